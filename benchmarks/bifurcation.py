@@ -16,8 +16,8 @@ from measure import KERMACK, PLAIN_ANALYZE, cost, hardware
 from sympy import Symbol
 
 import kermack
-from kermack.analysis.bifurcation.diagram import Diagram
-from kermack.analysis.structure.totals import reduced_field
+from kermack.studies.bifurcate.diagram import Diagram
+from kermack.theory.structure.totals import reduced_field
 
 CASES = [
     ("sis-partial-immunity", "theta", 0, 1),

@@ -10,9 +10,9 @@ import sys
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from kermack.analysis.fitting import fit
 from kermack.formats.epi.reader import parse
 from kermack.formats.loading import load
+from kermack.studies.fit.estimation import fit
 
 
 def sir(beta, gamma, times):

@@ -14,14 +14,14 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
-from kermack.analysis.fitting import fit
-from kermack.analysis.fitting.likelihoods import LeastSquares
-from kermack.analysis.fitting.prediction import RTOL
-from kermack.analysis.fitting.problem import posed
-from kermack.analysis.fitting.search import starting_points
 from kermack.formats.loading import load, locate
 from kermack.formats.tables import read_table, table_of
 from kermack.formats.tables.times import read_times
+from kermack.studies.fit.estimation import fit
+from kermack.studies.fit.likelihoods import LeastSquares
+from kermack.studies.fit.optimisation import starting_points
+from kermack.studies.fit.prediction import RTOL
+from kermack.studies.fit.problem import posed
 
 
 def sir(t, x, beta, gamma):

@@ -11,14 +11,14 @@ import time
 import numpy as np
 from measure import KERMACK, cost, hardware
 
-from kermack.analysis.sweep import sweep
 from kermack.formats.loading import load
+from kermack.studies.sweep.sweeps import sweep
 
 # A fresh process gives the processor time of loading LLVM, and then of its first sweep, which compiles the integrator,
 # the model and the measures.
 FIRST_SWEEP = """
 import sys, time
-from kermack.analysis.sweep import sweep
+from kermack.studies.sweep.sweeps import sweep
 from kermack.engine.machine import native_width
 from kermack.formats.epi.reader import parse
 model = parse(sys.argv[1])

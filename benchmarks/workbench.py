@@ -14,12 +14,12 @@ from timeit import timeit
 
 from playwright.sync_api import Page, sync_playwright
 
-from kermack.analysis.equilibria.listing import equilibria
-from kermack.analysis.live import Live
-from kermack.analysis.r0 import r0_of
-from kermack.analysis.simulation import simulate
 from kermack.formats.loading import load
 from kermack.model.changes import with_values
+from kermack.studies.live import Live
+from kermack.studies.simulate.simulation import simulate
+from kermack.theory.equilibria.steady_states import equilibria
+from kermack.theory.reproduction.r0 import r0_of
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from web.browsing import chromium, served

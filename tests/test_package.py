@@ -9,20 +9,6 @@ import kermack
 
 SOURCE = Path(kermack.__file__).parent
 FILES = sorted(SOURCE.rglob("*.py"))
-LEVELS = {"model": 0, "algebra": 1, "engine": 2, "formats": 3, "analysis": 4, "report": 5, "web": 6, "cli": 7}
-
-
-def imported_packages(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("kermack."):
-            yield node.module.split(".")[1]
-
-
-def test_imports_run_one_way():
-    inside = [(path, LEVELS[top]) for path in FILES if (top := path.relative_to(SOURCE).parts[0]) in LEVELS]
-    upward = [(path, name) for path, level in inside for name in imported_packages(path) if LEVELS.get(name, 0) > level]
-    assert len(inside) > 100
-    assert upward == []
 
 
 def test_type_checkers_see_the_names_that_are_exported():

@@ -14,27 +14,6 @@ from kermack.model.presentation import Presentable as _Presentable
 from kermack.version import __version__
 
 if TYPE_CHECKING:  # `as` marks each name as exported for type checkers
-    from kermack.analysis.analyze import Analysis as Analysis
-    from kermack.analysis.analyze import analyze as analyze
-    from kermack.analysis.bifurcation.diagram import Diagram as Diagram
-    from kermack.analysis.bifurcation.driver import bifurcate as bifurcate
-    from kermack.analysis.bifurcation.forced import OrbitDiagram as OrbitDiagram
-    from kermack.analysis.bifurcation.plane import Plane as Plane
-    from kermack.analysis.comparison import Comparison as Comparison
-    from kermack.analysis.comparison import compare as compare
-    from kermack.analysis.fitting import Fit as Fit
-    from kermack.analysis.fitting import fit as fit
-    from kermack.analysis.proofs import Check as Check
-    from kermack.analysis.proofs import check as check
-    from kermack.analysis.sensitivity import Sensitivity as Sensitivity
-    from kermack.analysis.sensitivity import sensitivity as sensitivity
-    from kermack.analysis.simulation import Simulation as Simulation
-    from kermack.analysis.simulation import simulate as simulate
-    from kermack.analysis.sweep import Sweep as Sweep
-    from kermack.analysis.sweep import sweep as sweep
-    from kermack.analysis.threshold import Boundary as Boundary
-    from kermack.analysis.threshold import Threshold as Threshold
-    from kermack.analysis.threshold import threshold as threshold
     from kermack.formats.epi.reader import parse as parse
     from kermack.formats.loading import load as load
     from kermack.formats.saving import save as save
@@ -44,20 +23,29 @@ if TYPE_CHECKING:  # `as` marks each name as exported for type checkers
     from kermack.model.model import Model as Model
     from kermack.report.outputs import write_report as write_report
     from kermack.report.topics import json_of as json_of
+    from kermack.studies.analyze.analysis import Analysis as Analysis
+    from kermack.studies.analyze.analysis import analyze as analyze
+    from kermack.studies.bifurcate.bifurcation import bifurcate as bifurcate
+    from kermack.studies.bifurcate.diagram import Diagram as Diagram
+    from kermack.studies.bifurcate.orbit_diagram import OrbitDiagram as OrbitDiagram
+    from kermack.studies.bifurcate.regime_plane import Plane as Plane
+    from kermack.studies.check.referee import Check as Check
+    from kermack.studies.check.referee import check as check
+    from kermack.studies.compare.comparison import Comparison as Comparison
+    from kermack.studies.compare.comparison import compare as compare
+    from kermack.studies.fit.estimates import Fit as Fit
+    from kermack.studies.fit.estimation import fit as fit
+    from kermack.studies.sensitivity.indices import Sensitivity as Sensitivity
+    from kermack.studies.sensitivity.sensitivities import sensitivity as sensitivity
+    from kermack.studies.simulate.simulation import Simulation as Simulation
+    from kermack.studies.simulate.simulation import simulate as simulate
+    from kermack.studies.sweep.sweep_result import Sweep as Sweep
+    from kermack.studies.sweep.sweeps import sweep as sweep
+    from kermack.studies.threshold.boundary import Boundary as Boundary
+    from kermack.studies.threshold.critical_values import Threshold as Threshold
+    from kermack.studies.threshold.thresholds import threshold as threshold
 
 _HOMES = {
-    "analysis.analyze": ("Analysis", "analyze"),
-    "analysis.bifurcation.diagram": ("Diagram",),
-    "analysis.bifurcation.driver": ("bifurcate",),
-    "analysis.bifurcation.forced": ("OrbitDiagram",),
-    "analysis.bifurcation.plane": ("Plane",),
-    "analysis.comparison": ("Comparison", "compare"),
-    "analysis.fitting": ("Fit", "fit"),
-    "analysis.proofs": ("Check", "check"),
-    "analysis.sensitivity": ("Sensitivity", "sensitivity"),
-    "analysis.simulation": ("Simulation", "simulate"),
-    "analysis.sweep": ("Sweep", "sweep"),
-    "analysis.threshold": ("Boundary", "Threshold", "threshold"),
     "formats.epi.reader": ("parse",),
     "formats.loading": ("load",),
     "formats.saving": ("save",),
@@ -66,6 +54,23 @@ _HOMES = {
     "model.model": ("Model",),
     "report.outputs": ("write_report",),
     "report.topics": ("json_of",),
+    "studies.analyze.analysis": ("Analysis", "analyze"),
+    "studies.bifurcate.bifurcation": ("bifurcate",),
+    "studies.bifurcate.diagram": ("Diagram",),
+    "studies.bifurcate.orbit_diagram": ("OrbitDiagram",),
+    "studies.bifurcate.regime_plane": ("Plane",),
+    "studies.check.referee": ("Check", "check"),
+    "studies.compare.comparison": ("Comparison", "compare"),
+    "studies.fit.estimates": ("Fit",),
+    "studies.fit.estimation": ("fit",),
+    "studies.sensitivity.indices": ("Sensitivity",),
+    "studies.sensitivity.sensitivities": ("sensitivity",),
+    "studies.simulate.simulation": ("Simulation", "simulate"),
+    "studies.sweep.sweep_result": ("Sweep",),
+    "studies.sweep.sweeps": ("sweep",),
+    "studies.threshold.boundary": ("Boundary",),
+    "studies.threshold.critical_values": ("Threshold",),
+    "studies.threshold.thresholds": ("threshold",),
 }
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from sympy import Mul, Rational, symbols
 
 from kermack.algebra.algebraic import real_roots
-from kermack.algebra.budget import attempt, budget, check, remaining
 from kermack.algebra.elimination import Elimination
 from kermack.algebra.rational import Ring
 from kermack.algebra.solving import solve
+from kermack.algebra.work import attempt, budget, check, remaining
 
 x, y, z = symbols("x y z")
 fractions = st.builds(Rational, st.integers(-9, 9), st.integers(1, 4))

@@ -2,8 +2,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import Integer, Rational, cancel, exp, log, pi, sqrt, symbols
 
+from kermack.algebra.balls import constant_sign
 from kermack.algebra.domain import Domain
-from kermack.algebra.evaluation import constant_sign
 from kermack.algebra.matrices import derivative
 from kermack.algebra.tidy import size, tidy
 from kermack.model.parts import Range

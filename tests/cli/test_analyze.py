@@ -4,7 +4,7 @@ import re
 import pytest
 
 import kermack
-from kermack.analysis import analyze as analysis
+from kermack.studies.analyze import analysis
 
 
 def test_the_json_is_one_object_whose_formula_can_be_read_back(run):

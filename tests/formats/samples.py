@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from kermack.analysis.simulation import simulate
 from kermack.model.errors import KermackError
 from kermack.model.parts import TIME
+from kermack.studies.simulate.simulation import simulate
 
 # Every kind of construct, under names that some target reserves.
 AWKWARD = r"""title: 50% \input{x} <b> coding: rot13 [j] \

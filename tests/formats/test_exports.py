@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from formats.samples import AWKWARD, course, refusal
 
-from kermack.analysis.simulation import simulate
 from kermack.formats.epi.reader import parse
 from kermack.formats.loading import example_names, load
 from kermack.formats.saving import exported, save
+from kermack.studies.simulate.simulation import simulate
 
 MODELS = {"awkward": lambda: parse(AWKWARD), "pulse": lambda: load("sir-pulse"), "plain": lambda: load("logistic")}
 

@@ -6,12 +6,12 @@ import pytest
 from report.specimen import specimen
 from sympy import Matrix, Rational, Symbol, oo
 
-from kermack.analysis.simulation import simulate
 from kermack.formats.epi.reader import parse
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.report import present, write_report
 from kermack.report.data import complex_number, plain, write_csv
+from kermack.studies.simulate.simulation import simulate
 
 
 def test_json_values():

@@ -7,8 +7,8 @@ from typing import Any
 
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
-from kermack.algebra.budget import check
-from kermack.algebra.evaluation import precision
+from kermack.algebra.balls import precision
+from kermack.algebra.work import check
 
 
 class RealRoot:

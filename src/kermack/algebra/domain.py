@@ -9,9 +9,10 @@ from functools import cached_property
 
 from sympy import Expr, Rational, S, Symbol, cos, exp, oo, sin, tanh
 
-from kermack.algebra.evaluation import constant_sign, float_value
+from kermack.algebra.balls import constant_sign
 from kermack.algebra.polynomials import Poly, coefficient_sign, factorization, substituted, variables
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
+from kermack.model.evaluation import float_value
 from kermack.model.parts import POSITIVE, REAL, Range
 
 

@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from kermack.algebra.budget import check
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, factors, substituted, variables
 from kermack.algebra.rational import Ratio
+from kermack.algebra.work import check
 
 Product = tuple[Poly, ...]  # irreducible factors, of which one at least vanishes
 

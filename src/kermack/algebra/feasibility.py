@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable
 from typing import Any
 
 from flint import fmpq
 
-from kermack.algebra.budget import PATIENCE, OverBudget, check, remaining
 from kermack.algebra.polynomials import Poly, variables
+from kermack.algebra.work import PATIENCE, OverBudget, check, remaining
+from kermack.model.evaluation import RELATIONS
 
 Constraint = tuple[Poly, str]  # the polynomial's relation to zero
 
-_RELATIONS = {">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 _LONGEST_WAIT = 600.0
 
 
@@ -31,7 +30,7 @@ def real_solution(constraints: Iterable[Constraint]) -> dict[int, fmpq] | None:
             check()
             powers = [unknowns[index] for index, degree in enumerate(monomial) for _ in range(degree)]
             terms.append(z3.Product(z3.RealVal(str(coefficient), context), *powers))
-        solver.add(_RELATIONS[relation](z3.Sum(terms), 0))
+        solver.add(RELATIONS[relation](z3.Sum(terms), 0))
     solver.set(timeout=max(1, int(1000 * min(PATIENCE * remaining(), _LONGEST_WAIT))))
     verdict = solver.check()
     if verdict == z3.unknown:

@@ -10,8 +10,8 @@ from itertools import count
 
 from flint import fmpq_mat, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
-from kermack.algebra.budget import OverBudget, check
 from kermack.algebra.polynomials import Poly
+from kermack.algebra.work import OverBudget, check
 
 Monomial = tuple[int, ...]
 

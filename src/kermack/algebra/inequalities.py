@@ -6,25 +6,24 @@ Closed ends count, which they do not for `Domain.sign`. True is always a proof, 
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 from sympy import Expr, Max, Mul, Pow, Rational, S, Symbol, cos, exp, log, oo, sin, tanh
 
-from kermack.algebra.budget import attempt, check
-from kermack.algebra.evaluation import BallEvaluator, Function, Inconclusive, constant_sign, numpy_function, precision
-from kermack.algebra.newton import Array
+from kermack.algebra.balls import BallEvaluator, Inconclusive, constant_sign, precision
 from kermack.algebra.polynomials import coefficient_sign, coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring, is_zero, to_fmpq, to_rational
-from kermack.algebra.semialgebraic import Problem, Relation, Tie
-from kermack.algebra.signs import Span, on_box, scattered
+from kermack.algebra.semialgebraic import Relation, SemialgebraicSet, Tie
+from kermack.algebra.signs import Extent, on_box, scattered
+from kermack.algebra.work import attempt, check
+from kermack.model.evaluation import RELATIONS, Array, numpy_function
 from kermack.model.parts import REAL, Range
 
-_COMPARISONS = {">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 _UNDEFINED = (S.NaN, S.ComplexInfinity, oo, -oo, S.ImaginaryUnit)
 
 
@@ -38,7 +37,7 @@ class Fact(NamedTuple):
         """Proved at a point, exactly or in ball arithmetic."""
         value = self.expr.xreplace(point)
         sign = None if value.has(*_UNDEFINED) or not value.is_number else constant_sign(value)
-        return sign is not None and bool(_COMPARISONS[self.relation](sign, 0))
+        return sign is not None and bool(RELATIONS[self.relation](sign, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +211,7 @@ class Region:
     def roughly_contains(self, columns: Mapping[Symbol, Array]) -> Array:
         """Which of many points meet the facts in floating point. It proves nothing."""
         with np.errstate(all="ignore"):
-            truths = [_COMPARISONS[relation](numpy_function(expr)(columns), 0) for expr, relation in self.facts]
+            truths = [RELATIONS[relation](numpy_function(expr)(columns), 0) for expr, relation in self.facts]
         return np.asarray(reduce(np.logical_and, truths, np.asarray(True)))
 
     def counterexample(self, expr: Expr, *, strict: bool = False) -> dict[Symbol, Expr] | None:
@@ -246,7 +245,7 @@ class Region:
         return frozenset(self.ranges).union(*map(_generators_of, usable))
 
     @cached_property
-    def _problems(self) -> dict[Ring, Problem]:
+    def _problems(self) -> dict[Ring, SemialgebraicSet]:
         return {}
 
     @cached_property
@@ -271,14 +270,14 @@ class Region:
         except ZeroDivisionError:
             return None
 
-    def _problem(self, ring: Ring) -> Problem:
+    def _problem(self, ring: Ring) -> SemialgebraicSet:
         if ring not in self._problems:
             box = {k: self._span_of(generator) for k, generator in enumerate(ring.generators)}
             facts = [(converted[1], fact.relation) for fact in self.facts if (converted := _within(ring, fact.expr))]
-            self._problems[ring] = Problem(box or {0: Span()}, facts, list(_ties(ring)))
+            self._problems[ring] = SemialgebraicSet(box or {0: Extent()}, facts, list(_ties(ring)))
         return self._problems[ring]
 
-    def _span_of(self, generator: Expr) -> Span:
+    def _span_of(self, generator: Expr) -> Extent:
         """An interval that holds a generator. Relations other than `_ties` are forgotten, which only loses proofs."""
         if generator.is_Symbol:
             return _span(self.ranges.get(generator, REAL))
@@ -287,11 +286,11 @@ class Region:
         if isinstance(generator, exp):
             box, power = Region(self.ranges), generator.args[0]
             if box.holds(power):
-                return Span(fmpq(1), None, not box.holds(power, strict=True))
-            return Span(fmpq(0), fmpq(1), False, not box.sign(power)) if box.holds(-power) else Span(fmpq(0))
+                return Extent(fmpq(1), None, not box.holds(power, strict=True))
+            return Extent(fmpq(0), fmpq(1), False, not box.sign(power)) if box.holds(-power) else Extent(fmpq(0))
         if generator.is_Pow and Region(self.ranges).holds(generator.base):
-            return Span(fmpq(0), None, not Region(self.ranges).sign(generator.base))
-        return Span(fmpq(-1), fmpq(1), True, True) if isinstance(generator, sin | cos | tanh) else Span()
+            return Extent(fmpq(0), None, not Region(self.ranges).sign(generator.base))
+        return Extent(fmpq(-1), fmpq(1), True, True) if isinstance(generator, sin | cos | tanh) else Extent()
 
 
 @lru_cache(maxsize=64)
@@ -324,7 +323,7 @@ def _ties(ring: Ring) -> Iterator[Tie]:
         yield Tie(k, constraints, partial(_column, ring, numpy_function(generator)))
 
 
-def _column(ring: Ring, function: Function, points: Array) -> Array:
+def _column(ring: Ring, function: Callable[..., Any], points: Array) -> Array:
     return np.asarray(function(dict(zip(ring.generators, points.T, strict=True))))
 
 
@@ -336,18 +335,18 @@ def _within(ring: Ring, expr: Expr) -> tuple[Ring, Ratio] | None:
         return None
 
 
-def _span(bounds: Range) -> Span:
+def _span(bounds: Range) -> Extent:
     low = to_fmpq(bounds.low) if bounds.low.is_Rational else _enclosure(bounds.low).low
     high = to_fmpq(bounds.high) if bounds.high.is_Rational else _enclosure(bounds.high).high
-    return Span(low, high, low is not None and bounds.includes_low, high is not None and bounds.includes_high)
+    return Extent(low, high, low is not None and bounds.includes_low, high is not None and bounds.includes_high)
 
 
-def _enclosure(number: Expr) -> Span:
+def _enclosure(number: Expr) -> Extent:
     try:
         with precision(96):
             ball = BallEvaluator({})(number)
             ends = [end.man_exp() for end in (ball.lower(), ball.upper())]
     except (Inconclusive, ValueError):
-        return Span()
+        return Extent()
     low, high = (fmpq(mantissa) * fmpq(2) ** int(exponent) for mantissa, exponent in ends)
-    return Span(low, high, True, True)
+    return Extent(low, high, True, True)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from flint import fmpq, fmpq_poly, fmpz_poly
 
-from kermack.algebra.budget import check
+from kermack.algebra.work import check
 
 Interval = tuple[fmpq, fmpq]
 

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from sympy import Add, Expr, ImmutableMatrix, Mul, S, Symbol
 
 from kermack.algebra.algebraic import Algebraic
-from kermack.algebra.budget import check
 from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.work import check
 
-Rows = list[list[Ratio]]
+RatioRows = list[list[Ratio]]
 Number = TypeVar("Number", Ratio, Algebraic)
 Node = TypeVar("Node", bound=Hashable)
 
@@ -41,7 +41,7 @@ def jacobian(rates: Iterable[Expr], states: Sequence[Symbol]) -> ImmutableMatrix
     return ImmutableMatrix(len(rows), len(states), [entry for row in rows for entry in row])
 
 
-def rows_of(ring: Ring, matrix: ImmutableMatrix) -> Rows:
+def rows_of(ring: Ring, matrix: ImmutableMatrix) -> RatioRows:
     return [[ring.ratio(entry) for entry in row] for row in matrix.tolist()]
 
 
@@ -62,12 +62,12 @@ def characteristic(rows: Sequence[Sequence[Number]], one: Number) -> list[Number
     return result
 
 
-def determinant(ring: Ring, rows: Rows) -> Ratio:
+def determinant(ring: Ring, rows: RatioRows) -> Ratio:
     last = characteristic(rows, ring.constant(1))[-1]
     return -last if len(rows) % 2 else last
 
 
-def inverse(ring: Ring, rows: Rows) -> Rows:
+def inverse(ring: Ring, rows: RatioRows) -> RatioRows:
     """By Gauss-Jordan elimination. A singular matrix raises ZeroDivisionError."""
     size = len(rows)
     work = [[*row, *(ring.constant(int(i == j)) for j in range(size))] for i, row in enumerate(rows)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from flint import arb, arb_mat
 from sympy import ImmutableMatrix
 
-from kermack.algebra.evaluation import BallEvaluator
+from kermack.algebra.balls import BallEvaluator
 
 _SQUARINGS = 12
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from flint import fmpq_mpoly
 
-from kermack.algebra.budget import OverBudget, check
+from kermack.algebra.work import OverBudget, check
 
 Poly: TypeAlias = fmpq_mpoly
 

@@ -11,9 +11,9 @@ from itertools import combinations
 from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx
 from sympy import Expr, ImmutableMatrix, S, Symbol
 
-from kermack.algebra.budget import OverBudget, check
 from kermack.algebra.polynomials import Poly, raised, times
 from kermack.algebra.rational import Ring, to_fmpq
+from kermack.algebra.work import OverBudget, check
 
 _FAR = fmpq(10) ** 40
 _MOST_COEFFICIENTS = 3000

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Expr, Mul, Rational, S, Symbol, default_sort_key, exp
 
-from kermack.algebra.budget import check
 from kermack.algebra.polynomials import Poly, factorization, raised, substituted, times, variables
+from kermack.algebra.work import check
 
 
 @dataclass(frozen=True, eq=False)

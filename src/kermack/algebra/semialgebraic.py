@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from flint import fmpq
 
-from kermack.algebra.budget import attempt
 from kermack.algebra.feasibility import Constraint, real_solution
-from kermack.algebra.newton import Array
 from kermack.algebra.polynomials import Poly, factorization, variables
 from kermack.algebra.rational import Ratio
-from kermack.algebra.signs import Known, Span, follows, on_box, rough_signs, scattered
+from kermack.algebra.signs import Extent, Known, follows, on_box, rough_signs, scattered
+from kermack.algebra.work import attempt
+from kermack.model.evaluation import Array
 
 Relation = Literal[">", ">=", "==", "!="]
 
@@ -27,10 +27,12 @@ class Tie(NamedTuple):
     values: Callable[[Array], Array]  # at points that give the others
 
 
-class Problem:
+class SemialgebraicSet:
     """A region in one ring: a box, and polynomial facts."""
 
-    def __init__(self, box: dict[int, Span], facts: Sequence[tuple[Ratio, Relation]], ties: Sequence[Tie] = ()) -> None:
+    def __init__(
+        self, box: dict[int, Extent], facts: Sequence[tuple[Ratio, Relation]], ties: Sequence[Tie] = ()
+    ) -> None:
         self.box, self.ties = box, ties
         self.equations = [(ratio.top, relation) for ratio, relation in facts if relation in ("==", "!=")]
         signed = ((self._cleared(ratio), relation == ">") for ratio, relation in facts if relation in (">", ">="))

@@ -14,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from kermack.algebra.budget import check
-from kermack.algebra.newton import Array
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, substituted, variables
+from kermack.algebra.work import check
+from kermack.model.evaluation import Array
 
 _MOST_TRIED = 150
 _MOST_SPLITS = 3
 _SAMPLES = 400
 
 
-class Span(NamedTuple):
+class Extent(NamedTuple):
     """An interval. None is an infinite end."""
 
     low: fmpq | None = None
@@ -32,7 +32,7 @@ class Span(NamedTuple):
     closed_high: bool = False
 
 
-Box = Mapping[int, Span]
+Box = Mapping[int, Extent]
 Known = tuple[Poly, bool]  # p > 0 if the flag is set, and otherwise p >= 0
 
 
@@ -95,10 +95,10 @@ def _substitutions(p: Poly, box: Box, facts: Sequence[Known]) -> Iterator[tuple[
             check()
             (a, b), u, old, left = coefficients(g, index), p.context().gen(index), box[index], []
             if on_box(b, box, True):  # x = (u - a)/b, where u is the value of g
-                top, bottom, span = u - a, b, Span(fmpq(0), None, not is_strict)
+                top, bottom, span = u - a, b, Extent(fmpq(0), None, not is_strict)
             elif old.low is not None and (index in harmful or old.high is not None) and on_box(-b, box, True):
                 room = a + b * old.low  # x = low + u room/(-b), where u is from 0 to 1
-                top, bottom, span = u * room - b * old.low, -b, Span(fmpq(0), fmpq(1), old.closed_low, not is_strict)
+                top, bottom, span = u * room - b * old.low, -b, Extent(fmpq(0), fmpq(1), old.closed_low, not is_strict)
                 left = [] if on_box(room, box, True) else [(room, is_strict or not old.closed_low)]
             else:
                 continue
@@ -113,7 +113,7 @@ def _cases(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> list[tupl
         if low is not None and high is not None and (closed_low or closed_high):  # each closed end, and the inside
             ends = [{index: end} for end, closed in ((low, closed_low), (high, closed_high)) if closed]
             at_ends = [(p.subs(end), box, [(g.subs(end), s) for g, s in facts]) for end in ends]
-            return [(p, {**box, index: Span(low, high)}, facts), *at_ends]
+            return [(p, {**box, index: Extent(low, high)}, facts), *at_ends]
     for position, (g, is_strict) in enumerate(facts):
         if strict and is_strict and coefficient_sign(g) == 1 and all(box[k].low == 0 for k in variables(g)):
             others = [*facts[:position], *facts[position + 1 :]]  # some term of a positive sum is positive
@@ -122,7 +122,7 @@ def _cases(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> list[tupl
     return []
 
 
-def scattered(spans: Sequence[Span], count: int = _SAMPLES, seed: int = 0) -> Array:
+def scattered(spans: Sequence[Extent], count: int = _SAMPLES, seed: int = 0) -> Array:
     """Repeatable points of a box, one a row, over many orders of magnitude and at closed ends too."""
     random = np.random.default_rng(seed)
     points = 10 ** (random.choice([0.5, 1.5, 3, 6], (count, 1)) * random.uniform(-1, 1, (count, len(spans))))

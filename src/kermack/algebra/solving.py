@@ -18,7 +18,7 @@ Point = dict[int, Algebraic]
 
 
 @dataclass(frozen=True)
-class Family:
+class SolutionFamily:
     """A continuum: the `coordinates` as functions of the `free` unknowns, where the `constraints` vanish."""
 
     free: tuple[int, ...]
@@ -34,7 +34,7 @@ class Family:
             for k, ratio in self.coordinates.items()
         )
 
-    def covers(self, other: Family) -> bool:
+    def covers(self, other: SolutionFamily) -> bool:
         if self.constraints or len(self.free) <= len(other.free):
             return False
         solved = {index: ratio for index, ratio in other.coordinates.items() if index not in other.free}
@@ -47,7 +47,7 @@ class Family:
 @dataclass
 class Solutions:
     points: list[Point] = field(default_factory=list)
-    families: list[Family] = field(default_factory=list)
+    families: list[SolutionFamily] = field(default_factory=list)
 
 
 def solve(ring: Ring, rules: Elimination, equations: Sequence[Poly], nonzero: Sequence[Poly] = ()) -> Solutions:
@@ -126,7 +126,7 @@ def _collect_continuum(ring: Ring, rules: Elimination, case: Case, free: list[in
         at = {k: inside.get(k, fmpq(1)) for k in free}
         member = {k: value_at(r.top, at, fmpq(0)) / value_at(r.bottom, at, fmpq(0)) for k, r in coordinates.items()}
         point = {k: RATIONALS.element(value) for k, value in member.items()}
-        found.families.append(Family(tuple(free), coordinates, tuple(case.residue), point))
+        found.families.append(SolutionFamily(tuple(free), coordinates, tuple(case.residue), point))
         return
     # The continuum misses the inside of the orthant, but it may touch a face.
     known = [times(ring.context.gen(k), ratio.bottom) - ratio.top for k, ratio in case.solved]

@@ -8,9 +8,9 @@ from functools import reduce
 
 from sympy import Add, Expr, S, Symbol, cos, exp, pi, sin
 
-from kermack.algebra.budget import check
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
+from kermack.algebra.work import check
 
 
 class NoClosedForm(Exception):

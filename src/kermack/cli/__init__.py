@@ -18,7 +18,7 @@ the library inside the function, since `kermack --help` must not load SymPy or N
         """Find where the reproduction number is 1."""
         delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))  # checks the -o names now
         spans = [options.parse_vary(text) for text in vary or []]
-        from kermack.analysis.threshold import threshold
+        from kermack.studies.threshold.thresholds import threshold
 
         loaded = running.load_model(model, settings, no_pulses, lang)  # prints the model's notices
         with running.progress(lang) as advance:  # advance(done, total)

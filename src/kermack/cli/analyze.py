@@ -36,10 +36,10 @@ def analyze(
     planes = [[name.strip() for name in text.split(",")] for text in axes or ()]
     pairs = [options.parse_pairs(text.split(","), "--from", "X=VALUE,Y=VALUE") for text in starts or ()]
     points = [{name: options.parse_number(value, f"--from {name}={value}") for name, value in p.items()} for p in pairs]
-    from kermack.analysis.analyze import analyze
-    from kermack.report.sections.runs import Runs
+    from kermack.report.sections.runs import RunOptions
+    from kermack.studies.analyze.analysis import analyze
 
     loaded = running.load_model(model, settings, no_pulses, lang)
-    Runs.checked(loaded, until, planes, points)
+    RunOptions.checked(loaded, until, planes, points)
     result = analyze(loaded, at=at, prove=prove, budget=budget)
     delivery.send(result, until=until, axes=planes, starts=points)

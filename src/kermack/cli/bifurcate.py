@@ -37,7 +37,7 @@ def bifurcate(
     """Draw the bifurcation diagram in one parameter or two."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
     ranges = ranges_of(parse_spans(vary))
-    from kermack.analysis.bifurcation.driver import bifurcate
+    from kermack.studies.bifurcate.bifurcation import bifurcate
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     with running.progress(lang) as advance:

@@ -26,7 +26,7 @@ def check(
 ) -> None:
     """Referee claims about a model. Exits with 1 if one fails."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
-    from kermack.analysis.proofs import check
+    from kermack.studies.check.referee import check
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     with running.progress(lang) as advance:

@@ -47,9 +47,9 @@ def compare(
     ranges, shared = ranges_of(parse_spans(vary)), options.parse_settings(settings)
     changes = [options.parse_settings([text], "--case") for text in cases or ()]
     planes = [[name.strip() for name in text.split(",")] for text in axes or ()]
-    from kermack.analysis.comparison import compare
-    from kermack.analysis.comparison.ranking import require_name
     from kermack.report.sections.comparison import planes_of
+    from kermack.studies.compare.comparison import compare
+    from kermack.studies.compare.ranking import require_name
 
     loaded = [running.load_model(name, lang=lang) for name in models]
     for name in (*shared, *(name for change in changes for name in change)):
@@ -65,8 +65,8 @@ def compare(
 
 def _changed(model: "Model", values: dict[str, str], lang: str) -> "Model":
     """With those of the values that it has a name for."""
-    from kermack.analysis.comparison.ranking import has_name
     from kermack.formats.epi.reader import with_settings
+    from kermack.studies.compare.ranking import has_name
 
     changed = with_settings(model, {name: value for name, value in values.items() if has_name(model, name)})
     for notice in (notice for notice in changed.notices if notice not in model.notices):
@@ -75,10 +75,10 @@ def _changed(model: "Model", values: dict[str, str], lang: str) -> "Model":
 
 
 def _strategies(models: list["Model"], changes: list[dict[str, str]], no_pulses: bool, lang: str) -> dict[str, "Model"]:
-    from kermack.analysis.comparison.driver import label_of, numbered
-    from kermack.analysis.comparison.ranking import has_name
     from kermack.model.changes import without_pulses
     from kermack.report.catalogue import Words
+    from kermack.studies.compare.comparison import label_of, numbered
+    from kermack.studies.compare.ranking import has_name
 
     if no_pulses and not any(model.pulses for model in models):
         raise KermackError("None of the models has a pulse.", hint="Leave out --no-pulses.")

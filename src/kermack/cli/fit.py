@@ -59,7 +59,7 @@ def fit(
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".epi", ".csv"))
     matches, spans = options.parse_pairs(observe, "--observe", "COLUMN=EXPR"), _spans(free or [])
     length = interval if interval in (None, "previous") else options.parse_number(str(interval), "--interval")
-    from kermack.analysis.fitting import fit
+    from kermack.studies.fit.estimation import fit
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     delivery.spare(data)

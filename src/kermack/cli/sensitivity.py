@@ -35,7 +35,7 @@ def sensitivity(
     """Find which parameters matter: elasticities, PRCC and Sobol indices."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
     ranges = sweep.ranges_of(sweep.parse_spans(vary))
-    from kermack.analysis.sensitivity import sensitivity
+    from kermack.studies.sensitivity.sensitivities import sensitivity
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     with running.progress(lang) as advance:

@@ -34,7 +34,7 @@ def simulate(
 ) -> None:
     """Solve the equations from the initial state."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
-    from kermack.analysis.simulation import simulate
+    from kermack.studies.simulate.simulation import simulate
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     result = simulate(loaded, until, points=points, method=method, step=step, rtol=rtol)

@@ -8,6 +8,7 @@ import typer
 
 from kermack.cli import options, running
 from kermack.model.errors import KermackError
+from kermack.studies.ranges import freed, range_for
 
 Until = Annotated[float | None, typer.Option("--until", metavar="T", help="The end time of each run. R0 needs none.")]
 Log = Annotated[
@@ -55,7 +56,7 @@ def sweep(
         raise KermackError("--rows gives all the values, so it cannot go with --vary or --sample.")
     if runs is not None and sample == "grid":
         raise KermackError("--runs is the size of a sample.", hint="Add --sample lhs or --sample sobol.")
-    from kermack.analysis.sweep import sweep
+    from kermack.studies.sweep.sweeps import sweep
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     if rows is not None:
@@ -98,12 +99,12 @@ def ranges_of(spans: dict[str, options.Varied]) -> dict[str, Any]:
 def _axes(model: Any, spans: dict[str, options.Varied], log: list[str]) -> dict[str, Any]:
     import numpy as np
 
-    from kermack.analysis.sweep import designs
+    from kermack.studies.sweep import designs
 
     counts = {name: span.points or _GRID_POINTS for name, span in spans.items()}
     designs.check_size(math.prod(counts.values()))
-    given = zip(ranges_of(spans).items(), designs.freed(model, spans)[1], strict=True)
-    ranges = {name: designs.span_of(name, parameter, ends) for (name, ends), parameter in given}
+    given = zip(ranges_of(spans).items(), freed(model, spans)[1], strict=True)
+    ranges = {name: range_for(name, parameter, ends) for (name, ends), parameter in given}
     designs.check_logarithmic(ranges, log)
     return {name: (np.geomspace if name in log else np.linspace)(*ranges[name], counts[name]) for name in spans}
 

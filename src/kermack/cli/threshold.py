@@ -26,7 +26,7 @@ def threshold(
     """Find the values of a parameter at which R0 = 1, and which side is safe."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
     ranges = ranges_of(parse_spans(vary))
-    from kermack.analysis.threshold import threshold
+    from kermack.studies.threshold.thresholds import threshold
 
     result = threshold(running.load_model(model, settings, no_pulses, lang), ranges)
     for notice in result.notices if as_json else ():

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kermack.engine.function import Array
 from kermack.engine.kernel import integrator
 from kermack.engine.layout import HEAD, RECORD, REPORTED, VACANT, Job, Lane, Slot
 from kermack.engine.program import Program
+from kermack.model.evaluation import Array
 
 TINY = 1e-280  # the absolute tolerance when none is asked for
 _MOST_TILES = 4

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sympy import Basic, Expr, S, Symbol
 
 from kermack.engine.calculus import derivatives
@@ -15,9 +15,9 @@ from kermack.engine.ir import DOUBLE, INT, POINTER, Code, Memory, Value
 from kermack.engine.lowering import Lowering
 from kermack.engine.machine import Library
 from kermack.engine.translate import Translator
+from kermack.model.evaluation import Array
 from kermack.model.model import Model
 
-Array = NDArray[np.float64]
 Names = tuple[tuple[Symbol, ...], tuple[Symbol, ...], tuple[tuple[Symbol, Expr], ...]]
 _INPUTS = ("time", "state", "value", "direction")
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kermack.engine.function import Array
 from kermack.engine.layout import MAX_PULSES, MAX_STEPS, Status
 from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
 from kermack.model.model import Model
 
 _CAUSES = {

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from kermack.engine.function import Array, Function, compile_function
+from kermack.engine.function import Function, compile_function
+from kermack.model.evaluation import Array
 from kermack.model.model import Model
 
 _NEAR = 1e-5  # relative to the compartments

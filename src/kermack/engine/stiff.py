@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from kermack.algebra import budget
+from kermack.algebra.work import check
 from kermack.engine.batch import Batch
-from kermack.engine.function import Array, Function
+from kermack.engine.function import Function
 from kermack.engine.kernel import integrator
 from kermack.engine.layout import EPSILON, HEAD, RECORD, RUNNING, Lane, Slot, Status
 from kermack.engine.runge_kutta import DENSE_TERMS
+from kermack.model.evaluation import Array
 
 MAX_STIFF_STEPS = 400_000
 _REVIEW_STEPS = 25
@@ -89,7 +90,7 @@ class StiffRun:
         )
         for count in range(1, _LONGEST_STRETCH):
             self.batch.settings.check()
-            budget.check()
+            check()
             try:
                 solver.step()
             except ValueError:  # a matrix that is not finite

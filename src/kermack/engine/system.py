@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sympy import Expr
 
 from kermack.engine.batch import Batch, Settings
-from kermack.engine.function import Array, Function, compile_function
+from kermack.engine.function import Function, compile_function
 from kermack.engine.layout import MAX_STEPS, REPORTED, Lane, Status
 from kermack.engine.outcome import Failure, Jumps, Run, Runs
 from kermack.engine.program import Program, Structure, cached_program
@@ -20,6 +20,7 @@ from kermack.engine.sliding import is_sliding
 from kermack.engine.stiff import StiffRun
 from kermack.engine.tableaus import FIXED_STEP
 from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.names import suggestion
 

@@ -17,7 +17,7 @@ from kermack.report.document import Document
 def topic_for(kind: type) -> ModuleType | None:
     """The module whose `RESULT` covers the class. Likely names go first, so that others are seldom imported."""
     names = [module.name for module in pkgutil.iter_modules(sections.__path__)]
-    own, home = kind.__name__.lower(), kind.__module__.removeprefix("kermack.analysis")
+    own, home = kind.__name__.lower(), kind.__module__
     for name in sorted(names, key=lambda name: (name != own, name[:5] not in own, name[:5] not in home)):
         module = importlib.import_module(f"{sections.__name__}.{name}")
         if issubclass(kind, getattr(module, "RESULT", ())):

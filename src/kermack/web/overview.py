@@ -9,15 +9,9 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.analysis.analyze import analyze
-from kermack.analysis.equilibria.listing import Equilibrium
-from kermack.analysis.live import Course, Live
-from kermack.analysis.portraits import default_planes, horizon
-from kermack.analysis.r0 import r0_of
-from kermack.analysis.reproduction.number import Reproduction
-from kermack.engine.function import Array
 from kermack.model.changes import without_pulses
 from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.report.document import Document, Joined, Styled
 from kermack.report.families import summed
@@ -26,6 +20,14 @@ from kermack.report.sections.equilibria import kind_of, labels, verdict_of
 from kermack.report.sections.model import add_diagram
 from kermack.report.topics import document_of
 from kermack.report.writers.html import HtmlWriter
+from kermack.studies.analyze.analysis import analyze
+from kermack.studies.analyze.portraits import default_planes
+from kermack.studies.live import Course, Live
+from kermack.theory.dynamics.time_scales import horizon
+from kermack.theory.equilibria.steady_states import Equilibrium
+from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.web.asking import Asked, is_number, read
 from kermack.web.editing import adjustable, curves
 
@@ -52,7 +54,11 @@ def outline(asked: Asked) -> dict[str, Any]:
     _live(asked)
     model = asked.model
     axes = next(iter(default_planes(model)), model.states[:2])
-    return {"until": horizon(model), "axes": [x.name for x in axes], "formula": _formula(asked, r0_of(model))}
+    return {
+        "until": horizon(model, first_state(model)),
+        "axes": [x.name for x in axes],
+        "formula": _formula(asked, r0_of(model)),
+    }
 
 
 def _axes(asked: Asked) -> list[Symbol]:

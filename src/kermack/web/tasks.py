@@ -16,42 +16,45 @@ from kermack.report.document import Document
 from kermack.report.extensions import DOCUMENTS
 from kermack.report.outputs import document_files
 from kermack.report.topics import document_of
+from kermack.theory.reproduction.introduction import first_state
 from kermack.web import overview
 from kermack.web.asking import Asked
 
 
 def _analyze(asked: Asked) -> Document:
-    from kermack.analysis.analyze import analyze
+    from kermack.studies.analyze.analysis import analyze
 
     return document_of(analyze(asked.model, prove=asked.get("prove", False)))
 
 
 def _bifurcate(asked: Asked) -> Document:
-    from kermack.analysis.bifurcation.driver import bifurcate
+    from kermack.studies.bifurcate.bifurcation import bifurcate
 
     against = "R0" if asked.get("against", False) else "parameter"
     return document_of(bifurcate(asked.model, asked.ranges, against=against, progress=asked.progress))
 
 
 def _threshold(asked: Asked) -> Document:
-    from kermack.analysis.threshold import threshold
+    from kermack.studies.threshold.thresholds import threshold
 
     return document_of(threshold(asked.model, asked.ranges))
 
 
 def _sensitivity(asked: Asked) -> Document:
-    from kermack.analysis.portraits import horizon
-    from kermack.analysis.sensitivity import sensitivity
+    from kermack.studies.sensitivity.sensitivities import sensitivity
+    from kermack.theory.dynamics.time_scales import horizon
 
     # Commas within brackets belong to a measure, as in peak(max(I, E)).
     measures = [text.strip() for text in re.split(r"[,;](?![^()]*\))", asked.get("measure", "")) if text.strip()]
     asked.model.require_values("A sensitivity analysis")
-    until = (asked.number("until") or horizon(asked.model)) if set(measures) - {"R0"} else None
+    until = (
+        (asked.number("until") or horizon(asked.model, first_state(asked.model))) if set(measures) - {"R0"} else None
+    )
     return document_of(sensitivity(asked.model, None, measures, until=until, progress=asked.progress))
 
 
 def _check(asked: Asked) -> Document:
-    from kermack.analysis.proofs import check
+    from kermack.studies.check.referee import check
 
     lines = asked.get("claims", "").split("\n")  # a single string could be taken for the name of a file
     return document_of(check(asked.model, lines, progress=asked.progress))

@@ -5,8 +5,8 @@ import math
 import pytest
 from formats.samples import refusal
 
-from kermack.analysis.simulation import simulate
 from kermack.formats.loading import load_bytes
+from kermack.studies.simulate.simulation import simulate
 
 libsbml = pytest.importorskip("libsbml", reason="the sbml extra is not installed")
 

@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sympy import Add, Expr
 
-from kermack.algebra.newton import Array
 from kermack.algebra.tidy import size
-from kermack.analysis.structure.infected import infection
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, BLUE, DASHES, GREEN, GREY, ORANGE, PURPLE, RED, Canvas
 from kermack.report.formula import math
+from kermack.theory.structure.infected import infection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from kermack.analysis.bifurcation.arcs import Arc
-    from kermack.analysis.bifurcation.diagram import Diagram
-    from kermack.analysis.bifurcation.forced import OrbitDiagram
-    from kermack.analysis.bifurcation.orbits import OrbitBranch
-    from kermack.analysis.bifurcation.request import Request
+    from kermack.studies.bifurcate.diagram import Diagram
+    from kermack.studies.bifurcate.orbit_diagram import OrbitDiagram
+    from kermack.studies.bifurcate.request import Request
+    from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
+    from kermack.theory.bifurcation.equilibria.arcs import Arc
 
 _LONGEST_LABEL = 8  # symbols
 _COLORS = {"disease-free": BLUE, "endemic": RED}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kermack.algebra.newton import Array
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, BLUE, COLORS, DASHES, GREEN, GREY, RED, Canvas, time_label

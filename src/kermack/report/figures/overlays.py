@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kermack.algebra.newton import Array
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, Canvas, line_style, time_label

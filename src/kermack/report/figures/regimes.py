@@ -10,7 +10,7 @@ from kermack.model.message import Message
 from kermack.report.figures.canvas import BLACK, DASHES, Canvas
 
 if TYPE_CHECKING:
-    from kermack.analysis.bifurcation.plane import Plane
+    from kermack.studies.bifurcate.regime_plane import Plane
 
 # Tints of the house palette, which also differ in lightness.
 _FILLS = {

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kermack.analysis.sweep import Sweep, sweep
-from kermack.engine.function import Array
 from kermack.model.changes import initial_named
 from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Text
 from kermack.report.figures.canvas import BLUE, RED, WIDTH, Canvas, time_label
 from kermack.report.formula import math
+from kermack.studies.sweep.sweep_result import Sweep
+from kermack.studies.sweep.sweeps import sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +104,7 @@ def heat_maps(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
 
 def scatter(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
     """Each measure against each varied name, for a seeded choice of the runs."""
-    from kermack.analysis.sweep.designs import Design
+    from kermack.studies.sweep.designs import Design
 
     chosen = np.random.default_rng(0).choice(result.runs, min(result.runs, _MAX_DOTS), replace=False)
     design = Design(list(result.varied.values()), result.sample == "grid")

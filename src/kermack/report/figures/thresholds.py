@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kermack.algebra.newton import Array
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, GREY, Canvas, line_style
@@ -16,7 +16,7 @@ from kermack.report.formula import math
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from kermack.analysis.threshold import Boundary
+    from kermack.studies.threshold.boundary import Boundary
 
 _SAFE, _UNSAFE = "#E3F1FA", "#F3C9A9"
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from kermack.analysis.sensitivity import Estimate
 from kermack.model.model import Model
 from kermack.report.document import Text
 from kermack.report.figures.canvas import BLUE, GREEN, GREY, ORANGE, RED, Canvas
 from kermack.report.figures.sweeps import varied_text
+from kermack.studies.sensitivity.indices import SensitivityIndex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ class Tornado(NamedTuple):
 
     title: Text
     statistic: Text
-    series: Sequence[tuple[Text, Mapping[str, Estimate]]]
+    series: Sequence[tuple[Text, Mapping[str, SensitivityIndex]]]
 
 
 def ranked(values: Mapping[str, float]) -> list[str]:

@@ -8,9 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from sympy import Symbol
 
-from kermack.analysis.analyze import Analysis, Derivation
-from kermack.analysis.closed_form import ClosedForm
-from kermack.analysis.phases import phases
 from kermack.model.message import Message
 from kermack.model.names import fresh_name
 from kermack.report.data import formula_text
@@ -20,12 +17,15 @@ from kermack.report.sections import bistability, direction, oscillation, reprodu
 from kermack.report.sections.equilibria import add_equilibria, conclude_equilibria, equilibria_json
 from kermack.report.sections.model import add_model
 from kermack.report.sections.proofs import add_proofs, proofs_json
-from kermack.report.sections.runs import Runs, add_runs
+from kermack.report.sections.runs import RunOptions, add_runs
 from kermack.report.sections.stability import add_stability
 from kermack.report.sections.structure import add_structure, structure_json
+from kermack.studies.analyze.analysis import Analysis, Derivation
+from kermack.theory.dynamics.closed_form import ClosedForm
+from kermack.theory.dynamics.phases import phases
 
 if TYPE_CHECKING:
-    from kermack.analysis.outbreak import Outbreak
+    from kermack.theory.reproduction.final_size import Outbreak
 
 RESULT = Analysis
 
@@ -40,7 +40,7 @@ def document(
 ) -> Document:
     """`until` ends the runs. `axes` are the pairs of compartments of the phase portraits, and `starts` their starts."""
     model, found = result.model, result.derivation
-    runs = Runs.checked(model, until, axes, starts)
+    runs = RunOptions.checked(model, until, axes, starts)
     report = Document(model.heading, model)
     add_model(report, model)
     add_structure(report, found.model, found.positivity, found.bounds)
@@ -70,7 +70,7 @@ def summary(result: Analysis, **options: Any) -> Document:
 def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     found = result.derivation
     reproduction.conclude_r0(report, result.r0)
-    section = reproduction.add_reproduction(report, result.r0, found.conditions)
+    section = reproduction.add_reproduction(report, result.r0, found.hypotheses)
     reproduction.add_phases(section, found.phases, len(phases(result.model)))
     reproduction.add_elasticities(section, found.elasticities)
     if found.outbreak:

@@ -8,11 +8,6 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from kermack.analysis.bifurcation.arcs import Arc
-from kermack.analysis.bifurcation.diagram import Diagram
-from kermack.analysis.bifurcation.orbits import OrbitBranch
-from kermack.analysis.bifurcation.points import Point
-from kermack.analysis.bifurcation.request import Request
 from kermack.model.message import Message
 from kermack.report.data import complex_number, formula_text
 from kermack.report.document import Document, Joined, Section, Text
@@ -20,6 +15,11 @@ from kermack.report.figures.branches import equilibrium_diagram, short
 from kermack.report.figures.regimes import regime_name
 from kermack.report.formula import Rounded, math
 from kermack.report.sections import direction
+from kermack.studies.bifurcate.diagram import Diagram
+from kermack.studies.bifurcate.request import Request
+from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
+from kermack.theory.bifurcation.equilibria.arcs import Arc
+from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
 
 RESULT = Diagram
 
@@ -71,19 +71,19 @@ def _conclude(report: Document, result: Diagram) -> None:
         report.conclude(Message(f"bifurcation.no_points.{result.evidence}", name=name, low=low, high=high))
 
 
-def _beyond(result: Diagram, threshold: Point) -> list[Message]:
+def _beyond(result: Diagram, threshold: SpecialPoint) -> list[Message]:
     fold = result.fold_beyond(threshold)
     if fold and fold.r0 is not None and fold.r0 < 1:
         return [Message("bifurcation.fold", r0=fold.r0, name=result.parameter, value=fold.value)]
     return [Message("bifurcation.no_fold")] if threshold.direction == "backward" and not fold else []
 
 
-def _criticality(point: Point) -> str:
+def _criticality(point: SpecialPoint) -> str:
     lyapunov = point.lyapunov or 0
     return "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else "degenerate"
 
 
-def add_points(section: Section, request: Request, points: Sequence[Point]) -> None:
+def add_points(section: Section, request: Request, points: Sequence[SpecialPoint]) -> None:
     if not points:
         return
     has_r0 = any(point.r0 is not None for point in points)
@@ -108,12 +108,12 @@ def add_points(section: Section, request: Request, points: Sequence[Point]) -> N
     section.table(header, rows, Message("bifurcation.points"), summary=True)
 
 
-def _heights(request: Request, points: Sequence[Point]) -> list[float | None]:
+def _heights(request: Request, points: Sequence[SpecialPoint]) -> list[float | None]:
     found = (float(request.height(point.value, list(point.state.values()))[0]) for point in points)
     return [height if np.isfinite(height) else None for height in found]
 
 
-def _details(request: Request, point: Point) -> Text:
+def _details(request: Request, point: SpecialPoint) -> Text:
     parts: list[Text] = []
     if point.joins:
         parts.append(Message("bifurcation.vertical"))
@@ -174,7 +174,7 @@ def heading_json(request: Request) -> dict[str, Any]:
     }
 
 
-def point_json(request: Request, point: Point) -> dict[str, Any]:
+def point_json(request: Request, point: SpecialPoint) -> dict[str, Any]:
     found: dict[str, Any] = {"type": point.type, "value": point.value, "direction": point.direction, "kind": point.kind}
     found |= {"r0": point.r0, "state": point.state, "shown": _heights(request, [point])[0]}
     if point.type == "transcritical":
@@ -252,7 +252,7 @@ def orbit_rows(request: Request, branch: OrbitBranch, number: int, name: str) ->
             yield [number, f"{name} {which}", orbit.stable, orbit.value, r, orbit.period, *sizes]
 
 
-def point_rows(request: Request, points: Sequence[Point]) -> Iterator[list[Any]]:
+def point_rows(request: Request, points: Sequence[SpecialPoint]) -> Iterator[list[Any]]:
     for point, height in zip(points, _heights(request, points), strict=True):
         yield [None, point.type, None, point.value, point.r0, None, *point.state.values(), height]
 

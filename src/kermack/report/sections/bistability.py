@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from sympy import Add, Symbol
 
-from kermack.analysis.bifurcation.bistability import Bistability
-from kermack.analysis.structure.infected import infection
 from kermack.model.message import Message
 from kermack.report.document import Document, Section
 from kermack.report.figures.branches import short
 from kermack.report.figures.canvas import GREY, Canvas, line_style, time_label
 from kermack.report.formula import Rounded
+from kermack.theory.bifurcation.equilibria.bistability import Bistability
+from kermack.theory.structure.infected import infection
 
 RESULT = Bistability
 
@@ -44,7 +44,7 @@ def add_bistability(report: Section, result: Bistability) -> None:
 
 
 def _runs(canvas: Canvas, result: Bistability) -> None:
-    from kermack.analysis.portraits import course
+    from kermack.studies.analyze.portraits import course
 
     model, axes = result.model, canvas.axes
     infected = infection(model).compartments

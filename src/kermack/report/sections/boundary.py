@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from kermack.algebra.tidy import size
-from kermack.analysis.threshold import Boundary
-from kermack.analysis.threshold.spans import MOST_CYCLES
 from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document
 from kermack.report.figures.thresholds import boundary_plane
 from kermack.report.formula import math
 from kermack.report.sections.threshold import LONGEST_IN_SUMMARY, add_levels, add_r0
+from kermack.studies.threshold.boundary import Boundary
+from kermack.studies.threshold.search_ranges import MOST_CYCLES
 
 RESULT = Boundary
 _ROWS = 9

@@ -8,13 +8,13 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.analysis.proofs.claims.driver import Check, Verdict
 from kermack.model.message import Evidence, Message
 from kermack.report.document import Document, Joined, Styled, Text
 from kermack.report.sections.model import add_model
 from kermack.report.sections.proofs import add_theorem, proof_json
 from kermack.report.sections.structure import share_advice, undeclared_shares
 from kermack.report.setting import plain_text
+from kermack.studies.check.referee import Check, Verdict
 
 RESULT = Check
 

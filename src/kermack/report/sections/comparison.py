@@ -10,15 +10,6 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from kermack.analysis.comparison.driver import Comparison, Strategy
-from kermack.analysis.comparison.ending import infected_of
-from kermack.analysis.comparison.ranking import Ranking, ranked
-from kermack.analysis.periodic.timing import schedule
-from kermack.analysis.portraits import default_planes, first_state
-from kermack.analysis.r0 import opening
-from kermack.analysis.slopes import positions
-from kermack.analysis.threshold.spans import MOST_CYCLES
-from kermack.analysis.tracing import Course, course_of
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.report.data import formula_text
@@ -26,8 +17,18 @@ from kermack.report.document import Document, Joined, Section, Text
 from kermack.report.figures import overlays, thresholds
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import Rounded, math
-from kermack.report.sections.runs import Runs
+from kermack.report.sections.runs import RunOptions
 from kermack.report.sections.threshold import add_r0, interval
+from kermack.studies.analyze.portraits import default_planes
+from kermack.studies.compare.comparison import Comparison, Strategy
+from kermack.studies.compare.fate import infected_of
+from kermack.studies.compare.ranking import Ranking, ranked
+from kermack.studies.threshold.search_ranges import MOST_CYCLES
+from kermack.theory.context import positions
+from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.dynamics.trajectories import Trajectory, course_of
+from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.reproduction.r0 import opening
 
 RESULT = Comparison
 _MOST_ROWS = 12
@@ -38,7 +39,7 @@ _SIDE_BY_SIDE = 4  # strategies in one table
 def planes_of(models: Sequence[Model], axes: Sequence[Sequence[str]]) -> list[tuple[str, str]]:
     """The pairs asked for, which every model must have, or else the usual ones that they all do."""
     if axes:
-        checked = [Runs.checked(model, None, axes, ()).planes for model in models]
+        checked = [RunOptions.checked(model, None, axes, ()).planes for model in models]
         return [(x.name, y.name) for x, y in checked[0]]
     usual = ((x.name, y.name) for model in models for x, y in default_planes(opening(model)))
     return [pair for pair in dict.fromkeys(usual) if all(m.find(x) in m.states for m in models for x in pair)][:2]
@@ -159,7 +160,7 @@ def _add_runs(section: Section, result: Comparison, axes: Sequence[Sequence[str]
     models = {strategy.name: strategy.model for strategy in result.strategies}
 
     @cache
-    def course(label: str) -> Course:
+    def course(label: str) -> Trajectory:
         periods = result.until / (schedule(models[label]).period or result.until)
         times = result.until * np.linspace(0, 1, int(np.clip(40 * periods, 1500, 12_000))) ** 1.3
         return course_of(models[label], first_state(models[label]), times, fire_at_start=True)

@@ -7,13 +7,13 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.analysis.bifurcation.condition import Condition
-from kermack.analysis.bifurcation.direction import Direction
-from kermack.analysis.bifurcation.normal_forms import Coefficients
 from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
 from kermack.report.formula import Scripts, Stacked, math
+from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition
+from kermack.theory.bifurcation.equilibria.direction import Direction
+from kermack.theory.bifurcation.normal_forms import Coefficients
 
 RESULT = Direction
 
@@ -67,7 +67,7 @@ def add_derivation(section: Section, result: Direction) -> None:
         _add_condition(section, result.condition)
 
 
-def _add_condition(section: Section, condition: Condition) -> None:
+def _add_condition(section: Section, condition: BackwardCondition) -> None:
     if condition.right and condition.left:
         section.say(Message("direction.in_symbols"))
         vectors = (("w", condition.right), ("v", condition.left))
@@ -92,7 +92,7 @@ def coefficients_json(found: Coefficients | None) -> dict[str, Any]:
 
 
 def to_json(result: Direction) -> dict[str, Any]:
-    condition, notation = result.condition or Condition(None), result.model.notation
+    condition, notation = result.condition or BackwardCondition(None), result.model.notation
     backward, threshold = condition.backward, condition.threshold
     sides = backward is not None and [formula_text(side, notation) for side in backward.args]
     return {

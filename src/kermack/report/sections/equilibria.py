@@ -7,17 +7,17 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from kermack.algebra.budget import attempt
-from kermack.analysis.equilibria.listing import Equilibria, Equilibrium
-from kermack.analysis.equilibria.symbolic import InSymbols, Solution
-from kermack.analysis.shorthand import Shorthand, numbered, shorthand_of
-from kermack.analysis.structure.infected import infection
+from kermack.algebra.work import attempt
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.data import complex_number, formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Formula, Rounded, math, starred
 from kermack.report.sections.reproduction import state_rows
+from kermack.theory.equilibria.formulas import EquilibriumFormulas, Solution
+from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
+from kermack.theory.reproduction.shorthand import Shorthand, numbered, shorthand_of
+from kermack.theory.structure.infected import infection
 
 MOST_SHOWN = 8  # equilibria
 _MOST_ROWS = 16
@@ -71,7 +71,7 @@ def _clause(model: Model, equilibrium: Equilibrium, name: Formula) -> Message:
 
 
 def add_equilibria(
-    report: Section, model: Model, listed: Equilibria, symbols: InSymbols, is_brief: bool = False
+    report: Section, model: Model, listed: Equilibria, symbols: EquilibriumFormulas, is_brief: bool = False
 ) -> None:
     section = report.section(Message("equilibria.title"))
     if symbols.solutions and symbols.assumed:
@@ -177,7 +177,7 @@ def _add_root_count(section: Section, short: Shorthand, solution: Solution, name
         section.say(Message(key, a=a, b=b, c=c))
 
 
-def equilibria_json(model: Model, listed: Equilibria | None, symbols: InSymbols) -> dict[str, Any]:
+def equilibria_json(model: Model, listed: Equilibria | None, symbols: EquilibriumFormulas) -> dict[str, Any]:
     def text(expr: Expr | None) -> str | None:
         return formula_text(expr, model.notation)
 

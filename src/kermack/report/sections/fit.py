@@ -9,7 +9,6 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.analysis.fitting.result import Estimate, Fit, Series
 from kermack.formats.epi.editing import with_values_in_text
 from kermack.formats.files import write_file
 from kermack.model.message import Message
@@ -17,6 +16,7 @@ from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Styled, Text
 from kermack.report.figures.canvas import BLACK, BLUE, GREY, Canvas, time_label
 from kermack.report.formula import Rounded, math
+from kermack.studies.fit.estimates import Estimate, Fit, Series
 
 RESULT = Fit
 _MOST_PANELS = 12

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis.bifurcation.forced import OrbitDiagram
-from kermack.analysis.bifurcation.orbits import OrbitBranch
 from kermack.model.message import Message
 from kermack.report.document import Document, Joined, Section, Text
 from kermack.report.figures.branches import branch_name, orbit_diagram
 from kermack.report.sections import bifurcation
+from kermack.studies.bifurcate.orbit_diagram import OrbitDiagram
+from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
 
 RESULT = OrbitDiagram
 

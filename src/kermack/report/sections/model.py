@@ -7,9 +7,6 @@ from typing import Any
 
 from sympy import Add, Expr, Symbol
 
-from kermack.analysis.context import domain_of
-from kermack.analysis.structure.flows import flows_of, pulse_flows
-from kermack.analysis.structure.infected import infection
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.parts import Assignments, Parameter
@@ -18,6 +15,9 @@ from kermack.report.document import Document, Section
 from kermack.report.families import by_label
 from kermack.report.figures.flows import flow_diagram
 from kermack.report.formula import Formula, Terms, derivative, math
+from kermack.theory.context import domain_of
+from kermack.theory.structure.flows import flows_of, pulse_flows
+from kermack.theory.structure.infected import infection
 
 RESULT = Model
 MOST_SHOWN = 30  # equations, or rows of a table

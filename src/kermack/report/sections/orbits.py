@@ -9,15 +9,6 @@ from typing import Any
 import numpy as np
 from sympy import Add
 
-from kermack.analysis.periodic.floquet import active, exponential
-from kermack.analysis.periodic.long_run import MAX_SUBHARMONIC, LongRun
-from kermack.analysis.periodic.orbit import Orbit
-from kermack.analysis.periodic.result import PeriodicAnalysis
-from kermack.analysis.periodic.sawtooth import main_host, repeated
-from kermack.analysis.periodic.timing import Schedule
-from kermack.analysis.slopes import positions
-from kermack.analysis.structure.infected import infection
-from kermack.analysis.structure.totals import conservation
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.report.data import complex_number
@@ -25,6 +16,15 @@ from kermack.report.document import Section, Text
 from kermack.report.figures import orbits as figures
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import Rounded, math
+from kermack.studies.analyze.sawtooth import main_host, repeated
+from kermack.theory.context import positions
+from kermack.theory.dynamics.floquet import active, exponential
+from kermack.theory.dynamics.long_run import MAX_SUBHARMONIC, LongRun
+from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
+from kermack.theory.dynamics.schedule import Schedule
+from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
 
 _MOST_ROWS = 16
 _MOST_MULTIPLIERS = 8
@@ -43,7 +43,7 @@ def infected_label(model: Model) -> Text:
     return Add(*infected) if 0 < len(infected) <= 4 else Message("figure.infected")
 
 
-def orbit_name(orbit: Orbit, among: Sequence[Orbit] = ()) -> Message:
+def orbit_name(orbit: PeriodicOrbit, among: Sequence[PeriodicOrbit] = ()) -> Message:
     """Such as "endemic orbit 2", with a number only where it needs one."""
     key = "free" if orbit.kind == "disease-free" else "endemic"
     name = Message(f"orbits.name.{key}")
@@ -76,7 +76,7 @@ def add_orbits(report: Section, result: PeriodicAnalysis) -> None:
     _add_figures(section.section(None), result, result.long_run)
 
 
-def _verdict(orbit: Orbit, result: PeriodicAnalysis) -> Message:
+def _verdict(orbit: PeriodicOrbit, result: PeriodicAnalysis) -> Message:
     logarithms, verdict = orbit.floquet.logarithms, Message(_VERDICTS[orbit.stable])
     largest = multiplier_text(complex(logarithms[0].real)) if len(logarithms) else None
     key = "orbits.verdict" if orbit.periods == 1 else "orbits.verdict_subharmonic"
@@ -99,7 +99,7 @@ def _ending(result: PeriodicAnalysis, run: LongRun) -> list[Message]:
     return [*found, Message("orbits.run.never_there")] if run.orbit.stable is False else found
 
 
-def _add_orbit(section: Section, result: PeriodicAnalysis, orbit: Orbit) -> None:
+def _add_orbit(section: Section, result: PeriodicAnalysis, orbit: PeriodicOrbit) -> None:
     model, kept, name = result.model, active(result.model), orbit_name(orbit, result.orbits)
     columns = {"after" if model.pulses else "start": list(orbit.state.values())}
     columns |= {"before": list(orbit.before.values())} if model.pulses else {}
@@ -157,7 +157,7 @@ def _add_figures(section: Section, result: PeriodicAnalysis, run: LongRun) -> No
         section.figure(strobed, Message("orbits.figure.section"))
 
 
-def orbit_json(orbit: Orbit) -> dict[str, Any]:
+def orbit_json(orbit: PeriodicOrbit) -> dict[str, Any]:
     return {
         "kind": orbit.kind,
         "period": orbit.period,

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from kermack.analysis.bifurcation.oscillation import Cycle, Oscillation
 from kermack.model.message import Message
 from kermack.report.data import complex_number
 from kermack.report.document import Document, Section
 from kermack.report.figures.canvas import Canvas
 from kermack.report.figures.courses import time_courses
 from kermack.report.formula import Rounded
+from kermack.theory.bifurcation.cycles.limit_cycles import LimitCycle, Oscillation
 
 RESULT = Oscillation
 
@@ -42,7 +42,7 @@ def add_oscillation(report: Section, result: Oscillation) -> None:
         section.figure(lambda canvas, cycle=cycle: _laps(canvas, result, cycle), Message("oscillation.figure"))  # type: ignore[misc]
 
 
-def _laps(canvas: Canvas, result: Oscillation, cycle: Cycle) -> None:
+def _laps(canvas: Canvas, result: Oscillation, cycle: LimitCycle) -> None:
     states = np.vstack([cycle.course, cycle.course, cycle.course[:1]])
     series = {Symbol(name): column for name, column in zip(cycle.mean, states.T, strict=True)}
     time_courses(canvas, np.linspace(0, 2 * cycle.period, len(states)), series, unit=result.model.time_unit)

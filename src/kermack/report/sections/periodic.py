@@ -6,18 +6,9 @@ from typing import Any
 
 from sympy import Add, Expr, Symbol
 
-from kermack.algebra.budget import attempt
 from kermack.algebra.tidy import size
 from kermack.algebra.waves import NoClosedForm
-from kermack.analysis.context import is_large
-from kermack.analysis.periodic.linear import ClosedOrbit, merged
-from kermack.analysis.periodic.number import EARLY_OUTBREAK
-from kermack.analysis.periodic.orbit import Orbit
-from kermack.analysis.periodic.result import PeriodicAnalysis
-from kermack.analysis.periodic.sawtooth import sawtooth
-from kermack.analysis.reproduction.number import linearisation
-from kermack.analysis.slopes import positions
-from kermack.analysis.structure.infected import infection
+from kermack.algebra.work import attempt
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.report.data import formula_text
@@ -26,6 +17,14 @@ from kermack.report.figures import orbits as figures
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import math, starred
 from kermack.report.sections import orbits, reproduction
+from kermack.studies.analyze.sawtooth import sawtooth
+from kermack.theory.context import is_large, positions
+from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
+from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
+from kermack.theory.reproduction.autonomous import linearisation
+from kermack.theory.reproduction.periodic.disease_free_orbit import ClosedOrbit, merged
+from kermack.theory.reproduction.periodic.periodic_r0 import EARLY_OUTBREAK
+from kermack.theory.structure.infected import infection
 
 RESULT = PeriodicAnalysis
 _LONGEST_IN_SUMMARY = 70  # symbols and numbers in a formula
@@ -114,7 +113,7 @@ def _means(closed: ClosedOrbit) -> dict[Symbol, Expr]:
         return {}
 
 
-def _draw_sawtooth(canvas: Canvas, result: PeriodicAnalysis, orbit: Orbit) -> None:
+def _draw_sawtooth(canvas: Canvas, result: PeriodicAnalysis, orbit: PeriodicOrbit) -> None:
     model, found = result.model, sawtooth(result.model, orbit)
     host, infected = model.states.index(found.host), positions(model, infection(model).compartments)
     runs = (found.run.time, found.run.states[:, host]), (found.run.time, found.run.states[:, infected].sum(axis=1))

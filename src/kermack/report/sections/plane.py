@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis.bifurcation.plane import Plane
 from kermack.model.message import Message
 from kermack.report.document import Document
 from kermack.report.figures.regimes import curve_name, regime_name, regime_plane
 from kermack.report.formula import math
 from kermack.report.sections.bifurcation import started
+from kermack.studies.bifurcate.regime_plane import Plane
 
 RESULT = Plane
 

@@ -9,15 +9,15 @@ from typing import Any
 from sympy import Add, Expr, MatrixBase
 from sympy.core.relational import Relational
 
-from kermack.analysis.proofs.certificate import Setting
-from kermack.analysis.proofs.proof import Proof
-from kermack.analysis.proofs.results import GlobalResults
 from kermack.model.message import Message
 from kermack.model.notation import Notation
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
 from kermack.report.sections.proofs_steps import add_steps
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.proof import Proof
+from kermack.theory.proofs.theorems import GlobalResults
 
 
 def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 from sympy import Add, Expr, S, Symbol, log
 
 from kermack.algebra.tidy import size, tidy
-from kermack.analysis.context import domain_of
-from kermack.analysis.proofs.verifier import Knowledge
-from kermack.analysis.r0 import r0_of
 from kermack.formats.claims import r0_symbol, star
 from kermack.model.model import Model
 from kermack.report.formula import Formula, Terms, math
+from kermack.theory.context import domain_of
+from kermack.theory.proofs.verifier import Knowledge
+from kermack.theory.reproduction.r0 import r0_of
 
 Term = tuple[Expr, Any]  # a coefficient, and the formula that it multiplies or None
 

@@ -9,10 +9,6 @@ from typing import Any
 from sympy import Add, Expr, ImmutableMatrix, Symbol
 
 from kermack.algebra.rational import to_rational
-from kermack.analysis.proofs import certificate as steps
-from kermack.analysis.proofs.proof import Proof
-from kermack.analysis.proofs.verifier import Knowledge, Line
-from kermack.analysis.proofs.verifier.zeros import Deduction
 from kermack.formats.claims import star
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -20,6 +16,10 @@ from kermack.model.names import fresh_name
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import derivative, math
 from kermack.report.sections.proofs_formulas import Tidier, equalities, grouped, rows_of_sum, signed_sum
+from kermack.theory.proofs import certificate as steps
+from kermack.theory.proofs.proof import Proof
+from kermack.theory.proofs.verifier import Knowledge, Lemma
+from kermack.theory.proofs.verifier.zeros import Deduction
 
 _LARGEST_MATRIX = 6
 
@@ -49,7 +49,7 @@ class _Writer:
     def show(self, *rows: Any) -> None:
         self.section.equations(rows, numbered=False)
 
-    def lines(self, lines: Iterable[Line]) -> None:
+    def lines(self, lines: Iterable[Lemma]) -> None:
         for line in lines:
             if not (self.is_in_limit or isinstance(line.step, steps.Conserved | steps.Invariance | steps.Ceiling)):
                 self.section.say(Message("step.in_the_limit"))

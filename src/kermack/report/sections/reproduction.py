@@ -7,17 +7,17 @@ from typing import Any
 
 from sympy import Expr, ImmutableMatrix, Max, Symbol
 
-from kermack.analysis.elasticity import Elasticity
-from kermack.analysis.reproduction.conditions import Condition
-from kermack.analysis.reproduction.number import Reproduction, Strain
-from kermack.analysis.shorthand import Shorthand, shorthand_of
-from kermack.analysis.structure.infected import infection
-from kermack.analysis.structure.totals import conservation
 from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Joined, Section, Styled
 from kermack.report.figures.canvas import BLUE, ORANGE, Canvas
 from kermack.report.formula import Formula, Rounded, Terms, math, starred
+from kermack.theory.reproduction.autonomous import Reproduction, Strain
+from kermack.theory.reproduction.elasticity import Elasticity
+from kermack.theory.reproduction.hypotheses import Hypothesis
+from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
 
 RESULT = Reproduction
 MOST_NAMED = 12
@@ -78,7 +78,7 @@ def conclude_r0(report: Section, result: Reproduction) -> None:
         report.conclude(Message(key, value=Rounded(result.value, digits)))
 
 
-def add_reproduction(report: Section, result: Reproduction, conditions: Sequence[Condition] = ()) -> Section:
+def add_reproduction(report: Section, result: Reproduction, conditions: Sequence[Hypothesis] = ()) -> Section:
     model, found = result.model, infection(result.model)
     section = report.section(Message("r0.title"))
     if not found.compartments:
@@ -203,7 +203,7 @@ def _add_number(section: Section, result: Reproduction, short: Shorthand) -> Non
         section.equation(name, f"^{strain.steps}", *cycle, summary=True)
 
 
-def _add_conditions(section: Section, conditions: Sequence[Condition]) -> None:
+def _add_conditions(section: Section, conditions: Sequence[Hypothesis]) -> None:
     if not conditions:
         return
     rows = []

@@ -10,19 +10,6 @@ from functools import partial
 import numpy as np
 from sympy import Symbol
 
-from kermack.analysis.equilibria.listing import Equilibrium
-from kermack.analysis.portraits import (
-    course,
-    default_planes,
-    first_state,
-    horizon,
-    nullclines,
-    require_runnable,
-    sliding_time,
-    spread_starts,
-    start_at,
-)
-from kermack.analysis.structure.totals import conservation
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -33,13 +20,26 @@ from kermack.report.figures.courses import time_courses
 from kermack.report.figures.phase import phase_portrait
 from kermack.report.formula import derivative
 from kermack.report.formula import math as formula
+from kermack.studies.analyze.portraits import (
+    course,
+    default_planes,
+    nullclines,
+    require_runnable,
+    sliding_time,
+    spread_starts,
+    start_at,
+)
+from kermack.theory.dynamics.time_scales import horizon
+from kermack.theory.equilibria.steady_states import Equilibrium
+from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.structure.totals import conservation
 
 MAX_STARTS = 200
 _MOST_CURVES = 12
 
 
 @dataclass(frozen=True)
-class Runs:
+class RunOptions:
     """What the user chose. Whatever is left out is chosen from the model."""
 
     model: Model
@@ -50,7 +50,7 @@ class Runs:
     @staticmethod
     def checked(
         model: Model, until: float | None, axes: Sequence[Sequence[str]], starts: Sequence[Mapping[str, float]]
-    ) -> Runs:
+    ) -> RunOptions:
         if until is not None and not 0 < until < math.inf:
             raise KermackError(f"The end time must be a positive number, not {until:g}.", hint="Change --until.")
         if until is not None and model.pulses and not model.unvalued:
@@ -67,11 +67,11 @@ class Runs:
                 raise KermackError(
                     f"The start {x} = {value:g} is outside its range {ranges[x]}.", hint="Change --from."
                 )
-        return Runs(model, until, tuple((x, y) for x, y in planes), tuple(points))
+        return RunOptions(model, until, tuple((x, y) for x, y in planes), tuple(points))
 
     @property
     def end(self) -> float:
-        return self.until or horizon(self.model)
+        return self.until or horizon(self.model, first_state(self.model))
 
 
 def _compartment(model: Model, name: str) -> Symbol:
@@ -80,7 +80,7 @@ def _compartment(model: Model, name: str) -> Symbol:
     return symbol
 
 
-def add_runs(report: Section, runs: Runs, equilibria: Sequence[Equilibrium]) -> None:
+def add_runs(report: Section, runs: RunOptions, equilibria: Sequence[Equilibrium]) -> None:
     model = runs.model
     if model.unvalued:
         return
@@ -97,7 +97,7 @@ def add_runs(report: Section, runs: Runs, equilibria: Sequence[Equilibrium]) -> 
         section.figure(draw, caption, main=bool(runs.planes))
 
 
-def _draw_courses(canvas: Canvas, runs: Runs) -> None:
+def _draw_courses(canvas: Canvas, runs: RunOptions) -> None:
     model = runs.model
     time, states = course(model, first_state(model), runs.end)
     series: dict[Text, np.ndarray] = {}
@@ -108,7 +108,9 @@ def _draw_courses(canvas: Canvas, runs: Runs) -> None:
     time_courses(canvas, time, series, unit=model.time_unit)
 
 
-def _draw_plane(canvas: Canvas, runs: Runs, plane: tuple[Symbol, Symbol], equilibria: Sequence[Equilibrium]) -> None:
+def _draw_plane(
+    canvas: Canvas, runs: RunOptions, plane: tuple[Symbol, Symbol], equilibria: Sequence[Equilibrium]
+) -> None:
     model, columns = runs.model, [runs.model.states.index(x) for x in plane]
     if runs.starts:
         starts = [start_at(model, start) for start in runs.starts]

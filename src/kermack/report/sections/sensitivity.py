@@ -9,13 +9,13 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.analysis.sensitivity.result import Elasticities, EndemicElasticities, Estimate, Sensitivity
 from kermack.model.message import Message
 from kermack.report import formula
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Text
 from kermack.report.figures.sweeps import measure_text, varied_text
 from kermack.report.figures.tornado import Tornado, ranked, tornadoes
+from kermack.studies.sensitivity.indices import Elasticities, EndemicElasticities, Sensitivity, SensitivityIndex
 
 RESULT = Sensitivity
 _MAX_ROWS, _MAX_COLUMNS = 30, 8
@@ -69,7 +69,7 @@ def _add_conclusions(report: Document, result: Sensitivity) -> None:
         report.conclude(_words("variance", measure=measure_text(label), name=varied_text(result.model, name), **shares))
 
 
-def _order(estimates: Mapping[str, Estimate]) -> list[str]:
+def _order(estimates: Mapping[str, SensitivityIndex]) -> list[str]:
     return ranked({name: estimate.value for name, estimate in estimates.items()})
 
 
@@ -142,7 +142,7 @@ def _span(low: float | None, high: float | None) -> Text:
     return formula.math("[", [low, high], "]")
 
 
-def _cells(estimate: Estimate) -> list[Text]:
+def _cells(estimate: SensitivityIndex) -> list[Text]:
     return [_number(estimate.value, 3), _span(_number(estimate.low, 3), _number(estimate.high, 3))]
 
 
@@ -154,7 +154,7 @@ def _plots(result: Sensitivity) -> Iterator[Tornado]:
     for label in {**result.elasticities, **result.prcc, **result.sobol}:
         title = measure_text(label)
         if (found := result.elasticities.get(label)) and not math.isnan(found.value):
-            bars = {name: Estimate(value, math.nan, math.nan) for name, value in found.by.items()}
+            bars = {name: SensitivityIndex(value, math.nan, math.nan) for name, value in found.by.items()}
             yield Tornado(title, _words("column.elasticity"), [(None, bars)])
         if correlations := result.prcc.get(label):
             yield Tornado(title, "PRCC", [(None, correlations.by)])
@@ -168,7 +168,7 @@ def to_json(result: Sensitivity) -> dict[str, Any]:
         formulas = {name: formula_text(expr, result.model.notation) for name, expr in found.formulas.items()}
         return {"value": found.value, "by": found.by} | ({"formulas": formulas} if formulas else {})
 
-    def spelled(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
+    def spelled(estimates: Mapping[str, SensitivityIndex]) -> dict[str, Any]:
         return {name: estimate._asdict() for name, estimate in estimates.items()}
 
     return {

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from kermack.analysis.simulation import Simulation
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -16,6 +15,7 @@ from kermack.model.names import suggestion
 from kermack.report.document import Document
 from kermack.report.figures.canvas import Canvas
 from kermack.report.figures.courses import time_courses
+from kermack.studies.simulate.simulation import Simulation
 
 RESULT = Simulation
 _MAX_ROWS = 24

@@ -8,16 +8,16 @@ from typing import Any
 from sympy import Symbol
 
 from kermack.algebra.tidy import size
-from kermack.analysis.analyze import Derivation
-from kermack.analysis.equilibria.listing import Equilibrium
-from kermack.analysis.shorthand import Shorthand, numbered, shorthand_of
-from kermack.analysis.stability.symbolic import Factor, Linearisation, Quantity, named_jacobian
-from kermack.analysis.structure.totals import conservation
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Section
 from kermack.report.formula import Formula, Rounded, math
 from kermack.report.sections.equilibria import MOST_SHOWN, labels, shortened
+from kermack.studies.analyze.analysis import Derivation
+from kermack.theory.equilibria.routh_hurwitz import Factor, Linearisation, Quantity, named_jacobian
+from kermack.theory.equilibria.steady_states import Equilibrium
+from kermack.theory.reproduction.shorthand import Shorthand, numbered, shorthand_of
+from kermack.theory.structure.totals import conservation
 
 _LARGEST_MATRIX = 7
 _LONGEST_MATRIX = 260

@@ -7,10 +7,6 @@ from typing import Any
 from sympy import Add, Symbol
 
 from kermack.algebra.rational import is_zero
-from kermack.analysis.context import domain_of, is_large
-from kermack.analysis.structure.positivity import Leak, Positivity
-from kermack.analysis.structure.region import Bound
-from kermack.analysis.structure.totals import conservation
 from kermack.model.arithmetic import subexpressions
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -19,11 +15,15 @@ from kermack.model.parts import TIME
 from kermack.report.data import formula_text
 from kermack.report.document import Section
 from kermack.report.formula import Terms, derivative, math
+from kermack.theory.context import domain_of, is_large
+from kermack.theory.structure.bounds import PopulationBound
+from kermack.theory.structure.positivity import Leak, Positivity
+from kermack.theory.structure.totals import conservation
 
 _MOST_SHOWN = 6
 
 
-def add_structure(report: Section, model: Model, signs: Positivity | None, limits: tuple[Bound, ...]) -> None:
+def add_structure(report: Section, model: Model, signs: Positivity | None, limits: tuple[PopulationBound, ...]) -> None:
     section = report.section(Message("structure.title"))
     if signs is not None:
         _add_positivity(section, model, signs)
@@ -91,7 +91,7 @@ def _add_totals(section: Section, model: Model) -> None:
         section.say(Message("structure.more", count=len(found.totals) - _MOST_SHOWN))
 
 
-def _name(model: Model, bound: Bound, taken: set[str]) -> Symbol:
+def _name(model: Model, bound: PopulationBound, taken: set[str]) -> Symbol:
     if len(bound.members) == 1:
         return bound.members[0]
     typed = next((d.symbol for d in model.definitions if is_zero(d.expr - bound.total)), None)
@@ -99,7 +99,7 @@ def _name(model: Model, bound: Bound, taken: set[str]) -> Symbol:
     return name
 
 
-def _add_bound(section: Section, model: Model, bound: Bound, name: Symbol) -> None:
+def _add_bound(section: Section, model: Model, bound: PopulationBound, name: Symbol) -> None:
     comparison = Terms([t for t in (bound.supply, -bound.decay * name, -bound.crowding * name**2) if t != 0])
     total = math(name, "=", Terms(bound.members)) if 1 < len(bound.members) <= 12 else math(name)
     section.say(Message("structure.total_later" if bound.upstream else "structure.total", total=total))
@@ -121,7 +121,7 @@ def _add_bound(section: Section, model: Model, bound: Bound, name: Symbol) -> No
         )
 
 
-def structure_json(model: Model, limits: tuple[Bound, ...]) -> dict[str, Any]:
+def structure_json(model: Model, limits: tuple[PopulationBound, ...]) -> dict[str, Any]:
     def described(total: Any, level: Any) -> dict[str, Any]:
         value = None if level.free_symbols & set(model.unvalued) else domain_of(model).value(level.xreplace(levels))
         return {

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis.sweep.designs import Design
-from kermack.analysis.sweep.result import CAUSES, Sweep
-from kermack.engine.function import Array
 from kermack.formats.files import replacing
 from kermack.model.errors import KermackError, Place
+from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.report.document import Document, Section
 from kermack.report.figures import sweeps
+from kermack.studies.sweep.designs import Design
+from kermack.studies.sweep.sweep_result import CAUSES, Sweep
 
 RESULT = Sweep
 _MAX_ROWS = 24
@@ -31,7 +31,7 @@ def document(result: Sweep) -> Document:
     if result.failed:
         causes = [Message(f"sweep.cause.{cause}", count=count) for cause, count in result.failures.items()]
         if result.failures.get("no_r0") == result.runs:
-            from kermack.analysis.r0 import r0_of
+            from kermack.theory.reproduction.r0 import r0_of
 
             causes += filter(None, [r0_of(model).reason])
         report.warn(Message("sweep.failed", count=result.failed, runs=result.runs), *causes)

@@ -11,15 +11,15 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from kermack.algebra.tidy import size
-from kermack.analysis.reproduction.number import Reproduction
-from kermack.analysis.threshold.line import Threshold, curve
-from kermack.analysis.threshold.spans import MOST_CYCLES
 from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Text
 from kermack.report.figures import thresholds as figures
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import math
+from kermack.studies.threshold.critical_values import Threshold, curve
+from kermack.studies.threshold.search_ranges import MOST_CYCLES
+from kermack.theory.reproduction.autonomous import Reproduction
 
 RESULT = Threshold
 LONGEST_IN_SUMMARY = 70  # symbols and numbers in a formula

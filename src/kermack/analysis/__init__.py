@@ -1,1 +1,0 @@
-"""The mathematics. It returns data and prints nothing."""

@@ -1,1 +1,0 @@
-"""Every non-negative equilibrium, in numbers and in symbols."""

@@ -1,1 +1,0 @@
-"""The disease-free state and the reproduction number of an autonomous model."""

@@ -1,1 +1,0 @@
-"""Local stability of equilibria, in numbers and in symbols."""

@@ -1,0 +1,1 @@
+"""Floating point: Newton's method, bracketing, continuation and eigenvalues. Nothing here knows epidemiology."""

@@ -1,0 +1,1 @@
+"""One package for each question that a user asks, with its result."""

@@ -1,0 +1,56 @@
+"""The one entry to all bifurcation diagrams."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sympy import Expr
+
+from kermack.model.changes import Vary, named_ranges
+from kermack.model.errors import KermackError
+from kermack.model.model import Model, require_model
+from kermack.model.names import suggestion
+from kermack.studies.bifurcate.diagram import Diagram, diagram
+from kermack.studies.bifurcate.request import request_of
+from kermack.theory.context import Progress
+
+if TYPE_CHECKING:
+    from kermack.studies.bifurcate.orbit_diagram import OrbitDiagram
+    from kermack.studies.bifurcate.regime_plane import Plane
+
+METHODS = ("auto", "continuation")
+
+
+def bifurcate(
+    model: Model,
+    vary: Vary,
+    *,
+    show: str | Expr | None = None,
+    against: str = "parameter",
+    cycles: bool = True,
+    method: str = "auto",
+    progress: Progress | None = None,
+) -> Diagram | Plane | OrbitDiagram:
+    """How the long run changes as one parameter or two go over their ranges, with no starting point needed.
+
+    `vary` gives each name's (low, high). None stands for the declared range, or else for zero to thrice the value.
+    One name gives a `Diagram` of equilibria and limit cycles, or an `OrbitDiagram` if the model is periodic. Two give
+    the `Plane` of regimes.
+
+    `show` is the expression on the vertical axis, by default the sum of the infected. `against="R0"` puts the
+    reproduction number on the horizontal one. `cycles=False` leaves out limit cycles, and `method="continuation"` does
+    without exact algebra. `progress(done, total)` is called as the work goes on.
+    """
+    require_model(model)
+    if method not in METHODS:
+        raise KermackError(f"There is no method '{method}'.", hint=suggestion(method, METHODS))
+    request, advance = request_of(model, named_ranges(vary), show, against), progress or (lambda done, total: None)
+    if not request.family.model.is_autonomous:
+        from kermack.studies.bifurcate.orbit_diagram import orbit_diagram
+
+        return orbit_diagram(request, advance)
+    if len(request.spans) == 2:
+        from kermack.studies.bifurcate.regime_plane import plane
+
+        return plane(request, advance, exact=method == "auto")
+    return diagram(request, advance, exact=method == "auto", cycles=cycles)

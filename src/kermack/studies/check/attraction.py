@@ -1,0 +1,99 @@
+"""Claims that one state attracts every solution, and that there is no periodic orbit."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import replace
+
+from sympy import Add
+
+from kermack.algebra.work import OverBudget, attempt, budget, remaining
+from kermack.model.errors import KermackError
+from kermack.model.message import Evidence, Message
+from kermack.model.model import Model
+from kermack.studies.check.backward import bistable_points
+from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
+from kermack.theory.proofs.certificate import Invariance, Setting
+from kermack.theory.proofs.obstacles import assignments, may_oscillate, obstacle
+from kermack.theory.proofs.proof import Goal, Proof, prove
+from kermack.theory.proofs.settings import at_values
+from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.structure.infected import infection
+
+
+def proved(proof: Proof, *, everywhere: bool = False) -> Ruling:
+    """With the starts that the proof leaves out, but for those without infection. `everywhere` covers the faces."""
+    ruling, known = holds(Message(f"claim.by.{proof.method}"), proof), proof.known
+    if walls := [wall for step in proof.certificate.steps if isinstance(step, Invariance) for wall in step.walls]:
+        ruling = ruling.adding(Message("claim.nonnegative.walls", walls=walls))
+    infected = set(infection(known.model).compartments)
+    if not everywhere and any(set(group) != infected for group in known.present):
+        groups = [Message("proof.some", total=Add(*group)) for group in known.present]
+        ruling = ruling.adding(Message("claim.starts", groups=groups))
+    return ruling
+
+
+def endemic_goal(model: Model) -> Goal:
+    """With infected immigrants there is no disease-free state to get away from."""
+    return "endemic" if r0_of(model).disease_free else "equilibrium"
+
+
+def globally_stable(case: ClaimContext) -> Ruling:
+    kind = case.claim.name
+
+    def attracts(setting: Setting) -> Ruling:
+        goal = "disease-free" if kind == "disease-free" else endemic_goal(case.model)
+        proof = prove(case.model, goal, setting)
+        if goal == "equilibrium" and not proof.has_infection:
+            raise Rejected(Message("unproved.no_infection"))
+        return proved(proof)
+
+    def blocked(model: Model) -> Ruling | None:
+        found = obstacle(model, kind)
+        return fails(*found) if found else None
+
+    def near_a_fold() -> Ruling | None:
+        with contextlib.suppress(Rejected, KermackError, ZeroDivisionError):
+            return case.refuted(case.models_at(bistable_points(case)), blocked)
+        return None
+
+    def settle(setting: Setting) -> Ruling:
+        is_whole = kind == "disease-free" and setting is case.setting
+        refutation = attempt(remaining() / 4, near_a_fold) if is_whole else None
+        return refutation or attracts(setting)
+
+    return case.judged(settle, blocked)
+
+
+def no_cycles(case: ClaimContext) -> Ruling:
+    def acyclic(setting: Setting) -> Ruling:
+        """A state that attracts every solution leaves no room for a cycle either."""
+        require(not case.model.pulses, Message("unproved.pulsed"))
+        try:
+            with budget(remaining() / 2):
+                return proved(prove(case.model, "no cycles", setting), everywhere=True)
+        except (Rejected, OverBudget):
+            for goal in ("disease-free", endemic_goal(case.model)):
+                with contextlib.suppress(Rejected):
+                    proof = prove(case.model, goal, setting)
+                    return proved(proof, everywhere=True).adding(Message("claim.cycles.converges"))
+            raise
+
+    return case.judged(acyclic, lambda model: cycle_of(model, case.patience))
+
+
+def cycle_of(model: Model, patience: float) -> Ruling | None:
+    if not model.is_autonomous or not may_oscillate(model):
+        return None
+    with contextlib.suppress(Rejected):
+        proof = prove(model, "cycle", at_values(model, patience))
+        return replace(fails(Message("claim.cycles.proved")), proofs=(proof,))
+    from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
+
+    found = limit_cycles(model)
+    if found is None or not found.cycles:
+        return None
+    cycle = found.cycles[0]
+    return fails(Message("claim.cycles.found", period=cycle.period, state=assignments(cycle.state)), Evidence.NUMERICAL)

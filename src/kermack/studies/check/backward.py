@@ -1,0 +1,205 @@
+"""Claims of a backward bifurcation, by the sign of Castillo-Chavez and Song's coefficient a in exact arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+from flint import fmpq_poly
+from sympy import Expr, ImmutableMatrix, Rational, S, Symbol
+
+from kermack.algebra.algebraic import Algebraic, real_roots
+from kermack.algebra.balls import Evaluator, Inconclusive
+from kermack.algebra.hurwitz import inertia
+from kermack.algebra.inequalities import Region
+from kermack.algebra.matrices import characteristic, derivative, determinant, jacobian, rows_of
+from kermack.algebra.polynomials import coefficients
+from kermack.algebra.rational import Ratio, Ring
+from kermack.model.arithmetic import substitute
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.studies.check import linearised
+from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
+from kermack.theory.bifurcation.equilibria.direction import transmission_parameters
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.search.invariant_sets import on_level_set
+from kermack.theory.proofs.settings import switches, under
+from kermack.theory.proofs.verifier import Knowledge, Rejected
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.r0 import r0_of
+
+
+@dataclass(frozen=True)
+class _SecondOrder:
+    """The equations on the level set to second order about the disease-free state."""
+
+    known: Knowledge
+    state: dict[Symbol, Expr]
+    slopes: ImmutableMatrix
+    curvatures: dict[tuple[int, int, int], Expr]  # of the infected compartments' equations
+
+    @staticmethod
+    def of(model: Model, setting: Setting) -> _SecondOrder:
+        healthy, known, region = r0_of(model).disease_free, on_level_set(model, setting), setting.region
+        require(model.is_autonomous, Message("unproved.timed"))
+        require(healthy is not None and healthy.is_exact and healthy.basis == "stable", Message("unproved.state"))
+        assert healthy is not None
+        state = {x: region.reduce(healthy.state[x].xreplace(healthy.levels)) for x in known.states}
+        require(
+            all(region.vanishes(e.xreplace(state)) for e in linearised.resting_equations(known)),
+            Message("unproved.state"),
+        )
+        gaps = (gap for gap in switches(known.rates.values()) if gap.has(*state))
+        require(all(region.sign(gap.xreplace(state)) for gap in gaps), Message("unproved.switches"))
+        first = jacobian([known.region.reduce(known.rates[x]) for x in known.free], known.free)
+        second = {
+            (k, i, j): substitute(entry, state)
+            for k in linearised.split(known)[0]
+            for i in range(first.cols)
+            for j, y in enumerate(known.free)
+            if (entry := derivative(first[k, i], y)) != 0
+        }
+        return _SecondOrder(known, state, first.applyfunc(lambda entry: substitute(entry, state)), second)
+
+    def invasion(self, ring: Ring) -> Ratio:
+        """It vanishes wherever R0 = 1."""
+        infected = linearised.split(self.known)[0]
+        return determinant(ring, rows_of(ring, self.slopes.extract(infected, infected)))
+
+    def coefficient(self, at: Callable[[Expr], Any]) -> tuple[Any, list[Any]]:
+        """a and the infected part of the right null vector, in the field of `at`, where zero is a simple eigenvalue.
+
+        By Cayley and Hamilton, A^(n-1) + a_1 A^(n-2) + … + a_(n-1) is a_(n-1) w v, with v w = 1.
+        """
+        rows, zero, size = [list(map(at, row)) for row in self.slopes.tolist()], at(S.Zero), self.slopes.rows
+        a, infected = characteristic(rows, at(S.One)), linearised.split(self.known)[0]
+
+        def applied(matrix: list[list[Any]], unit: int) -> list[Any]:
+            vector = [zero] * size
+            for c in a[:-1]:
+                vector = [
+                    reduce(add, (m * x for m, x in zip(row, vector, strict=True) if m and x), zero) for row in matrix
+                ]
+                vector[unit] += c
+            return vector
+
+        lead = next((k for k in infected if applied(rows, k)[k]), None)
+        require(lead is not None and a[-2] and not a[-1], Message("unproved.simple"))
+        assert lead is not None
+        column, row = applied(rows, lead), applied([list(c) for c in zip(*rows, strict=True)], lead)
+        w, v = [x / column[lead] for x in column], [x / a[-2] for x in row]
+        terms = (v[k] * w[i] * w[j] * at(entry) for (k, i, j), entry in self.curvatures.items())
+        return reduce(add, terms, zero), [w[k] for k in infected]
+
+
+def backward(case: ClaimContext) -> Ruling:
+    p = case.model.parameter(case.claim.name).symbol
+    # R0 is 1 at a bifurcation, so a condition on it cannot narrow the claim.
+    case = replace(
+        case, claim=replace(case.claim, conditions=tuple(c for c in case.claim.conditions if not c.has(case.r0)))
+    )
+
+    def is_backward(setting: Setting) -> Ruling:
+        if case.claim.is_general or set(case.model.unvalued) - {p}:
+            return _throughout(case.model, setting, p)
+        pairs = list(_thresholds(case.model, p))
+        found = next((pair for pair in pairs if pair[1].sign() > 0), None)
+        require(found, Message("unproved.degenerate" if pairs else "unproved.simple"))
+        assert found is not None
+        return holds(Message("claim.threshold.backward", name=p, value=float(found[0]), a=float(found[1])))
+
+    def is_forward(model: Model) -> Ruling | None:
+        if any(case.model.expand(c.lhs - c.rhs).has(p) for c in case.claim.conditions):
+            return None  # such a condition is about the threshold, and not about this value
+        found = list(_thresholds(model, p))
+        if not found:  # where the hosts' state loses its stability, R0 is taken at another
+            along = _along(model, p)
+            others = linearised.split(along.known)[1]
+            require(linearised.stability_of(along.known.setting.region, along.slopes.extract(others, others)))
+            return fails(Message("claim.threshold.none", name=p))
+        if all(a.sign() < 0 for _, a in found):
+            return fails(Message("claim.threshold.forward", name=p, value=float(found[0][0]), a=float(found[0][1])))
+        return None
+
+    return case.judged(is_backward, is_forward)
+
+
+def _along(model: Model, p: Symbol) -> _SecondOrder:
+    others = {q: value for q, value in model.values.items() if q != p}
+    return _SecondOrder.of(model, Setting(Region({q.symbol: q.range for q in model.parameters}, (), others)))
+
+
+def _thresholds(model: Model, p: Symbol) -> Iterator[tuple[Algebraic, Algebraic]]:
+    """Each value of p in its range at which the disease-free state changes its stability, with a there."""
+    found, bounds = _along(model, p), model.parameter(p).range
+    ring = Ring(found.slopes, [p])
+    require(ring.generators == (p,) and (top := found.invasion(ring).top), Message("unproved.values"))
+    polynomial = fmpq_poly([c.leading_coefficient() if c else 0 for c in coefficients(top, 0)])
+    ends = [(p - bounds.low, bounds.includes_low), (bounds.high - p, bounds.includes_high)]
+    for root in real_roots(polynomial):
+        at = Evaluator({p: root.value}, root.element, Algebraic.sign)
+        try:
+            walls = [
+                *((gap, closed) for gap, closed in ends if not gap.has(S.Infinity)),
+                *((x, True) for x in found.state.values()),
+            ]
+            if not all(at(gap).sign() >= (not closed) for gap, closed in walls):
+                continue
+            count = inertia(
+                characteristic([list(map(at, r)) for r in found.slopes.tolist()], at(S.One)), Algebraic.sign
+            )
+            if not count.right:
+                require(count.axis == 1 and root.element(polynomial.derivative()), Message("unproved.simple"))
+                a, w = found.coefficient(at)
+                require(all(entry.sign() >= 0 for entry in w), Message("unproved.simple"))
+                yield root.value, a
+        except ZeroDivisionError:
+            continue
+        except Inconclusive:
+            raise Rejected(Message("unproved.values")) from None
+
+
+def _at_threshold(found: _SecondOrder, p: Symbol) -> tuple[Expr, Expr, list[Expr]]:
+    """The value of p at which R0 = 1, and there a and the infected part of the null vector."""
+    region, ring = found.known.setting.region, Ring([*found.slopes, *found.curvatures.values()], [p])
+    solution = {} if p in region.solved else region.solving(ring.expanded(found.invasion(ring).top), [p])
+    require(solution and not any(g.has(p) for g in ring.generators[1:]), Message("unproved.simple"))
+    a, w = found.coefficient(lambda expr: ring.ratio(expr).at({0: ring.ratio(solution[p])}))
+    return solution[p], ring.factored(a), list(map(ring.factored, w))
+
+
+def _throughout(model: Model, setting: Setting, p: Symbol) -> Ruling:
+    """A positive null vector of the infected block shows that zero is its leading eigenvalue."""
+    found, bounds = _SecondOrder.of(model, setting), setting.region.ranges[p]
+    value, a, w = _at_threshold(found, p)
+    inside = (gap for gap in (value - bounds.low, bounds.high - value) if not gap.has(S.Infinity))
+    require(all(setting.region.holds(gap, strict=True) for gap in inside), Message("unproved.simple"))
+    region, (infected, others) = setting.region.fixing(p, value), linearised.split(found.known)
+    require(region.counterexample(S.NegativeOne), Message("claim.no_values_found"))
+    matrix = found.slopes.applyfunc(region.simplified)
+    couplings = [matrix[i, j] for i in infected for j in infected if i != j]
+    require(all(map(region.holds, (*found.state.values(), *couplings))) and not any(matrix.extract(infected, others)))
+    require(linearised.stability_of(region, matrix.extract(others, others)), Message("unproved.hurwitz"))
+    simple = linearised.characteristic_coefficients(matrix.extract(infected, infected))[-2:-1]
+    require(all(region.holds(expr, strict=True) for expr in (*simple, *w)), Message("unproved.simple"))
+    require(region.holds(a, strict=True), Message("unproved.sign", formula=a))
+    return holds(Message("claim.threshold.always", name=p), workings=((p, "=", value), ("a =", a, "> 0")))
+
+
+def bistable_points(case: ClaimContext) -> Iterator[dict[Symbol, Expr]]:
+    """Values just below a backward bifurcation. Their set may be too small for a blind search."""
+    model, healthy = case.model, r0_of(case.model).disease_free
+    if healthy is None or not case.claim.is_general:
+        return
+    wide = under(model, [c for c in case.setting.conditions if not c.has(case.r0)], case.patience)
+    for p in [p for p in transmission_parameters(model, healthy) if p not in wide.region.solved][:1]:
+        value, a, _ = _at_threshold(_SecondOrder.of(model, wide), p)
+        found = wide.region.fixing(p, value).counterexample(-a)
+        for digits in (2, 3, 5, 8) if found else ():
+            below = Rational(f"{float(value.xreplace(found)) * (1 - 6 * 10.0**-digits):.{digits}g}")
+            point = {x: v for x, v in (found or {}).items() if x not in wide.region.solved} | {p: below}
+            if case.setting.region.contains(point):
+                yield point | {x: v.xreplace(point) for x, v in wide.region.solved.items()}

@@ -1,0 +1,151 @@
+"""Claims about R0: a number, or a formula that is ours, or one that crosses 1 where ours does."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice, permutations
+
+from sympy import Expr, Max, Pow, Rational, S
+
+from kermack.algebra.balls import constant_sign
+from kermack.algebra.inequalities import Region
+from kermack.algebra.rational import Ring
+from kermack.model.changes import with_values
+from kermack.model.evaluation import float_value
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.studies.check.radius import compared
+from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds, undecided
+from kermack.studies.check.witnesses import between_zeros
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.obstacles import proved_if
+from kermack.theory.proofs.settings import r0_formula, under
+from kermack.theory.proofs.verifier.knowledge import Rejected, require
+from kermack.theory.reproduction.r0 import opening, r0_of
+
+_NUDGES = ("0.05", "-0.05", "0.0001", "-0.0001")  # without a formula, R0 is tried where the claimed one is near 1
+_ROUNDING = 1e-7  # of a reproduction number that is found in floating point
+
+
+def reproduction_number(case: ClaimContext) -> Ruling:
+    found = r0_of(case.model)
+    if found.value is None and found.formula is None:
+        reason = found.reason or Message("unproved.no_formula")
+        is_absent = reason.key in ("r0.no_infected", "r0.none_named", "r0.imported", "periodic.imported")
+        return fails(reason) if is_absent else undecided(reason)
+    if case.is_one_point or case.claim.value.expr.is_number:
+        ruling = case.judged(lambda setting: _within(case, setting), lambda model: _outside(case, model))
+    else:
+        ruling = case.judged(lambda setting: _alike(case, setting), lambda model: _parting_near(case, model))
+        if ruling.verdict != "holds" and found.in_parameters is not None:
+            ruling = ruling.adding(Message("claim.r0.formula", formula=found.in_parameters))
+    # A growing population has a second threshold, for the share of cases, and a paper may mean that one.
+    return ruling.adding(*(n for n in found.notices if n.key == "r0.growing" and ruling.verdict == "fails"))
+
+
+def _claimed(case: ClaimContext, model: Model) -> Expr:
+    """Compartments in it, as in N or S, are those of the disease-free state."""
+    expr, healthy = case.claim.value.expr, r0_of(model).disease_free
+    parts = [case.written(part, model) for part in (expr.args if isinstance(expr, Max) else [expr])]
+    if healthy is not None and any(part.has(*model.states) for part in parts):
+        require(healthy.is_exact and opening(model).is_autonomous, Message("unproved.no_formula"))
+        parts = [part.xreplace(healthy.state).xreplace(healthy.levels) for part in parts]
+    return Max(*parts, evaluate=False) if len(parts) > 1 else parts[0]
+
+
+def _sides(case: ClaimContext, model: Model) -> tuple[Expr, int | None, int | None]:
+    value, tolerance = _claimed(case, model).xreplace(model.values), case.claim.value.tolerance
+    return value, compared(model, value - tolerance), compared(model, value + tolerance)
+
+
+def _outside(case: ClaimContext, model: Model) -> Ruling | None:
+    (value, low, high), true = _sides(case, model), r0_of(model).value
+    if true is None:
+        return None
+    is_proved = low == -1 or high == 1
+    if is_proved or abs(true - float_value(value, {})) > float(case.claim.value.tolerance) + _ROUNDING * true:
+        return fails(Message("claim.r0.value", value=true), proved_if(is_proved))
+    return None
+
+
+def _within(case: ClaimContext, setting: Setting) -> Ruling:
+    true, (value, tolerance) = r0_of(case.model).value, (case.claim.value.expr, case.claim.value.tolerance)
+    if case.is_one_point:
+        _, low, high = _sides(case, case.model)
+        require(low in (0, 1) and high in (0, -1), Message("claim.r0.agrees", value=true))
+        return holds(Message("claim.r0.value", value=true))
+    formula = r0_formula(case.model)[0]
+    require(all(setting.region.holds(tolerance + side * (formula - value)) for side in (1, -1)))
+    return holds(Message("claim.r0.formula", formula=setting.region.simplified(formula)))
+
+
+def _alike(case: ClaimContext, setting: Setting) -> Ruling:
+    model, region = case.model, setting.region
+    ours, theirs = region.reduce(r0_formula(model)[0]), region.reduce(_claimed(case, model))
+    pairings = list(_pairings(ours, theirs))
+    if any(all(_is_same(region, *pair) for pair in pairs) for pairs in pairings):
+        return holds(Message("claim.r0.same"))
+    if _is_one_sided(region, ours):  # then any multiple of it would pass
+        region = under(model, [c for c in setting.conditions if c.rel_op == "=="], case.patience).region
+        require(not _is_one_sided(region, ours), Message("unproved.equivalent"))
+    radicands = (power.base for power in theirs.atoms(Pow) if not power.exp.is_Integer)
+    require(all(map(region.holds, radicands)), Message("unproved.equivalent"))
+    for pairs in pairings:
+        if all(_is_same(region, a, b) or (_implies(region, a, b) and _implies(region, b, a)) for a, b in pairs):
+            is_square = _is_same(region, ours**2, theirs)
+            return Ruling("equivalent", (Message("claim.r0.square" if is_square else "claim.r0.equivalent"),))
+    raise Rejected(Message("unproved.equivalent"))
+
+
+def _is_one_sided(region: Region, r0: Expr) -> bool:
+    return region.holds(r0 - 1) or region.holds(1 - r0)
+
+
+def _pairings(ours: Expr, theirs: Expr) -> Iterator[list[tuple[Expr, Expr]]]:
+    """A maximum over strains is compared strain by strain."""
+    if isinstance(ours, Max) and isinstance(theirs, Max) and len(ours.args) == len(theirs.args) <= 5:
+        yield from (list(zip(ours.args, order, strict=True)) for order in permutations(theirs.args))
+    else:
+        yield [(ours, theirs)]
+
+
+def _is_same(region: Region, a: Expr, b: Expr) -> bool:
+    if region.vanishes(a - b) or (region.vanishes(a**2 - b**2) and region.holds(a) and region.holds(b)):
+        return True
+    return not Ring([a, b]).is_free and region.holds(a - b) and region.holds(b - a)
+
+
+def _implies(region: Region, a: Expr, b: Expr) -> bool:
+    """a < 1 gives b < 1, and a <= 1 gives b <= 1."""
+    return region.given(1 - a, ">").given(b - 1, ">=").is_void and region.given(1 - a, ">=").given(b - 1, ">").is_void
+
+
+def _parting(case: ClaimContext, model: Model) -> Ruling | None:
+    """The two are not on one side of 1."""
+    value, true = _claimed(case, model).xreplace(model.values), r0_of(model).value
+    if true is None or not math.isfinite(claimed := float_value(value, {})):
+        return None
+    ours, theirs = compared(model, S.One), 0 if value == 1 else constant_sign(value - 1)
+    rough = (true > 1 + _ROUNDING) - (true < 1 - _ROUNDING) or None
+    if theirs is None or (rough if ours is None else ours) in (None, theirs):
+        return None
+    return fails(Message("claim.r0.parts", claimed=claimed, value=true), proved_if(ours is not None))
+
+
+def _parting_near(case: ClaimContext, model: Model) -> Ruling | None:
+    """Formulas that differ a little part only in a thin strip about R0 = 1, so each parameter is moved towards it."""
+    if found := _parting(case, model):
+        return found
+    region, ours = case.setting.region, r0_of(case.model).in_parameters
+    theirs = region.reduce(_claimed(case, case.model))
+    guesses = [region.reduce(ours)] if ours is not None else [theirs * (1 + Rational(k)) for k in _NUDGES]
+    for point in (
+        p
+        for guess in guesses
+        for p in islice(between_zeros(case.model, region, model.values, theirs - 1, guess - 1), 2)
+    ):
+        moved = with_values(case.model, point)
+        if (found := _parting(case, moved)) and case.meets_conditions(moved):
+            return case.placed(found, moved)
+    return None

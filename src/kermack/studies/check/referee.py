@@ -1,0 +1,151 @@
+"""Referees a file of claims."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from kermack.algebra.work import OverBudget, remaining
+from kermack.algebra.work import budget as time_limit
+from kermack.formats.claims import Claim, load_claims, parse_claims
+from kermack.model.changes import with_switches_settled, with_values
+from kermack.model.errors import KermackError
+from kermack.model.message import Evidence, Message
+from kermack.model.model import Model, require_model
+from kermack.model.presentation import Presentable
+from kermack.studies.check import attraction, backward, functions, invariants, r0_claims, states
+from kermack.studies.check.verdict import ClaimContext, Ruling, undecided
+from kermack.theory.proofs.settings import patience_for
+from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.reproduction.r0 import r0_of
+
+SECONDS = 15.0
+
+_JUDGES: dict[str, Callable[[ClaimContext], Ruling]] = {
+    "r0": r0_claims.reproduction_number,
+    "equilibrium": states.equilibrium,
+    "stable": states.stability,
+    "unstable": states.stability,
+    "conserved": invariants.conserved,
+    "nonnegative": invariants.nonnegative,
+    "dulac": functions.dulac,
+    "lyapunov": functions.lyapunov,
+    "no cycles": attraction.no_cycles,
+    "globally stable": attraction.globally_stable,
+    "backward bifurcation": backward.backward,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """`verdict` is "holds", "fails", "equivalent" or "undecided". A line that could not be read has an `error`."""
+
+    line: int
+    text: str
+    verdict: str
+    evidence: Evidence
+    error: KermackError | None
+    ruling: Ruling = field(repr=False)
+
+    @property
+    def reason(self) -> str:
+        return " ".join(map(str, self.ruling.reasons))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Presentable):
+    """The verdicts on some claims, in the order of their lines."""
+
+    model: Model
+    claims: tuple[Verdict, ...]
+
+    def __repr__(self) -> str:
+        return f"<Check of {len(self.claims)} claims about {self.model.heading!r}>"
+
+    @property
+    def failed(self) -> tuple[Verdict, ...]:
+        return tuple(claim for claim in self.claims if claim.verdict == "fails")
+
+
+def check(
+    model: Model,
+    claims: str | os.PathLike[str] | Sequence[str],
+    *,
+    budget: float | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Check:
+    """Whether each claim holds. `claims` names a file, unless it is a list of lines or has a line break.
+
+    The claims share `budget` seconds of processor time: by default 15, or one each if that is more.
+
+    >>> import kermack
+    >>> [claim.verdict for claim in check(kermack.load("sir-vital"), ["R0 = 4.17", "R0 = 4.71"]).claims]
+    ['holds', 'fails']
+    """
+    require_model(model)
+    if budget is not None and not 0 < budget < math.inf:
+        raise KermackError(f"The budget must be a positive number of seconds, not {budget:g}.")
+    read = _read(model, claims)
+    seconds, rulings = budget or max(SECONDS, len(read)), {}
+    with contextlib.suppress(KermackError):
+        r0_of(model)  # it is remembered, so it must not be cut short by one claim's share of the time
+    with time_limit(seconds):
+        pending = list(read)
+        for ahead in (2, 0):  # those that ran out of time share what the others left
+            for k, claim in enumerate(pending):
+                rulings[claim] = _ruling(model, claim, remaining() * (1 + ahead) / (len(pending) - k + ahead), seconds)
+                if progress:
+                    progress(len(rulings), len(read))
+            pending = [claim for claim in read if Message("unproved.budget") in rulings[claim].reasons]
+            if remaining() < seconds / 3:
+                break
+    return Check(model, tuple(Verdict(c.line, c.text, r.verdict, r.evidence, c.error, r) for c, r in rulings.items()))
+
+
+def _read(model: Model, claims: str | os.PathLike[str] | Sequence[str]) -> tuple[Claim, ...]:
+    if isinstance(claims, os.PathLike) or (isinstance(claims, str) and "\n" not in claims):
+        if isinstance(claims, str) and re.search(r"=|: ", claims) and not os.path.exists(claims):  # noqa: PTH110
+            raise KermackError(f"There is no file '{claims}'.", hint="Give claims as a list of lines.")
+        return load_claims(claims, model)
+    return parse_claims(claims if isinstance(claims, str) else "\n".join(claims), model)
+
+
+def _ruling(model: Model, claim: Claim, share: float, seconds: float) -> Ruling:
+    if claim.error:
+        return undecided(Message("claim.unreadable", cause=claim.error.cause))
+    try:
+        with time_limit(share):
+            case = ClaimContext(_subject(model, claim), claim, patience_for(seconds))
+            return _with_assumptions(case, _JUDGES[claim.kind](case))
+    except Rejected as rejection:
+        return undecided(rejection.reason)
+    except OverBudget:
+        return undecided(Message("unproved.budget"))
+    except KermackError as error:
+        return undecided(Message("claim.refused", cause=error.cause))
+    except MemoryError:
+        raise
+    except Exception as error:  # a fault of ours must not cost the other verdicts
+        return undecided(Message("claim.fault", cause=f"{type(error).__name__}: {error}"[:200]))
+
+
+def _subject(model: Model, claim: Claim) -> Model:
+    """A clause p = 0 may switch off a process whose rate is otherwise positive, or give the model an R0."""
+    if not claim.is_general:
+        return model if claim.kind == "backward bifurcation" else with_switches_settled(model)
+    has_r0 = r0_of(model).disease_free is not None
+    symbols = {p.symbol for p in model.parameters if (0 in p.range and not has_r0) or (p.value and not p.declared)}
+    zeros = [c.lhs for c in claim.conditions if c.rel_op == "==" and c.lhs in symbols and c.rhs == 0]
+    return with_values(model, dict.fromkeys(zeros, 0.0))
+
+
+def _with_assumptions(case: ClaimContext, ruling: Ruling) -> Ruling:
+    """R0 may exist only where some parameters are tied, and then a claim that names it is about those values."""
+    if ruling.verdict not in ("holds", "equivalent") or not case.claim.is_general:
+        return ruling
+    added = [condition for condition in case.setting.conditions if condition not in case.claim.conditions]
+    return replace(ruling, reasons=(*ruling.reasons, Message("claim.assumed", conditions=added))) if added else ruling

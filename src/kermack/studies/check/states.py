@@ -1,0 +1,223 @@
+"""Claims that a state is an equilibrium, and that it is stable or unstable."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+
+from sympy import Add, Expr, Rational, S, Symbol
+
+from kermack.algebra.balls import constant_sign
+from kermack.algebra.inequalities import Region
+from kermack.algebra.work import attempt, remaining
+from kermack.model.evaluation import float_value
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.model.parts import NON_NEGATIVE, Range
+from kermack.studies.check import linearised, orbit_claims
+from kermack.studies.check.attraction import endemic_goal, proved
+from kermack.studies.check.enclosures import Enclosure, enclosure
+from kermack.studies.check.linearised import State
+from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
+from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.obstacles import of_kind, proved_if, shown
+from kermack.theory.proofs.proof import prove
+from kermack.theory.proofs.search.invariant_sets import on_level_set
+from kermack.theory.proofs.verifier import Knowledge, Rejected
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
+
+_MOST_LISTED = 4
+_HAIR = Rational(1, 10**30)  # so that a range is never a single point
+
+Gaps = list[tuple[Expr, Expr]]  # functions of the state, each with how far from zero it may be
+
+
+def equilibrium(case: ClaimContext) -> Ruling:
+    if not case.model.is_autonomous:
+        return orbit_claims.judged(case)
+    _require_no_counters(case)
+    return case.judged(lambda setting: _exists(case, setting), lambda model: _absent(case, model), is_quick=True)
+
+
+def stability(case: ClaimContext) -> Ruling:
+    if not case.model.is_autonomous:
+        return orbit_claims.judged(case)
+    _require_no_counters(case)
+    return case.judged(lambda s: _as_claimed(case, s), lambda model: _absent(case, model) or _otherwise(case, model))
+
+
+def _require_no_counters(case: ClaimContext) -> None:
+    counters = [x for x in conservation(case.model).counters if any(gap.has(x) for gap, _ in _gaps(case, case.model))]
+    require(not counters, Message("unproved.counters", names=counters))
+
+
+def _gaps(case: ClaimContext, model: Model) -> Gaps:
+    return [(x - case.written(value.expr, model), value.tolerance) for x, value in case.claim.state.items()]
+
+
+def _candidates(case: ClaimContext, model: Model) -> list[tuple[Enclosure, bool | None]]:
+    """The equilibria that the claim may mean, each with True if that is proved."""
+    if case.claim.name:
+        found = (enclosure(model, e) for e in of_kind(model, case.claim.name))
+        return [(e, bool(e.balls) or None) for e in found]
+    gaps = [(gap.xreplace(model.values), room) for gap, room in _gaps(case, model)]
+    matches: list[tuple[Enclosure, bool | None]] = []
+    for e in (enclosure(model, e) for e in equilibria(model).found if not _is_beyond(case, model, e)):
+        fits = [e.is_within(*gap) for gap in gaps]
+        if all(fits):
+            matches.append((e, True))
+        elif not any(_rules_out(e, *gap) and fit is not True for gap, fit in zip(gaps, fits, strict=True)):
+            matches.append((e, None))
+    return matches
+
+
+def _is_beyond(case: ClaimContext, model: Model, e: Equilibrium) -> bool:
+    """The claimed values lie where a continuum has left the non-negative states."""
+    values = {x: (case.written(v.expr, model).xreplace(model.values), v.tolerance) for x, v in case.claim.state.items()}
+    numbers = {x: (value, room) for x, (value, room) in values.items() if value.is_Rational}
+    ranges = {
+        **dict.fromkeys(model.states, NON_NEGATIVE),
+        **{x: Range(v - r - _HAIR, v + r + _HAIR) for x, (v, r) in numbers.items()},
+    }
+    if e.continuum is None:
+        return False
+    return Region(ranges).where_zero([x - value for x, value in e.continuum.state.items()], model.states).is_void
+
+
+def _rules_out(e: Enclosure, gap: Expr, tolerance: Expr) -> bool:
+    """On a continuum, only what is the same all along it can do so."""
+    continuum = e.equilibrium.continuum
+    if continuum and not (continuum.state and Region().simplified(gap.xreplace(continuum.state)).is_number):
+        return False
+    return e.is_within(gap, tolerance) is False or not e.seems_within(gap, tolerance)
+
+
+def _absent(case: ClaimContext, model: Model) -> Ruling | None:
+    listed, claim = equilibria(model), case.claim
+    if _candidates(case, model):
+        return None
+    if claim.name:
+        return fails(Message(f"obstacle.none.{claim.name}"), proved_if(listed.complete))
+    values = {x: case.written(value.expr, model).xreplace(model.values) for x, value in claim.state.items()}
+    residual = None if any(value.tolerance for value in claim.state.values()) else _residual(model, values)
+    is_negative = any(value.is_number and not float_value(value, {}) >= 0 for value in values.values())
+    if claim.kind == "equilibrium" and claim.is_general and is_negative and not residual:
+        return None  # a formula for an equilibrium may be negative for some values
+    states = [Message("claim.state.one", state=shown(e)) for e in listed.found[:_MOST_LISTED]]
+    actual = Message("claim.state.listed", states=states) if states else Message("claim.state.no_equilibria")
+    return fails(residual or Message("claim.state.absent"), proved_if(listed.complete or residual)).adding(actual)
+
+
+def _residual(model: Model, values: dict[Symbol, Expr]) -> Message | None:
+    """An equation that the values alone leave unbalanced."""
+    for x in (x for x in model.states if x not in conservation(model).counters):
+        rate = model.vector_field[x].xreplace(model.values).xreplace(values)
+        if (
+            all(value.is_number for value in values.values())
+            and rate.is_number
+            and rate.is_finite
+            and constant_sign(rate)
+        ):
+            return Message("claim.state.residual", name=x, value=float_value(rate, {}))
+    return None
+
+
+def _exists(case: ClaimContext, setting: Setting) -> Ruling:
+    candidates = _candidates(case, case.model) if case.is_one_point else []
+    for e, is_proved in candidates:
+        if is_proved:
+            return holds(Message("claim.state.found", state=shown(e.equilibrium)))
+    if case.claim.name == "endemic":
+        return proved(prove(case.model, "persistence", setting), everywhere=True).adding(
+            Message("claim.state.persists")
+        )
+    known = on_level_set(case.model, setting)
+    for state in _in_symbols(case, known):
+        is_named = bool(case.claim.name) or case.is_one_point
+        if not is_named or linearised.is_feasible(known, state):
+            rows = tuple((x, "=", value) for x, value in state.items() if x != value)
+            return holds(Message("claim.state.solves"), workings=rows)
+    is_near = any(not e.equilibrium.continuum for e, _ in candidates)
+    raise Rejected(Message("claim.state.agrees" if is_near else "unproved.state"))
+
+
+def _in_symbols(case: ClaimContext, known: Knowledge) -> Iterator[State]:
+    if case.claim.name == "disease-free":
+        yield linearised.healthy_state(known)
+        return
+    infected = infection(case.model).compartments
+    for state in linearised.completions(known, [gap for gap, _ in _gaps(case, case.model)]):
+        if not case.claim.name or known.setting.region.holds(Add(*infected).xreplace(state), strict=True):
+            yield state
+
+
+def _described(e: Equilibrium) -> Message:
+    key = "claim.state.stable" if e.stable else "claim.state.unstable"
+    return Message(key, state=shown(e), eigenvalue=e.eigenvalues[0] if e.eigenvalues else None)
+
+
+def _otherwise(case: ClaimContext, model: Model) -> Ruling | None:
+    """Every equilibrium that the claim may mean has the opposite stability."""
+    candidates, wanted = _candidates(case, model), case.claim.kind == "stable"
+    found = [e for e, _ in candidates]
+    if not found or any(e.equilibrium.stable in (wanted, None) for e in found):
+        return None
+    if any(e.equilibrium.continuum and not is_member for e, is_member in candidates):
+        return None  # the claim may mean another point of it
+    is_proved = equilibria(model).complete and all(e.stable is not None for e in found)
+    return fails(_described(found[-1].equilibrium), proved_if(is_proved))
+
+
+def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:
+    wanted, reason = case.claim.kind == "stable", Message("unproved.hurwitz")
+    ruling: Ruling | None
+    if case.is_one_point:
+        found = _candidates(case, case.model)
+        agreeing = [e for e, is_proved in found if is_proved and e.stable == wanted]
+        if agreeing and (wanted or len(agreeing) == len(found)):
+            ruling = holds(_described(agreeing[-1].equilibrium))
+            return ruling.adding(Message("claim.state.others")) if len(agreeing) < len(found) else ruling
+        require(not agreeing, Message("claim.state.others"))
+        if any(e.equilibrium.stability.verdict == "non-hyperbolic" for e, _ in found):
+            reason = Message("unproved.hyperbolic")
+    known = on_level_set(case.model, setting)
+    states = attempt(remaining() / 3, lambda: [s for s in _in_symbols(case, known) if linearised.is_feasible(known, s)])
+    for state in states or () if wanted or len(states or ()) == 1 else ():
+        with contextlib.suppress(Rejected):
+            if ruling := attempt(remaining() / 3, lambda: _by_linear_terms(case, known, state, wanted)):  # noqa: B023
+                return ruling
+    with contextlib.suppress(Rejected):
+        if wanted and (ruling := _by_attraction(case, known, states or [])):
+            return ruling
+    raise Rejected(reason)
+
+
+def _by_linear_terms(case: ClaimContext, known: Knowledge, state: State, wanted: bool) -> Ruling | None:
+    region, matrix = known.setting.region, linearised.slopes_at(known, state)
+    rows = (*((x, "=", region.simplified(value)) for x, value in state.items()), ("J =", matrix))
+    with contextlib.suppress(Rejected):
+        side = case.r0 < 1 if wanted else case.r0 > 1
+        if side in (condition.canonical for condition in case.claim.conditions):
+            is_healthy = all(region.vanishes(state[x] - v) for x, v in linearised.healthy_state(known).items())
+            if is_healthy and linearised.r0_decides(known, state, matrix):
+                return holds(Message("claim.state.by_r0"), workings=rows)
+    if linearised.stability_of(region, matrix) is wanted:
+        return holds(Message("claim.state.hurwitz" if wanted else "claim.state.not_hurwitz"), workings=rows)
+    return None
+
+
+def _by_attraction(case: ClaimContext, known: Knowledge, states: list[State]) -> Ruling | None:
+    """A globally stable state is locally so. A claimed equilibrium is that state if it lies in its basin."""
+    model, region = case.model, known.setting.region
+    infected = infection(model).compartments
+    if case.claim.name == "disease-free" or any(all(region.vanishes(s[x]) for x in infected) for s in states):
+        proof = prove(model, "disease-free", known.setting)
+    else:
+        proof = prove(model, endemic_goal(model), known.setting)
+    groups = [Add(*group) for group in proof.known.present] or [S.One]
+    is_meant = any(all(region.holds(group.xreplace(s), strict=True) for group in groups) for s in states)
+    is_named = case.claim.name == "disease-free" or (case.claim.name == "endemic" and proof.has_infection)
+    return proved(proof, everywhere=True) if is_named or (is_meant and not proof.has_walls) else None

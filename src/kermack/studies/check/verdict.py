@@ -1,0 +1,193 @@
+"""A verdict, and what every judge of a claim is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any, Literal
+
+from sympy import Expr, Float, Symbol
+from sympy.core.relational import Relational
+
+from kermack.algebra.inequalities import Fact
+from kermack.algebra.work import OverBudget, attempt, budget, check, remaining
+from kermack.formats.claims import Claim, r0_symbol
+from kermack.model.changes import with_values
+from kermack.model.errors import KermackError
+from kermack.model.message import Evidence, Message
+from kermack.model.model import Model
+from kermack.studies.check.witnesses import parameter_points
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.obstacles import assignments
+from kermack.theory.proofs.proof import Proof
+from kermack.theory.proofs.settings import at_values, faces, is_one_branch, r0_formula, under
+from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.r0 import r0_of
+
+_FIRST_WITNESSES = 3
+_MOST_WITNESSES = 120
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """`witness` holds the parameter values of a counterexample that differ from the model's."""
+
+    verdict: Literal["holds", "fails", "equivalent", "undecided"]
+    reasons: tuple[Message, ...]
+    evidence: Evidence = Evidence.PROVED
+    proofs: tuple[Proof, ...] = field(default=(), repr=False)
+    workings: tuple[tuple[Any, ...], ...] = field(default=(), repr=False)  # rows of a displayed formula
+    witness: Mapping[Symbol, Expr] = field(default_factory=dict)
+
+    def adding(self, *reasons: Message) -> Ruling:
+        return replace(self, reasons=(*self.reasons, *reasons))
+
+
+def holds(reason: Message, *proofs: Proof, workings: tuple[tuple[Any, ...], ...] = ()) -> Ruling:
+    return Ruling("holds", (reason,), proofs=proofs, workings=workings)
+
+
+def fails(reason: Message, evidence: Evidence = Evidence.PROVED) -> Ruling:
+    return Ruling("fails", (reason,), evidence)
+
+
+def undecided(reason: Message) -> Ruling:
+    return Ruling("undecided", (reason,), Evidence.UNDECIDED)
+
+
+@dataclass(frozen=True, eq=False)
+class ClaimContext:
+    """One claim about one model."""
+
+    model: Model
+    claim: Claim
+    patience: float
+
+    @cached_property
+    def r0(self) -> Symbol:
+        return r0_symbol(self.model)
+
+    @cached_property
+    def setting(self) -> Setting:
+        """The values that the claim is about, or more: without a formula for R0, conditions on it are left out."""
+        if not self.claim.is_general:
+            return at_values(self.model, self.patience)
+        try:
+            return under(self.model, self.claim.conditions, self.patience, with_r0=self._states_r0)
+        except Rejected:
+            return self._without_r0()
+
+    def _without_r0(self) -> Setting:
+        return under(self.model, [c for c in self.claim.conditions if not c.has(self.r0)], self.patience)
+
+    @property
+    def _states_r0(self) -> bool:
+        return self.claim.kind == "r0" or any(expr.has(self.r0) for expr in self.claim.formulas)
+
+    @property
+    def _uses_r0(self) -> bool:
+        return self._states_r0 or any(condition.has(self.r0) for condition in self.claim.conditions)
+
+    def _trusted_setting(self) -> Setting:
+        """R0 is derived in one branch of the equations. Where others apply, conditions on it are left out."""
+        wide = self._without_r0() if self.claim.is_general and self._uses_r0 else self.setting
+        if not self._uses_r0 or is_one_branch(self.model, wide):
+            return self.setting
+        require(not self._states_r0, Message("unproved.switches"))
+        return wide
+
+    @property
+    def is_one_point(self) -> bool:
+        return not self.claim.is_general and not self.model.unvalued
+
+    def written(self, expr: Expr, model: Model | None = None) -> Expr:
+        """In parameters and compartments, with R0 as that of `model`."""
+        expr = self.model.expand(expr)
+        return expr.xreplace({self.r0: r0_formula(model or self.model)[0]}) if expr.has(self.r0) else expr
+
+    def instances(self) -> Iterator[Model]:
+        """The model at values that the claim is about, its own first."""
+        if self.is_one_point:
+            yield self.model
+        else:
+            yield from self.models_at(islice(parameter_points(self.model, self.setting.region), _MOST_WITNESSES))
+
+    def models_at(self, points: Iterable[Mapping[Symbol, Expr]]) -> Iterator[Model]:
+        for point in points:
+            try:
+                yield with_values(self.model, {p: v for p, v in point.items() if self.model.values.get(p) != v})
+            except KermackError:  # an initial value has left its range
+                continue
+
+    def judged(
+        self, prove: Callable[[Setting], Ruling], refute: Callable[[Model], Ruling | None], *, is_quick: bool = False
+    ) -> Ruling:
+        """A few counterexamples are tried, unless a proof `is_quick`, then a proof, and then more counterexamples.
+
+        `prove` raises `Rejected` if it finds none.
+        """
+        first = list(islice(instances := self.instances(), _FIRST_WITNESSES))
+        if not first:  # a claim about no values at all would hold for no good reason
+            return undecided(Message("claim.no_values_found"))
+        if not is_quick and (found := attempt(remaining() / 3, lambda: self.refuted(iter(first), refute))):
+            return found
+        try:
+            with budget(remaining() * (0.7 if len(first) > 1 or is_quick else 1)):
+                return self._proved(prove, self._trusted_setting())
+        except Rejected as rejection:
+            reason = rejection.reason
+        except OverBudget:
+            reason = Message("unproved.budget")
+        others = (model for group in (first * is_quick, instances) for model in group)
+        return attempt(remaining(), lambda: self.refuted(others, refute)) or undecided(reason)
+
+    def _proved(self, prove: Callable[[Setting], Ruling], setting: Setting) -> Ruling:
+        """At the closed end of a range a compartment may be cut off, and then that end needs a proof of its own."""
+        try:
+            return prove(setting)
+        except Rejected:
+            if not self.claim.is_general or not (parts := faces(self.model, setting)):
+                raise
+        rulings = [self._proved(prove, part) for part in parts]
+        if len({ruling.verdict for ruling in rulings}) > 1:
+            raise Rejected(Message("unproved.step"))
+        return replace(rulings[0], proofs=tuple(proof for ruling in rulings for proof in ruling.proofs))
+
+    def refuted(self, instances: Iterator[Model], refute: Callable[[Model], Ruling | None]) -> Ruling | None:
+        for instance in instances:
+            check()
+            try:
+                if (found := refute(instance)) and self.meets_conditions(instance):
+                    check()  # work that ran out of time may have left things out
+                    return found if found.witness else self.placed(found, instance)
+            except (Rejected, KermackError):
+                continue
+        return None
+
+    def meets_conditions(self, instance: Model) -> bool:
+        """With its own R0, since the formula for the model's may not reach so far."""
+        if self._uses_r0 and not is_one_branch(instance, at_values(instance)):
+            return False
+        return all(self._meets(condition, instance) for condition in self.claim.conditions if condition.has(self.r0))
+
+    def _meets(self, condition: Relational, instance: Model) -> bool:
+        found, relation = r0_of(instance), condition.rel_op
+        if found.value is None:
+            return False
+        gap = self.model.expand(condition.lhs - condition.rhs) * (-1 if "<" in relation else 1)
+        is_exact = found.evidence == Evidence.PROVED and found.in_parameters is not None
+        values = [found.in_parameters] if is_exact else [Float(found.value * (1 + e)) for e in (-1e-6, 1e-6)]
+        return all(Fact(gap.xreplace({self.r0: v}), relation.replace("<", ">")).is_met(instance.values) for v in values)
+
+    def placed(self, ruling: Ruling, instance: Model) -> Ruling:
+        """With the values at which a counterexample was found."""
+        changed = {p: value for p, value in instance.values.items() if self.model.values.get(p) != value}
+        if not self.claim.is_general and not changed:
+            return ruling
+        place = Message("claim.with_values", values=assignments(changed)) if changed else Message("claim.own_values")
+        on_r0 = any(condition.has(self.r0) for condition in self.claim.conditions)
+        number = [Message("claim.then_r0", value=r0_of(instance).value)] if on_r0 else []
+        return replace(ruling, reasons=(place, *number, *ruling.reasons), witness=changed)

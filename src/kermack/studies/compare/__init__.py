@@ -1,0 +1,1 @@
+"""Several models, or one model under several settings, side by side."""

@@ -1,0 +1,157 @@
+"""`compare`: each strategy's reproduction number, long run, peak, infections and time to settle."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from sympy import Add
+
+from kermack.engine import Status, compile_model
+from kermack.model.changes import Vary, named_ranges
+from kermack.model.errors import KermackError
+from kermack.model.message import Message
+from kermack.model.model import Model, require_model
+from kermack.model.presentation import Presentable
+from kermack.studies.compare.fate import Fate, fate, infected_of, last_event, settling_time
+from kermack.studies.compare.ranking import Ranking, distinct, ranking
+from kermack.studies.simulate.simulation import require_horizon
+from kermack.studies.threshold.critical_values import range_notices
+from kermack.studies.threshold.search_ranges import in_time
+from kermack.theory.dynamics.time_scales import horizon, round_up
+from kermack.theory.dynamics.trajectories import with_integrals
+from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.structure.infected import infection
+
+MAX_STRATEGIES = 12
+TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """`peak` is the most infected at once, and `infections` counts the new ones, up to the comparison's `until`."""
+
+    name: str
+    model: Model = field(repr=False)
+    r0: Reproduction
+    long_run: Fate
+    settling_time: float | None
+    peak: float | None = None
+    peak_time: float | None = None
+    infections: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Presentable):
+    strategies: tuple[Strategy, ...]
+    until: float
+    tolerance: float
+    ranking: Ranking | None
+    notices: tuple[Message, ...]
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(strategy.name for strategy in self.strategies)}>"
+
+    @property
+    def crossings(self) -> tuple[float, ...]:
+        """The values of the varied parameter, inside its range, at which two strategies have the same R0."""
+        return tuple(distinct(crossing.value for crossing in self.ranking.crossings)) if self.ranking else ()
+
+
+def compare(
+    models: Sequence[Model] | Mapping[str, Model],
+    vary: Vary | None = None,
+    *,
+    until: float | None = None,
+    tolerance: float = TOLERANCE,
+) -> Comparison:
+    """Set models side by side, under their own names or the keys of a mapping.
+
+    `vary` names one parameter, or maps it to (low, high), along which their reproduction numbers are ranked. A run has
+    settled once every compartment stays within `tolerance` of its long-run course, as a share of its largest value.
+    Peaks and infections are taken up to `until`, by default a round time at which all have settled.
+    """
+    named, ranges = _named(models), named_ranges(vary)
+    if len(ranges) > 1:
+        raise KermackError("A comparison varies one parameter.", hint="For more, use `kermack sweep`.")
+    if not 1e-6 <= tolerance < 1:
+        raise KermackError(f"The tolerance must be from 1e-6 to below 1, not {tolerance:g}.", hint="0.01 means 1%.")
+    if until is not None:
+        require_horizon(until)
+    for model in named.values():
+        model.require_values("A comparison")
+    with in_time():
+        ranked = next((ranking(named, str(name).strip(), ends) for name, ends in ranges.items()), None)
+    endings = {name: fate(model) for name, model in named.items()}
+    strategies = [
+        Strategy(name, model, r0_of(model), endings[name], settling_time(model, endings[name], tolerance))
+        for name, model in named.items()
+    ]
+    end = float(_common_end(strategies) if until is None else until)
+    burdened = tuple(_with_burden(strategy, end) for strategy in strategies)
+    stops = [
+        Message("comparison.stops", name=name, time=e.time) for name, e in endings.items() if e.outcome == "failed"
+    ]
+    return Comparison(burdened, end, tolerance, ranked, (*stops, *_notices(named, ranked)))
+
+
+def _named(models: Sequence[Model] | Mapping[str, Model]) -> dict[str, Model]:
+    if isinstance(models, Model) or len(models) < 2:
+        hint = "Name another model, or add --case NAME=VALUE or --no-pulses."
+        raise KermackError("A comparison needs two strategies or more.", hint=hint)
+    if len(models) > MAX_STRATEGIES:
+        cause = f"There are {len(models)} strategies, and the limit is {MAX_STRATEGIES}."
+        raise KermackError(cause, hint="For more, use `kermack sweep`.")
+    for model in models.values() if isinstance(models, Mapping) else models:
+        require_model(model)
+    if isinstance(models, Mapping):
+        return {str(name): model for name, model in models.items()}
+    return dict(zip(numbered([label_of(model) for model in models]), models, strict=True))
+
+
+def label_of(model: Model) -> str:
+    return model.name.removesuffix(".epi")
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Names that occur more than once get their position."""
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} ({k + 1})" for k, name in enumerate(names)]
+
+
+def _common_end(strategies: Sequence[Strategy]) -> float:
+    times = [1.1 * s.settling_time if s.settling_time else horizon(s.model, first_state(s.model)) for s in strategies]
+    end = round_up(max(*times, *(2 * last_event(s.model) for s in strategies)))
+    stops = [s for s in strategies if s.long_run.outcome in ("failed", "unbounded")]
+    return min([end, *(horizon(s.model, first_state(s.model)) for s in stops)])
+
+
+def _with_burden(strategy: Strategy, until: float) -> Strategy:
+    model, infected = strategy.model, infected_of(strategy.model)
+    if not infected:
+        return strategy
+    found = infection(model) if set(infection(model).compartments) == set(infected) else infection(opening(model))
+    system = compile_model(with_integrals(model, [Add(*map(found.new_rate, infected))]), [Add(*infected)])
+    run = system.run(system.values, np.append(first_state(model), 0), 0, [until])
+    if run.failure is not None and run.failure.status in (Status.BLOW_UP, Status.UNDEFINED, Status.SLIDING):
+        return strategy
+    peak, time, infections = float(run.checked().peaks[0]), float(run.peak_times[0]), float(run.final[-1])
+    return replace(strategy, peak=peak, peak_time=time, infections=infections)
+
+
+def _notices(models: Mapping[str, Model], ranked: Ranking | None) -> tuple[Message, ...]:
+    units = list(dict.fromkeys(model.time_unit for model in models.values() if model.time_unit))
+    notices = (
+        [Message("comparison.units", units=units)] if len({unit.lower().rstrip("s") for unit in units}) > 1 else []
+    )
+    sizes = [float(first_state(model).sum()) for model in models.values()]
+    if max(sizes) > 1.5 * min(sizes):
+        notices.append(Message("comparison.sizes", low=min(sizes), high=max(sizes)))
+    for model in models.values():
+        if ranked and ranked.span.symbol in model.values:
+            notices += range_notices(model, ranked.span)
+    return tuple(dict.fromkeys(notices))

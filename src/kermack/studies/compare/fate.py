@@ -1,0 +1,185 @@
+"""Where the run from the initial state ends up, and when it comes close for good. Both are numerical."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sympy import Symbol
+
+from kermack.engine import Run, Status, compile_model
+from kermack.model.evaluation import Array, Mask
+from kermack.model.model import Model
+from kermack.theory.context import domain_of, field_of, positions
+from kermack.theory.dynamics.floquet import active
+from kermack.theory.dynamics.long_run import long_run
+from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
+from kermack.theory.dynamics.phases import frozen_at, phases
+from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.reproduction.r0 import opening
+from kermack.theory.structure.infected import infection
+
+Outcome = Literal[
+    "equilibrium", "orbit", "oscillating", "chaotic", "unsettled", "unbounded", "extinct", "underflow", "failed"
+]
+_STEADY = 1e-8  # the relative change over a stretch that counts as none
+_WORK = 1_500_000  # steps times compartments
+_MOST_STRETCHES = 24
+_SAMPLES = 512
+_MOST_NUMBERS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fate:
+    """What the run had done by `time`. `state` is the equilibrium, or the mean of a lasting motion, less counters."""
+
+    outcome: Outcome
+    time: float
+    state: dict[str, float] | None = None
+    is_endemic: bool | None = None
+    orbit: PeriodicOrbit | None = field(default=None, repr=False)  # its point is where it is at `time`
+
+
+def infected_of(model: Model) -> tuple[Symbol, ...]:
+    return infection(opening(model)).compartments or infection(model).compartments
+
+
+def last_event(model: Model) -> float:
+    """The time of the last switch or one-off pulse, and of the start of the last schedule."""
+    firsts = (domain_of(model).value(model.expand(pulse.first)) for pulse in model.pulses)
+    return max([phases(model)[-1].start, *firsts])
+
+
+def fate(model: Model) -> Fate:
+    """A pulse that cannot be carried out raises a KermackError."""
+    lasting, time, state = phases(model)[-1].model, 0.0, first_state(model)
+    if lasting is not model and (time := last_event(model)) > 0:
+        run = _run(model, state, 0, [time], True)
+        if run.failure is not None:
+            return Fate("failed", run.failure.time)
+        state = run.final
+    if model.triggers or schedule(lasting).period is None:
+        return _followed(model, state, time)
+    found = long_run(lasting, state, time, fire_at_start=time == 0)
+    if (orbit := found.orbit) is not None:
+        return Fate("orbit", found.time, orbit.mean, orbit.kind == "endemic", orbit)
+    if found.outcome not in ("chaotic", "unsettled"):
+        return Fate(found.outcome, found.time)
+    span = 200 * (schedule(lasting).period or 0)
+    late = _run(lasting, found.section[-1], found.time, _scattered(found.time, found.time + span, 20_000), False)
+    return _with_mean(model, Fate(found.outcome, found.time), late.states)
+
+
+def _run(model: Model, state: Array, begin: float, times: ArrayLike, fire_at_start: bool) -> Run:
+    system = compile_model(model)
+    run = system.run(system.values, state, begin, times, fire_at_start=fire_at_start)
+    if run.failure is not None and run.failure.status in (Status.NEGATIVE_PULSE, Status.BAD_PERIOD):
+        raise run.failure.error
+    return run
+
+
+def _scattered(begin: float, end: float, count: int) -> Array:
+    """Nearly even times up to `end`, which do not keep step with a pulse or a season."""
+    steps = np.arange(1, count + 1)
+    return begin + (end - begin) * (steps - 0.9 * ((count - steps) * (math.sqrt(5) - 1) / 2 % 1)) / count
+
+
+def _with_mean(model: Model, found: Fate, states: Array) -> Fate:
+    mean = states.mean(axis=0)
+    if not np.isfinite(mean).all():
+        return found
+    is_endemic = bool(mean[positions(model, infected_of(model))].any()) if infected_of(model) else None
+    return replace(found, state={model.states[k].name: float(mean[k]) for k in active(model)}, is_endemic=is_endemic)
+
+
+def _followed(model: Model, state: Array, time: float) -> Fate:
+    """Run over ever longer stretches, until one changes nothing or repeats the swings of the one before."""
+    kept, infected, start = active(model), positions(model, infected_of(model)), state
+    rates = abs(np.nan_to_num(field_of(frozen_at(model, time)).jacobian(state), posinf=0, neginf=0).diagonal())
+    length, work, largest, swings = max(10 / (rates.max() or 1.0), time), 0, abs(state), np.zeros(len(state))
+    for _ in range(_MOST_STRETCHES):
+        run = _run(model, state, time, _scattered(time, time + length, _SAMPLES), time == 0)
+        if abs(np.nan_to_num(run.states[:, kept])).max() > 1e12 * (abs(start).max() or 1.0):
+            return Fate("unbounded", time + length)
+        if run.failure is not None:
+            return Fate("unbounded" if run.failure.status == Status.BLOW_UP else "failed", run.failure.time)
+        state, time, largest = run.final, time + length, np.maximum(largest, abs(run.states).max(axis=0))
+        before, swings = swings, np.ptp(run.states, axis=0)
+        faded = (abs(run.states).max(axis=0) <= _STEADY * largest) & (
+            abs(state) <= abs(run.states).min(axis=0) + 1e-290
+        )
+        if (faded | (swings <= _STEADY * abs(state)))[kept].all():
+            final = np.where(faded, 0, state)
+            if _can_return(model, final, time, [k for k in infected if largest[k] and abs(state[k]) < 1e-250]):
+                return Fate("underflow", time)
+            return _with_mean(model, Fate("equilibrium", time), final[None])
+        work += run.steps * (len(state) + 4) * (100 if run.stiff else 1)
+        if work > _WORK or _repeats(run.states[:, kept], before[kept], faded[kept]):
+            break
+        length *= 2
+    if _repeats(run.states[:, kept], before[kept], faded[kept]):
+        late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)), False)
+        return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
+    sizes = abs(run.states[:, kept]).sum(axis=1)
+    return Fate("unbounded" if (np.diff(sizes) > 0).all() and sizes[-1] > 1.5 * sizes[0] else "unsettled", time)
+
+
+def _repeats(states: Array, before: Array, faded: Mask) -> bool:
+    """Whether there are many swings, as wide as those of the stretch before."""
+    swings = np.ptp(states, axis=0)
+    moving = ~faded & (swings > 1e-6 * abs(states).max(axis=0))
+    crossings = np.diff(states > states.mean(axis=0), axis=0).sum(axis=0)
+    return bool(
+        moving.any() and (crossings[moving] > 60).all() and np.allclose(swings[moving], before[moving], 0.01, 0)
+    )
+
+
+def _can_return(model: Model, state: Array, time: float, lost: list[int]) -> bool:
+    """Whether compartments that fell out of the floating-point range would grow again at this state."""
+    if not lost:
+        return False
+    matrix = np.nan_to_num(field_of(frozen_at(model, time)).jacobian(state)[np.ix_(lost, lost)])
+    return bool(np.linalg.eigvals(matrix).real.max() > 1e-9 * abs(matrix).max())
+
+
+def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
+    """From then on each compartment differs from its long-run course by at most `tolerance` of its largest value."""
+    if found.state is None or found.outcome not in ("equilibrium", "orbit"):
+        return None
+    kept, limit, end = active(model), _limit(model, found), found.time
+    period, most = schedule(phases(model)[-1].model).period or math.inf, _MOST_NUMBERS // len(model.states)
+    for _ in range(6):
+        even = _scattered(0, end, int(np.clip(48 * end / period, 4000, most)))
+        times = np.unique(np.concatenate([[0], end * np.geomspace(1e-7, 1, 4000), even]))
+        states = _run(model, first_state(model), 0, times, True).states
+        allowed = tolerance * abs(states[:, kept]).max(axis=0) + 1e-300
+        outside = np.flatnonzero(~(abs(states - limit(times))[:, kept] <= allowed).all(axis=1))
+        if not len(outside):
+            return 0.0
+        if times[outside[-1]] < 0.8 * end:
+            break
+        end *= 2
+    else:
+        return None
+    low, high = times[outside[-1] : outside[-1] + 2]
+    fine = _scattered(low, high, 2000)
+    gaps = abs(_run(model, first_state(model), 0, fine, True).states - limit(fine))[:, kept]
+    return float(fine[(gaps > allowed).any(axis=1)].max(initial=low))
+
+
+def _limit(model: Model, found: Fate) -> Callable[[Array], Array]:
+    """The long-run course, carried back to any times."""
+    orbit, state = found.orbit, found.state or {}
+    if orbit is None:
+        return lambda _: np.array([state.get(x.name, 0.0) for x in model.states])
+
+    def course(times: Array) -> Array:
+        offsets, order = np.unique((times - found.time) % orbit.period, return_inverse=True)
+        return _run(phases(model)[-1].model, orbit.point, found.time, found.time + offsets, False).states[order]
+
+    return course

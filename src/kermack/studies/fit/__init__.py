@@ -1,0 +1,1 @@
+"""Estimating a model's parameters from data, by maximum likelihood with profile intervals."""

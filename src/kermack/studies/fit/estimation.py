@@ -1,0 +1,166 @@
+"""A fit from end to end: read the data, search, profile, and judge the result."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from kermack.algebra.work import budget
+from kermack.formats.loading import locate
+from kermack.formats.tables import read_table, table_of
+from kermack.formats.tables.times import read_times
+from kermack.model.changes import with_values
+from kermack.model.errors import KermackError
+from kermack.model.message import Message
+from kermack.model.model import Model, require_model
+from kermack.studies.fit.diagnostics import doubts, fitted_series
+from kermack.studies.fit.estimates import Estimate, Fit
+from kermack.studies.fit.intervals import Intervals
+from kermack.studies.fit.likelihoods import likelihood_named
+from kermack.studies.fit.log_r0 import logarithm_of_r0
+from kermack.studies.fit.measurements import checked_interval
+from kermack.studies.fit.objective import Optimum
+from kermack.studies.fit.optimisation import SECONDS, polished, search
+from kermack.studies.fit.problem import FitProblem, matching_columns, posed
+from kermack.studies.fit.profile import BetterFit
+from kermack.studies.fit.unknowns import Free
+from kermack.theory.context import Progress
+
+MAX_STARTS = 1_000
+_RESTARTS = 10
+
+
+def fit(
+    model: Model,
+    data: str | os.PathLike[str] | Mapping[str, Iterable[Any]],
+    *,
+    free: Free,
+    observe: Mapping[str, str] | None = None,
+    likelihood: str = "least-squares",
+    level: float | None = 0.95,
+    start: datetime.date | float | str | None = None,
+    time: str | None = None,
+    time_unit: str | None = None,
+    interval: float | str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Fit:
+    """Estimate the `free` parameters and initial values from a file, a dictionary of columns or a data frame.
+
+    `observe` matches each column to an expression, as in {"in_bed": "I"} or {"cases": "rho*new(E -> I)"}. `free` may
+    map each name to its (low, high). `level` is that of the intervals, and None skips them. The other options are the
+    flags of `kermack fit`.
+    """
+    require_model(model)
+    errors, interval = likelihood_named(likelihood), checked_interval(interval)
+    _check_options(level, starts, seed)
+    if isinstance(data, str | os.PathLike):
+        table = read_table(locate(data, ".csv"), decimal, sheet)
+    else:
+        table = table_of(data, decimal=decimal)
+    observe = {name: str(expr) for name, expr in (observe or matching_columns(model, table)).items()}
+    taken = frozenset(map(table.index, observe))
+    times = read_times(table, model.time_unit, column=time, taken=taken, start=start, order=dates, unit=time_unit)
+    problem = posed(model, table, times, observe, free, errors, interval)
+    objective, advance = problem.objective, progress or (lambda done, total: None)
+    with np.errstate(all="ignore"):
+        optima, cut_short = search(objective, starts, seed, lambda done, total: advance(done, 2 * total))
+        found = _estimated(problem, optima, level, lambda done, total: advance(total + done, 2 * total))
+        intervals, best = found.intervals, found.intervals.best
+        series, spread = fitted_series(problem.columns, intervals)
+        names = [unknown.name for unknown in intervals.unknowns]
+        warnings = [
+            *cut_short,
+            *intervals.warnings,
+            *doubts(problem.columns, series, objective.likelihood, intervals.rank),
+        ]
+    return Fit(
+        model=_fitted(model, problem, found.estimates),
+        estimates=dict(zip(names, found.estimates, strict=True)),
+        r0=found.r0,
+        combinations=found.combinations,
+        confounded=tuple(tuple(names[i] for i in group) for group in found.confounded),
+        series=tuple(series),
+        likelihood=errors.name,
+        level=level or 0.95,
+        log_likelihood=-best.deviance / 2,
+        aic=best.deviance + 2 * (len(names) + errors.spreads),
+        sigma=None if errors.counts else spread,
+        dispersion=spread if errors.counts else None,
+        start=times.origin,
+        data=table.name,
+        warnings=(*(() if best.converged else (Message("fit.not_converged"),)), *warnings),
+        notices=(*table.notices, *times.notices, *problem.notices, *found.notices),
+    )
+
+
+def _check_options(level: float | None, starts: int | None, seed: int) -> None:
+    if level is not None and not 0.5 <= level <= 0.9999:
+        raise KermackError(
+            f"The confidence level must be from 0.5 to 0.9999, not {level:g}.", hint="Write 95% as 0.95."
+        )
+    if starts is not None and not 1 <= starts <= MAX_STARTS:
+        raise KermackError(f"The number of starts must be from 1 to {MAX_STARTS:,}, not {starts}.")
+    if seed < 0:
+        raise KermackError("The seed cannot be negative.")
+
+
+class _Estimated(NamedTuple):
+    intervals: Intervals
+    estimates: list[Estimate]
+    r0: Estimate | None
+    combinations: dict[Expr, Estimate]
+    confounded: list[list[int]]
+    notices: list[Message]
+
+
+def _estimated(problem: FitProblem, optima: list[Optimum], level: float | None, advance: Progress) -> _Estimated:
+    """The intervals, begun again whenever a profile finds a better fit."""
+    for attempt in range(_RESTARTS + 1):
+        intervals = Intervals(problem.objective, optima, level if attempt < _RESTARTS else None)
+        try:
+            return _profiled(problem, intervals, attempt, advance)
+        except BetterFit as better:
+            with contextlib.suppress(CancelledError), budget(SECONDS / _RESTARTS):
+                optima = [better.optimum, *optima]
+                optima[0] = polished(problem.objective, better.optimum)
+    raise AssertionError("the last attempt profiles nothing")
+
+
+def _profiled(problem: FitProblem, intervals: Intervals, attempt: int, advance: Progress) -> _Estimated:
+    estimates: list[Estimate] = []
+    logarithm, notices = logarithm_of_r0(problem, intervals.best.point)
+    with budget(SECONDS / (1 + attempt) ** 2):
+        for index in range(count := len(intervals.unknowns)):
+            estimates.append(intervals.of_unknown(index))
+            advance(len(estimates), count + 1)
+        r0 = intervals.of_logarithm(Symbol("R0"), logarithm) if logarithm else None
+    combinations = dict(intervals.combinations())
+    confounded = intervals.confounded(estimates)
+    intervals.warn_of_rivals(estimates)
+    if attempt == _RESTARTS:
+        intervals.warnings.append(Message("fit.not_converged"))
+    if intervals.unfinished:
+        intervals.warnings.append(Message("fit.unfinished", names=intervals.unfinished))
+    return _Estimated(intervals, estimates, r0, combinations, confounded, notices)
+
+
+def _fitted(model: Model, problem: FitProblem, estimates: list[Estimate]) -> Model:
+    """The model at the estimates, to as few digits from 7 on as keep each inside its range."""
+    values = {}
+    for unknown, estimate in zip(problem.objective.coordinates.unknowns, estimates, strict=True):
+        rounded = (float(f"{estimate.value:.{digits}g}") for digits in range(7, 18))
+        if unknown.in_model:
+            values[unknown.name] = next((x for x in rounded if unknown.low < x < unknown.high), estimate.value)
+    return with_values(model, values)

@@ -1,0 +1,1 @@
+"""Which parameters matter: elasticities at the model's values, and PRCC and Sobol indices over ranges."""

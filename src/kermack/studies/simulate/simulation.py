@@ -1,0 +1,119 @@
+"""A model's time course from its initial state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.engine import RTOL, compile_function, compile_model
+from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
+from kermack.model.message import Message
+from kermack.model.model import Model, require_model
+from kermack.model.presentation import Presentable
+from kermack.theory.dynamics.trajectories import with_jumps
+
+POINTS = 501
+MAX_NUMBERS = 50_000_000  # in one result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Presentable):
+    """Each compartment and definition at the output times. At the time of a pulse they hold the state after it."""
+
+    model: Model
+    time: Array
+    series: Mapping[str, Array]
+    jump_times: Array
+    before_jumps: Mapping[str, Array]
+    after_jumps: Mapping[str, Array]
+    method: str  # "dop853", "stiff", "euler", "heun" or "rk4"
+    step: float | None
+    notices: tuple[Message, ...]
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.model.name!r} until {self.time[-1]:g}>"
+
+    @property
+    def final(self) -> dict[str, float]:
+        return {name: float(values[-1]) for name, values in self.series.items()}
+
+    def curve(self, name: str) -> tuple[Array, Array]:
+        """(times, values) with both sides of every jump, so that a plot shows the jumps upright."""
+        sides = self.before_jumps[name], self.after_jumps[name]
+        return with_jumps(self.time, self.series[name], self.jump_times, *sides)
+
+
+def simulate(
+    model: Model,
+    until: float,
+    *,
+    points: int | None = None,
+    method: str = "auto",
+    step: float | None = None,
+    rtol: float = RTOL,
+) -> Simulation:
+    """Solve the model from time 0 to `until`, with output at `points` evenly spaced times.
+
+    The method "auto" is adaptive and gives six right digits or more. "euler", "heun" and "rk4" take a fixed `step`, and
+    give every step unless `points` is set. A run that fails, as by blowing up, raises a KermackError with the time.
+    """
+    require_model(model)
+    model.require_values("A simulation")
+    time = output_times(until, points, step, len(model.states) + len(model.definitions))
+    system = compile_model(model)
+    jumping = bool(model.pulses or model.triggers)
+    run = system.run(system.values, system.initial(), 0, time, method=method, step=step, rtol=rtol, jumps=jumping)
+    jumps = run.checked().jumps
+    definitions = [definition.symbol for definition in model.definitions]
+
+    def named(times: Array, states: Array) -> dict[str, Array]:
+        if definitions:
+            states = np.hstack([states, compile_function(model, definitions)(times, states, system.values)])
+        return {str(symbol): column for symbol, column in zip((*model.states, *definitions), states.T, strict=True)}
+
+    series = named(time, run.states)
+    used = method if method != "auto" else "stiff" if run.stiff else "dop853"
+    sides = named(jumps.time, jumps.before), named(jumps.time, jumps.after)
+    return Simulation(model, time, series, jumps.time, *sides, used, step, _notices(model, time, series))
+
+
+def require_horizon(until: float) -> None:
+    if not 0 < until < math.inf:
+        raise KermackError(f"The end time must be a positive number, not {until:g}.", hint="Change --until.")
+
+
+def output_times(until: float, points: int | None, step: float | None = None, columns: int = 1) -> Array:
+    if np.ndim(until):
+        raise KermackError("The end time is one number.", hint="Runs start at 0, and `points` sets the output times.")
+    until = float(until)
+    require_horizon(until)
+    stepwise = points is None and step is not None and 0 < step < math.inf
+    count = until / step + 1 if stepwise and step else POINTS if points is None else points
+    if count < 2 and not stepwise:
+        raise KermackError(f"There must be at least 2 points, not {points}.")
+    if count * (columns + 1) > MAX_NUMBERS:
+        cause = f"The result would hold {count * (columns + 1):,.0f} numbers, and the limit is {MAX_NUMBERS:,}."
+        raise KermackError(cause, hint="Ask for fewer with --points.")
+    if stepwise and step:
+        return np.append(step * np.arange(max(1, math.ceil(until / step - 1e-7))), until)
+    return np.append(np.arange(count - 1) * until / (count - 1), until)
+
+
+def _notices(model: Model, time: Array, series: Mapping[str, Array]) -> tuple[Message, ...]:
+    notices = []
+    for compartment in model.compartments:
+        values = series[str(compartment.symbol)]
+        negative = values < -1e-9 * abs(values).max() - 1e-12
+        if compartment.range.low >= 0 and negative.any():
+            notices.append(Message("simulation.negative", name=compartment.symbol, time=float(time[negative.argmax()])))
+    for definition in model.definitions:
+        undefined = ~np.isfinite(series[str(definition.symbol)])
+        if undefined.any():
+            notices.append(
+                Message("simulation.undefined", name=definition.symbol, time=float(time[undefined.argmax()]))
+            )
+    return tuple(notices)

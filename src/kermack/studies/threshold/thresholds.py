@@ -1,0 +1,46 @@
+"""The values of a parameter, or the curve in the plane of two, at which the reproduction number is 1.
+
+spans       the ranges to search, their grids, and R0 on them
+equation    R0 = 1 as a polynomial equation: its solutions in symbols, and its exact roots
+line        one parameter; `impact` sets R0 beside its value without the control
+plane       two parameters
+"""
+
+from __future__ import annotations
+
+from kermack.model.changes import Vary, named_ranges
+from kermack.model.errors import KermackError
+from kermack.model.model import Model, require_model
+from kermack.studies.threshold.boundary import Boundary, boundary
+from kermack.studies.threshold.critical_values import Threshold, along
+from kermack.studies.threshold.search_ranges import in_time, spans_of
+from kermack.theory.reproduction.r0 import opening, r0_of
+
+__all__ = ["Boundary", "Threshold", "threshold"]
+
+
+def threshold(model: Model, vary: Vary) -> Threshold | Boundary:
+    """Where R0 = 1. `vary` is a name, or maps one name or two to (low, high) or to None for the declared range.
+
+    A given range may pass the declared one. One name gives a Threshold, and two give a Boundary.
+
+    >>> from kermack import load
+    >>> threshold(load("sir-constant"), {"p": (0, 10)}).formulas
+    (beta/(mu*rho + r) - 1,)
+    """
+    require_model(model)
+    ranges = named_ranges(vary)
+    if len(ranges) > 2:
+        raise KermackError("A threshold varies one parameter or two.", hint="For more, use `kermack sweep`.")
+    free, spans = spans_of(model, ranges)
+    with in_time():
+        _require_sound_pulses(free)
+        return along(free, spans[0]) if len(spans) == 1 else boundary(free, *spans)
+
+
+def _require_sound_pulses(model: Model) -> None:
+    """If the model has no R0 because a pulse makes a compartment negative, the analysis raises that as an error."""
+    if model.pulses and not model.unvalued and r0_of(model).value is None:
+        from kermack.theory.equilibria.periodic_solutions import periodic_analysis
+
+        periodic_analysis(opening(model))

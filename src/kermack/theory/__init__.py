@@ -1,0 +1,1 @@
+"""What is true of a model. It returns data and prints nothing."""

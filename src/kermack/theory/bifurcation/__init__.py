@@ -1,0 +1,1 @@
+"""How equilibria, limit cycles and periodic orbits change with one parameter or two."""

@@ -1,0 +1,152 @@
+"""Branches of limit cycles, continued from Hopf points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from kermack.algebra.work import attempt, remaining
+from kermack.model.evaluation import Array
+from kermack.numerics.continuation import Continuation, CurvePoint
+from kermack.numerics.fields import VectorField
+from kermack.theory.bifurcation.cycles.multiple_shooting import SEGMENTS, CycleShooting, extremes
+from kermack.theory.bifurcation.cycles.orbit_branches import BranchOrbit, End, OrbitBranch, Reason, multiplier_crossings
+from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
+from kermack.theory.bifurcation.family import ParameterFamily, Span
+from kermack.theory.context import Progress
+
+_SECONDS = 20.0  # for one branch
+_LONGEST_PERIOD = 40  # as a multiple of the shortest on the branch
+_STEP = 0.25  # which moves the parameter by at most a fortieth of its range
+_MOST_STEPS = 400
+
+
+def cycle_branches(
+    family: ParameterFamily, span: Span, points: Sequence[SpecialPoint], measures: VectorField, progress: Progress
+) -> tuple[OrbitBranch, ...]:
+    """One for each Hopf point that no earlier branch has reached."""
+    pending, found = [point for point in points if point.hopf and point.hopf.vector.any()], []
+    total = len(pending) * _MOST_STEPS
+    while pending:
+        follower = _Follower(family, span, pending.pop(0), pending, measures)
+        found.append(follower.branch(lambda done: progress(total - (len(pending) + 1) * _MOST_STEPS + done, total)))
+        if follower.reached:
+            pending.remove(follower.reached)
+    return tuple(found)
+
+
+def orbit_of(shooting: CycleShooting, y: Array, measures: VectorField) -> BranchOrbit:
+    course = shooting.course(y)
+    state = course[0, : shooting.family.size]
+    return BranchOrbit(float(y[-1]), float(np.exp(y[-2])), state, *extremes(measures(course)), shooting.multipliers(y))
+
+
+class _Follower:
+    def __init__(
+        self,
+        family: ParameterFamily,
+        span: Span,
+        origin: SpecialPoint,
+        others: Sequence[SpecialPoint],
+        measures: VectorField,
+    ) -> None:
+        self.family, self.span, self.origin, self.others, self.measures = family, span, origin, others, measures
+        self.shooting = CycleShooting(family, origin.z[:-1])
+        self.count = SEGMENTS * len(self.shooting.face.inside)
+        free = np.full(self.count + 1, np.inf)
+        low, high = np.append(-free, span.ends[0]), np.append(free, span.ends[1])
+        units = np.r_[np.full(self.count, self.count**0.5), 1, span.width / 10]
+        self.path = Continuation(
+            self.shooting.system, units, low, high, np.zeros(len(low), bool), _STEP, 0.3, 1e-8, _MOST_STEPS
+        )
+        self.orbits = [self._at_rest(origin)]
+        self.points: list[SpecialPoint] = []
+        self.sizes = [0.0]
+        self.reached: SpecialPoint | None = None
+
+    def _at_rest(self, point: SpecialPoint) -> BranchOrbit:
+        assert point.hopf
+        level = self.measures(point.z)
+        return BranchOrbit(
+            point.value, 2 * np.pi / point.hopf.frequency, point.z[:-1], level, level, np.ones(1, complex)
+        )
+
+    def _size(self, y: Array) -> float:
+        """The root mean square of the logarithms about their means."""
+        return float(np.sqrt(self.shooting.logarithms(y).var(axis=0).mean()))
+
+    def _first(self) -> CurvePoint | None:
+        """A small cycle, from the ellipse that the eigenvector spans."""
+        assert self.origin.hopf
+        inside, state = self.shooting.face.inside, self.origin.z[:-1]
+        turns = np.exp(2j * np.pi * np.arange(SEGMENTS) / SEGMENTS)
+        wave = (turns[:, None] * self.origin.hopf.vector[inside] / state[inside]).real.ravel()
+        if not wave.any():
+            return None
+        heading = np.r_[wave / np.sqrt(np.mean(wave**2)), 0, 0]
+        rest = self.shooting.packed(np.tile(state, (SEGMENTS, 1)), self.orbits[0].period, self.origin.value)
+        nearest = min((abs(other.value - rest[-1]) for other in self.others), default=self.span.width)
+        for size in (1e-2, 1e-3, 1e-4, 1e-5):
+            self.shooting.anchor(guess := rest + size * heading)
+            y = self.path.corrected(guess, heading, 1.0)
+            if y is not None and abs(y[-1] - rest[-1]) < min(self.span.width / 200, nearest / 10):
+                tangent = self.path.tangent(y, heading)
+                return (
+                    None
+                    if tangent is None or not self.span.ends[0] < y[-1] < self.span.ends[1]
+                    else CurvePoint(y, tangent)
+                )
+        return None
+
+    def branch(self, progress: Callable[[int], object]) -> OrbitBranch:
+        reason = attempt(_SECONDS, lambda: self._follow(progress)) or "stiff"
+        if self.reached:
+            self.orbits.append(self._at_rest(self.reached))
+        ends = End(self.origin.value, "hopf"), End(self.orbits[-1].value, reason)
+        return OrbitBranch(self.origin.kind, tuple(self.orbits), tuple(self.points), ends)
+
+    def _follow(self, progress: Callable[[int], object]) -> Reason:
+        if first := self._first():
+            self._record(previous := first.z)
+            for step in self.path.follow(first.z, first.tangent, self.sizes[-1]):
+                progress(len(self.orbits))
+                if step.ending is None:
+                    self._record(step.z, previous)
+                    previous = step.z
+                if stop := step.ending or self._stop():
+                    return stop
+        return "stalled"
+
+    def _record(self, y: Array, previous: Array | None = None) -> None:
+        """Add the cycle and any bifurcation before it, and fit the phase and the steps to it."""
+        shooting, orbit = self.shooting, orbit_of(self.shooting, y, self.measures)
+        if previous is not None:
+            known = self.orbits[-1].multipliers, orbit.multipliers
+            for kind, at in multiplier_crossings(self.path, previous, y, shooting.multipliers, known):
+                self.orbits.append(special := orbit_of(shooting, at, self.measures))
+                self.points.append(
+                    SpecialPoint(kind, special.value, self.family.named(special.state), self.origin.kind)
+                )
+        self.orbits.append(orbit)
+        self.sizes.append(size := self._size(y))
+        shooting.anchor(y)
+        self.path.units[: self.count] = self.count**0.5 * max(1, size)
+        self.path.longest_step = min(_STEP, size / 2) if size < self.sizes[-2] else _STEP
+
+    def _stop(self) -> Reason | None:
+        before, last = self.orbits[-2:]
+        if self.sizes[-1] < min(self.sizes[-2], 0.05 * max(self.sizes)):
+            nearest = min(self.others, key=lambda point: abs(point.value - last.value), default=None)
+            if nearest and abs(nearest.value - last.value) < 0.05 * np.ptp([orbit.value for orbit in self.orbits]):
+                self.reached = nearest
+                return "hopf"
+        growth, stretch = np.log(last.period / before.period), last.period / min(o.period for o in self.orbits)
+        if stretch > 2 and abs(last.value - before.value) < 1e-6 * self.span.width * growth:
+            return "homoclinic"
+        inside = self.shooting.face.inside
+        if stretch > _LONGEST_PERIOD or (stretch > 2 and last.lowest[inside].min() < 1e-200):
+            return "period"
+        if (last.highest < 1e-6 * np.max([orbit.highest for orbit in self.orbits], axis=0))[inside].any():
+            return "face"
+        return None if remaining() > 0 else "stiff" if self.shooting.stiff else "long"

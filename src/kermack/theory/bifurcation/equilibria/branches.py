@@ -1,0 +1,66 @@
+"""Every arc of equilibria over a range, by the best method that succeeds, with what the result rests on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from kermack.algebra.work import OverBudget, budget
+from kermack.model.message import Evidence, Message
+from kermack.theory.bifurcation.equilibria.arcs import Arc
+from kermack.theory.bifurcation.equilibria.cells import exact_arcs
+from kermack.theory.bifurcation.equilibria.components import NotAlgebraic, components
+from kermack.theory.bifurcation.equilibria.continued import SHARES, followed_arcs, seeds_of
+from kermack.theory.bifurcation.family import ParameterFamily, Span
+from kermack.theory.context import Progress, is_large
+
+Method = Literal["exact", "continuation"]
+
+_CELL_SECONDS = 6.0
+
+
+@dataclass(frozen=True)
+class EquilibriumArcs:
+    """Proved `evidence` means that no branch and no special point is missed. `basis` says so, or why not."""
+
+    arcs: tuple[Arc, ...]
+    method: Method
+    evidence: Evidence
+    basis: tuple[Message, ...]
+    stalls: tuple[float, ...] = ()
+
+
+def by_algebra(family: ParameterFamily, span: Span, *, drawn: bool = True, prove: bool = True) -> EquilibriumArcs:
+    """Raises NotAlgebraic with the reason."""
+    if is_large(family.model):
+        raise NotAlgebraic(Message("bifurcation.why.large"))
+    curves = components(family, span)
+    try:
+        with budget(_CELL_SECONDS):
+            cells = exact_arcs(family, span, curves.found, drawn=drawn, prove=prove)
+    except OverBudget:
+        raise NotAlgebraic(Message("bifurcation.why.over_budget")) from None
+    if cells.stability_proved and not curves.rounded:
+        return EquilibriumArcs(cells.arcs, "exact", Evidence.PROVED, (Message("bifurcation.basis.exact"),))
+    basis = Message("bifurcation.basis.rounded" if cells.stability_proved else "bifurcation.basis.exact_branches")
+    return EquilibriumArcs(cells.arcs, "exact", Evidence.NUMERICAL, (basis,))
+
+
+def by_continuation(
+    family: ParameterFamily, span: Span, why: Sequence[Message], progress: Progress, shares: Sequence[float] = SHARES
+) -> EquilibriumArcs:
+    shares = shares[:3] if is_large(family.model) else shares
+    followed = followed_arcs(family, span, seeds_of(family, span, shares, progress))
+    basis = (*why, Message("bifurcation.basis.continuation", count=len(shares)))
+    return EquilibriumArcs(followed.arcs, "continuation", Evidence.NUMERICAL, basis, followed.stalls)
+
+
+def arcs_of(family: ParameterFamily, span: Span, progress: Progress, *, exact: bool = True) -> EquilibriumArcs:
+    why = []
+    if exact:
+        try:
+            return by_algebra(family, span)
+        except NotAlgebraic as failure:
+            why.append(failure.reason)
+    return by_continuation(family, span, why, progress)

@@ -1,0 +1,228 @@
+"""Forward or backward at R0 = 1, by the centre-manifold theorem of Castillo-Chavez and Song (2004)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from flint import fmpq
+from sympy import Expr, Symbol
+
+from kermack.algebra.polynomials import Poly
+from kermack.algebra.work import OverBudget, budget
+from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array, numpy_function
+from kermack.model.model import Model
+from kermack.model.presentation import Presentable
+from kermack.numerics.continuation import bracketed_zero
+from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition, CentreManifold, condition
+from kermack.theory.bifurcation.family import Face, ParameterFamily, eigenvalues, spectrum
+from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
+from kermack.theory.context import is_large, per_model
+from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
+from kermack.theory.reproduction.subsystem import NoReproductionNumber
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import population_sizes
+
+_SECONDS = 0.25  # for the formulas in an analysis; a diagram allows more
+_MOST_CANDIDATES = 4
+
+
+@dataclass(frozen=True)
+class Removal:
+    """With `name` at zero and the others at their values, the bifurcation `along` that parameter is forward."""
+
+    name: Symbol
+    along: Symbol
+
+
+@dataclass(frozen=True, eq=False)
+class Direction(Presentable):
+    """The bifurcation where R0 = 1 along `parameter`. The numbers are None while some parameter has no value.
+
+    The `direction` is also None where a = 0, which leaves it to higher terms.
+    """
+
+    model: Model = field(repr=False)
+    parameter: Symbol
+    value: float | None
+    direction: Way | None
+    coefficients: Coefficients | None
+    condition: BackwardCondition | None
+    removals: tuple[Removal, ...] = ()
+
+
+class _Threshold:
+    """Finds where the disease-free state loses its stability along one parameter."""
+
+    def __init__(self, model: Model, healthy: DiseaseFree, parameter: Symbol) -> None:
+        self.parameter, self.range = parameter, model.parameter(parameter).range
+        self.family = ParameterFamily(model, [parameter]).with_constants(
+            {p.symbol: healthy.domain.point[p.symbol] for p in model.parameters}
+        )
+        self._state = [numpy_function(healthy.state[x].xreplace(healthy.levels)) for x in self.family.compartments]
+
+    def healthy(self, family: ParameterFamily, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            columns = [x({**family.constants, self.parameter: values}) for x in self._state]
+        return np.stack(np.broadcast_arrays(*columns, values), axis=-1)
+
+    def growth(self, family: ParameterFamily, values: Array) -> Array:
+        jacobian = family.field.jacobian(self.healthy(family, values))
+        return eigenvalues(Face(family, ~family.infected).transversal(jacobian))[..., 0].real
+
+    def nearest(self, constants: Mapping[Symbol, float]) -> tuple[Array, Coefficients] | None:
+        """The threshold nearest to the parameter's own value, if the theorem's hypotheses hold there."""
+        family = self.family.with_constants(constants)
+        own, low, high = family.constants[self.parameter], float(self.range.low), float(self.range.high)
+        with np.errstate(over="ignore"):
+            grid = np.linspace(low, high, 33) if high - low < np.inf else (own or 1) * np.geomspace(1e-9, 1e9, 37)
+        grid = np.sort(grid[(low <= grid) & (grid <= high) & np.isfinite(grid)])
+        growth = self.growth(family, grid)
+        changes = np.flatnonzero((growth[:-1] * growth[1:] <= 0) & (growth[:-1] != growth[1:]))
+        if not len(changes):
+            return None
+        k = changes[abs(grid[changes] + grid[changes + 1] - 2 * own).argmin()]
+        value = bracketed_zero(
+            lambda p: float(self.growth(family, np.array(p))), grid[k], grid[k + 1], 1e-14 * abs(grid[k + 1])
+        )
+        z = self.healthy(family, np.array(value))
+        if not ((z[:-1] >= 0).all() and family.field.residual(z) < 1e-8 and is_threshold(family, z)):
+            return None
+        found = invasion(Face(family, ~family.infected), z)
+        return (z, found) if found and found.b else None
+
+
+def is_threshold(family: ParameterFamily, z: Array) -> bool:
+    """Whether one eigenvalue is zero and all others are left of the axis."""
+    found = spectrum(family, z)
+    return bool(len(found) == 1 or (found[1].real < 0 and abs(found[0]) < 1e-4 * -found[1].real))
+
+
+def _healthy(model: Model) -> DiseaseFree | None:
+    if is_large(model) or not infection(model).compartments:
+        return None
+    try:
+        found = disease_free(model)
+    except NoReproductionNumber:
+        return None
+    return found if found.basis == "stable" else None
+
+
+def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
+    """The parameters that multiply new infections and leave the disease-free state alone, the most telling first."""
+    found = infection(model)
+    terms = [model.expand(term.expr) for terms in found.new.values() for term in terms]
+    moving = set().union(*(value.xreplace(healthy.levels).free_symbols for value in healthy.state.values()))
+    barred = {*moving, *healthy.assumed, *population_sizes(model)}
+    names = [p.symbol for p in model.parameters if p.symbol not in barred and p.value != 0 and p.range.low >= 0]
+    names = [p for p in names if any(_multiplies(term, p) for term in terms)]
+    if len(names) < 2:
+        return names
+    family = ParameterFamily(model, names).with_constants(
+        {p.symbol: healthy.domain.point[p.symbol] for p in model.parameters}
+    )
+    own = np.array([family.constants[p] for p in names])
+    state = [healthy.point[model.states.index(x)] for x in family.compartments]
+    raised = np.c_[np.tile(state, (len(names), 1)), own * (1 + 1e-3 * np.eye(len(names)))]
+    growth = eigenvalues(Face(family, ~family.infected).transversal(family.field.jacobian(raised)))[:, 0].real
+    effect = dict(zip(names, np.round((growth - growth.min()) / (np.ptp(growth) or 1), 2), strict=True))
+    return sorted(names, key=lambda p: (model.parameter(p).range.high.is_finite, -effect[p]))
+
+
+def _multiplies(term: Expr, p: Symbol) -> bool:
+    """Whether p is a factor of the term, or of a positive summand in one of its factors, as in (p I + q J) S/N."""
+    if term.is_Add:
+        return any(_multiplies(part, p) for part in term.args if not part.could_extract_minus_sign())
+    if term.is_Pow:
+        return bool(term.exp.is_positive) and _multiplies(term.base, p)
+    return term == p or (term.is_Mul and any(_multiplies(factor, p) for factor in term.args))
+
+
+@per_model
+def direction(model: Model) -> Direction | None:
+    """Of an autonomous model, along a transmission parameter. None if the theorem applies at no threshold."""
+    if (healthy := _healthy(model)) is None:
+        return None
+    for parameter in transmission_parameters(model, healthy)[:_MOST_CANDIDATES]:
+        if found := _Threshold(model, healthy, parameter).nearest({}):
+            result = _described(model, healthy, parameter, *found, _SECONDS, valued=not model.unvalued)
+            return result if result.coefficients or result.condition else None
+    return None
+
+
+def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients, seconds: float) -> Direction:
+    """At a threshold that a diagram has found. The parameter may have no value in `model`."""
+    if (healthy := _healthy(model)) is None:
+        return Direction(model, parameter, float(z[-1]), _way(found), found, None)
+    return _described(model, healthy, parameter, z, found, seconds, valued=True)
+
+
+def _way(found: Coefficients) -> Way | None:
+    return "backward" if found.a > 0 else "forward" if found.a < 0 else None
+
+
+def _described(
+    model: Model,
+    healthy: DiseaseFree,
+    parameter: Symbol,
+    z: Array,
+    found: Coefficients,
+    seconds: float,
+    *,
+    valued: bool,
+) -> Direction:
+    others = [p for p in transmission_parameters(model, healthy) if p != parameter][:_MOST_CANDIDATES]
+    own = _Threshold(model, healthy, parameter)
+    removals = tuple(_removals(model, healthy, own, others, z[-1])) if valued and found.a > 0 else ()
+    formulas = None
+    if np.allclose(own.healthy(own.family, z[-1]), z, rtol=1e-7, atol=0) and healthy.is_exact:
+        causes = [removal.name for removal in removals]
+        formulas = _in_symbols(own.family, healthy, found, z[-1], [parameter, *others], causes, seconds)
+    if not valued:
+        return Direction(model, parameter, None, formulas.always if formulas else None, None, formulas)
+    return Direction(model, parameter, float(z[-1]), _way(found), found, formulas, removals)
+
+
+def _in_symbols(
+    family: ParameterFamily,
+    healthy: DiseaseFree,
+    found: Coefficients,
+    value: float,
+    parameters: Sequence[Symbol],
+    causes: Sequence[Symbol],
+    seconds: float,
+) -> BackwardCondition | None:
+    """The formulas, once their a has been checked against the number."""
+    w, v = (np.array(list(vector.values())) for vector in (found.right, found.left))
+    lead = int(np.flatnonzero(w * v > 1e-6)[-1])
+    try:
+        with budget(seconds):
+            expansion = CentreManifold(family, healthy, lead)
+            point = {**family.constants, parameters[0]: value}
+            point |= {name: float(numpy_function(level)(point)) for name, level in healthy.levels.items()}
+            at = [float(numpy_function(g)(point)) for g in expansion.ring.generators]
+            a = _number(expansion.a.top, at) / _number(expansion.a.bottom, at)
+            agrees = np.isclose(a * w[lead] ** 2 * v[lead], found.a, rtol=1e-5, atol=0) or not found.a
+            return condition(expansion, parameters, causes) if agrees else None
+    except (OverBudget, ArithmeticError, KermackError, ValueError):
+        return None
+
+
+def _number(p: Poly, point: Sequence[float]) -> float:
+    """Exactly, since an expanded polynomial can cancel badly."""
+    return float(p(*(fmpq(*x.as_integer_ratio()) for x in point or [0.0])))
+
+
+def _removals(
+    model: Model, healthy: DiseaseFree, own: _Threshold, others: Sequence[Symbol], value: float
+) -> Iterator[Removal]:
+    """A removal can take R0 = 1 out of the parameter's reach. Then a transmission parameter is tried."""
+    thresholds = [own, *(_Threshold(model, healthy, p) for p in others[:2])]
+    for name in (p.symbol for p in model.parameters if p.value and p.symbol != own.parameter and p.range.low <= 0):
+        for threshold in (threshold for threshold in thresholds if threshold.parameter != name):
+            if found := threshold.nearest({own.parameter: value, name: 0.0}):
+                if found[1].a < 0:
+                    yield Removal(name, threshold.parameter)
+                break

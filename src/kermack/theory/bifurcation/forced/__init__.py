@@ -1,0 +1,1 @@
+"""Branches of the periodic orbits of a model with pulses or seasons."""

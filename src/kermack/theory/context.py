@@ -1,0 +1,80 @@
+"""What every step of the analysis shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from kermack.algebra.domain import Domain
+from kermack.model.changes import exact
+from kermack.model.evaluation import Array, numpy_function
+from kermack.model.model import Model
+from kermack.model.parts import TIME
+from kermack.numerics.fields import VectorField
+
+T = TypeVar("T")
+Progress = Callable[[float, float], object]  # called with the work done and the total
+
+LARGE = 40  # with more compartments than this, no symbolic work is tried
+
+
+def per_model(step: Callable[[Model], T]) -> Callable[[Model], T]:
+    """Remember a step's result for the last few models, which never change."""
+    return lru_cache(maxsize=12)(step)
+
+
+def is_large(model: Model) -> bool:
+    return len(model.states) > LARGE
+
+
+@per_model
+def domain_of(model: Model) -> Domain:
+    """The parameters' ranges and values. Compartments and time are positive."""
+    return Domain({p.symbol: p.range for p in model.parameters}, model.values)
+
+
+@per_model
+def field_of(model: Model) -> VectorField:
+    """The right-hand side at time 0 in floating point, at the model's values."""
+    constants = {TIME: 0.0, **{p.symbol: domain_of(model).point[p.symbol] for p in model.parameters}}
+    shared = [(definition.symbol, definition.expr) for definition in model.definitions]
+    return VectorField(list(model.equations.values()), model.states, constants, shared)
+
+
+def own_values(model: Model) -> Array:
+    """The model's values as one row, in the order of `model.parameters`. A missing one is arbitrary."""
+    return np.array([[domain_of(model).point[p.symbol] for p in model.parameters]], float)
+
+
+def positions(model: Model, compartments: Iterable[Symbol]) -> list[int]:
+    return [model.states.index(x) for x in compartments]
+
+
+class RowFunction:
+    """Formulas in a model's parameters, as a function from rows of values to rows of results."""
+
+    def __init__(self, model: Model, exprs: list[Expr]) -> None:
+        self._names = [p.symbol for p in model.parameters]
+        self._functions = [numpy_function(model.expand(expr)) for expr in exprs]
+
+    def __call__(self, values: Array) -> Array:
+        point = dict(zip(self._names, values.T, strict=True))
+        result = np.empty((len(values), len(self._functions)))
+        with np.errstate(all="ignore"):
+            for k, function in enumerate(self._functions):
+                result[:, k] = function(point)
+        return result
+
+
+def at_row(model: Model, row: Array) -> Model:
+    """The model at a row of values, which may lie outside the declared ranges."""
+    parameters = []
+    for old, number in zip(model.parameters, row, strict=True):
+        value = old.value if old.value is not None and float(old.value) == number else exact(number)
+        parameters.append(replace(old, value=value, declared=old.declared if value in old.range else None))
+    return replace(model, parameters=tuple(parameters))

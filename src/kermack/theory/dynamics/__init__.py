@@ -1,0 +1,1 @@
+"""How a model moves: its kind of dynamics, its runs, and the stability of a linearisation."""

@@ -1,0 +1,1 @@
+"""Every steady state with its stability: equilibria in numbers and in symbols, and periodic orbits."""

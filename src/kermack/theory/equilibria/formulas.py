@@ -1,0 +1,162 @@
+"""Equilibria in symbols: in closed form, or through one polynomial in the force of infection or a compartment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from sympy import Add, Expr, Mul, S, Symbol
+
+from kermack.algebra.domain import Domain
+from kermack.algebra.rational import is_rational_in, is_zero
+from kermack.algebra.systems import PolynomialSystem, Triangular
+from kermack.algebra.tidy import size
+from kermack.algebra.work import attempt
+from kermack.model.model import Model
+from kermack.model.names import fresh_name
+from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.terms import splitter_of
+from kermack.theory.structure.totals import assumptions, conservation
+
+_SECONDS = 0.35  # for each choice of the unknown
+_LONGEST = 160  # symbols in one formula
+_MOST_STATES = 12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`state` in the parameters and in `unknown`, a root of the polynomial with `coefficients` from the highest down.
+
+    It is an equilibrium of interest wherever all its parts are non-negative.
+    """
+
+    kind: str
+    state: dict[Symbol, Expr]
+    unknown: Symbol | None = None
+    coefficients: tuple[Expr, ...] = ()
+    meaning: Expr | None = None  # of an unknown that is no compartment
+
+    @property
+    def size(self) -> int:
+        return sum(map(size, (*self.state.values(), *self.coefficients)))
+
+
+@dataclass(frozen=True)
+class EquilibriumFormulas:
+    """The solutions for generic parameters that meet `assumed`, less those that are never non-negative."""
+
+    solutions: tuple[Solution, ...] = ()
+    assumed: dict[Symbol, Expr] = field(default_factory=dict)
+
+
+@per_model
+def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
+    """The endemic states, or all states of a model without infection. Empty where no short form is found."""
+    if is_large(model) or len(conservation(model).states) > _MOST_STATES:
+        return EquilibriumFormulas()
+    healthy = reproduction(model).disease_free
+    assumed = healthy.assumed if healthy else assumptions(model, conservation(model).totals, model.vector_field)
+    found: list[tuple[Solution, ...]] = []
+    for last, shared in _choices(model):
+        solutions = attempt(_SECONDS, lambda: _solutions(model, assumed, last, shared))  # noqa: B023
+        found += [solutions] if solutions else []
+        if solutions is not None and all(solution.unknown is None for solution in solutions):
+            break
+    best = min(found, key=lambda solutions: sum(solution.size for solution in solutions), default=())
+    return EquilibriumFormulas(best, assumed)
+
+
+def _choices(model: Model) -> list[tuple[Symbol | None, dict[Symbol, Expr]]]:
+    """The unknown to keep to the last: a force of infection, typed or found, and then an infectious compartment."""
+    infected = set(infection(model).compartments)
+    forces = [
+        d
+        for d in model.definitions
+        if d.symbol in model.varying
+        and splitter_of(model).vanishes(d.symbol, infected)
+        and not splitter_of(model).vanishes(d.symbol, set(infection(model).susceptible))
+    ]
+    choices: list[tuple[Symbol | None, dict[Symbol, Expr]]] = []
+    if forces:
+        choices.append((forces[0].symbol, {d.symbol: model.expand(d.expr) for d in forces}))
+    kernels = Add(*(model.expand(term.kernel) for terms in infection(model).new.values() for term in terms))
+    infectious = [x for x in infection(model).compartments if splitter_of(model).vanishes(kernels, {x})]
+    choices.append(((infectious or infection(model).compartments or [None])[-1], {}))
+    if not forces and (force := _force(model)) is not None:
+        name = Symbol(fresh_name("lambda", model.symbols))
+        choices.append((name, {name: force}))
+    return choices
+
+
+def _force(model: Model) -> Expr | None:
+    """The rate of infection per head of the first susceptible class, if it has a denominator that varies."""
+    found = infection(model)
+    for host in found.susceptible[:1]:
+        terms = [term for terms in found.new.values() for term in terms if host in Mul.make_args(term.kernel)]
+        force = model.expand(Add(*(term.expr / host for term in terms)))
+        if not force.is_polynomial(*model.states):
+            return force
+    return None
+
+
+def _with_forces(model: Model, rate: Expr, shared: dict[Symbol, Expr]) -> Expr:
+    """`rate` written out, except for the forces of infection."""
+    hidden = {name: Symbol(f"{name} ") for name in shared}
+    whole = model.expand(rate.xreplace(hidden)).xreplace({mask: name for name, mask in hidden.items()})
+    for name, force in shared.items():
+        if name not in model.symbols.values():
+            # The force is (linear in the infected)/denominator, so the denominator is that numerator over the force.
+            top, bottom = force.together().as_numer_denom()
+            varying = Mul(*(f for f in Mul.make_args(bottom) if f.free_symbols & {*model.states}))
+            whole = whole.xreplace({1 / varying: name * bottom / varying / top})
+    return whole
+
+
+def _solutions(
+    model: Model, assumed: dict[Symbol, Expr], last: Symbol | None, shared: dict[Symbol, Expr]
+) -> tuple[Solution, ...]:
+    found = conservation(model)
+    pivots = found.pivots(named=True)
+    equations = [_with_forces(model, model.equations[x], shared).xreplace(pivots) for x in found.states]
+    equations = [expr.xreplace(assumed) for expr in (*equations, *(x - value for x, value in pivots.items()))]
+    bodies = {name: body.xreplace(pivots).xreplace(assumed) for name, body in shared.items()}
+    states = [x for x in model.states if x not in found.counters]
+    if not all(is_rational_in(expr, [*states, *shared]) for expr in (*equations, *bodies.values())):
+        return ()
+    system = PolynomialSystem(equations, states, domain_of(model), bodies)
+    single = len(reproduction(model).strains) < 2
+    cases = filter(None, system.triangular(last, [last] if last is not None and single else []))
+    solutions: list[Solution] = []
+    for case in cases:
+        if (solution := _written(model, system, case, shared)) is None:
+            return ()
+        is_wanted = solution.kind == "endemic" or not infection(model).compartments
+        if is_wanted and not any(_same(solution, other) for other in solutions):
+            solutions.append(solution)
+    return tuple(solutions)
+
+
+def _same(a: Solution, b: Solution) -> bool:
+    pairs = zip((*a.state.values(), *a.coefficients), (*b.state.values(), *b.coefficients), strict=False)
+    return a.unknown == b.unknown and all(is_zero(x - y) for x, y in pairs)
+
+
+def _written(model: Model, system: PolynomialSystem, case: Triangular, shared: dict[Symbol, Expr]) -> Solution | None:
+    if any(len(ratio) > 4 * _LONGEST for ratio in (*case.state.values(), *case.coefficients)):
+        return None
+    state = {x: system.tidy(ratio) for x, ratio in case.state.items() if x in model.states}
+    coefficients = [system.tidy(ratio) for ratio in reversed(case.coefficients)]
+    if coefficients and _sign(domain_of(model), coefficients[0]) < 0:
+        coefficients = [system.tidy(-ratio) for ratio in reversed(case.coefficients)]
+    if max(map(size, map(shorthand_of(model).named, (*state.values(), *coefficients)))) > 3 * _LONGEST:
+        return None
+    kind = "endemic" if any(state.get(x, S.Zero) != 0 for x in infection(model).compartments) else "disease-free"
+    typed = {definition.symbol: definition.expr for definition in model.definitions}
+    meaning = typed.get(case.unknown, shared.get(case.unknown))
+    return Solution(kind, state, case.unknown, tuple(coefficients), meaning)
+
+
+def _sign(domain: Domain, expr: Expr) -> float:
+    return domain.sign(expr) or domain.value(expr)

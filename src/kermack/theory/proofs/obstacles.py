@@ -1,0 +1,96 @@
+"""What rules a global result out at the model's values: another equilibrium, an unstable one, or a cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Eq, Expr, Float, Symbol
+
+from kermack.model.evaluation import float_value
+from kermack.model.message import Evidence, Message
+from kermack.model.model import Model
+from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
+from kermack.theory.proofs.settings import at_values, is_one_branch
+from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.positivity import positivity
+
+_MOST_SHOWN = 8
+
+
+class Obstacle(NamedTuple):
+    reason: Message
+    evidence: Evidence
+
+
+def assignments(point: Mapping[Any, Any]) -> list[Expr]:
+    """x = value for each entry, as decimals."""
+    return [Eq(Symbol(str(x)), Float(float(value), 15), evaluate=False) for x, value in point.items()]
+
+
+def shown(equilibrium: Equilibrium) -> list[Expr]:
+    return assignments(equilibrium.state)[:_MOST_SHOWN]
+
+
+def proved_if(condition: object) -> Evidence:
+    return Evidence.PROVED if condition else Evidence.NUMERICAL
+
+
+def of_kind(model: Model, kind: str) -> list[Equilibrium]:
+    """Of several disease-free equilibria, such as an empty and a full population, the one at which R0 is taken."""
+    found = [e for e in equilibria(model).found if e.kind == kind]
+    healthy = r0_of(model).disease_free if kind == "disease-free" and len(found) > 1 else None
+    if healthy is None:
+        return found
+    point = dict(zip(map(str, model.states), healthy.point, strict=True))
+    return [min(found, key=lambda e: float(np.linalg.norm([value - point[x] for x, value in e.state.items()])))]
+
+
+def obstacle(model: Model, kind: str) -> Obstacle | None:
+    """Why no state of that kind attracts every solution, or for "endemic" every solution with infection."""
+    if model.unvalued:
+        return None
+    if not model.is_autonomous:
+        return _by_r0(model, kind)
+    listed, own = equilibria(model), of_kind(model, kind)
+    if not own:
+        return Obstacle(Message(f"obstacle.none.{kind}"), proved_if(listed.complete))
+    if not (own := [e for e in own if _is_feasible(model, e)]):
+        return None
+    if all(e.stable is False for e in own):
+        is_certain = listed.complete and all(e.stability.evidence == Evidence.PROVED for e in own)
+        worst = Message("obstacle.unstable", state=shown(own[-1]), eigenvalue=own[-1].eigenvalues[0])
+        return Obstacle(worst, proved_if(is_certain))
+    if all(e.continuum for e in own):
+        return Obstacle(Message("obstacle.continuum"), proved_if(all(e.exact for e in own)))
+    best = max((e for e in reversed(own) if e.stable is not False), key=lambda e: bool(e.stable))
+    for other in (e for e in reversed(listed.found) if e is not best and _is_feasible(model, e)):
+        # A state without some compartment may keep the solutions that start without it, unless it draws others too.
+        is_inside = all(other.state[x] for x, value in best.state.items() if value)
+        has_infection = kind == "disease-free" and any(other.state.get(x.name) for x in infection(model).compartments)
+        if other.stable or is_inside or has_infection:
+            key = "obstacle.stable_too" if other.stable else "obstacle.another"
+            return Obstacle(Message(key, state=shown(other)), proved_if(other.exact and best.exact))
+    return None
+
+
+def _is_feasible(model: Model, equilibrium: Equilibrium) -> bool:
+    """A root beyond a complement such as 1 - I, which no solution crosses, is no state of the model."""
+    point = dict(zip(model.states, equilibrium.point(model), strict=True))
+    return not any(float_value(wall.xreplace(model.values), point) < -1e-9 for wall in positivity(model).walls)
+
+
+def _by_r0(model: Model, kind: str) -> Obstacle | None:
+    r0 = r0_of(model)
+    if r0.side != (1 if kind == "disease-free" else -1) or not is_one_branch(model, at_values(model)):
+        return None
+    if opening(model) is not model:  # the first phase says nothing of the long run
+        return None
+    return Obstacle(Message("obstacle.invades" if r0.side == 1 else "obstacle.fades", value=r0.value), r0.evidence)
+
+
+def may_oscillate(model: Model) -> bool:
+    """Whether some equilibrium repels in a plane at least."""
+    return any(sum(z.real > 0 for z in e.eigenvalues) > 1 and any(e.state.values()) for e in equilibria(model).found)

@@ -1,0 +1,113 @@
+"""A verified proof, and the search for one about a given goal."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from sympy import Add
+
+from kermack.algebra.work import OverBudget, budget, remaining
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.theory.proofs.certificate import (
+    Bound,
+    Cascade,
+    Certificate,
+    Comparison,
+    Compound,
+    Cycle,
+    Dulac,
+    Invariance,
+    Limit,
+    Lyapunov,
+    Persistence,
+    Setting,
+    Sink,
+)
+from kermack.theory.proofs.search import strategies
+from kermack.theory.proofs.search.invariant_sets import feasible_set
+from kermack.theory.proofs.verifier import Knowledge, Rejected, verify
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.structure.infected import infection
+
+Goal = Literal["disease-free", "endemic", "equilibrium", "no cycles", "cycle", "persistence", "region", "nonnegative"]
+
+MAX_STATES = 24
+_BY_WEIGHT = (Cycle, Comparison, Compound, Dulac, Sink, Lyapunov, Cascade, Persistence, Limit, Bound, Invariance)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """`known` is what the verifier made of the certificate. The goal "equilibrium" is for a model without infection."""
+
+    goal: Goal
+    known: Knowledge = field(repr=False)
+
+    @property
+    def certificate(self) -> Certificate:
+        return self.known.certificate
+
+    @property
+    def setting(self) -> Setting:
+        return self.known.setting
+
+    @property
+    def method(self) -> str:
+        """The name of the step that does the most."""
+        kinds = {type(step) for step in self.certificate.steps}
+        kind = next(kind for kind in _BY_WEIGHT if kind in kinds)
+        return kind.__name__.lower()
+
+    @property
+    def has_infection(self) -> bool:
+        """Some infected compartments are present in every limit set in question."""
+        infected = [x for x in infection(self.known.model).compartments if x in self.known.rates]
+        return bool(infected) and self.known.region.holds(Add(*infected), strict=True)
+
+    @property
+    def has_walls(self) -> bool:
+        """The feasible set is less than the non-negative part of the level set."""
+        return any(isinstance(step, Invariance) and (step.walls or step.floors) for step in self.certificate.steps)
+
+
+def proof_from(model: Model, goal: Goal, certificate: Certificate) -> Proof:
+    """Verifies the certificate from the start, and that it reaches the goal."""
+    known = verify(model, certificate)
+    infected = [x for x in infection(model).compartments if x in known.rates]
+    reached: dict[Goal, Callable[[], object]] = {
+        "disease-free": lambda: known.converges and infected and all(map(known.region.vanishes, infected)),
+        "endemic": lambda: known.converges and any(set(group) <= set(infected) for group in known.present),
+        "equilibrium": lambda: known.converges,
+        "no cycles": lambda: known.has_no_cycles,
+        "cycle": lambda: known.oscillates,
+        "persistence": lambda: any(set(group) <= set(infected) for group in known.present),
+        "region": lambda: known.feasible and not known.unbounded,
+        "nonnegative": lambda: known.feasible and not certificate.ignored,
+    }
+    require(reached[goal]())
+    return Proof(goal, known)
+
+
+def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) -> Proof:
+    """It raises `Rejected` with the reason if no proof is found, and `OverBudget` if time runs out."""
+    require(len(model.states) <= MAX_STATES, Message("unproved.large", limit=MAX_STATES))
+    if goal in ("disease-free", "endemic", "persistence"):
+        require(infection(model).compartments, Message("unproved.no_infection"))
+    searches: dict[Goal, Callable[[Knowledge], Knowledge]] = {
+        "disease-free": lambda known: strategies.disease_free_attracts(known, thorough),
+        "endemic": lambda known: strategies.endemic_attracts(known, thorough),
+        "equilibrium": lambda known: strategies.equilibrium_attracts(known, thorough),
+        "no cycles": lambda known: strategies.without_cycles(known, thorough),
+        "cycle": strategies.with_a_cycle,
+        "persistence": strategies.infection_persists,
+        "region": strategies.attracting_region,
+        "nonnegative": lambda known: known,
+    }
+    if setting.region.patience and goal == "disease-free":  # its many candidates are cheap to discard without z3
+        with contextlib.suppress(Rejected, OverBudget), budget(remaining() / 2):
+            return prove(model, goal, replace(setting, region=replace(setting.region, patience=0.0)), thorough=False)
+    certificate = searches[goal](feasible_set(model, setting)).certificate
+    return proof_from(model, goal, replace(certificate, ignored=()) if goal == "nonnegative" else certificate)

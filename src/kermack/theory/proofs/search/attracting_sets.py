@@ -1,0 +1,170 @@
+"""Attracting sets: totals that settle, compartments that die out, bounds by comparison, and what persists."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import permutations
+
+from sympy import Add, Expr, S, Symbol
+
+from kermack.algebra.inequalities import Region
+from kermack.algebra.matrices import derivative, irreducible_blocks
+from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, Persistence, Positive, Step
+from kermack.theory.proofs.search.invariant_sets import complements, pivot_of, populations
+from kermack.theory.proofs.search.trials import first, neat, repeated, tried
+from kermack.theory.proofs.verifier import Knowledge
+from kermack.theory.structure.infected import infection
+
+
+def infected_of(known: Knowledge) -> list[Symbol]:
+    """Those that are not yet known to vanish."""
+    return [x for x in infection(known.model).compartments if x in known.rates and not known.region.vanishes(x)]
+
+
+def reduced(known: Knowledge) -> Knowledge:
+    """With the totals that settle eliminated, and the compartments that only lose."""
+
+    def steps(known: Knowledge) -> Iterator[Step]:
+        orthant = Region(known.region.ranges)
+        yield from (Limit({x: S.Zero}) for x in known.free if orthant.holds(-known.region.reduce(known.rates[x])))
+        yield from _settling_totals(known)
+
+    return repeated(known, steps)
+
+
+def on_settled_totals(known: Knowledge) -> Knowledge:
+    """With only the totals eliminated, so that the rest is left to a function that the user gives."""
+    return repeated(known, _settling_totals)
+
+
+def settled(known: Knowledge) -> Knowledge:
+    """With every compartment followed to its limit that has a scalar or a linear equation."""
+    return repeated(known, _settling)
+
+
+def _settling(known: Knowledge) -> Iterator[Step]:
+    region = known.region
+    rates = {x: region.simplified(known.rates[x]) for x in known.free}
+    for x, rate in rates.items():
+        for factor in (f for f in rate.as_ordered_factors() if known.states_in(f) == [x]):
+            if value := region.solving(factor, [x]):
+                yield Limit({x: neat(known, value[x])})
+    yield from _settling_totals(known)
+    for block in irreducible_blocks([[rate.has(x) for x in rates] for rate in rates.values()]):
+        states = [known.free[k] for k in block]
+        slopes = (derivative(rates[x], y) for x in states for y in known.free)
+        if len(block) > 1 and all(known.is_constant(region.simplified(slope)) for slope in slopes):
+            point = Region(region.ranges, region.facts, region.solved).where_zero([rates[x] for x in states], states)
+            if all(known.is_constant(point.reduce(x)) for x in states):
+                yield Limit({x: neat(known, point.simplified(x)) for x in states})
+    yield from (Entrained(x) for x in known.free if known.pulse and x not in known.periodic)
+
+
+def _settling_totals(known: Knowledge) -> Iterator[Limit]:
+    for group in populations(known.model):
+        pivot = pivot_of(known, group)
+        if pivot and (found := _relaxation(known, known.region, Add(*group), pivot)):
+            others = known.region.reduce(Add(*group)) - pivot
+            if len(group) > 1 or pivot not in infection(known.model).compartments:
+                yield Limit({pivot: found[0] - others})
+
+
+def _relaxation(known: Knowledge, region: Region, total: Expr, member: Symbol) -> tuple[Expr, Expr] | None:
+    """(level, rate) with total' = rate (level - total), if both are constants."""
+    slope = region.simplified(known.slope(total))
+    rate = region.simplified(-derivative(slope, member))
+    if rate == 0 or not known.is_constant(rate):
+        return None
+    level = region.simplified(total + slope / rate)
+    return (neat(known, level), neat(known, rate)) if known.is_constant(level) else None
+
+
+def emptied(known: Knowledge, compartments: Sequence[Symbol]) -> Knowledge:
+    """What the face on which `compartments` vanish settles to, if it is invariant."""
+    return settled(replace(known, region=known.region.where_zero(compartments, compartments), trap=None, lines=()))
+
+
+def persisting(known: Knowledge, compartments: Sequence[Symbol]) -> Persistence:
+    return Persistence(tuple(compartments), emptied(known, compartments).certificate.steps)
+
+
+def with_hosts(known: Knowledge) -> Knowledge:
+    """Hosts that breed have no supply, so they must be shown to persist."""
+    infected = infection(known.model).compartments
+    for x in known.free if known.pulse is None else ():
+        if x not in infected and known.region.vanishes(known.rates[x].xreplace({x: S.Zero})):
+            known = tried(known, persisting(known, [x])) or known
+    return known
+
+
+def with_positives(known: Knowledge) -> Knowledge:
+    def steps(known: Knowledge) -> Iterator[Step]:
+        region = replace(known.region, patience=0.0)
+        return (Positive(x) for x in known.states if not (region.vanishes(x) or region.holds(x, strict=True)))
+
+    return repeated(known, steps)
+
+
+def sharpenings(known: Knowledge) -> Iterator[Knowledge]:
+    """The knowledge so far, and again after each further bound. The candidates are tight at the disease-free state."""
+    yield known
+    pending = list(dict.fromkeys(_tight_bounds(known)))
+    while True:
+        pending = [functions for functions in pending if not all(known.region.holds(-w) for w in functions)]
+        if not (advanced := first(known, (step for functions in pending for step in _bounds(known, functions)))):
+            return
+        yield (known := advanced)
+
+
+def sharpest(known: Knowledge) -> Knowledge:
+    *_, known = sharpenings(known)
+    for wall in complements(known):
+        known = known if known.region.holds(wall) else tried(known, Bound((-wall,))) or known
+    for step in [line.step for line in known.lines]:  # totals whose members die at different rates
+        if isinstance(step, Ceiling) and step.drift is not None and step.drift.free_symbols <= step.total.free_symbols:
+            supply, losses = known.linear(step.drift)
+            rate = -max(losses.values())
+            if not known.region.holds(supply / rate - step.total):
+                known = tried(known, Bound((step.total - supply / rate,), rate)) or known
+    return known
+
+
+def _bounds(known: Knowledge, functions: tuple[Expr, ...]) -> Iterator[Bound]:
+    """With a rate if one will do, since that reads as a comparison."""
+    if len(functions) == 1:
+        healthy = dict.fromkeys(infection(known.model).compartments, S.Zero)
+        function, slope = (known.region.reduce(e).xreplace(healthy) for e in (functions[0], known.slope(functions[0])))
+        shares = (
+            known.region.simplified(-derivative(slope, x) / derivative(function, x)) for x in known.states_in(function)
+        )
+        yield from (Bound(functions, neat(known, rate)) for rate in dict.fromkeys(shares) if known.is_constant(rate))
+    yield Bound(functions)
+
+
+def _tight_bounds(known: Knowledge) -> Iterator[tuple[Expr, ...]]:
+    infected = infected_of(known)
+    point, face = emptied(known, infected).region, known.region.where_zero(infected, infected)
+    level = {x: neat(known, point.simplified(x)) for x in known.states}
+    hosts = [x for x in known.states if level[x] != 0 and known.is_constant(level[x])]
+    yield from ((x - level[x],) for x in hosts if x in infection(known.model).susceptible)
+    for group in (group for group in populations(known.model) if len(group) > 1):
+        total, pivot = Add(*group), pivot_of(known, group)
+        if known.is_constant(size := point.simplified(total)):
+            yield (total - neat(known, size),)
+        elif pivot and (found := _relaxation(known, face, total, pivot)):
+            yield (total - found[0],)
+    yield from ((x - level[x],) for x in hosts)
+    for group in populations(known.model):
+        members = [x for x in hosts if x in group]
+        if len(members) > 1:
+            yield tuple(x / level[x] - 1 for x in members)
+            yield from ((_ratio_gap(known, x, level[x], y, level[y]),) for x, y in permutations(members, 2))
+            yield from ((_ratio_gap(known, x, level[x], Add(*group), Add(*group).xreplace(level)),) for x in members)
+
+
+def _ratio_gap(known: Knowledge, x: Expr, x0: Expr, y: Expr, y0: Expr) -> Expr:
+    """It is negative where x/y < x0/y0."""
+    top, bottom = neat(known, known.region.simplified(x0 / y0)).as_numer_denom()
+    side = -1 if known.region.holds(-bottom) else 1
+    return Add(side * bottom * x, -side * top * y)

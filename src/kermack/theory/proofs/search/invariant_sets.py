@@ -1,0 +1,173 @@
+"""The feasible set: conserved totals, non-negativity and boundedness."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from sympy import Add, Expr, Mul, Pow, S, Symbol
+
+from kermack.algebra.matrices import reachable
+from kermack.model.model import Model
+from kermack.model.names import fresh_name
+from kermack.model.parts import POSITIVE
+from kermack.theory.context import per_model
+from kermack.theory.proofs.certificate import Ceiling, Conserved, Floor, Invariance, Setting
+from kermack.theory.proofs.search.trials import first, neat, null_vector, repeated, tried
+from kermack.theory.proofs.verifier import Knowledge, Rejected, advance, begin
+from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.structure.flows import flows_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.terms import splitter_of, terms_of
+from kermack.theory.structure.totals import conservation
+
+
+def on_level_set(model: Model, setting: Setting) -> Knowledge:
+    """With the totals that are conserved throughout the setting at the levels of the initial state."""
+    known, parameters = begin(model, setting, conservation(model).counters), setting.region.ranges.keys()
+    for total in conservation(model).totals:
+        name = _size_name(model, total.name)
+        level = name if name.free_symbols <= parameters else total.level
+        pivot = pivot_of(known, total.weights)
+        known = (pivot and tried(known, Conserved(total.expr, setting.region.reduce(level), pivot))) or known
+    return known
+
+
+def invariant_set(model: Model, setting: Setting) -> Knowledge:
+    """Non-negative states on the level set, behind complements such as 1 - S - I if the orthant is not invariant."""
+    known = on_level_set(model, setting)
+    floors = tuple(_floors(known))
+    try:
+        return advance(known, Invariance((), floors))
+    except Rejected:
+        choices = (complements(known), _capacities(known))
+        if behind_walls := first(known, (Invariance(walls, floors) for walls in choices if walls)):
+            return behind_walls
+        raise
+
+
+def feasible_set(model: Model, setting: Setting) -> Knowledge:
+    """With as many compartments bounded as can be. A share may be bounded only behind its complement."""
+    known = repeated(invariant_set(model, _at_any_size(model, setting)), _ceilings)
+    if known.unbounded and (walls := tuple(w for w in complements(known) if w.has(*known.unbounded))):
+        line = next(line for line in known.lines if isinstance(line.step, Invariance))
+        assert isinstance(line.step, Invariance)
+        behind = None if line.step.walls else tried(line.before, replace(line.step, walls=walls))
+        if behind and not (behind := repeated(behind, _ceilings)).unbounded:
+            return behind
+    return known
+
+
+def _at_any_size(model: Model, setting: Setting) -> Setting:
+    """A conserved total that R0 does not depend on keeps its name, and the proof covers each positive level."""
+    if setting.at_values or (formula := r0_of(model).formula) is None:
+        return setting
+    region, levels = setting.region, conservation(model).levels.items()
+    names = [_size_name(model, n) for n, level in levels if n.is_Symbol and not formula.has(n) and level.is_positive]
+    return replace(setting, region=replace(region, ranges={**dict.fromkeys(names, POSITIVE), **region.ranges}))
+
+
+def _size_name(model: Model, name: Expr) -> Expr:
+    """N itself may be a definition, which stands for the sum wherever the state is."""
+    return Symbol(fresh_name(f"{name}_0", model.symbols)) if name in model.varying else name
+
+
+def pivot_of(known: Knowledge, members: Iterable[Symbol]) -> Symbol | None:
+    """The member of a total to eliminate: the recovered if there are any, and the infected last of all."""
+    found = infection(known.model)
+    free = [x for x in reversed(known.free) if x in members]
+    return min(free, key=lambda x: (x in found.compartments, x in found.susceptible), default=None)
+
+
+@per_model
+def populations(model: Model) -> list[tuple[Symbol, ...]]:
+    """The sets of compartments that individuals move between, and then each compartment with those that feed it."""
+    states = [x for x in model.states if x not in conservation(model).counters]
+    pairs = [(flow.source, flow.target) for flow in flows_of(model)]
+    pairs += [(x, y) for pulse in model.pulses for y, value in pulse.assignments for x in value.free_symbols]
+    sources = {y: [a for a, b in pairs if b == y and a in states] for y in states}
+    links = {y: [x for x in states if x in sources[y] or y in sources[x]] for y in states}
+    reached = (reachable(graph, [x]) for graph in (links, sources, {}) for x in states)
+    return list(dict.fromkeys(tuple(x for x in states if x in group) for group in reached))
+
+
+def by_kernel(known: Knowledge, expr: Expr) -> dict[Expr, Expr]:
+    """`expr` as a sum of coefficient * kernel, with like terms gathered."""
+    gathered: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
+    for term in splitter_of(known.model).split(expr, complements=False):
+        gathered[term.kernel] += term.coefficient
+    return {kernel: neat(known, c) for kernel, c in gathered.items() if not known.region.vanishes(c)}
+
+
+def _floors(known: Knowledge) -> Iterator[Floor]:
+    """A denominator such as N needs a supply that keeps it from zero."""
+    poles = {p.base for rate in known.rates.values() for p in rate.atoms(Pow) if p.exp.is_negative}
+    for pole in sorted(poles, key=str):
+        if known.states_in(pole) and not known.region.sign(pole):
+            terms = by_kernel(known, known.slope(pole))
+            members = known.states_in(pole)
+            crowding = Add(*(c for k, c in terms.items() if k not in (S.One, *members) and known.region.holds(-c)))
+            linear = Add(*(terms.get(kernel, 0) * kernel for kernel in (S.One, *members)))
+            yield Floor(pole, linear + crowding * pole)
+
+
+def _capacities(known: Knowledge) -> tuple[Expr, ...]:
+    """Room below the level at which a population's births and deaths balance."""
+    walls = []
+    for group in populations(known.model):
+        terms = by_kernel(known, known.slope(Add(*group)))
+        if len(group) > 1 and terms.keys() == {S.One, *group} and len({terms[x] for x in group}) == 1:
+            walls.append(neat(known, -terms[S.One] / terms[group[0]]) - Add(*group))
+    return tuple(walls)
+
+
+def complements(known: Knowledge) -> tuple[Expr, ...]:
+    """Brackets such as 1 - S - I, which stand for a compartment that was left out."""
+    model, splitter = known.model, splitter_of(known.model)
+    typed = (f for terms in model.terms.values() for term in terms for f in Mul.make_args(term))
+    split = (f for terms in terms_of(model).values() for term in terms for f in Mul.make_args(term.kernel))
+    walls = (known.setting.region.reduce(model.expand(f)) for f in (*typed, *split) if splitter.is_complement(f))
+    return tuple(dict.fromkeys(walls))
+
+
+def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
+    for step in (line.step for line in known.lines):
+        if isinstance(step, Conserved) and step.total.has(*known.unbounded):
+            yield Ceiling(step.total, level=step.level)
+        for wall in step.walls if isinstance(step, Invariance) else ():
+            if wall.has(*known.unbounded):
+                level = wall.xreplace(dict.fromkeys(known.states, S.Zero))
+                yield Ceiling(level - wall, level=level)
+    groups = [group for group in populations(known.model) if not set(group).isdisjoint(known.unbounded)]
+    yield from (Ceiling(Add(*group), drift=_drift(known, group, Add(*group))) for group in groups)
+    if total := _balanced_total(known):
+        yield Ceiling(total, drift=_drift(known, tuple(known.states_in(total)), total))
+    for group in groups:
+        total = Add(*group)
+        levels = [wall.xreplace(dict.fromkeys(group, S.Zero)) for wall in complements(known) if wall.has(*group)]
+        capacities = [p for p in known.setting.region.ranges if known.slope(total).has(1 / p)]
+        start = known.setting.region.reduce(total.xreplace(known.model.initial))
+        yield from (Ceiling(total, level=level) for level in dict.fromkeys((*levels, *capacities, start, S.One)))
+
+
+def _balanced_total(known: Knowledge) -> Expr | None:
+    """A weighted sum in which the nonlinear gains cancel, as where predators or immune cells grow by what they kill."""
+    terms = {x: by_kernel(known, rate) for x, rate in known.rates.items()}
+    gains = {k for flows in terms.values() for k, c in flows.items() if not k.is_Atom and known.region.holds(c)}
+    members = [x for x, flows in terms.items() if not gains.isdisjoint(flows)]
+    rows = [[terms[x].get(kernel, S.Zero) for x in members] for kernel in sorted(gains, key=str)]
+    weights = null_vector(rows, len(members)) if set(members) & set(known.unbounded) else None
+    return Add(*(w * x for w, x in zip(weights, members, strict=True))) if weights else None
+
+
+def _drift(known: Knowledge, group: tuple[Symbol, ...], total: Expr) -> Expr:
+    """The total's derivative without its nonlinear losses. Logistic growth has a x - b x^2 <= a^2/b - a x."""
+    terms = by_kernel(known, known.slope(total))
+    kept = {k: c for k, c in terms.items() if k in group or not (k.has(*group) or known.region.holds(-c))}
+    for x in group:
+        if x**2 in terms and not known.region.holds(-kept.get(x, S.Zero), strict=True):
+            growth = Add(*(c for c in Add.make_args(kept.get(x, S.Zero).expand()) if known.region.holds(c)))
+            kept[S.One] = neat(known, kept.get(S.One, S.Zero) - growth**2 / terms[x**2])
+            kept[x] = kept.get(x, S.Zero) - 2 * growth
+    return Add(*(c * kernel for kernel, c in kept.items()))

@@ -1,0 +1,147 @@
+"""Whole proofs, from the feasible set on. Each raises `Rejected` with the reason if it finds none."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+from kermack.model.message import Message
+from kermack.theory.proofs.certificate import Cycle, Persistence, Sink, Step, Unique
+from kermack.theory.proofs.search.attracting_sets import (
+    emptied,
+    infected_of,
+    persisting,
+    reduced,
+    settled,
+    sharpenings,
+    sharpest,
+    with_hosts,
+    with_positives,
+)
+from kermack.theory.proofs.search.dulac import compound_steps, core_of, planar_steps
+from kermack.theory.proofs.search.linear_lyapunov import comparisons, linear_functions, linear_steps, strains
+from kermack.theory.proofs.search.trials import first, neat, pruned, tried
+from kermack.theory.proofs.search.volterra import exclusion_steps, volterra_steps
+from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.structure.infected import infection
+
+
+def prepared(known: Knowledge) -> Knowledge:
+    require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
+    return with_hosts(reduced(known))
+
+
+def attracting_region(known: Knowledge) -> Knowledge:
+    require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
+    return sharpest(reduced(known))
+
+
+def disease_free_attracts(known: Knowledge, thorough: bool) -> Knowledge:
+    known = settled(without_dying_strains(prepared(known)))
+    if infected_of(known) and not known.pulse and len(plane := core_of(known)) == 2:
+        point = emptied(known, infected_of(known)).region
+        step = Sink({x: neat(known, point.simplified(x)) for x in plane})
+        known = settled(tried(known, step) or (thorough and tried(sharpest(known), step)) or known)
+    require(not infected_of(known), Message("unproved.comparison" if known.pulse else "unproved.linear"))
+    require(known.converges, Message("unproved.rest", names=known.free))
+    return pruned(known, lambda shorter: shorter.converges)
+
+
+def without_dying_strains(known: Knowledge) -> Knowledge:
+    """Each strain that can be shown to die out, with no more bounds than that takes."""
+    while transmitting := list(strains(known)):
+        candidates = [] if known.pulse else linear_functions(known)
+        attempts = (first(k, comparisons(k) if k.pulse else linear_steps(k, candidates)) for k in sharpenings(known))
+        if not (advanced := next(filter(None, attempts), None)):
+            break
+        known = reduced(advanced) if len(transmitting) > 1 else advanced
+    return known
+
+
+def persistent(known: Knowledge) -> Knowledge:
+    """The infection persists, and so does every compartment that it feeds."""
+    if len(list(strains(known))) > 1:
+        known = without_dying_strains(known)
+    blocks = [states for states, _, _ in strains(known)]
+    require(blocks, Message("unproved.no_infection"))
+    if len(blocks) == 1:
+        return with_positives(advance(known, persisting(known, blocks[0])))
+    require(len(blocks) == 2, Message("unproved.strains"))
+    for winner, loser in (blocks, blocks[::-1]):
+        with contextlib.suppress(Rejected):
+            alone = replace(known, region=known.region.where_zero(winner, winner), trap=None, lines=())
+            routes = _endemic_routes(settled(alone), False, persistent)
+            face = next((found for found in map(settled, filter(None, routes)) if found.converges), None)
+            if face and (invaded := tried(known, Persistence(tuple(winner), face.certificate.steps))):
+                invaded = with_positives(invaded)
+                return reduced(first(invaded, exclusion_steps(invaded, winner, loser)) or invaded)
+    raise Rejected(Message("unproved.strains"))
+
+
+def endemic_attracts(known: Knowledge, thorough: bool) -> Knowledge:
+    require(known.pulse is None, Message("unproved.pulsed"))
+    return _first_to_converge(_endemic_routes(prepared(known), thorough, persistent))
+
+
+def equilibrium_attracts(known: Knowledge, thorough: bool) -> Knowledge:
+    """Of a model without infection, or whose infection comes from outside."""
+    require(known.pulse is None, Message("unproved.pulsed"))
+    return _first_to_converge(_endemic_routes(prepared(known), thorough, with_positives))
+
+
+def infection_persists(known: Knowledge) -> Knowledge:
+    require(known.pulse is None, Message("unproved.pulsed"))
+    known = persistent(prepared(known))
+    while not isinstance(known.lines[-1].step, Persistence):
+        known = known.lines[-1].before
+    return pruned(known, lambda shorter: True)
+
+
+def _first_to_converge(routes: Iterator[Knowledge | None]) -> Knowledge:
+    for found in map(settled, filter(None, routes)):
+        if found.converges:
+            return pruned(found, lambda shorter: shorter.converges)
+    raise Rejected(Message("unproved.endemic"))
+
+
+def _endemic_routes(
+    start: Knowledge, thorough: bool, inside: Callable[[Knowledge], Knowledge]
+) -> Iterator[Knowledge | None]:
+    known = inside(start)
+    if known.converges:
+        yield known
+    dimension = len(core_of(known))
+    candidates = volterra_steps(known) if dimension > 1 else iter(())
+    yield first(known, islice(candidates, 1 if dimension == 2 else None))
+    yield from _plain_routes(known, thorough)
+    yield first(known, candidates)
+    if thorough and start.setting.at_values and (shrinking := first(sharp := sharpest(start), compound_steps(sharp))):
+        yield tried(inside(shrinking), Unique())
+
+
+def _plain_routes(known: Knowledge, thorough: bool) -> Iterator[Knowledge | None]:
+    if len(core_of(known)) <= 1:
+        yield known
+    yield (acyclic := first(known, planar_steps(known, thorough))) and tried(acyclic, Unique())
+
+
+def without_cycles(known: Knowledge, thorough: bool) -> Knowledge:
+    require(known.pulse is None, Message("unproved.pulsed"))
+    known = reduced(known)
+    found = known if known.has_no_cycles else first(known, planar_steps(known, False))
+    if not found and thorough:
+        known = sharpest(known)
+        steps: Iterator[Step] = chain(planar_steps(known, True), compound_steps(known))
+        found = first(known, steps)
+    if not found:
+        raise Rejected(Message("unproved.dulac" if len(core_of(known)) == 2 else "unproved.compound"))
+    return pruned(found, lambda shorter: shorter.has_no_cycles)
+
+
+def with_a_cycle(known: Knowledge) -> Knowledge:
+    known = prepared(known)
+    known = persistent(known) if infection(known.model).compartments else known
+    return pruned(advance(known, Cycle(core_of(known))), lambda shorter: shorter.oscillates)

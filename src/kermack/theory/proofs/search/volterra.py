@@ -1,0 +1,205 @@
+"""Lyapunov functions for the endemic state, with weights that make the positive terms of V' cancel.
+
+Write each equation as a sum of flows a_k phi_k, where phi_k = 1 at the equilibrium and so the a_k add up to zero. For
+V = sum of c_i x_i* g(x_i/x_i*), with g(z) = z - 1 - ln z, the derivative is then a combination of g(z) over the
+quotients z = phi_k and z = phi_k x_i*/x_i.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations, islice, product
+
+from sympy import Add, Expr, S, Symbol, log
+
+from kermack.algebra.matrices import derivative, jacobian, reachable
+from kermack.formats.claims import star
+from kermack.theory.proofs.certificate import Gap, Lyapunov, Rewriting
+from kermack.theory.proofs.search.attracting_sets import infected_of
+from kermack.theory.proofs.search.invariant_sets import by_kernel, populations
+from kermack.theory.proofs.search.trials import neat, null_vector
+from kermack.theory.proofs.verifier import Knowledge
+from kermack.theory.structure.infected import infection
+
+_MOST_FORMS = 9
+
+Forms = dict[Symbol, Expr]
+
+
+def volterra_term(x: Symbol) -> Expr:
+    return x - star(x) - star(x) * log(x / star(x))
+
+
+def volterra_steps(known: Knowledge) -> Iterator[Lyapunov]:
+    for forms in equivalent_forms(known):
+        core = _core(known, forms, infected_of(known))
+        expansion = VolterraTerms(known, core)
+        if weights := expansion.weights():
+            yield expansion.step(Add(*(c * volterra_term(x) for x, c in weights.items())), weights)
+        yield from _with_squares(known, core)
+
+
+def steps_for(known: Knowledge, function: Expr) -> Iterator[Lyapunov]:
+    """For a given sum of Volterra terms. The weight of x is x^2 V_xx/x*, however the equilibrium is written in it."""
+    curvatures = {x: x**2 * derivative(derivative(function, x), x) / star(x) for x in known.states_in(function)}
+    weights = {x: known.setting.region.simplified(c) for x, c in curvatures.items()}
+    if not any(map(known.states_in, weights.values())):
+        own = {x: known.rates[x] for x in known.states}
+        for forms in (own, *equivalent_forms(known)):
+            if weights.keys() <= forms.keys():
+                yield VolterraTerms(known, {x: forms[x] for x in weights}).step(function, weights)
+
+
+def exclusion_steps(known: Knowledge, winner: Sequence[Symbol], loser: Sequence[Symbol]) -> Iterator[Lyapunov]:
+    """Volterra's function for the winning strain alone, plus a linear one for the loser, whose gains cancel in V'."""
+    gone = dict.fromkeys(loser, S.Zero)
+    alone = replace(known, rates={x: rate.xreplace(gone) for x, rate in known.rates.items() if x not in gone})
+    expansion = VolterraTerms(known, _core(alone, dict(alone.rates), winner))
+    if not (weights := expansion.weights()):
+        return
+    volterra = Add(*(c * volterra_term(x) for x, c in weights.items()))
+    step, entry = expansion.step(volterra, weights), next(x for x in loser if infection(known.model).new[x])
+    growth = known.at_equilibrium(jacobian([known.rates[x] for x in loser], loser).xreplace(gone))
+    shares = null_vector([list(growth[:, j]) for j, x in enumerate(loser) if x != entry], len(loser))
+    if not shares or shares[loser.index(entry)] == 0:
+        return
+    scale = next(iter(weights.values())) / shares[loser.index(entry)]
+    linear = Add(*(neat(known, scale * share) * x for share, x in zip(shares, loser, strict=True)))
+    losses = {x: known.rates[x] - alone.rates.get(x, S.Zero) for x in known.states}
+    part = neat(known, -known.slope(volterra + linear, losses))
+    rates = {x: Rewriting(known.rates[x], rewriting.multiplier) for x, rewriting in step.rates.items()}
+    yield Lyapunov(volterra + linear, {**step.target, **gone}, (*step.parts, part), step.gaps, rates)
+
+
+def equivalent_forms(known: Knowledge) -> Iterator[Forms]:
+    """The equations with each constant total put in, and with none or one of its members eliminated."""
+    region = known.region
+    constants = {x: region.reduce(x) for x in known.states if known.is_constant(region.reduce(x))}
+
+    def with_totals(expr: Expr) -> Expr:
+        if expr.is_Add and known.states_in(expr) and known.is_constant(value := region.simplified(expr)):
+            return value
+        return expr.func(*map(with_totals, expr.args)) if expr.args else expr
+
+    rates = {x: with_totals(rate.xreplace(constants)) for x, rate in known.rates.items() if x not in constants}
+    relations = [x - region.reduce(x) for x in rates if x in region.solved]
+    healthy = [x for x in reversed(rates) if x not in infection(known.model).compartments]
+    options = [[{}, *({x: x - r / derivative(r, x)} for x in healthy if r.has(x))] for r in relations]
+    for choice in islice(product(*options), _MOST_FORMS):
+        gone = {x: value for chosen in choice for x, value in chosen.items()}
+        forms = {x: with_totals(rate.xreplace(gone)) for x, rate in rates.items() if x not in gone}
+        if not any(form.has(*gone) for form in forms.values()):
+            yield forms
+
+
+def _core(known: Knowledge, forms: Forms, infected: Sequence[Symbol]) -> Forms:
+    """The compartments that transmission depends on."""
+    inputs = {x: {y for kernel in by_kernel(known, form) for y in known.states_in(kernel)} for x, form in forms.items()}
+    seeds = [x for x in infected if x in forms and infection(known.model).new[x]] or list(forms)
+    needed = reachable(inputs, seeds)
+    return {x: form for x, form in forms.items() if x in needed}
+
+
+@dataclass
+class VolterraTerms:
+    """For each quotient z, the coefficient that each compartment's term of V gives g(z)."""
+
+    known: Knowledge
+    forms: Forms
+    shares: dict[Expr, dict[Symbol, Expr]] = field(default_factory=lambda: defaultdict(dict))
+    squares: dict[Symbol, Expr] = field(default_factory=dict)  # the part of x' that is a multiple of x - x*
+    rates: dict[Symbol, Rewriting] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        terms = {x: by_kernel(self.known, form) for x, form in self.forms.items()}
+        for x in (x for x in terms if terms[x]):
+            self._add(x, dict(terms[x]), {kernel for y in terms if y != x for kernel in terms[y]})
+
+    def _add(self, x: Symbol, terms: dict[Expr, Expr], shared: set[Expr]) -> None:
+        at_rest, form = self.known.at_equilibrium, Add(*(c * kernel for kernel, c in terms.items()))
+        # Crowding: (a - b x) y is (a - b x*) y, and a multiple of x - x* that has the right sign by itself.
+        for kernel in [
+            k for k in terms if k not in shared and k != x and k / x in terms and self.known.region.holds(-terms[k])
+        ]:
+            self.squares[x] = self.squares.get(x, S.Zero) + terms[kernel] * kernel / x * (x - star(x))
+            terms[kernel / x] += terms.pop(kernel) * star(x)
+        # The equilibrium equation replaces one coefficient: the supply, a crowded gain, or else the plain exit.
+        crowded = [kernel for kernel, c in terms.items() if c.has(star(x))]
+        pivot = next(kernel for kernel in (S.One, *crowded, x, *terms) if kernel in terms)
+        flows = {kernel: c * at_rest(kernel) for kernel, c in terms.items() if kernel != pivot}
+        flows[pivot] = -Add(*flows.values())
+        self.rates[x] = Rewriting(form, pivot / at_rest(pivot))
+        for kernel, flow in flows.items():
+            quotient = kernel / at_rest(kernel)
+            for z, share in ((quotient, flow), (quotient * star(x) / x, -flow)):
+                if z != 1:
+                    self.shares[z][x] = self.shares[z].get(x, S.Zero) + share
+
+    def saturated(self) -> dict[Expr, Expr]:
+        """For a quotient such as I/(1 + a I), the plain one that it never passes."""
+        region = self.known.with_equilibrium()
+        plain = [x / star(x) for x in self.forms if x / star(x) in self.shares]
+        bent = [z for z in self.shares if len(self.known.states_in(z)) == 1 and z not in plain and z.has(Add)]
+        return {z: u for z in bent for u in plain if z.has(*u.free_symbols) and region.holds((z - 1) * (u - z))}
+
+    def weights(self) -> dict[Symbol, Expr] | None:
+        """They cancel each quotient that grows with infection and has terms from more than one place."""
+        states, infected, saturated = list(self.forms), infected_of(self.known), self.saturated()
+        rows: dict[Expr, list[dict[Symbol, Expr]]] = defaultdict(list)
+        for z, shares in self.shares.items():
+            top, bottom = z.as_numer_denom()
+            if top.has(*infected) and not any(factor in self.forms for factor in bottom.as_ordered_factors()):
+                rows[saturated.get(z, z)].append(shares)
+        mixed = [parts for parts in rows.values() if sum(map(len, parts)) > 1]
+        found = null_vector(
+            [[Add(*(part.get(x, 0) for part in parts)) for x in states] for parts in mixed], len(states)
+        )
+        return (found and {x: neat(self.known, c) for x, c in zip(states, found, strict=True)}) or None
+
+    def step(self, function: Expr, weights: Mapping[Symbol, Expr]) -> Lyapunov:
+        totals = {
+            z: -Add(*(weights.get(x, 0) * share for x, share in shares.items())) for z, shares in self.shares.items()
+        }
+        gaps = []
+        for z, outer in self.saturated().items():
+            gaps.append(Gap(-totals[z], outer, z))
+            totals[outer] += totals.pop(z)
+        gaps = [*(Gap(weight, z) for z, weight in totals.items()), *gaps]
+        gaps = [replace(gap, weight=weight) for gap in gaps if (weight := neat(self.known, gap.weight)) != 0]
+        parts = (
+            neat(self.known, -weights[x] * (1 - star(x) / x) * rest) for x, rest in self.squares.items() if x in weights
+        )
+        return Lyapunov(function, {x: star(x) for x in weights}, tuple(parts), tuple(gaps), self.rates)
+
+
+def _with_squares(known: Knowledge, forms: Forms) -> Iterator[Lyapunov]:
+    """Where immunity wanes: Volterra's term for the infected, and squares for the total and the others.
+
+    In the coordinates (N, I, R) each of N', I'/I and R' is linear, so V' is a quadratic form, whose cross
+    terms must cancel.
+    """
+    region, hosts = known.region, [x for x in infection(known.model).susceptible if x in forms]
+    if len(hosts) != 1:
+        return
+    host = hosts[0]
+    total = Add(*(x for x in next(g for g in populations(known.model) if host in g) if x in forms))
+    coordinates = {x: total if x == host else x for x in forms}
+    rates, rows, own = {}, {}, [x for x in forms if x != host and region.vanishes(forms[x].xreplace({x: S.Zero}))]
+    for x, y in coordinates.items():
+        speed = neat(known, y.xreplace(forms) / (x if x in own else 1))
+        slopes = {z: neat(known, derivative(speed, z)) for z in forms}
+        if not all(map(known.is_constant, slopes.values())):
+            return
+        rows[x] = {z: slopes[z] - (slopes[host] if z != host and total.has(z) else 0) for z in forms}
+        rates[x] = Rewriting(forms[x], x / star(x) if x in own else S.One)
+    crossed = [
+        [rows[x][y] if z == x else rows[y][x] if z == y else S.Zero for z in forms] for x, y in combinations(forms, 2)
+    ]
+    if found := null_vector(crossed, len(forms)):
+        weights = {x: neat(known, c) for x, c in zip(forms, found, strict=True)}
+        squares = {x: (y - known.at_equilibrium(y)) ** 2 for x, y in coordinates.items()}
+        function = Add(*(c * (volterra_term(x) if x in own else squares[x] / 2) for x, c in weights.items()))
+        parts = tuple(neat(known, -c * rows[x][x]) * squares[x] for x, c in weights.items())
+        yield Lyapunov(function, {x: star(x) for x in forms}, parts, (), rates)

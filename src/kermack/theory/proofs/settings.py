@@ -1,0 +1,162 @@
+"""The parameter values that a result is about: the model's own, or all that meet some conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+from sympy import Eq, Expr, ImmutableMatrix, Piecewise, Pow, S, Symbol
+from sympy.core.relational import Relational
+
+from kermack.algebra.balls import constant_sign
+from kermack.algebra.inequalities import Region
+from kermack.algebra.matrices import determinant, rows_of
+from kermack.algebra.rational import Ring
+from kermack.formats.claims import r0_symbol
+from kermack.model.arithmetic import subexpressions
+from kermack.model.message import Evidence, Message
+from kermack.model.model import Model
+from kermack.model.parts import TIME
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.structure.infected import infection
+
+_MOST_MINORS = 4  # infected compartments
+
+
+def r0_formula(model: Model) -> tuple[Expr, Mapping[Symbol, Expr]]:
+    """R0 in the parameters, and the equalities among them that it rests on."""
+    found: Reproduction = r0_of(model)
+    formula = found.in_parameters if found.evidence == Evidence.PROVED else None
+    require(
+        formula is not None, found.reason if found.formula is None and found.reason else Message("unproved.no_formula")
+    )
+    assert formula is not None
+    return formula, found.disease_free.assumed if found.disease_free else {}
+
+
+def switches(rates: Iterable[Expr]) -> set[Expr]:
+    """What changes its sign where a conditional, a minimum or a maximum changes its branch."""
+    return {test.lhs - test.rhs for test in subexpressions(rates) if isinstance(test, Relational)}
+
+
+def is_one_branch(model: Model, setting: Setting) -> bool:
+    """Throughout the setting, the disease-free state is strictly inside the branches in which R0 was derived."""
+    healthy, steady, infected = r0_of(model).disease_free, opening(model), infection(model).compartments
+    if healthy is None:
+        return True
+    is_point = setting.at_values and not model.unvalued
+    rates = [rate for x, rate in steady.vector_field.items() if x in infected or not is_point]
+    gaps = {gap for gap in switches(rates) if gap.has(*model.states) or not (is_point or gap.has(TIME))}
+    state = dict.fromkeys(infected, S.Zero)
+    if steady.is_autonomous:
+        state |= {x: value.xreplace(healthy.levels) for x, value in healthy.state.items()}
+        poles = (p.base for p in subexpressions(rates) if p.is_Pow and p.exp.is_negative)
+        gaps |= {pole for pole in poles if is_point and not pole.has(TIME)}  # at a = 0, I/(a + I) is a step
+    gaps = {gap.xreplace(state) for gap in gaps}
+    if is_point:
+        return all((value := gap.xreplace(model.values)).is_finite and constant_sign(value) for gap in gaps)
+    return all((side := setting.region.sign(gap)) and side * healthy.domain.value(gap) > 0 for gap in gaps)
+
+
+def at_values(model: Model, patience: float = 0.0) -> Setting:
+    """A parameter without a value stays free in its range."""
+    return Setting(Region({p.symbol: p.range for p in model.parameters}, (), model.values, patience), at_values=True)
+
+
+def under(model: Model, conditions: Sequence[Relational], patience: float = 0.0, *, with_r0: bool = False) -> Setting:
+    """All values in the ranges that meet `conditions`, which may name R0. If they do, its assumptions join them."""
+    r0, meanings = r0_symbol(model), {}
+    conditions, below = list(conditions), (r0 < 1, r0 <= 1)
+    region = Region({p.symbol: p.range for p in model.parameters}, patience=patience)
+    minors = _threshold_minors(model, region) if any(c.canonical in below for c in conditions) else None
+    if with_r0 or any(c.has(r0) and not (minors and c.canonical in below) for c in conditions):
+        meanings[r0], assumed = r0_formula(model)
+        conditions += [Eq(p, value, evaluate=False) for p, value in assumed.items()]
+    stated = []
+    for condition in sorted(conditions, key=lambda c: (c.rel_op != "==", c.has(r0))):
+        gap = model.expand(condition.lhs - condition.rhs).xreplace(meanings)
+        if minors and condition.canonical in below:
+            for minor in minors:
+                region = region.given(minor, ">=" if "=" in condition.rel_op else ">")
+        elif condition.rel_op == "==":
+            if region.vanishes(gap):
+                continue
+            own = sorted(condition.lhs.free_symbols & region.ranges.keys(), key=str)
+            region = region.where_zero([gap], [*own, *region.ranges])
+        elif condition.rel_op == "!=":
+            region = region.given(gap, "!=")
+        else:
+            region = region.given(gap if ">" in condition.rel_op else -gap, ">=" if "=" in condition.rel_op else ">")
+        stated.append(condition)
+    return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated))
+
+
+def is_regular(region: Region, f: ImmutableMatrix, v: ImmutableMatrix) -> bool:
+    """F has no negative entry, and V is a non-singular M-matrix."""
+    signed = (*f, *(-entry for (i, j), entry in v.todok().items() if i != j))
+    leading = _minors(v, [range(k + 1) for k in range(v.rows)])
+    return all(map(region.holds, signed)) and all(region.holds(minor, strict=True) for minor in leading)
+
+
+def _minors(matrix: ImmutableMatrix, subsets: Iterable[Sequence[int]]) -> Iterator[Expr]:
+    ring = Ring(matrix)
+    return (ring.factored(determinant(ring, rows_of(ring, matrix.extract(list(s), list(s))))) for s in subsets)
+
+
+def _threshold_minors(model: Model, region: Region) -> list[Expr] | None:
+    """R0 < 1 exactly where the principal minors of V - F are positive. They serve where R0 has no plain formula."""
+    found = r0_of(model)
+    healthy, matrices, formula = found.disease_free, found.matrices, found.in_parameters
+    if formula is not None and not any(p.base.is_Add and not p.exp.is_Integer for p in formula.atoms(Pow)):
+        return None
+    if healthy is None or matrices is None or healthy.assumed or not healthy.is_exact or matrices.f.rows > _MOST_MINORS:
+        return None
+    f, v = (matrix.xreplace(healthy.levels) for matrix in (matrices.f, matrices.v))
+    if any(rate.has(Piecewise) for rate in model.vector_field.values()):
+        return None
+    subsets = (s for size in range(f.rows) for s in combinations(range(f.rows), size + 1))
+    return list(_minors(v - f, subsets)) if is_regular(region, f, v) else None
+
+
+def interior(model: Model, setting: Setting) -> Setting | None:
+    """Without the closed ends of the ranges, but for an end that is the model's own value. None if there are none."""
+    region, conditions = setting.region, list(setting.conditions)
+    for p in (p for p in model.parameters if p.symbol not in region.solved):
+        ends = [
+            end
+            for end, closed in ((p.range.low, p.range.includes_low), (p.range.high, p.range.includes_high))
+            if closed
+        ]
+        if p.value in ends:
+            region = region.fixing(p.symbol, p.value)
+            conditions.append(Eq(p.symbol, p.value, evaluate=False))
+        elif ends:
+            opened = replace(p.range, includes_low=False, includes_high=False)
+            region = replace(region, ranges={**region.ranges, p.symbol: opened})
+            conditions += [(p.symbol > end) if end == p.range.low else (p.symbol < end) for end in ends]
+    return None if region is setting.region else Setting(region, tuple(conditions))
+
+
+def faces(model: Model, setting: Setting) -> list[Setting]:
+    """The setting in parts: one range without its closed ends, and each of those ends. Empty if no end is closed."""
+    region = setting.region
+    for p in (p.symbol for p in model.parameters if p.symbol not in region.solved):
+        span = region.ranges[p]
+        if ends := [end for end, closed in ((span.low, span.includes_low), (span.high, span.includes_high)) if closed]:
+            opened = replace(
+                region, ranges={**region.ranges, p: replace(span, includes_low=False, includes_high=False)}
+            )
+            inside = ((p > end) if end == span.low else (p < end) for end in ends)
+            parts = [Setting(opened, (*setting.conditions, *inside))]
+            parts += [Setting(region.fixing(p, end), (*setting.conditions, Eq(p, end, evaluate=False))) for end in ends]
+            return [part for part in parts if not part.region.is_void]
+    return []
+
+
+def patience_for(seconds: float) -> float:
+    """How long z3 may take over one inequality in a search of that length."""
+    return seconds / 40

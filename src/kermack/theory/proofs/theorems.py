@@ -1,0 +1,95 @@
+"""The global results of an analysis: for a whole side of R0 = 1 if that can be, or else at the model's values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from kermack.algebra.work import OverBudget, budget, remaining
+from kermack.formats.claims import r0_symbol
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle
+from kermack.theory.proofs.proof import Goal, Proof, prove
+from kermack.theory.proofs.settings import at_values, interior, patience_for, under
+from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.structure.infected import infection
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalResults:
+    """`goal` is what to expect at the model's values. Without a proof of it, there is an `obstacle` or a `reason`."""
+
+    model: Model = field(repr=False)
+    proofs: tuple[Proof, ...]
+    goal: Goal
+    obstacle: Obstacle | None
+    reason: Message | None
+    thorough: bool
+
+
+class _Search:
+    def __init__(self, model: Model, seconds: float, thorough: bool) -> None:
+        self.model, self.thorough = model, thorough
+        self.patience = patience_for(seconds) if thorough else 0.0
+        self.reason: Message | None = None
+
+    def attempt(self, goal: Goal, setting: Callable[[], Setting | None], share: float) -> Proof | None:
+        try:
+            with budget(remaining() * (share if self.thorough else 1)):
+                chosen = setting() if remaining() > 0 else None
+                return prove(self.model, goal, chosen, thorough=self.thorough) if chosen else None
+        except Rejected as rejection:
+            self.reason = rejection.reason
+        except OverBudget:
+            self.reason = Message("unproved.budget")
+        return None
+
+    def here(self, goal: Goal, share: float = 0.4) -> Proof | None:
+        return self.attempt(goal, lambda: at_values(self.model, self.patience), share)
+
+    def everywhere(self, goal: Goal, share: float = 0.3) -> Proof | None:
+        """On the goal's side of R0 = 1, or for any other goal throughout the ranges."""
+        r0 = r0_symbol(self.model)
+        conditions = {"disease-free": [r0 < 1], "endemic": [r0 > 1], "persistence": [r0 > 1]}.get(goal, [])
+
+        def whole() -> Setting:
+            return under(self.model, conditions, self.patience)
+
+        found = self.attempt(goal, whole, share)
+        return found or (self.attempt(goal, lambda: interior(self.model, whole()), share) if self.thorough else None)
+
+    def widest(self, goal: Goal) -> Proof | None:
+        """What fails at the model's values is not worth trying for all. A quick search cannot afford both."""
+        if not self.thorough:
+            return self.everywhere(goal) or self.here(goal)
+        found = self.here(goal)
+        return found and (self.everywhere(goal) or found)
+
+    def lesser(self, goal: Goal) -> Iterator[Proof | None]:
+        """What can be said where nothing is known to attract every solution."""
+        healthy = r0_of(self.model).disease_free
+        if self.model.is_autonomous and (self.thorough or not (healthy and healthy.is_on_continuum)):
+            yield (may_oscillate(self.model) and self.here("cycle")) or self.widest("no cycles")
+        if self.thorough:
+            yield self.widest("persistence") if goal == "endemic" else None
+
+
+def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalResults:
+    """What can be proved within `seconds` of processor time. Only a `thorough` search uses z3 or numerical searches."""
+    search, r0 = _Search(model, seconds, thorough), r0_of(model)
+    goal: Goal = "endemic" if r0.side == 1 else "disease-free"
+    if not infection(model).compartments or (r0.value is None and not model.unvalued):
+        goal = "equilibrium"
+    blocked = None if goal == "equilibrium" else obstacle(model, goal)
+    with budget(seconds):
+        main = None if blocked else search.everywhere(goal) if model.unvalued else search.widest(goal)
+        reason = None if main or blocked else search.reason or Message("unproved.budget")
+        proofs = list([main] if main else search.lesser(goal))
+        if goal != "equilibrium" and (thorough or model.unvalued):
+            proofs.append(search.everywhere("disease-free" if goal == "endemic" else "endemic", 0.2))
+        if thorough and not any(proofs):
+            proofs.append(search.widest("region"))
+    return GlobalResults(model, tuple(filter(None, proofs)), goal, blocked, reason, thorough)

@@ -1,0 +1,83 @@
+"""Solutions exist for all time, stay in the feasible set, and are bounded."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sympy import Add, Expr, S, Symbol
+
+from kermack.model.message import Message
+from kermack.theory.proofs.certificate import Ceiling, Conserved, Invariance
+from kermack.theory.proofs.verifier.knowledge import Knowledge, require, require_analytic, require_sign
+
+
+def conserved(known: Knowledge, step: Conserved) -> tuple[Knowledge, None]:
+    """If total' = 0 and pulses keep the total, each of its level sets is invariant. The proof is about one of them."""
+    region = known.region
+    require(known.linear(step.total)[1] and known.is_constant(step.level) and step.pivot in known.free)
+    require_analytic(region, step.level)
+    require(region.vanishes(known.slope(step.total)) and region.vanishes(known.jumped(step.total) - step.total))
+    level_set = region.where_zero([step.total - step.level], [step.pivot])
+    require(step.pivot in level_set.solved and level_set.vanishes(step.total - step.level))
+    return replace(known, region=level_set), None
+
+
+def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
+    """Nagumo's theorem for a polyhedron, less the faces on which a floor vanishes.
+
+    The equations are analytic on the set. Each compartment and each wall g has g' >= 0 where g = 0, and pulses keep
+    g >= 0. A floor L is a sum of compartments with L' >= a - c L for some a > 0 wherever L <= 1, and no pulse
+    lowers it. So L never falls below the least of L(0), a/c and 1, and K avoids L = 0.
+    """
+    region = known.region
+    for wall in step.walls:
+        require_sign(region, known.linear(wall)[0])
+        region = region.given(wall, ">=")
+    for floor in step.floors:
+        region = region.given(floor.total, ">")
+    require(not replace(region, patience=0.0).is_void)  # or anything could be proved
+    require_analytic(region, *known.rates.values(), *(known.pulse.values.values() if known.pulse else ()))
+    for wall in (*known.states, *step.walls):
+        face, leak = region.where_zero([wall], known.free), Message("unproved.nonnegative", name=wall)
+        require(face.is_empty or face.holds(known.slope(wall)), leak)
+        require(known.pulse is None or region.holds(known.jumped(wall)), leak)
+    for floor in step.floors:
+        supply, losses = known.linear(floor.drift)
+        require(losses.keys() <= _members(known, floor.total).keys())
+        require_sign(region, supply, strict=True)
+        excess = known.slope(floor.total) - floor.drift
+        require_sign(region if region.holds(excess) else region.given(1 - floor.total, ">="), excess)
+        require_sign(region, known.jumped(floor.total) - floor.total)
+    return replace(known, region=region, feasible=region, trap=region), None
+
+
+def ceiling(known: Knowledge, step: Ceiling) -> tuple[Knowledge, None]:
+    """A sum L of compartments, which no pulse raises, is bounded uniformly for a compact set of starts.
+
+    Either L' <= a - (a positive multiple of each member), where a is a polynomial in compartments already bounded. Or
+    L <= level in the feasible set, or L' <= 0 wherever L >= level.
+    """
+    region, members = known.region, _members(known, step.total)
+    require_sign(region, step.total - known.jumped(step.total))
+    if step.drift is not None:
+        supply = step.drift.xreplace(dict.fromkeys(members, S.Zero))
+        feeding = known.states_in(supply)
+        require(set(feeding).isdisjoint(known.unbounded) and (not feeding or supply.is_polynomial(*feeding)))
+        losses = known.linear(Add(*(term for term in Add.make_args(step.drift) if term.has(*members))))[1]
+        require(region.vanishes(step.drift - supply - Add(*(losses.get(x, 0) * x for x in members))))
+        for x in members:
+            require_sign(region, -losses.get(x, S.Zero), strict=True)
+        require_sign(region, step.drift - known.slope(step.total))
+    else:
+        require(step.level is not None and known.is_constant(step.level))
+        room = step.level - step.total
+        require_analytic(region, room)
+        require(region.holds(room) or region.given(-room, ">=").holds(-known.slope(step.total)))
+    return replace(known, unbounded=tuple(x for x in known.unbounded if x not in members)), None
+
+
+def _members(known: Knowledge, total: Expr) -> dict[Symbol, Expr]:
+    """The weights of a sum of compartments, all of them positive."""
+    constant, weights = known.linear(total)
+    require(constant == 0 and weights and all(known.region.holds(w, strict=True) for w in weights.values()))
+    return weights

@@ -1,0 +1,247 @@
+"""R0 by the next-generation method of van den Driessche and Watmough (2002)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from sympy import Add, Expr, ImmutableMatrix, S, Symbol
+from sympy.core.relational import Relational
+
+from kermack.algebra.balls import constant_sign
+from kermack.algebra.matrices import derivative, irreducible_blocks
+from kermack.algebra.tidy import common_factor_out, tidy
+from kermack.algebra.work import attempt
+from kermack.model.arithmetic import subexpressions, substitute
+from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
+from kermack.model.message import Evidence, Message
+from kermack.model.model import Model
+from kermack.model.presentation import Presentable
+from kermack.numerics.fields import VectorField
+from kermack.theory.context import field_of, is_large, per_model
+from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
+from kermack.theory.reproduction.next_generation import NextGeneration, Radius, largest, shortened
+from kermack.theory.reproduction.subsystem import NoReproductionNumber
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.terms import Term
+
+_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Strain:
+    """Infected compartments that transmit among themselves. Their number to the power `steps` is host to host."""
+
+    compartments: tuple[Symbol, ...]
+    value: float | None
+    formula: Expr | None = None
+    steps: int = 1
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """The linearisation x' = (F - V) x of the infected compartments, and K = F V^-1."""
+
+    f: ImmutableMatrix
+    v: ImmutableMatrix
+    v_inverse: ImmutableMatrix
+    k: ImmutableMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class Reproduction(Presentable):
+    """The reproduction number, or the `reason` that there is none or that it has no value."""
+
+    model: Model = field(repr=False)
+    value: float | None = None
+    formula: Expr | None = None  # over the parameters and the symbols of `disease_free.levels`
+    reason: Message | None = None
+    evidence: Evidence = Evidence.UNDECIDED
+    strains: tuple[Strain, ...] = ()
+    disease_free: DiseaseFree | None = field(default=None, repr=False)
+    matrices: Matrices | None = field(default=None, repr=False)
+    numbers: tuple[Array, Array] | None = field(default=None, repr=False)  # F and V at the model's values
+    notices: tuple[Message, ...] = ()
+    mismatch: float | None = field(default=None, repr=False)  # the value of a formula that was withheld as wrong
+
+    @property
+    def in_parameters(self) -> Expr | None:
+        """The formula with totals written out. It holds under `disease_free.assumed`, while that state is stable."""
+        if self.formula is None or self.disease_free is None:
+            return None
+        used = {name: level for name, level in self.disease_free.levels.items() if self.formula.has(name)}
+        return None if any(level.is_Float for level in used.values()) else self.formula.xreplace(used)
+
+    @property
+    def side(self) -> int | None:
+        """The sign of R0 - 1: exact if the evidence is proved, and None if floating point is too close to call."""
+        if self.value is None:
+            return None
+        if self.evidence == Evidence.PROVED and (formula := self.in_parameters) is not None:
+            with suppress(KermackError):  # the value may be a limit, as with log(1 - p) at p = 1
+                return constant_sign(substitute(formula, self.model.values) - 1)
+        return None if abs(self.value - 1) < 1e-9 else 1 if self.value > 1 else -1
+
+
+@per_model
+def reproduction(model: Model) -> Reproduction:
+    """R0 of the equations as they stand. A model with time in them must be frozen or treated as periodic first."""
+    if (result := without_formula(model)).reason:
+        return result
+    if not is_large(model):
+        derived = attempt(_SECONDS, lambda: _with_formula(result))
+        result = derived or result
+    if result.formula is None:
+        result = replace(result, notices=(*result.notices, Message("r0.large" if is_large(model) else "r0.no_formula")))
+    needed = model.unvalued if result.formula is None else [p for p in model.unvalued if _uses(result, p)]
+    if not needed:
+        return result
+    strains = tuple(replace(strain, value=None) for strain in result.strains)
+    reason = Message("r0.no_values", names=list(needed))
+    return replace(result, value=None, numbers=None, strains=strains, reason=reason)
+
+
+@per_model
+def without_formula(model: Model) -> Reproduction:
+    """The numbers, the strains and the disease-free state. The formula can take a hundred times as long."""
+    try:
+        return _in_numbers(model)
+    except NoReproductionNumber as failure:
+        return Reproduction(model, reason=failure.reason)
+
+
+def reproduction_value(model: Model) -> float:
+    """R0 at the model's values without deriving a formula, or NaN where there is none."""
+    return math.nan if (value := without_formula(model).value) is None else value
+
+
+def _uses(result: Reproduction, parameter: Symbol) -> bool:
+    formula = result.in_parameters
+    return formula is None or bool(formula.has(parameter))
+
+
+def _in_numbers(model: Model) -> Reproduction:
+    infected = infection(model).compartments
+    if not infected:
+        raise NoReproductionNumber(Message("r0.no_infected" if model.infected is None else "r0.none_named"))
+    state = disease_free(model)
+    f, v = _numerical_matrices(model, state)
+    if not (np.isfinite(f).all() and np.isfinite(v).all()):
+        raise NoReproductionNumber(Message("r0.not_smooth"))
+    if not model.unvalued and (stuck := [infected[i] for i in _never_decaying(v)]):
+        raise NoReproductionNumber(Message("r0.no_decay", names=stuck))
+    k = f @ np.linalg.pinv(v) if model.unvalued else np.linalg.solve(v.T, f.T).T
+    blocks = irreducible_blocks((f != 0) | (v != 0))
+    radii = [(block, float(abs(np.linalg.eigvals(k[np.ix_(block, block)])).max())) for block in blocks]
+    strains = tuple(Strain(tuple(infected[i] for i in block), value) for block, value in radii if value > 0)
+    value = max((value for _, value in radii), default=0.0)
+    used = set() if state.is_exact else subexpressions(model.vector_field[x] for x in infected if state.assumed)
+    held = [Message("r0.assumed", name=p, value=v) for p, v in state.assumed.items() if state.is_exact or p in used]
+    return Reproduction(
+        model, value, None, None, Evidence.NUMERICAL, strains, state, None, (f, v), (*state.notices, *held)
+    )
+
+
+def _never_decaying(v: Array) -> list[int]:
+    """Each block is judged by its own rates, and not by the entries between blocks, which depend on the units."""
+    blocks = [(block, np.linalg.eigvals(v[np.ix_(block, block)])) for block in irreducible_blocks(v)]
+    rounding = 1e-15 * abs(v.diagonal()).max()  # what is left of rates that cancel
+    return [i for block, rates in blocks if rates.real.min() <= max(1e-13 * abs(rates).max(), rounding) for i in block]
+
+
+def _numerical_matrices(model: Model, state: DiseaseFree) -> tuple[Array, Array]:
+    found = infection(model)
+    constants = {p.symbol: state.domain.point[p.symbol] for p in model.parameters}
+    rows = [model.states.index(x) for x in found.compartments]
+    whole = field_of(model).with_constants(constants)
+    new = [found.new_rate(x) for x in found.compartments]
+    others = [found.transition_rate(x) for x in found.compartments]
+    shared = [(definition.symbol, definition.expr) for definition in model.definitions]
+    both = VectorField([*new, *others], model.states, whole.constants, shared).jacobian(state.point)[:, rows]
+    both[abs(both) < 1e-40 * abs(np.nan_to_num(both)).max()] = 0  # what the complex step leaves of I^1.5
+    both[abs(both) > 1e25] = np.inf  # and of I^0.5
+    return both[: len(rows)], -both[len(rows) :]
+
+
+def linearisation(
+    model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symbol, Expr] = {}
+) -> tuple[ImmutableMatrix, ImmutableMatrix]:
+    """F and V where the compartments have `state`. Time, and compartments that `state` leaves out, stay in them."""
+    found = infection(model)
+    point = {**dict.fromkeys(found.compartments, S.Zero), **state}
+
+    def slopes(terms: tuple[Term, ...], x: Symbol) -> list[Expr]:
+        rates = (model.expand(term.expr).xreplace(assumed) for term in terms)
+        return [substitute(derivative(entered(rate, x), x), point) for rate in rates]
+
+    def entered(rate: Expr, x: Symbol) -> Expr:
+        """Where the state lies on a switch, as with max(0, I), the branch that counts is the one with a little x."""
+        tests = (test for test in rate.atoms(Relational) if test.has(x))
+        on = (test for test in tests if all(side.xreplace(point).xreplace(model.values) == 0 for side in test.args))
+        slopes = {test: derivative(test.lhs - test.rhs, x).xreplace(point) for test in on}
+        return rate.xreplace(
+            {test: test.func(d, 0) for test, d in slopes.items() if not d.has(S.NaN, S.ComplexInfinity)}
+        )
+
+    f = [[common_factor_out(slopes(found.new[i], j)) for j in found.compartments] for i in found.compartments]
+    v = [[-Add(*slopes(found.transitions[i], j)) for j in found.compartments] for i in found.compartments]
+    return ImmutableMatrix(f), ImmutableMatrix(v)
+
+
+def _with_formula(result: Reproduction) -> Reproduction | None:
+    model, state = result.model, result.disease_free
+    assert state is not None
+    try:
+        f, v = (_tidied(matrix, state) for matrix in linearisation(model, state.state, state.assumed))
+        if any(entry == 0 for entry in v.diagonal()):
+            return None
+        generation = NextGeneration(f, v, state.domain)
+    except (KermackError, ZeroDivisionError):
+        return None
+    result = replace(result, matrices=Matrices(f, v, generation.v_inverse, generation.k))
+    radii = generation.radii()
+    if radii is None:
+        return result
+    radii = [replace(radius, cycle=shortened(radius.cycle, state.domain)) for radius in radii]
+    formula = largest(radii)
+    value = _rounded_once(formula, state)
+    if not math.isclose(value, result.value or 0, rel_tol=1e-6, abs_tol=1e-12):
+        return result if model.unvalued or math.isnan(value) else replace(result, mismatch=value)
+    result = replace(result, value=value, formula=formula, strains=_strains(result, radii, f, v))
+    return replace(result, evidence=Evidence.NUMERICAL if result.in_parameters is None else Evidence.PROVED)
+
+
+def _rounded_once(formula: Expr, state: DiseaseFree) -> float:
+    """An R0 of exactly 1 or 8 is not to come out as 0.9999999999999999 or 7.999999999999999."""
+    value = state.domain.value(formula)
+    exact = substitute(formula, state.domain.values) if math.isfinite(value) else S.NaN
+    return float(exact) if exact.is_Rational else value
+
+
+def _tidied(matrix: ImmutableMatrix, state: DiseaseFree) -> ImmutableMatrix:
+    def tidied(entry: Expr) -> Expr:
+        """A transfer -(1 - p) k keeps its share, and does not become (p - 1) k."""
+        sign = -1 if state.domain.value(entry) < 0 else 1
+        return sign * tidy(sign * entry, state.domain)
+
+    return matrix.applyfunc(lambda entry: tidied(_decided(entry, state)))
+
+
+def _decided(expr: Expr, state: DiseaseFree) -> Expr:
+    """`expr` on the branches of its conditionals that hold at the model's values."""
+    return expr.xreplace({test: test.xreplace(state.domain.values) for test in expr.atoms(Relational)})
+
+
+def _strains(result: Reproduction, radii: list[Radius], f: ImmutableMatrix, v: ImmutableMatrix) -> tuple[Strain, ...]:
+    assert result.disease_free is not None
+    infected, state = infection(result.model).compartments, result.disease_free
+    blocks = irreducible_blocks([[f[i, j] != 0 or v[i, j] != 0 for j in range(f.cols)] for i in range(f.rows)])
+    homes = [next(block for block in blocks if radius.members[0] in block) for radius in radii]
+    return tuple(
+        Strain(tuple(infected[i] for i in block), _rounded_once(radius.formula, state), radius.formula, radius.steps)
+        for radius, block in zip(radii, homes, strict=True)
+    )

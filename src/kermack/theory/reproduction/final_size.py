@@ -1,0 +1,100 @@
+"""The final size and the peak of an outbreak in a closed population."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sympy import Add, Dummy, Expr, S, Symbol
+
+from kermack.algebra.matrices import derivative
+from kermack.algebra.rational import is_zero
+from kermack.engine import compile_model
+from kermack.model.model import Model
+from kermack.model.parts import Compartment
+from kermack.theory.context import is_large
+from kermack.theory.dynamics.phases import frozen_at
+from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.structure.infected import infection, is_replenished
+from kermack.theory.structure.totals import conservation
+
+
+@dataclass(frozen=True)
+class Outbreak:
+    """From the run that starts at the initial state. `final_size` counts new infections, and `share` is of the
+    susceptible at the start. `peak` is the most infected at once.
+
+    Where Kermack and McKendrick's relation z = 1 - exp(-R0 z) holds as the first cases become few, `relation` is z.
+    """
+
+    final_size: float
+    share: float | None
+    peak: float
+    peak_time: float
+    final: dict[str, float]
+    relation: float | None = None
+
+
+def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
+    """For a model whose disease-free states form a continuum. None unless the infection burns out."""
+    found, start = infection(frozen_at(model, 0)), first_state(model)
+    infected, hosts = ([model.states.index(x) for x in part] for part in (found.compartments, found.susceptible))
+    if result.numbers is None or not start[infected].any():
+        return None
+    current = infection(model) if set(infection(model).compartments) == set(found.compartments) else found
+    counter = Compartment(Dummy("cases"), tuple(current.new_rate(x) for x in found.compartments), S.Zero)
+    system = compile_model(replace(model, compartments=(*model.compartments, counter)), [Add(*found.compartments)])
+    new, transitions = result.numbers[:2]
+    leaving, growth = np.linalg.eigvals(transitions).real.min(), np.linalg.eigvals(new - transitions).real.max()
+    until = 40 / np.clip(abs(growth), 1e-3 * leaving, leaving)  # near R0 = 1 an outbreak lasts many generations
+    for _ in range(6):
+        run = system.run(system.values, [*start, 0], 0, [until / 2, until])
+        if run.failure is not None:
+            return None
+        middle, end = run.states
+        if abs(end[infected]).sum() < 1e-9 * run.peaks[0] and abs(end[infected]).sum() <= abs(middle[infected]).sum():
+            final = {x.name: float(value) for x, value in zip(model.states, end, strict=False)}
+            is_share = start[hosts].sum() >= end[-1] > 0 and not is_replenished(model)
+            share = float(end[-1] / start[hosts].sum()) if is_share else None
+            relation = _attack_rate(result.value or 0) if _is_classical(model) else None
+            return Outbreak(float(end[-1]), share, float(run.peaks[0]), float(run.peak_times[0]), final, relation)
+        if abs(end[infected] - middle[infected]).sum() < 1e-6 * end[infected].sum():
+            return None
+        until *= 4
+    return None
+
+
+def _is_classical(model: Model) -> bool:
+    """One susceptible class that only infection changes, a force that is linear in the infected, linear transitions."""
+    found = infection(model)
+    if not model.is_autonomous or is_large(model) or len(found.susceptible) != 1:
+        return False
+    (host,), infected = found.susceptible, found.compartments
+    level = {total.pivot: total.solved(total.level) for total in conservation(model).totals}
+    level = level if level.keys().isdisjoint({host, *infected}) else {}
+    new = {x: model.expand(found.new_rate(x)).xreplace(level) for x in infected}
+    linear = [
+        *(rate / host for rate in new.values()),
+        *(model.vector_field[x].xreplace(level) - new[x] for x in infected),
+    ]
+    total = Add(*new.values())
+    shares = [rate / total for rate in new.values()]
+    return (
+        is_zero(model.vector_field[host].xreplace(level) + total)
+        and all(_is_constant(share, model.states) for share in shares)
+        and all(_is_constant(derivative(rate, x), model.states) for rate in linear for x in infected)
+    )
+
+
+def _is_constant(expr: Expr, states: tuple[Symbol, ...]) -> bool:
+    return all(is_zero(derivative(expr, x)) for x in expr.free_symbols & set(states))
+
+
+def _attack_rate(r0: float) -> float:
+    """The largest root of z = 1 - exp(-R0 z). Newton's method falls to it from 1, as the equation is convex."""
+    z = 1.0
+    for _ in range(100 if r0 > 1 else 0):
+        z -= (z + math.expm1(-r0 * z)) / (1 - r0 * math.exp(-r0 * z))
+    return z if r0 > 1 else 0.0

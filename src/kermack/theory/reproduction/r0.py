@@ -1,0 +1,79 @@
+"""The reproduction number of any model.
+
+An autonomous model has that of the next-generation method, and a periodic one that of its disease-free orbit. Any other
+is taken in its first phase, and frozen at time 0 if that phase is neither.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sympy import Symbol
+
+from kermack.model.evaluation import Array
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.theory.context import at_row, own_values, per_model
+from kermack.theory.dynamics.phases import frozen_at, phases
+from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.reproduction.autonomous import Reproduction, reproduction, reproduction_value
+from kermack.theory.reproduction.batched import BatchedR0
+from kermack.theory.reproduction.periodic.periodic_r0 import BatchedPeriodicR0, periodic_reproduction
+
+_NUMBERS_AT_ONCE = 200_000  # rows times compartments squared, which keeps the work in the cache
+
+
+@per_model
+def opening(model: Model) -> Model:
+    """The autonomous or periodic model whose reproduction number stands for this one's."""
+    first = phases(model)[0].model
+    return first if first.is_autonomous or schedule(first).periodic else frozen_at(model, 0)
+
+
+def r0_of(model: Model) -> Reproduction:
+    """R0 with its formula where there is one, or the reason that there is none."""
+    first = opening(model)
+    result = reproduction(first) if first.is_autonomous else periodic_reproduction(first)
+    return result if first is model else replace(result, notices=(*result.notices, Message("periodic.at_the_start")))
+
+
+def r0_value(model: Model) -> float:
+    """R0 at the model's values, or NaN where there is none."""
+    first = opening(model)
+    if model.unvalued:
+        return math.nan if (value := r0_of(model).value) is None else value
+    return reproduction_value(first) if first.is_autonomous else float(_numbers(first)(own_values(first))[0])
+
+
+@per_model
+def _numbers(model: Model) -> Callable[[Array], Array]:
+    return BatchedR0(model) if model.is_autonomous else BatchedPeriodicR0(model)
+
+
+def r0_function(model: Model, parameters: Sequence[Symbol | str]) -> Callable[[ArrayLike], Array]:
+    """A function from rows of values of `parameters` to R0, which is NaN for a row that has none.
+
+    It uses a formula at the rows where that holds and numbers at the others. Values may lie outside the declared
+    ranges, and calls may come from several threads.
+    """
+    symbols = [model.parameter(name).symbol for name in parameters]
+    others = replace(model, parameters=tuple(p for p in model.parameters if p.symbol not in symbols))
+    others.require_values("A reproduction number")
+    first = opening(at_row(model, own_values(model)[0]) if model.unvalued else model)
+    order, base, numbers = [p.symbol for p in first.parameters], own_values(first), _numbers(first)
+    columns, size = [order.index(symbol) for symbol in symbols], max(1, _NUMBERS_AT_ONCE // len(model.states) ** 2)
+
+    def r0(rows: ArrayLike) -> Array:
+        given = np.atleast_2d(np.asarray(rows, float))
+        result = np.empty(len(given))
+        for low in range(0, len(given), size):
+            values = base.repeat(len(part := given[low : low + size]), axis=0)
+            values[:, columns] = part
+            result[low : low + size] = numbers(values)
+        return result
+
+    return r0

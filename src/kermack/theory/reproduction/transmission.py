@@ -1,0 +1,69 @@
+"""The matrices of the next-generation method at many states and parameter values at once."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sympy import Expr, Symbol
+
+from kermack.model.evaluation import Array
+from kermack.model.model import Model
+from kermack.model.parts import TIME
+from kermack.numerics.fields import VectorField
+from kermack.theory.context import per_model, positions
+from kermack.theory.reproduction.subsystem import subsystem
+from kermack.theory.structure.infected import infection
+
+
+class Transmission:
+    """Each method takes a row of states and a row of values for each case."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def _field(self, rates: list[Expr], by: list[Symbol]) -> VectorField:
+        return VectorField(
+            rates, by, {}, [(definition.symbol, definition.expr) for definition in self.model.definitions]
+        )
+
+    @cached_property
+    def _infected(self) -> VectorField:
+        found = infection(self.model)
+        rates = [*map(found.new_rate, found.compartments), *map(found.transition_rate, found.compartments)]
+        return self._field(rates, list(found.compartments))
+
+    @cached_property
+    def _uninfected(self) -> VectorField:
+        kept = list(subsystem(self.model).rates)
+        return self._field([self.model.equations[x] for x in kept], kept)
+
+    @cached_property
+    def _whole(self) -> VectorField:
+        return self._field(list(self.model.equations.values()), list(self.model.states))
+
+    def _at(self, field: VectorField, states: Array, values: Array, time: ArrayLike) -> tuple[VectorField, Array]:
+        names = (*self.model.states, *(p.symbol for p in self.model.parameters), TIME)
+        columns = (*states.T, *values.T, np.asarray(time, float))
+        constants: dict = {name: column[..., None] for name, column in zip(names, columns, strict=True)}
+        return field.with_constants(constants), states[:, positions(self.model, field.states)]
+
+    def f_and_v(self, states: Array, values: Array, time: ArrayLike = 0.0) -> tuple[Array, Array]:
+        field, x = self._at(self._infected, states, values, time)
+        both = field.jacobian(x)
+        both[abs(both) < 1e-40] = 0  # what the complex step leaves of I^1.5
+        both[abs(both) > 1e25] = np.nan  # and of I^0.5
+        return both[:, : x.shape[1]], -both[:, x.shape[1] :]
+
+    def jacobian(self, states: Array, values: Array, time: ArrayLike = 0.0) -> Array:
+        field, x = self._at(self._whole, states, values, time)
+        return field.jacobian(x)
+
+    def uninfected(self, states: Array, values: Array, time: ArrayLike = 0.0) -> tuple[Array, Array]:
+        """The rates of the disease-free subsystem, and their Jacobian."""
+        field, x = self._at(self._uninfected, states, values, time)
+        return field(x[:, None])[:, 0], field.jacobian(x)
+
+
+transmission_of = per_model(Transmission)

@@ -1,0 +1,210 @@
+"""Which compartments are infected, and which terms are new infections, from the structure of the equations alone.
+
+Each nonlinear gain is a candidate for transmission. The compartments that must be empty to keep its target empty
+are its infected set, provided that the target in turn leads back to the term.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sympy import Add, Expr, Mul, S, Symbol
+
+from kermack.algebra.matrices import reachable
+from kermack.algebra.rational import is_zero
+from kermack.model.errors import KermackError
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.theory.context import per_model
+from kermack.theory.structure.flows import flows_of
+from kermack.theory.structure.terms import Term, splitter_of, terms_by_kernel, terms_of
+from kermack.theory.structure.totals import collectors
+
+
+@dataclass(frozen=True)
+class Infection:
+    compartments: tuple[Symbol, ...]
+    new: dict[Symbol, tuple[Term, ...]]  # the new infections of each
+    transitions: dict[Symbol, tuple[Term, ...]]  # and the rest of its equation
+    susceptible: tuple[Symbol, ...]  # what new infections leave
+    imports: tuple[tuple[Symbol, Term], ...]  # terms that remain when no one is infected
+    notices: tuple[Message, ...] = ()
+
+    def new_rate(self, compartment: Symbol) -> Expr:
+        return Add(*(term.expr for term in self.new[compartment]))
+
+    def transition_rate(self, compartment: Symbol) -> Expr:
+        return Add(*(term.expr for term in self.transitions[compartment]))
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    members: frozenset[Symbol]
+    sources: frozenset[Symbol]
+    rank: tuple[int, bool]  # lower is more like transmission
+
+
+class _Graph:
+    """Who drives and who feeds each gain."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.splitter, self.terms = model, splitter_of(model), terms_of(model)
+        self.position = {x: k for k, x in enumerate(model.states)}
+        self.gains = {x: [term for term in terms if term.is_gain] for x, terms in self.terms.items()}
+        self.contacts = [(x, term) for x, terms in self.gains.items() for term in terms if self.is_contact(term)]
+        # Susceptible compartments are supplied from outside, or drained by contact.
+        self.supplied = {x for x, terms in self.gains.items() if any(term.kernel == 1 for term in terms)}
+        self.drained = {source for _, term in self.contacts for source in self.sources(term)}
+        self.leads: dict[Symbol, set[Symbol]] = {x: set() for x in model.states}
+        for target, terms in self.gains.items():
+            for driver in set().union(*map(self.drivers, terms)):
+                self.leads[driver].add(target)
+
+    def is_contact(self, term: Term) -> bool:
+        return term.kernel is not S.One and term.kernel not in self.splitter.states
+
+    def sources(self, term: Term) -> set[Symbol]:
+        return {x for x, other in terms_by_kernel(self.model)[term.kernel] if not other.is_gain}
+
+    def drivers(self, term: Term) -> frozenset[Symbol]:
+        """The compartments that a gain needs, other than the one that it drains."""
+        sources = self.sources(term) if self.is_contact(term) else set()
+        hosts = sources & self.supplied or sources
+
+        def cost(option: frozenset[Symbol]) -> tuple[int, ...]:
+            return option <= hosts, bool(option & self.supplied), len(option & hosts), bool(option & self.drained)
+
+        return min(self.splitter.zeroing(term.kernel), key=cost, default=frozenset())
+
+    def closure(self, seed: Symbol, hosts: set[Symbol]) -> tuple[frozenset[Symbol], bool]:
+        """The least set around `seed` that stays empty, and whether some inflow had to be ignored for that."""
+        members: set[Symbol] = set()
+        ignored = set()
+        linear: deque[Term] = deque()
+        contacts: deque[Term] = deque()
+
+        def admit(new: Iterable[Symbol]) -> None:
+            for gain in (gain for x in sorted(new, key=self.position.__getitem__) for gain in self.gains[x]):
+                (contacts if self.is_contact(gain) else linear).append(gain)
+            members.update(new)
+
+        admit([seed])
+        while linear or contacts:
+            term = (linear or contacts).popleft()
+            if self.splitter.vanishes(term.kernel, members):
+                continue
+            drivers = self.drivers(term)
+            if not drivers or drivers & hosts or term.coefficient in ignored:
+                ignored.add(term.coefficient)
+                continue
+            admit(drivers - members)
+        return frozenset(members), bool(ignored)
+
+    def candidates(self) -> list[_Candidate]:
+        found: list[_Candidate] = []
+        for target, term in self.contacts:
+            drivers = self.drivers(term)
+            hosts = self.sources(term) - drivers - {target}
+            kind = 2 if not hosts else 0 if self._is_balanced(term) else 1
+            if any(target in c.members and hosts <= c.sources and c.rank <= (kind, False) for c in found):
+                continue
+            if drivers.isdisjoint(reachable(self.leads, [target])):
+                continue
+            members, leaky = self.closure(target, hosts)
+            # Growth with no rate of leaving, as in N*(a - b*N) - h, has no infectious period.
+            losses = (t.kernel for x in members for t in self.terms[x] if not t.is_gain)
+            if kind < 2 or any(kernel in self.splitter.states for kernel in losses):
+                found.append(_Candidate(members, frozenset(hosts), (kind, leaky)))
+        return found
+
+    def _is_balanced(self, term: Term) -> bool:
+        """Infection moves individuals. A predator only converts its prey, at some yield."""
+        uses = [(x, t.coefficient) for x, t in terms_by_kernel(self.model)[term.kernel]]
+        if any(coefficient == -term.coefficient for _, coefficient in uses):
+            return True
+        net = Add(*(coefficient for x, coefficient in uses if x not in collectors(self.model)))
+        return is_zero(self.model.expand(net))
+
+
+@per_model
+def infection(model: Model) -> Infection:
+    graph = _Graph(model)
+    members, notices = (frozenset(model.infected), []) if model.infected is not None else _inferred(model, graph)
+    infected = tuple(x for x in model.states if x in members)
+    if model.new_infections is not None:
+        new = _marked(model, infected)
+    else:
+        new = {x: tuple(t for t in graph.gains[x] if _is_new(graph, t, members)) for x in infected}
+    if infected and not any(new.values()):
+        new = {x: tuple(t for t in graph.gains[x] if _is_linear_source(graph, t, members)) for x in infected}
+        notices.append(Message("structure.linear_infections"))
+    sources = {x for terms in new.values() for term in terms for x in graph.sources(term)} - members
+    imports = ((x, t) for x in infected for t in graph.terms[x] if not graph.splitter.vanishes(t.kernel, members))
+    others = {x: tuple(term for term in graph.terms[x] if term not in new[x]) for x in infected}
+    susceptible = tuple(x for x in model.states if x in sources)
+    return Infection(infected, new, others, susceptible, tuple(imports), tuple(notices))
+
+
+def is_replenished(model: Model) -> bool:
+    """Whether anything flows into the susceptible compartments from elsewhere."""
+    hosts = set(infection(model).susceptible)
+    return any(f.target in hosts and f.source not in hosts and model.evaluate(f.rate) != 0 for f in flows_of(model))
+
+
+def _inferred(model: Model, graph: _Graph) -> tuple[frozenset[Symbol], list[Message]]:
+    candidates = graph.candidates()
+    if not candidates:
+        return frozenset(), []
+    kind = min(candidate.rank[0] for candidate in candidates)
+    best = [candidate for candidate in candidates if candidate.rank[0] == kind]
+    # What preys on the infected (an immune response, reinfection) is not the infection itself.
+    primary = [
+        c for c in best if not any(c.sources & other.members and not other.sources & c.members for other in best)
+    ]
+    best = primary or best
+    if all(candidate.rank[1] for candidate in best):
+        best = [c for c in best if not any(other.members < c.members for other in best)]
+    else:
+        tight = _union(c for c in best if not c.rank[1])
+        best = [c for c in best if not c.rank[1] or c.members.isdisjoint(tight)]
+    members = _union(best)
+    apart = {c.members for c in best if not any(c.members < other.members for other in best)}
+    if kind == 0 or len(apart) == 1:
+        return members, []
+    lines = [f"infected: {', '.join(x.name for x in model.states if x in group)}" for group in apart]
+    return members, [Message("structure.two_readings", lines=sorted(lines))]
+
+
+def _union(candidates: Iterable[_Candidate]) -> frozenset[Symbol]:
+    return frozenset().union(*(candidate.members for candidate in candidates))
+
+
+def _is_new(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
+    """A contact term that does not merely move the infected between their compartments."""
+    sources = graph.sources(term)
+    is_transfer = bool(sources) and sources <= members
+    return graph.is_contact(term) and not is_transfer and graph.splitter.vanishes(term.kernel, members)
+
+
+def _is_linear_source(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
+    losses = [-t.coefficient for x, t in terms_by_kernel(graph.model)[term.kernel] if x in members and not t.is_gain]
+    is_share = any(set(Mul.make_args(loss)) <= set(Mul.make_args(term.coefficient)) for loss in losses)
+    return term.kernel in members and not is_share
+
+
+def _marked(model: Model, infected: tuple[Symbol, ...]) -> dict[Symbol, tuple[Term, ...]]:
+    """The gains that `new infections:` lists, whole or as a share such as p*lambda*S of lambda*S."""
+
+    def matches(term: Term, mark: Term) -> bool:
+        shared = set(Mul.make_args(mark.coefficient)) - {1} <= set(Mul.make_args(term.coefficient))
+        return term.is_gain and term.kernel == mark.kernel and shared
+
+    marks = [mark for expr in model.new_infections or () for mark in splitter_of(model).split(expr)]
+    new = {x: tuple(t for t in terms_of(model)[x] if any(matches(t, mark) for mark in marks)) for x in infected}
+    for mark in marks:
+        if not any(matches(term, mark) for terms in new.values() for term in terms):
+            cause = f"'new infections:' lists {mark.expr}, but no infected compartment gains such a term."
+            raise KermackError(cause, hint="Write it as in the equation, and check the 'infected:' line.")
+    return new

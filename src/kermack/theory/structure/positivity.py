@@ -1,0 +1,205 @@
+"""Which compartments can go negative. None can if the field points inwards on every face of the region (Nagumo)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sympy import Add, Expr, Mul, S, Symbol
+
+from kermack.algebra.balls import constant_sign
+from kermack.algebra.feasibility import Constraint, real_solution
+from kermack.algebra.matrices import derivative
+from kermack.algebra.rational import Ring, to_rational
+from kermack.algebra.work import OverBudget, budget
+from kermack.model.arithmetic import substitute
+from kermack.model.changes import exact
+from kermack.model.errors import KermackError
+from kermack.model.evaluation import numpy_function
+from kermack.model.model import Model
+from kermack.model.parts import TIME
+from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.structure.bounds import bounds
+from kermack.theory.structure.nonnegativity import NonNegativity
+from kermack.theory.structure.terms import splitter_of, terms_of
+from kermack.theory.structure.totals import conservation
+
+_SECONDS = 0.5
+_SAMPLES = 600
+
+Witness = dict[Symbol, Expr]
+
+
+@dataclass(frozen=True)
+class Leak:
+    """At the `witness`, `term` takes the compartment below zero: in its equation, or as the value of a pulse."""
+
+    compartment: Symbol
+    term: Expr
+    witness: Witness
+    by_pulse: bool = False
+
+
+@dataclass(frozen=True)
+class Positivity:
+    leaks: tuple[Leak, ...] = ()
+    undecided: tuple[Symbol, ...] = ()
+    general: bool = False  # proved for all values in the parameters' ranges, and not only for the model's
+    walls: tuple[Expr, ...] = ()  # complements such as 1 - x, which stay non-negative together with the compartments
+
+    @property
+    def is_proved(self) -> bool:
+        return not self.leaks and not self.undecided
+
+
+@per_model
+def positivity(model: Model) -> Positivity:
+    walls = [] if is_large(model) else _complements(model)
+    while True:  # a wall that solutions cross is of no use to the others either
+        region = _Region(model, walls)
+        if len(kept := [wall for wall in walls if region.keeps(wall)]) == len(walls):
+            break
+        walls = kept
+    general = NonNegativity(model, general=True)
+    leaks, undecided, is_general = [], [], True
+    for x in (compartment.symbol for compartment in model.compartments if compartment.range.low >= 0):
+        for terms, face in _changes(model, x):
+            if all(_is_harmless(model, term, face, general) for term in terms):
+                continue
+            is_general = False
+            if all(_is_harmless(model, term, face, region.signs) for term in terms):
+                continue
+            found = region.negative_point(Add(*terms), face)
+            if found is None:
+                undecided.append(x)
+            elif found:
+                blamed = Add(*(term for term in terms if region.value(term, found) < 0))
+                leaks.append(Leak(x, blamed, found, face is None))
+    return Positivity(tuple(leaks), tuple(dict.fromkeys(undecided)), is_general, tuple(walls))
+
+
+def _changes(model: Model, x: Symbol) -> Iterator[tuple[list[Expr], Symbol | None]]:
+    """What must be non-negative: the terms of its equation where it is zero, and each value that a pulse gives it."""
+    yield [term.expr for term in terms_of(model)[x]], x
+    for event in model.events:
+        yield from (([value], None) for target, value in event.assignments if target == x)
+
+
+def _is_harmless(model: Model, term: Expr, face: Symbol | None, signs: NonNegativity) -> bool:
+    return (face is not None and splitter_of(model).vanishes(term, {face})) or signs.nonnegative(term)
+
+
+def _complements(model: Model) -> list[Expr]:
+    """Linear brackets that stand for an eliminated compartment, and that start non-negative."""
+    factors = (f for terms in terms_of(model).values() for term in terms for f in Mul.make_args(term.kernel))
+    found = dict.fromkeys(model.expand(f) for f in factors if splitter_of(model).is_complement(f))
+    states = set(model.states)
+    return [
+        wall
+        for wall in found
+        if not wall.has(TIME)
+        and all(states.isdisjoint(derivative(wall, x).free_symbols) for x in wall.free_symbols & states)
+        and _starts_inside(model, wall)
+    ]
+
+
+def _starts_inside(model: Model, wall: Expr) -> bool:
+    found = conservation(model)
+    return domain_of(model).value(wall.xreplace(found.levels).xreplace(found.start)) >= -1e-12
+
+
+class _Region:
+    """Non-negative states on the level set, behind `walls` and within the bounds that the initial state meets."""
+
+    def __init__(self, model: Model, walls: Sequence[Expr]) -> None:
+        self.model, self.walls, self.domain = model, walls, domain_of(model)
+        self.signs = NonNegativity(model, general=False, given=walls)
+
+    @cached_property
+    def inequalities(self) -> list[Expr]:
+        limits = [] if is_large(self.model) else [b for b in bounds(self.model) if not b.upstream]
+        gaps = [bound.limit - bound.total for bound in limits]
+        return [*self.walls, *(gap for gap in gaps if _starts_inside(self.model, gap))]
+
+    def valued(self, expr: Expr) -> Expr:
+        return substitute(self.model.expand(expr), self.model.values)
+
+    def value(self, expr: Expr, witness: Witness) -> float:
+        return self.domain.with_values(witness).value(self.model.expand(expr))
+
+    def keeps(self, wall: Expr) -> bool:
+        model = self.model
+        rate = Add(*(derivative(wall, x) * model.vector_field[x] for x in wall.free_symbols & {*model.states}))
+        after = (wall.xreplace(dict(event.assignments)) for event in model.events)
+        return self.negative_point(rate, wall) == {} and all(self.negative_point(w, None) == {} for w in after)
+
+    def negative_point(self, expr: Expr, face: Expr | None) -> Witness | None:
+        """A point of the face where `expr` is negative; {} if it is proved that there is none; otherwise None."""
+        totals = [t.expr - t.level for t in conservation(self.model).totals]
+        try:
+            with budget(_SECONDS):
+                zero = _solved([self.valued(e) for e in ([] if face is None else [face])], self.model.states)
+                if self.signs.nonnegative(substitute(self.valued(expr), zero)):
+                    return {}
+                solved = _solved([self.valued(e) for e in ([] if face is None else [face]) + totals], self.model.states)
+                target = substitute(self.valued(expr), solved)
+                limits = [*(self.valued(g).xreplace(solved) for g in self.inequalities), *solved.values()]
+                found = self._sampled(target, limits) or self._decided(target, limits)
+        except (OverBudget, KermackError, ZeroDivisionError):
+            return None
+        if not found:
+            return found
+        point = {**dict.fromkeys(self.model.states, S.Zero), **found}
+        return point | {x: value.xreplace(point) for x, value in solved.items()}
+
+    def _sampled(self, target: Expr, limits: list[Expr]) -> Witness | None:
+        """Round numbers are tried first. Exact arithmetic confirms the find."""
+        free = sorted(set().union(*(e.free_symbols for e in (target, *limits))), key=str)
+        scale = max(abs(self.domain.value(value)) for value in conservation(self.model).start.values()) or 1.0
+        random = np.random.default_rng(0)
+        spread = np.linspace(0.3, 5, _SAMPLES)
+        columns = {x: 10 ** np.round(np.log10(scale) - 1 + spread * random.uniform(-1, 1, _SAMPLES)) for x in free}
+        columns |= {x: 10 ** random.uniform(-1, 3, _SAMPLES) for x in free if x == TIME}
+        columns |= {p: np.full(_SAMPLES, self.domain.point[p]) for p in free if p in self.model.unvalued}
+        with np.errstate(all="ignore"):
+            bad = np.ones(_SAMPLES, bool) & (numpy_function(target)(columns) < 0)
+            for limit in limits:
+                bad &= numpy_function(limit)(columns) >= 0
+        points = ({x: exact(float(f"{columns[x][k]:.3g}")) for x in free} for k in np.flatnonzero(bad)[:5])
+        return next(({TIME: S.Zero, **p} for p in points if _confirms(p, target, limits)), None)
+
+    def _decided(self, target: Expr, limits: list[Expr]) -> Witness | None:
+        ring = Ring([target, *limits])
+        ratios = [ring.ratio(e) for e in (-target, *limits)]
+        constraints: list[Constraint] = [(r.top * r.bottom, ">=" if k else ">") for k, r in enumerate(ratios)]
+        ranges = self.domain.with_ranges({c.symbol: c.range for c in self.model.compartments})
+        for generator in ring.generators:
+            span = ranges.range_of(generator)
+            ends = [(generator - span.low, span.low), (span.high - generator, span.high)]
+            constraints += [(ring.ratio(gap).top, ">=") for gap, end in ends if end.is_Rational]
+        solution = real_solution(constraints)
+        if solution is None:
+            return {}
+        point = {ring.generators[k]: to_rational(value) for k, value in solution.items()}
+        return {TIME: S.Zero, **point} if ring.is_free and _confirms(point, target, limits) else None
+
+
+def _confirms(point: Mapping[Symbol, Expr], target: Expr, limits: list[Expr]) -> bool:
+    try:
+        signs = [constant_sign(substitute(expr, point)) for expr in (target, *limits)]
+    except KermackError:
+        return False
+    return signs[0] == -1 and all(sign in (0, 1) for sign in signs[1:])
+
+
+def _solved(equations: Sequence[Expr], states: Sequence[Symbol]) -> dict[Symbol, Expr]:
+    """Linear equations = 0, each solved for one compartment."""
+    solved: dict[Symbol, Expr] = {}
+    for equation in equations:
+        rest = equation.xreplace(solved).expand()
+        if x := next((x for x in reversed(states) if rest.has(x)), None):
+            value = -rest.xreplace({x: S.Zero}) / derivative(rest, x)
+            solved = {**{y: known.xreplace({x: value}) for y, known in solved.items()}, x: value}
+    return solved

@@ -1,0 +1,253 @@
+"""Conserved totals c . x, and the system on the level set that the initial values fix."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from sympy import Add, Expr, Mul, Rational, S, Symbol
+
+from kermack.algebra.matrices import null_space
+from kermack.algebra.polynomials import coefficients, factors, variables
+from kermack.algebra.rational import Ratio, Ring
+from kermack.model.arithmetic import subexpressions
+from kermack.model.evaluation import Array
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.model.names import fresh_name
+from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.structure.terms import splitter_of, terms_by_kernel
+
+Weights = dict[Symbol, Expr]
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum of weight * compartment stays at `level`, an expression in the parameters."""
+
+    weights: Weights
+    pivot: Symbol  # the compartment of weight 1 that no other total has, and that the reduced system leaves out
+    level: Expr
+    name: Expr  # what formulas call the level: 0, 1, an expression in the parameters, or a symbol of its own
+    general: bool = True  # False if it is conserved at the model's values only
+
+    @property
+    def expr(self) -> Expr:
+        return Add(*(weight * state for state, weight in self.weights.items()))
+
+    def solved(self, level: Expr) -> Expr:
+        """The pivot in terms of the others."""
+        return level - (self.expr - self.pivot)
+
+
+@dataclass(frozen=True)
+class Conservation:
+    totals: tuple[Total, ...]
+    counters: tuple[Symbol, ...]  # they act on nothing and no total bounds them, so equilibria ignore them
+    states: tuple[Symbol, ...]  # what is left without counters and pivots
+    start: dict[Symbol, Expr]  # the initial state, with a level assumed for any total that has no initial values
+    notices: tuple[Message, ...] = ()
+
+    @property
+    def levels(self) -> dict[Symbol, Expr]:
+        """What each symbol that names a total stands for."""
+        return {total.name: total.level for total in self.totals if total.name != total.level}
+
+    def pivots(self, *, named: bool = False) -> dict[Symbol, Expr]:
+        return {total.pivot: total.solved(total.name if named else total.level) for total in self.totals}
+
+
+@per_model
+def collectors(model: Model) -> frozenset[Symbol]:
+    """The compartments on which nothing depends."""
+    used = subexpressions(model.equations.values())
+    for event in model.events:
+        used.update(*(value.free_symbols - {state} for state, value in event.assignments))
+    used.update(*(trigger.condition.free_symbols for trigger in model.triggers))
+    for definition in reversed(model.definitions):
+        if definition.symbol in used:
+            used |= definition.expr.free_symbols
+    return frozenset(model.states) - used
+
+
+@per_model
+def conservation(model: Model) -> Conservation:
+    jumps = [{x: value - x for x, value in event.assignments} for event in model.events]
+    changes = [model.equations, *jumps]
+    bounded = {x for w, _ in conserved(model, changes, model.states) if min(w.values()) > 0 for x in w}
+    counters = tuple(x for x in model.states if x in collectors(model) - bounded)
+    counters = counters if len(counters) < len(model.states) else ()
+    found = conserved(model, changes, [x for x in model.states if x not in counters])
+    start, notices = _start(model, [weights for weights, _ in found])
+    totals = at_levels(model, found, start)
+    left_out = {*counters, *(total.pivot for total in totals)}
+    return Conservation(totals, counters, tuple(x for x in model.states if x not in left_out), start, notices)
+
+
+def conserved(
+    model: Model, changes: Sequence[Mapping[Symbol, Expr]], states: Sequence[Symbol]
+) -> list[tuple[Weights, bool]]:
+    """A basis of the weights that annul every one of `changes`, each with whether it does so for all values."""
+    rows = [row for change in changes for row in _kernel_rows(model, change, states)]
+    general = _null_space(rows, states, {})
+    valued = {symbol: value for symbol, value in model.values.items() if value.is_Rational}
+    # Two collectors fed by one compartment keep a ratio of rates, which is no total that anyone means.
+    ratios = [{k: S.One} for k, x in enumerate(states) if x in collectors(model)]
+    special = _null_space([*rows, *ratios], states, valued) if valued else []
+    pivots = [{states.index(list(weights)[-1]): S.One} for weights in general]
+    extra = _null_space([*rows, *ratios, *pivots], states, valued) if special else []
+    if extra := [weights for weights in extra if min(weights.values()) > 0]:
+        cleared = [_cleared(weights, extra) for weights in general]
+        return [(w, w in general) for w in cleared] + [(weights, False) for weights in extra]
+    return [(weights, True) for weights in general]
+
+
+def _cleared(weights: Weights, others: list[Weights]) -> Weights:
+    """`weights` less the multiples of `others` that take their pivots out of it, its own pivot still last."""
+    own = list(weights)[-1]
+    for other in others:
+        share = weights.get(list(other)[-1], 0)
+        weights = {x: w for x in {**other, **weights} if (w := weights.get(x, 0) - share * other.get(x, 0)) != 0}
+    return {**{x: w for x, w in weights.items() if x != own}, own: weights[own]}
+
+
+def _kernel_rows(model: Model, change: Mapping[Symbol, Expr], states: Sequence[Symbol]) -> list[dict[int, Expr]]:
+    """For each kernel, its coefficient in each compartment's change."""
+    rows: dict[Expr, dict[int, Expr]] = defaultdict(lambda: defaultdict(lambda: S.Zero))
+    for k, state in enumerate(states):
+        rate = change.get(state, S.Zero)
+        for term in splitter_of(model).split(rate if is_large(model) else model.expand(rate), complements=False):
+            rows[term.kernel][k] += model.expand(term.coefficient)
+    return list(rows.values())
+
+
+def _null_space(
+    rows: Iterable[dict[int, Expr]], states: Sequence[Symbol], values: Mapping[Symbol, Expr]
+) -> list[Weights]:
+    numeric: list[dict[int, Fraction]] = []
+    for row in rows:
+        by_monomial: dict[Expr, dict[int, Fraction]] = defaultdict(dict)
+        for k, coefficient in row.items():
+            for term in Add.make_args(_multiplied_out(coefficient.xreplace(values))):
+                number, monomial = term.as_coeff_Mul(rational=True)
+                by_monomial[monomial][k] = by_monomial[monomial].get(k, 0) + Fraction(number.p, number.q)
+        numeric += by_monomial.values()
+    basis = null_space(numeric, len(states)).values()
+    return [{states[k]: Rational(w.numerator, w.denominator) for k, w in sorted(vector.items())} for vector in basis]
+
+
+def _multiplied_out(expr: Expr) -> Expr:
+    """Like `expand`, but denominators and powers stay whole."""
+    terms = []
+    for term in Add.make_args(expr):
+        bracket = next((factor for factor in Mul.make_args(term) if factor.is_Add), None)
+        rest = [factor for factor in Mul.make_args(term) if factor is not bracket]
+        terms += [term] if bracket is None else [_multiplied_out(Mul(*rest, part)) for part in bracket.args]
+    return Add(*terms)
+
+
+def _start(model: Model, totals: list[Weights]) -> tuple[dict[Symbol, Expr], tuple[Message, ...]]:
+    start, notices = dict(model.initial), []
+    given = {compartment.symbol for compartment in model.compartments if compartment.initial is not None}
+    for weights in totals:
+        if given and len(weights) == 1 and not _divides(model, *weights):
+            continue  # no population, but a flag that only triggers change, and it starts at 0 as in a simulation
+        if given.isdisjoint(weights) and min(weights.values()) > 0 and not any(start[x] != 0 for x in weights):
+            first, sizes = next(iter(weights)), population_sizes(model)
+            level = sizes[0] if len(sizes) == len(totals) == 1 else S.One
+            start[first] = level / weights[first]
+            total = Add(*(weight * x for x, weight in weights.items()))
+            notices.append(Message("structure.assumed_level", total=total, level=level))
+    return start, tuple(notices)
+
+
+def _divides(model: Model, state: Symbol) -> bool:
+    return any(part.is_Pow and part.args == (state, -1) for part in subexpressions(model.vector_field.values()))
+
+
+def population_sizes(model: Model) -> list[Symbol]:
+    """The parameters that divide a transfer between compartments at a nonlinear rate, as N does in beta*S*I/N."""
+    divisors = {
+        factor.base: None
+        for kernel, uses in terms_by_kernel(model).items()
+        if kernel.is_Mul and len(uses) > 1
+        for _, term in uses
+        for factor in Mul.make_args(model.expand(term.expr) if not is_large(model) else term.coefficient)
+        if factor.is_Pow and factor.exp == -1
+    }
+    return [p.symbol for p in model.parameters if p.symbol in divisors]
+
+
+def at_levels(
+    model: Model, found: list[tuple[Weights, bool]], start: Mapping[Symbol, Expr], known: Sequence[Total] = ()
+) -> tuple[Total, ...]:
+    """The totals at the levels of `start`. One that holds all of a `known` total takes its name."""
+    totals: list[Total] = []
+    taken = {*model.symbols, *(str(total.name) for total in known)}
+    for weights, general in found:
+        level = Add(*(weight * start[x] for x, weight in weights.items()))
+        same = (t.name for t in known if t.level == level and weights.keys() <= t.weights.keys())
+        name = next(same, None) or _name(model, weights, level, taken)
+        taken.add(str(name))
+        totals.append(Total(weights, list(weights)[-1], level, name, general))
+    return tuple(totals)
+
+
+def _name(model: Model, weights: Weights, level: Expr, taken: set[str]) -> Expr:
+    if not level.is_number or level in (0, 1):
+        return level
+    if size := next((p for p in population_sizes(model) if model.values.get(p) == level), None):
+        return size
+    total = Add(*(weight * x for x, weight in weights.items()))
+    if defined := next((d.symbol for d in model.definitions if d.expr == total), None):
+        return defined
+    return Symbol(fresh_name(f"{total}_0" if total.is_Symbol else "N0" if "N" in taken else "N", taken))
+
+
+def assumptions(model: Model, totals: Iterable[Total], rates: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """Equalities among parameters, true at the model's values, under which these totals are conserved in symbols."""
+    drifts = [Add(*(w * rates[x] for x, w in total.weights.items())) for total in totals if not total.general]
+    found: dict[Symbol, Expr] = {}
+    for drift in drifts:
+        for row in _kernel_rows(model, {model.states[0]: drift}, model.states[:1]):
+            equality = _equality(model, row[0].xreplace(found))
+            found = {**{p: value.xreplace(equality) for p, value in found.items()}, **equality}
+    return found
+
+
+def _equality(model: Model, vanishing: Expr) -> dict[Symbol, Expr]:
+    """Solve an expression that is zero at the model's values for one of its parameters."""
+    zeros = {p: S.Zero for p in vanishing.free_symbols if model.values.get(p) == 0}
+    ring = Ring([vanishing])
+    if not ring.ratio(vanishing) or not ring.ratio(vanishing).at(
+        {ring.index[p]: ring.constant(0) for p in zeros if p in ring.index}
+    ):
+        return zeros if ring.ratio(vanishing) else {}
+    for factor in factors(ring.ratio(vanishing).top):
+        for index in sorted(variables(factor)) if ring.expanded(factor).xreplace(model.values) == 0 else ():
+            if ring.generators[index].is_Symbol and len(parts := coefficients(factor, index)) == 2:
+                return {ring.generators[index]: ring.factored(Ratio.of(-parts[0], parts[1]))}
+    return {p: model.values[p] for p in vanishing.free_symbols & model.values.keys()}
+
+
+def level_set(model: Model, totals: Sequence[Total]) -> tuple[Array, Array]:
+    """(C, c) with C x = c, in floating point."""
+    weights = np.array([[float(total.weights.get(x, 0)) for x in model.states] for total in totals])
+    return weights.reshape(-1, len(model.states)), np.array([domain_of(model).value(t.level) for t in totals])
+
+
+def restricted(model: Model, jacobian: Array, totals: Sequence[Total], states: Sequence[Symbol]) -> Array:
+    """A Jacobian over all compartments, as that of `states` when the pivots follow from the totals."""
+    position = {x: k for k, x in enumerate(model.states)}
+    kept, pivots = [position[x] for x in states], [position[total.pivot] for total in totals]
+    return jacobian[np.ix_(kept, kept)] - jacobian[np.ix_(kept, pivots)] @ level_set(model, totals)[0][:, kept]
+
+
+def reduced_field(model: Model, *, named: bool = False) -> dict[Symbol, Expr]:
+    """The equations of `conservation(model).states` on the level set. With `named`, totals appear under their names."""
+    found = conservation(model)
+    pivots = found.pivots(named=named)
+    return {x: model.vector_field[x].xreplace(pivots) for x in found.states}
