@@ -8,11 +8,11 @@ from sympy import symbols
 from kermack.formats.epi.reader import parse
 from kermack.report.catalogue import Words
 from kermack.report.document import Figure
-from kermack.report.figures.canvas import render
 from kermack.report.figures.courses import time_courses
 from kermack.report.figures.flows import flow_diagram
 from kermack.report.figures.phase import phase_portrait
 from kermack.report.figures.placement import place
+from kermack.report.writers.image import render
 
 S, I = symbols("S I")
 

@@ -22,8 +22,8 @@ from sympy import Basic
 
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
-from kermack.report.document import Block, Joined, Styled, Text
 from kermack.report.formula import Formula, Rounded, Word, math
+from kermack.report.text import Block, Joined, Styled, Text
 
 _FOLDER = Path(__file__).parent
 GAP = re.compile(r"(?<!\{)\{(\w+)(?::([^{}]+))?\}")

@@ -9,33 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from kermack.model.model import Model
 from kermack.model.notation import Notation
 from kermack.report.formula import Formula, math
+from kermack.report.text import Block, Joined, Text
+from kermack.report.text import Styled as Styled  # so that a section imports all that it needs from here
 
 if TYPE_CHECKING:
     from kermack.report.figures.canvas import Canvas
-
-# A Message, plain string, number, SymPy expression, Formula, Joined, Styled, list of these (joined with "and"), None (a
-# dash), Evidence, or an Equations, Table or Figure block (a reference to it by number).
-Text = Any
-
-
-class Joined:
-    """Texts one after another: sentences by default, or with another separator."""
-
-    def __init__(self, *parts: Text, separator: str = " ") -> None:
-        self.parts = parts
-        self.separator = separator
-
-
-@dataclass(frozen=True)
-class Styled:
-    text: Text
-    style: str = "strong"  # or "emphasis" or "code"; or "good" or "bad", which are strong and coloured
-
-
-@dataclass(eq=False)
-class Block:
-    summary: bool = field(default=False, kw_only=True)  # shown in the terminal too
-    report: bool = field(default=True, kw_only=True)  # set to False for a block that only the terminal shows
 
 
 @dataclass(eq=False)

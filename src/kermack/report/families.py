@@ -8,8 +8,8 @@ from sympy import Symbol
 
 from kermack.model.model import Model
 from kermack.model.parts import Family
-from kermack.report.document import Text
 from kermack.report.formula import math
+from kermack.report.text import Text
 
 
 def by_label(model: Model) -> list[Family]:

@@ -94,7 +94,7 @@ def document_files(document: Document, name: str, lang: str, fragment: bool = Fa
 
 
 def _write_figure(document: Document, path: Path, lang: str) -> None:
-    from kermack.report.figures.canvas import render
+    from kermack.report.writers.image import render
 
     figures = _figures(document, None)
     if not figures:

@@ -13,7 +13,7 @@ from kermack.formats.infix import Binding, InfixPrinter, Text
 from kermack.formats.typeset import TypesetPrinter
 from kermack.model.message import Message
 from kermack.model.notation import Notation
-from kermack.report import document
+from kermack.report import text as texts
 from kermack.report.catalogue import Span, Words
 from kermack.report.formula import RELATIONS, Fenced, Formula, Rounded, Scripts, Sign, Stacked, Terms, Word
 
@@ -182,13 +182,13 @@ def _is_joined(before: str, after: str) -> bool:
     return before == "d" or (after == "i" and before[-1].isdecimal())
 
 
-def plain_text(text: document.Text, words: Words | None = None, notation: Notation | None = None) -> str:
+def plain_text(text: texts.Text, words: Words | None = None, notation: Notation | None = None) -> str:
     """Any text of a document as a plain string, without its citations."""
     words = words or Words()
     setter = Setter(PlainPrinter, words, notation, inline=True)
 
     def flat(span: Span) -> str:
-        if isinstance(span, document.Styled):
+        if isinstance(span, texts.Styled):
             return "".join(map(flat, span.text))
         return setter(span).strip() if isinstance(span, Formula) else span if isinstance(span, str) else ""
 

@@ -13,9 +13,9 @@ from kermack.algebra.tidy import size
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, BLUE, DASHES, GREEN, GREY, ORANGE, PURPLE, RED, Canvas
 from kermack.report.formula import math
+from kermack.report.text import Text
 from kermack.theory.structure.infected import infection
 
 if TYPE_CHECKING:

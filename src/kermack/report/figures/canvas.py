@@ -1,11 +1,7 @@
-"""A Matplotlib figure in the house style, with its text in the report's language."""
+"""What a figure is drawn on: a Matplotlib figure with the house colours, and text in the report's language."""
 
 from __future__ import annotations
 
-import io
-import logging
-import threading
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,10 +10,10 @@ from kermack.formats.latex.printer import LatexPrinter
 from kermack.formats.typeset import LETTERS
 from kermack.model.message import Message
 from kermack.model.notation import Notation
-from kermack.report import document
 from kermack.report.catalogue import Span, Words, time_unit
 from kermack.report.formula import Formula
 from kermack.report.setting import PlainPrinter, Setter
+from kermack.report.text import Styled, Text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,28 +26,6 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK = COLORS = (
 GREY = "#777777"
 DASHES = ("-", (0, (5, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
 WIDTH = 6.3  # inches: the text of an A4 page
-_STYLE: dict[Any, Any] = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
-    "mathtext.fontset": "stix",
-    "font.size": 11,
-    "legend.fontsize": 10,
-    "axes.titlesize": 11,
-    "xtick.labelsize": 10,
-    "ytick.labelsize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.use_mathtext": False,
-    "axes.formatter.limits": (-4, 6),
-    "axes.formatter.useoffset": False,
-    "lines.linewidth": 1.5,
-    "legend.frameon": False,
-    "image.cmap": "cividis",
-    "svg.hashsalt": "kermack",
-    "pdf.fonttype": 42,
-    "text.hinting": "none",
-}
-_METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
-_DRAWING = threading.RLock()  # Matplotlib's settings and its formula parser are shared by all threads
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -114,12 +88,12 @@ class Canvas:
             unused.remove()
         return grid[:count]
 
-    def text(self, text: document.Text, *, stacked: bool = False) -> str:
+    def text(self, text: Text, *, stacked: bool = False) -> str:
         """Any text of a document as a Matplotlib label. `stacked` sets fractions on two levels."""
         return "".join(self._span(span, stacked) for span in self.words.spans(text))
 
     def _span(self, span: Span, stacked: bool) -> str:
-        if isinstance(span, document.Styled):
+        if isinstance(span, Styled):
             return "".join(self._span(inner, stacked) for inner in span.text)
         if isinstance(span, Formula):
             if all(isinstance(part, float) for part in span.parts):
@@ -133,7 +107,7 @@ class Canvas:
         text = "".join(c if c.isprintable() or c == "\n" else " " for c in span).replace("\\$", "\\ $")
         return " " * text.startswith("_") + text.replace("$", r"\$")
 
-    def label(self, axes: Axes, x: document.Text = None, y: document.Text = None, title: document.Text = None) -> None:
+    def label(self, axes: Axes, x: Text = None, y: Text = None, title: Text = None) -> None:
         for text, put in ((x, axes.set_xlabel), (y, axes.set_ylabel), (title, axes.set_title)):
             if text is not None:
                 put(self.text(text))
@@ -167,43 +141,3 @@ class Canvas:
 
 def time_label(unit: str = "") -> Message:
     return Message("common.time_in", unit=time_unit(unit)) if unit else Message("common.time")
-
-
-def render(figure: document.Figure, kind: str, words: Words, notation: Notation | None) -> bytes:
-    """The figure as the contents of an "svg", "pdf" or "png" file."""
-    import matplotlib
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-    from matplotlib.rcsetup import cycler
-
-    logging.getLogger("fontTools").setLevel(logging.ERROR)
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if not key.startswith("backend")}
-    style: Any = defaults | _STYLE | {"axes.prop_cycle": cycler(color=COLORS)}
-    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawing = Figure(figsize=(WIDTH, 3.6), dpi=72, layout="constrained")
-        FigureCanvasAgg(drawing)
-        figure.draw(Canvas(drawing, words, notation))
-        _localize_ticks(drawing, words.point)
-        if engine := drawing.get_layout_engine():  # here, since savefig would draw everything twice to lay it out
-            engine.execute(drawing)
-            drawing.set_layout_engine(None)
-        file = io.BytesIO()
-        drawing.savefig(file, format=kind, dpi=200, metadata=_METADATA[kind])
-    return file.getvalue()
-
-
-def _localize_ticks(figure: Figure, point: str) -> None:
-    from matplotlib.ticker import ScalarFormatter
-
-    class Formatter(ScalarFormatter):
-        def __call__(self, value: float, position: int | None = None) -> str:
-            return super().__call__(value, position).replace(".", point)
-
-        def get_offset(self) -> str:
-            return rf"$\times 10^{{{self.orderOfMagnitude}}}$" if super().get_offset() else ""
-
-    for axes in [*figure.axes, *(child for parent in figure.axes for child in parent.child_axes)]:
-        for axis in (axes.xaxis, axes.yaxis):
-            if type(axis.get_major_formatter()) is ScalarFormatter:
-                axis.set_major_formatter(Formatter())

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from kermack.report.document import Text
 from kermack.report.figures.canvas import Canvas, line_style, time_label
+from kermack.report.text import Text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

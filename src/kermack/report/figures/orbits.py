@@ -9,9 +9,9 @@ import numpy as np
 
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, BLUE, COLORS, DASHES, GREEN, GREY, RED, Canvas, time_label
 from kermack.report.formula import Rounded, math
+from kermack.report.text import Text
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

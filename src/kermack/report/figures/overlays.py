@@ -8,9 +8,9 @@ import numpy as np
 
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, Canvas, line_style, time_label
 from kermack.report.figures.phase import draw_arrow
+from kermack.report.text import Text
 
 Curves = Mapping[str, tuple[Array, Array]]  # by the strategy's name
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from kermack.model.message import Message
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, BLUE, DASHES, GREEN, GREY, ORANGE, PURPLE, Canvas
+from kermack.report.text import Text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

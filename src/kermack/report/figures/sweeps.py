@@ -12,9 +12,9 @@ from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLUE, RED, WIDTH, Canvas, time_label
 from kermack.report.formula import math
+from kermack.report.text import Text
 from kermack.studies.sweep.sweep_result import Sweep
 from kermack.studies.sweep.sweeps import sweep
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLACK, GREY, Canvas, line_style
 from kermack.report.formula import math
+from kermack.report.text import Text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

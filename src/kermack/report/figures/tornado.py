@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from kermack.model.model import Model
-from kermack.report.document import Text
 from kermack.report.figures.canvas import BLUE, GREEN, GREY, ORANGE, RED, Canvas
 from kermack.report.figures.sweeps import varied_text
+from kermack.report.text import Text
 from kermack.studies.sensitivity.indices import SensitivityIndex
 
 if TYPE_CHECKING:

@@ -17,11 +17,11 @@ from kermack.model.notation import Notation
 from kermack.report import document as blocks
 from kermack.report.catalogue import Citation, Span, Words, references
 from kermack.report.document import Block, Document, Joined, Section, Styled, Text
-from kermack.report.figures.canvas import render
 from kermack.report.formula import Formula, Rounded, Sign
 from kermack.report.page import Breaker, Line, Panel, panels
 from kermack.report.record import record
 from kermack.report.setting import PlainPrinter, Setter
+from kermack.report.writers.image import render
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 

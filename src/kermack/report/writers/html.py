@@ -8,11 +8,11 @@ from html import escape
 from pathlib import Path
 
 from kermack.report import document as blocks
-from kermack.report.figures.canvas import render
 from kermack.report.formula import Formula
 from kermack.report.page import Line, Panel
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer, without_controls
+from kermack.report.writers.image import render
 from kermack.report.writers.mathml import MathMLPrinter, breakable
 
 STYLE = Path(__file__).with_name("report.css")
