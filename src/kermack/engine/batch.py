@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack.engine.kernel import integrator
-from kermack.engine.layout import HEAD, RECORD, REPORTED, VACANT, Job, Lane, Slot
+from kermack.engine.layout import HEAD, RECORD, REPORTED, VACANT, Head, Job, Slot
 from kermack.engine.program import Program
 from kermack.model.evaluation import Array
 
@@ -64,10 +64,10 @@ class Batch:
         rows = program.rows | 1
         tiles = max(1, min(_MOST_TILES, -(-runs // width), _CACHE_BYTES // (8 * width * (HEAD + 16 * size))))
         self.tiles = _aligned(tiles * rows * width).reshape(tiles, rows, width)
-        self.tiles[:, Lane.STATUS] = VACANT
-        self.tiles[:, Lane.START] = settings.t0
+        self.tiles[:, Head.STATUS] = VACANT
+        self.tiles[:, Head.START] = settings.t0
         options = settings.rtol, max(settings.atol, TINY), settings.step, settings.fire_at_start
-        self.tiles[:, Lane.RTOL : Lane.FIRE_AT_START + 1] = np.array(options)[:, None]
+        self.tiles[:, Head.RTOL : Head.FIRE_AT_START + 1] = np.array(options)[:, None]
         self.tiles[:, HEAD + Slot.NON_NEGATIVE : HEAD + RECORD * size : RECORD] = non_negative[:, None]
         for row, table in program.tables.items():
             self.tiles[:, row : row + len(table)] = np.array(table)[:, None]

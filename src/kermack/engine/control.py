@@ -7,7 +7,7 @@ import math
 from kermack.engine.elementary import bits, from_bits
 from kermack.engine.frame import Tile, slack
 from kermack.engine.ir import Value
-from kermack.engine.layout import EPSILON, MAX_STEPS, Lane, Slot, Status
+from kermack.engine.layout import EPSILON, MAX_STEPS, Head, Slot, Status
 from kermack.engine.runge_kutta import pinned, weighted
 from kermack.engine.tableaus import DORMAND_PRINCE, FIFTH_ORDER_ERROR, THIRD_ORDER, Tableau
 
@@ -21,37 +21,37 @@ _HUGE = 1e150
 
 
 def plan_adaptive(tile: Tile) -> None:
-    code, time = tile.code, tile[Lane.TIME]
-    unset = tile[Lane.PROPOSAL].equals(0)
+    code, time = tile.code, tile[Head.TIME]
+    unset = tile[Head.PROPOSAL].equals(0)
     with code.when(unset):
-        span = tile[Lane.END] - time
+        span = tile[Head.END] - time
         guess = (0.1 * tile.largest(Slot.STATE) / tile.largest(Slot.STAGE)).at_most(0.02 * span)
-        tile.update(Lane.SHORT_STEP, unset, 1e-5 * span)
-        tile.update(Lane.PROPOSAL, unset, guess.at_least(1e-9 * span + 4 * slack(time)))
-    divide_way(tile, tile[Lane.PROPOSAL])
+        tile.update(Head.SHORT_STEP, unset, 1e-5 * span)
+        tile.update(Head.PROPOSAL, unset, guess.at_least(1e-9 * span + 4 * slack(time)))
+    divide_way(tile, tile[Head.PROPOSAL])
 
 
 def divide_way(tile: Tile, proposal: Value) -> None:
     """Divide the way to the next stop into equal steps, none much longer than the proposal."""
-    time, stop = tile[Lane.TIME], tile[Lane.STOP]
+    time, stop = tile[Head.TIME], tile[Head.STOP]
     pieces = tile.code.intrinsic("ceil", (stop - time) / proposal - 0.05)
     _aim(tile, (pieces > 1).where(time + (stop - time) / pieces, stop))
 
 
 def plan_fixed(tile: Tile) -> None:
     """Step to the next point of the grid, or to a stop that comes before it."""
-    start, step, stop = tile[Lane.START], tile[Lane.FIXED_STEP], tile[Lane.STOP]
-    target = start + step * (tile.code.intrinsic("floor", (tile[Lane.TIME] - start) / step + 1e-7) + 1)
+    start, step, stop = tile[Head.START], tile[Head.FIXED_STEP], tile[Head.STOP]
+    target = start + step * (tile.code.intrinsic("floor", (tile[Head.TIME] - start) / step + 1e-7) + 1)
     _aim(tile, (target < stop - 1e-7 * step).where(target, stop))
 
 
 def _aim(tile: Tile, target: Value) -> None:
-    tile[Lane.TARGET] = target
-    tile[Lane.STEP] = tile.running().where(target - tile[Lane.TIME], 0)
+    tile[Head.TARGET] = target
+    tile[Head.STEP] = tile.running().where(target - tile[Head.TIME], 0)
 
 
 def judge_fixed(tile: Tile, tableau: Tableau) -> Value:
-    step = tile[Lane.STEP]
+    step = tile[Head.STEP]
     with tile.compartments() as record:
         record[Slot.NEW] = record[Slot.STATE] + step * weighted(record, tableau.rows[tableau.stages])
     exploded = tile.largest(Slot.STATE) > 1e15
@@ -66,22 +66,22 @@ def inverse_root(x: Value) -> Value:
 
 def judge_adaptive(tile: Tile) -> Value:
     """Make the new state and propose the next step. Gives the lanes whose step is accepted."""
-    step, proposal, running = tile[Lane.STEP], tile[Lane.PROPOSAL], tile.running()
+    step, proposal, running = tile[Head.STEP], tile[Head.PROPOSAL], tile.running()
     error = _squared_error(tile)
     accepted = error <= 1
     factor = (_SAFETY * inverse_root(error)).at_least(_MOST_SHRINKING)
-    wanted = step * factor.at_most(tile[Lane.GROWTH].at_least(1))
+    wanted = step * factor.at_most(tile[Head.GROWTH].at_least(1))
     # A step cut short by a stop says little about the next.
-    cut_short = accepted & (step < 0.5 * proposal) & tile[Lane.TARGET].equals(tile[Lane.STOP])
+    cut_short = accepted & (step < 0.5 * proposal) & tile[Head.TARGET].equals(tile[Head.STOP])
     wanted = cut_short.where(wanted.at_least(proposal), wanted)
-    tile[Lane.PROPOSAL] = running.where(wanted, 1)
-    tile[Lane.GROWTH] = accepted.where(_MOST_GROWTH, 1)
+    tile[Head.PROPOSAL] = running.where(wanted, 1)
+    tile[Head.GROWTH] = accepted.where(_MOST_GROWTH, 1)
 
-    stalled = running & (wanted < 0.5 * slack(tile[Lane.TIME]) + 1e-200)
+    stalled = running & (wanted < 0.5 * slack(tile[Head.TIME]) + 1e-200)
     with tile.code.when(stalled):
         _unstall(tile, stalled)
     accepted |= stalled
-    due = tile.running() & accepted & (tile[Lane.STEPS] >= tile[Lane.REVIEW])
+    due = tile.running() & accepted & (tile[Head.STEPS] >= tile[Head.REVIEW])
     with tile.code.when(due):
         _review(tile, due)
     return accepted & tile.running()
@@ -89,10 +89,10 @@ def judge_adaptive(tile: Tile) -> Value:
 
 def _unstall(tile: Tile, stalled: Value) -> None:
     """A step cannot be made shorter. If the rates are moderate it straddles a jump in them, and is taken as it is."""
-    size, time = tile.largest(Slot.STATE), tile[Lane.TIME]
+    size, time = tile.largest(Slot.STATE), tile[Head.TIME]
     finite = tile.largest(Slot.NEW) < math.inf
     moderate = finite & (tile.largest(Slot.STAGE) * abs(time) <= 1e10 * size) & (size < _HUGE) & time.differs(0)
-    tile.update(Lane.PROPOSAL, stalled, slack(time))
+    tile.update(Head.PROPOSAL, stalled, slack(time))
     tile.end(stalled & ~moderate, (finite | (size > _HUGE)).where(Status.BLOW_UP, Status.UNDEFINED))
 
 
@@ -102,11 +102,11 @@ def _squared_error(tile: Tile) -> Value:
     Two allowances keep that from asking the impossible: for the rounding in a rate whose terms cancel, and for a
     compartment that starts the step empty, whose relative error no step is short enough to lower.
     """
-    code, step, rtol, atol = tile.code, tile[Lane.STEP], tile[Lane.RTOL], tile[Lane.ATOL]
+    code, step, rtol, atol = tile.code, tile[Head.STEP], tile[Head.RTOL], tile[Head.ATOL]
     # Rounding is looked at only in runs that have shown signs of trouble, since it costs as much as a stage.
-    careful = tile.running() & ((tile[Lane.STEPS] > _CAREFUL_STEPS) | (tile[Lane.STEP] < tile[Lane.SHORT_STEP]))
+    careful = tile.running() & ((tile[Head.STEPS] > _CAREFUL_STEPS) | (tile[Head.STEP] < tile[Head.SHORT_STEP]))
     with code.when(careful):
-        tile.call("noise", tile[Lane.TIME], Slot.STATE, Slot.NOISE)
+        tile.call("noise", tile[Head.TIME], Slot.STATE, Slot.NOISE)
         with tile.compartments() as record:
             record[Slot.NOISE] = record[Slot.NOISE] * step * (16 * EPSILON)
     rows = [pinned(tile, row) for row in (DORMAND_PRINCE.rows[DORMAND_PRINCE.stages], FIFTH_ORDER_ERROR, THIRD_ORDER)]
@@ -129,14 +129,14 @@ def _squared_error(tile: Tile) -> Value:
 def _review(tile: Tile, due: Value) -> None:
     """Give up on a slow run if stability is what holds its step down: h |f(u) - f(v)| / |u - v| is not small."""
     code, last = tile.code, Slot.STAGE + DORMAND_PRINCE.stages - 1
-    tile.call("rates", tile[Lane.TARGET], Slot.NEW, Slot.SPARE)
+    tile.call("rates", tile[Head.TARGET], Slot.NEW, Slot.SPARE)
     rates, states = code.variable(code.real(0)), code.variable(code.real(0))
     with tile.compartments() as record:
-        weight = 1 / (abs(record[Slot.NEW]) + tile[Lane.ATOL] / tile[Lane.RTOL])
+        weight = 1 / (abs(record[Slot.NEW]) + tile[Head.ATOL] / tile[Head.RTOL])
         rates[0] += abs(record[Slot.SPARE] - record[last]) * weight
         states[0] += abs(record[Slot.NEW] - record[Slot.TRIAL]) * weight
-    tile.end(due & is_slow(tile) & (tile[Lane.STEP] * rates[0] > states[0]), Status.STIFF)
-    hopeless, steps = _needs_more_than(tile, 100.0 * MAX_STEPS), tile[Lane.STEPS]
+    tile.end(due & is_slow(tile) & (tile[Head.STEP] * rates[0] > states[0]), Status.STIFF)
+    hopeless, steps = _needs_more_than(tile, 100.0 * MAX_STEPS), tile[Head.STEPS]
     tile.end(due & ((steps > MAX_STEPS) | (hopeless & (steps > MAX_STEPS / 100))), Status.TOO_MANY_STEPS)
     put_off_review(tile, due)
 
@@ -148,10 +148,10 @@ def is_slow(tile: Tile) -> Value:
 
 def _needs_more_than(tile: Tile, steps: float) -> Value:
     """At the pace since the last review."""
-    time = tile[Lane.TIME]
-    return (tile[Lane.END] - time) * REVIEW_STEPS > (time - tile[Lane.REVIEWED]) * steps
+    time = tile[Head.TIME]
+    return (tile[Head.END] - time) * REVIEW_STEPS > (time - tile[Head.REVIEWED]) * steps
 
 
 def put_off_review(tile: Tile, due: Value) -> None:
-    tile.update(Lane.REVIEW, due, tile[Lane.STEPS] + REVIEW_STEPS)
-    tile.update(Lane.REVIEWED, due, tile[Lane.TIME])
+    tile.update(Head.REVIEW, due, tile[Head.STEPS] + REVIEW_STEPS)
+    tile.update(Head.REVIEWED, due, tile[Head.TIME])

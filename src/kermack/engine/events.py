@@ -7,29 +7,29 @@ import math
 from kermack.engine import peaks
 from kermack.engine.frame import Tile, slack
 from kermack.engine.ir import DOUBLE, POINTER, Memory, Value
-from kermack.engine.layout import DUE, FIRED, FIRST, HELD, HOLDS, MAX_PULSES, PERIOD, Lane, Slot, Status
+from kermack.engine.layout import DUE, FIRED, FIRST, HELD, HOLDS, MAX_PULSES, PERIOD, Head, Slot, Status
 
 
 def settle(tile: Tile, arrived: Value) -> None:
     """Carry out the events of the lanes that have arrived, and set their next stop."""
-    code, features, time = tile.code, tile.features, tile[Lane.TIME]
-    fresh = arrived & (tile[Lane.FRESH] > 0)
+    code, features, time = tile.code, tile.features, tile[Head.TIME]
+    fresh = arrived & (tile[Head.FRESH] > 0)
     with code.when(fresh):
         _set_up(tile, fresh)
-    stop = tile[Lane.END]
+    stop = tile[Head.END]
     if features.switches:
-        _switch(tile, arrived & (time >= tile[Lane.SWITCH]))
-        stop = tile[Lane.SWITCH].at_most(stop)
+        _switch(tile, arrived & (time >= tile[Head.SWITCH]))
+        stop = tile[Head.SWITCH].at_most(stop)
     if features.pulses:
         _fire_pulses(tile, arrived)
-        stop = tile[Lane.PULSE].at_most(stop)
+        stop = tile[Head.PULSE].at_most(stop)
     if features.triggers:
         _fire_triggers(tile, arrived)
     if features.switches or features.triggers:
         _count_event(tile, arrived)
-    tile[Lane.STOP] = stop
-    tile[Lane.ARRIVED] = tile[Lane.FRESH] = 0
-    ended = arrived & (time >= tile[Lane.END])
+    tile[Head.STOP] = stop
+    tile[Head.ARRIVED] = tile[Head.FRESH] = 0
+    ended = arrived & (time >= tile[Head.END])
     with code.when(ended):
         if features.peaks:
             peaks.note_state(tile, ended)
@@ -37,12 +37,12 @@ def settle(tile: Tile, arrived: Value) -> None:
 
 
 def _count_event(tile: Tile, mask: Value) -> None:
-    tile[Lane.EVENTS] += mask.where(1, 0)
-    tile.end(tile[Lane.EVENTS] > 2 * MAX_PULSES, Status.TOO_MANY_EVENTS)
+    tile[Head.EVENTS] += mask.where(1, 0)
+    tile.end(tile[Head.EVENTS] > 2 * MAX_PULSES, Status.TOO_MANY_EVENTS)
 
 
 def _set_up(tile: Tile, fresh: Value) -> None:
-    code, frame, time = tile.code, tile.frame, tile[Lane.TIME]
+    code, frame, time = tile.code, tile.frame, tile[Head.TIME]
     tile.call("prepare", time)
     if tile.features.pulses:
         _schedule(tile, fresh)
@@ -62,33 +62,33 @@ def _due(pulse: Memory) -> Value:
 
 def _schedule(tile: Tile, fresh: Value) -> None:
     """Find each schedule's first pulse in the run, and refuse schedules that cannot be kept."""
-    code, time = tile.code, tile[Lane.TIME]
+    code, time = tile.code, tile[Head.TIME]
     total = code.variable(code.real(0))
     with code.count(tile.frame["pulse_count"]) as index:
         pulse = tile.entry("pulse", index)
         first, period = pulse[FIRST], pulse[PERIOD]
         margin = slack(time) + slack(first)
-        since = (tile[Lane.FIRE_AT_START] > 0).where(time - margin, time + margin + 1e-300) - first
+        since = (tile[Head.FIRE_AT_START] > 0).where(time - margin, time + margin + 1e-300) - first
         pulse.update(FIRED, fresh, (since > 0).where(code.intrinsic("ceil", since / period).at_least(1), 0))
         pulse[DUE] = _due(pulse)
-        total[0] += ((tile[Lane.END] - pulse[DUE]) / period).at_least(0)
+        total[0] += ((tile[Head.END] - pulse[DUE]) / period).at_least(0)
         invalid = ~((period > 0) & first.equals(first))
         failed = fresh & tile.running() & (invalid | (total[0] > MAX_PULSES))
         with tile.lanes(failed) as lane:
-            lane[Lane.CULPRIT] = (index * tile.frame.size).cast("sitofp", DOUBLE)
+            lane[Head.CULPRIT] = (index * tile.frame.size).cast("sitofp", DOUBLE)
         tile.end(failed, invalid.where(Status.BAD_PERIOD, Status.TOO_MANY_PULSES))
 
 
 def _switch(tile: Tile, mask: Value) -> None:
-    time, end = tile[Lane.TIME], tile[Lane.END]
+    time, end = tile[Head.TIME], tile[Head.END]
     with tile.code.when(mask):
-        tile.update(Lane.PHASE, mask, time)
+        tile.update(Head.PHASE, mask, time)
         tile.call("prepare", time)
-        tile.update(Lane.SWITCH, mask, tile.bisect(mask, time, end, lambda t: tile.ask("switched", t), halvings=90))
+        tile.update(Head.SWITCH, mask, tile.bisect(mask, time, end, lambda t: tile.ask("switched", t), halvings=90))
 
 
 def _fire_pulses(tile: Tile, arrived: Value) -> None:
-    code, time = tile.code, tile[Lane.TIME]
+    code, time = tile.code, tile[Head.TIME]
     soonest = code.variable(code.real(math.inf))
     with code.count(tile.frame["pulse_count"]) as index:
         pulse = tile.entry("pulse", index)
@@ -98,14 +98,14 @@ def _fire_pulses(tile: Tile, arrived: Value) -> None:
             pulse[FIRED] += firing.where(1, 0)
             pulse[DUE] = _due(pulse)
         soonest[0] = pulse[DUE].at_most(soonest[0])
-    tile[Lane.PULSE] = soonest[0].at_least(time)
+    tile[Head.PULSE] = soonest[0].at_least(time)
 
 
 def _fire_triggers(tile: Tile, arrived: Value) -> None:
     code, frame = tile.code, tile.frame
     with code.loop() as continue_if:
         fired = code.variable(code.constant(code.mask, 0))
-        tile.call("conditions", tile[Lane.TIME])
+        tile.call("conditions", tile[Head.TIME])
         with code.count(frame["trigger_count"]) as index:
             trigger = tile.entry("trigger", index)
             firing = arrived & tile.running() & (trigger[HOLDS] > trigger[HELD])
@@ -120,17 +120,17 @@ def _fire_triggers(tile: Tile, arrived: Value) -> None:
 def _jump(tile: Tile, firing: Value, index: Value, keep_sign: bool) -> None:
     code, frame = tile.code, tile.frame
     if tile.features.peaks:
-        peaks.note_state(tile, firing & ~(tile[Lane.FRESH] > 0))
+        peaks.note_state(tile, firing & ~(tile[Head.FRESH] > 0))
     with tile.compartments() as record:
         record[Slot.TRIAL] = record[Slot.STATE]
-    tile.call(Memory(frame.address("jumps"), POINTER)[index], tile[Lane.TIME], Slot.STATE, Slot.TRIAL)
+    tile.call(Memory(frame.address("jumps"), POINTER)[index], tile[Head.TIME], Slot.STATE, Slot.TRIAL)
     if tile.features.records:
         _record(tile, firing, index)
     if keep_sign:
         _check_signs(tile, firing, index)
     with tile.compartments() as record:
         record.update(Slot.STATE, firing, record[Slot.TRIAL])
-    tile[Lane.JUMPS] += firing.where(1, code.real(0))
+    tile[Head.JUMPS] += firing.where(1, code.real(0))
 
 
 def _check_signs(tile: Tile, firing: Value, index: Value) -> None:
@@ -146,7 +146,7 @@ def _check_signs(tile: Tile, firing: Value, index: Value) -> None:
             turned = (record[Slot.NON_NEGATIVE] > 0) & (record[Slot.TRIAL] < limit) & (record[Slot.STATE] >= limit)
             failed = firing & tile.running() & turned
             with tile.lanes(failed) as lane:
-                lane[Lane.CULPRIT] = position[0]
+                lane[Head.CULPRIT] = position[0]
             tile.end(failed, Status.NEGATIVE_PULSE)
             position[0] += 1
 
@@ -154,10 +154,10 @@ def _check_signs(tile: Tile, firing: Value, index: Value) -> None:
 def _record(tile: Tile, firing: Value, index: Value) -> None:
     """Write (time, which jump, state before, state after), while there is room."""
     frame, size = tile.frame, tile.frame.size
-    with tile.lanes(firing) as lane, tile.code.when(lane.whole(Lane.JUMPS) < frame["capacity"]):
-        row = frame.array("records") + (lane.whole(Lane.RUN) * frame["capacity"] + lane.whole(Lane.JUMPS)) * (
+    with tile.lanes(firing) as lane, tile.code.when(lane.whole(Head.JUMPS) < frame["capacity"]):
+        row = frame.array("records") + (lane.whole(Head.RUN) * frame["capacity"] + lane.whole(Head.JUMPS)) * (
             2 * size + 2
         )
-        row[0], row[1] = lane[Lane.TIME], index.cast("sitofp", DOUBLE)
+        row[0], row[1] = lane[Head.TIME], index.cast("sitofp", DOUBLE)
         lane.export(Slot.STATE, size, row + 2)
         lane.export(Slot.TRIAL, size, row + (size + 2))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from kermack.engine.ir import DOUBLE, INT, POINTER, Code, Memory, Operand, Value
-from kermack.engine.layout import ADDRESSES, COUNTS, ENTRY, EPSILON, HEAD, RECORD, RUNNING, Features, Lane, Slot
+from kermack.engine.layout import ADDRESSES, COUNTS, ENTRY, EPSILON, HEAD, RECORD, RUNNING, Features, Head, Slot
 
 
 class Frame:
@@ -41,17 +41,17 @@ class Frame:
 
 
 class Tile(Memory):
-    """Indexed by `Lane`. Whatever is done to it must leave the lanes outside the given mask as they would have been."""
+    """Indexed by `Head`. Whatever is done to it must leave the lanes outside the given mask as they would have been."""
 
     def __init__(self, frame: Frame, memory: Memory) -> None:
         super().__init__(memory.pointer, memory.type)
         self.frame, self.features = frame, frame.features
 
     def running(self) -> Value:
-        return self[Lane.STATUS].equals(RUNNING)
+        return self[Head.STATUS].equals(RUNNING)
 
     def end(self, mask: Value, status: Operand) -> None:
-        self.update(Lane.STATUS, mask & self.running(), status)
+        self.update(Head.STATUS, mask & self.running(), status)
 
     def compartments(self) -> AbstractContextManager[Memory]:
         return self.code.walk(self + HEAD, self + self.frame.values_at, RECORD)
@@ -71,21 +71,21 @@ class Tile(Memory):
         return self + (self.frame.values_at + self.frame["value_count"] + index * ENTRY)
 
     def call(self, hook: str | Value, time: Value, state: int = Slot.STATE, rates: int = Slot.SPARE) -> None:
-        self[Lane.CLOCK] = time
+        self[Head.CLOCK] = time
         function = self.frame.address(hook) if isinstance(hook, str) else hook
         self.code.call(function, self, self + (HEAD + state), self + (HEAD + rates))
 
     def ask(self, hook: str, time: Value, state: int = Slot.STATE) -> Value:
         self.call(hook, time, state)
-        return self[Lane.ANSWER] > 0
+        return self[Head.ANSWER] > 0
 
     @contextmanager
     def lanes(self, mask: Value) -> Iterator[Column]:
         """Visit the masked lanes one at a time."""
-        self[Lane.ANSWER] = mask.where(1, 0)
+        self[Head.ANSWER] = mask.where(1, 0)
         with self.code.count(self.code.width) as lane:
             column = Column(Memory(self.pointer, DOUBLE) + lane)
-            with self.code.when(column[Lane.ANSWER] > 0):
+            with self.code.when(column[Head.ANSWER] > 0):
                 yield column
 
     def bisect(self, mask: Value, low: Value, high: Value, past: Callable[[Value], Value], halvings: int) -> Value:

@@ -24,7 +24,7 @@ from kermack.engine.layout import (
     RUNNING,
     VACANT,
     Features,
-    Lane,
+    Head,
     Slot,
     Status,
 )
@@ -44,7 +44,7 @@ def integrator(width: int, method: str, features: Features, quick: bool) -> Call
     frame = Frame(width, features)
     if method == "supplied":
         with frame.tiles() as tile:
-            tile.call("rates", tile[Lane.TIME], Slot.STATE, Slot.STAGE)
+            tile.call("rates", tile[Head.TIME], Slot.STATE, Slot.STAGE)
             _advance(tile, tile.running(), None)
             _serve(tile)
     else:
@@ -77,18 +77,18 @@ def _taylor_step(frame: Frame) -> None:
         with frame.tiles() as tile:
             phase(tile)
     with frame.tiles() as tile:
-        tile[Lane.STEPS] += 1
+        tile[Head.STEPS] += 1
         _advance(tile, taylor.judge(tile), None)
 
 
 def _runge_kutta_step(frame: Frame, tableau: Tableau) -> None:
     adaptive = tableau is DORMAND_PRINCE
     with _ready_tiles(frame) as tile:
-        tile.call("rates", tile[Lane.TIME], Slot.STATE, Slot.STAGE)
+        tile.call("rates", tile[Head.TIME], Slot.STATE, Slot.STAGE)
         (control.plan_adaptive if adaptive else control.plan_fixed)(tile)
     inner_stages(frame, tableau)
     with frame.tiles() as tile:
-        tile[Lane.STEPS] += 1
+        tile[Head.STEPS] += 1
         _advance(tile, control.judge_adaptive(tile) if adaptive else control.judge_fixed(tile, tableau), tableau)
 
 
@@ -97,7 +97,7 @@ def _advance(tile: Tile, accepted: Value, tableau: Tableau | None) -> None:
 
     With no tableau, the step has its dense output already.
     """
-    code, features, reached = tile.code, tile.features, tile[Lane.TARGET]
+    code, features, reached = tile.code, tile.features, tile[Head.TARGET]
     dense = code.variable(code.constant(BIT, tableau is None))
 
     def make_dense() -> None:
@@ -106,7 +106,7 @@ def _advance(tile: Tile, accepted: Value, tableau: Tableau | None) -> None:
                 prepare_dense(tile, tableau)
                 dense[0] = code.constant(BIT, 1)
 
-    arrived = reached >= tile[Lane.STOP]
+    arrived = reached >= tile[Head.STOP]
     if features.crossings:
         make_dense()
         crossed, reached = _first_crossing(tile, accepted)
@@ -117,13 +117,13 @@ def _advance(tile: Tile, accepted: Value, tableau: Tableau | None) -> None:
         peaks.note_step(tile, accepted, reached, make_dense)
     with tile.compartments() as record:
         record.update(Slot.STATE, accepted, record[Slot.NEW])
-    tile.update(Lane.TIME, accepted, reached)
-    tile[Lane.ARRIVED] = (accepted & arrived).where(1, 0)
+    tile.update(Head.TIME, accepted, reached)
+    tile[Head.ARRIVED] = (accepted & arrived).where(1, 0)
 
 
 def _first_crossing(tile: Tile, accepted: Value) -> tuple[Value, Value]:
     """The lanes in which a trigger's comparison changes, and how far each lane gets. NEW becomes the state there."""
-    code, start, target = tile.code, tile[Lane.TIME], tile[Lane.TARGET]
+    code, start, target = tile.code, tile[Head.TIME], tile[Head.TARGET]
 
     def past(time: Value) -> Value:
         interpolate(tile, time)
@@ -133,7 +133,7 @@ def _first_crossing(tile: Tile, accepted: Value) -> tuple[Value, Value]:
     share = code.variable(code.real(1))
     with code.count(_PROBES - 1):
         share[0] -= 1 / _PROBES
-        time = start + share[0] * tile[Lane.STEP]
+        time = start + share[0] * tile[Head.STEP]
         found = accepted & past(time) & (time > start)
         high.update(0, found, time)
         crossed[0] |= found
@@ -150,42 +150,42 @@ def _sample(tile: Tile, accepted: Value, reached: Value, make_dense: Callable[[]
     """Write the outputs that fall before `reached`. One at a pulse's time waits, to show the state after it."""
     frame, limit = tile.frame, reached
     if tile.features.pulses:
-        limit = (tile[Lane.PULSE] - slack(reached)).at_most(reached)
+        limit = (tile[Head.PULSE] - slack(reached)).at_most(reached)
     with tile.code.loop() as continue_if:
-        due = accepted & (tile[Lane.SAMPLE_TIME] < limit)
+        due = accepted & (tile[Head.SAMPLE_TIME] < limit)
         continue_if(due)
         make_dense()
-        interpolate(tile, tile[Lane.SAMPLE_TIME])
+        interpolate(tile, tile[Head.SAMPLE_TIME])
         with tile.lanes(due) as lane:
-            run, index = lane.whole(Lane.RUN), lane.whole(Lane.SAMPLE)
+            run, index = lane.whole(Head.RUN), lane.whole(Head.SAMPLE)
             lane.export(
                 Slot.TRIAL, frame.size, frame.array("samples") + (run * frame["time_count"] + index) * frame.size
             )
-            lane[Lane.SAMPLE] += 1
+            lane[Head.SAMPLE] += 1
             # The last output is the end, which is never before `reached`, so there is always a next.
-            lane[Lane.SAMPLE_TIME] = frame.array("times")[run * frame["time_stride"] + index + 1]
+            lane[Head.SAMPLE_TIME] = frame.array("times")[run * frame["time_stride"] + index + 1]
 
 
 def _serve(tile: Tile) -> None:
     """Settle events, and exchange finished runs for new ones, until every lane is ready to step or is idle."""
     code = tile.code
     with code.loop() as continue_if:
-        arrived = tile[Lane.ARRIVED] > 0
+        arrived = tile[Head.ARRIVED] > 0
         with code.when(arrived):
             events.settle(tile, arrived)
-        waiting = tile[Lane.STATUS] >= VACANT
+        waiting = tile[Head.STATUS] >= VACANT
         continue_if(waiting)
         with tile.lanes(waiting) as lane:
-            with code.when(lane[Lane.STATUS] > VACANT):
+            with code.when(lane[Head.STATUS] > VACANT):
                 _report(tile.frame, lane)
-            lane[Lane.STATUS] = IDLE
+            lane[Head.STATUS] = IDLE
             with code.when(tile.frame["next_run"] < tile.frame["runs"]):
                 _load(tile.frame, lane)
 
 
 def _report(frame: Frame, lane: Column) -> None:
     """Write the run's row: how it ended, its last state, and each peak's height and time."""
-    code, size, run = frame.code, frame.size, lane.whole(Lane.RUN)
+    code, size, run = frame.code, frame.size, lane.whole(Head.RUN)
     row = frame.array("reports") + run * (size + 2 * frame["peak_count"] + REPORTED)
     for slot in range(REPORTED):
         row[slot] = lane[slot]
@@ -196,8 +196,8 @@ def _report(frame: Frame, lane: Column) -> None:
             for j in range(2):
                 row[size + 2 * i + (REPORTED + j)] = lane[first + i * ENTRY + (BEST + j)]
     if frame.features.samples:
-        done = lane[Lane.STATUS].equals(Status.DONE)
-        with code.when(done), code.count(frame["time_count"], lane.whole(Lane.SAMPLE)) as index:
+        done = lane[Head.STATUS].equals(Status.DONE)
+        with code.when(done), code.count(frame["time_count"], lane.whole(Head.SAMPLE)) as index:
             lane.export(Slot.STATE, size, frame.array("samples") + (run * frame["time_count"] + index) * size)
 
 
@@ -211,11 +211,11 @@ def _load(frame: Frame, lane: Column) -> None:
         lane[frame.values_at + i] = values[i]
     with code.count(frame.size) as i:
         lane[i * RECORD + (HEAD + Slot.STATE)] = start[i]
-    for row in (Lane.STEPS, Lane.JUMPS, Lane.CULPRIT, Lane.EVENTS, Lane.PROPOSAL, Lane.REJECTED, Lane.SAMPLE):
+    for row in (Head.STEPS, Head.JUMPS, Head.CULPRIT, Head.EVENTS, Head.PROPOSAL, Head.REJECTED, Head.SAMPLE):
         lane[row] = 0
-    for row in (Lane.TIME, Lane.PHASE, Lane.SWITCH, Lane.REVIEWED):
-        lane[row] = lane[Lane.START]
-    lane[Lane.STATUS], lane[Lane.RUN] = RUNNING, run.cast("sitofp", DOUBLE)
-    lane[Lane.FRESH] = lane[Lane.ARRIVED] = 1
-    lane[Lane.GROWTH], lane[Lane.REVIEW] = 10, control.REVIEW_STEPS
-    lane[Lane.SAMPLE_TIME], lane[Lane.END] = times[0], times[frame["time_count"] - 1]
+    for row in (Head.TIME, Head.PHASE, Head.SWITCH, Head.REVIEWED):
+        lane[row] = lane[Head.START]
+    lane[Head.STATUS], lane[Head.RUN] = RUNNING, run.cast("sitofp", DOUBLE)
+    lane[Head.FRESH] = lane[Head.ARRIVED] = 1
+    lane[Head.GROWTH], lane[Head.REVIEW] = 10, control.REVIEW_STEPS
+    lane[Head.SAMPLE_TIME], lane[Head.END] = times[0], times[frame["time_count"] - 1]

@@ -1,6 +1,6 @@
 """The memory that the integrator, a model's compiled code and Python share.
 
-A tile holds one run in each vector lane. It is an array of vectors: the rows of `Lane`, a record of `Slot`s for each
+A tile holds one run in each vector lane. It is an array of vectors: the rows of `Head`, a record of `Slot`s for each
 compartment, the parameters' values, a record for each pulse, trigger and peak, and then the model's own constants.
 """
 
@@ -34,7 +34,7 @@ class Status(IntEnum):
 IDLE, RUNNING, VACANT = -3, -2, -1
 
 
-class Lane(IntEnum):
+class Head(IntEnum):
     """The rows at the head of a tile. The first five are reported for each run."""
 
     STATUS = 0
@@ -83,7 +83,7 @@ class Slot(IntEnum):
     SPARE = 28  # also makes the length odd, which spreads records over the cache
 
 
-HEAD, RECORD, REPORTED = len(Lane), Slot.SPARE + 1, Lane.RUN.value
+HEAD, RECORD, REPORTED = len(Head), Slot.SPARE + 1, Head.RUN.value
 # Records of four rows: a pulse's, a trigger's and a peak's.
 ENTRY = 4
 FIRST, PERIOD, FIRED, DUE = range(ENTRY)

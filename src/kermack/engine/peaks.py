@@ -8,7 +8,7 @@ from collections.abc import Callable
 from kermack.engine.dense import interpolate
 from kermack.engine.frame import Tile
 from kermack.engine.ir import Memory, Value
-from kermack.engine.layout import BEST, BEST_TIME, HEIGHT, SLOPE, Lane, Slot
+from kermack.engine.layout import BEST, BEST_TIME, HEIGHT, SLOPE, Head, Slot
 
 _SECANT_STEPS = 7
 
@@ -19,9 +19,9 @@ def reset(tile: Tile, mask: Value) -> None:
 
 
 def note_state(tile: Tile, mask: Value) -> None:
-    tile.call("observe", tile[Lane.TIME])
+    tile.call("observe", tile[Head.TIME])
     with tile.code.count(tile.frame["peak_count"]) as index:
-        _note(tile.entry("peak", index), mask, tile[Lane.TIME])
+        _note(tile.entry("peak", index), mask, tile[Head.TIME])
 
 
 def _note(peak: Memory, mask: Value, time: Value) -> None:
@@ -33,7 +33,7 @@ def _note(peak: Memory, mask: Value, time: Value) -> None:
 
 def note_step(tile: Tile, accepted: Value, reached: Value, make_dense: Callable[[], None]) -> None:
     """Search the step from TIME to `reached`, where the state is NEW."""
-    code, start = tile.code, tile[Lane.TIME]
+    code, start = tile.code, tile[Head.TIME]
     tile.call("rates", reached, Slot.NEW, Slot.SPARE)
     with code.count(tile.frame["peak_count"]) as index:
         peak = tile.entry("peak", index)

@@ -14,7 +14,7 @@ from kermack.engine.calculus import derivatives, magnitudes
 from kermack.engine.function import Names, names_of
 from kermack.engine.graph import LOGICAL
 from kermack.engine.ir import Code, Memory, Value
-from kermack.engine.layout import ENTRY, HEAD, RECORD, Features, Lane, Slot
+from kermack.engine.layout import ENTRY, HEAD, RECORD, Features, Head, Slot
 from kermack.engine.lowering import Lowering
 from kermack.engine.machine import Library, native_width
 from kermack.engine.orders import write_orders
@@ -109,7 +109,7 @@ class Program:
             "switched": switches.switched(graph, [node for group in groups for node in group]),
             "crossed": switches.crossed(graph, conditions, self.size),
         }
-        hooks |= {name: {(_TILE, Lane.ANSWER): node} for name, node in questions.items() if node is not None}
+        hooks |= {name: {(_TILE, Head.ANSWER): node} for name, node in questions.items() if node is not None}
         return {name: stores for name, stores in hooks.items() if stores}
 
     @staticmethod
@@ -137,9 +137,9 @@ class Program:
         graph, code = self._graph, Code(name, 3, self.width)
         arguments = tile, state, rates = [Memory(pointer, code.vector) for pointer in code.arguments]
         inputs = {
-            "time": (tile, Lane.CLOCK, 0),
-            "phase": (tile, Lane.PHASE, 0),
-            "previous time": (tile, Lane.TIME, 0),
+            "time": (tile, Head.CLOCK, 0),
+            "phase": (tile, Head.PHASE, 0),
+            "previous time": (tile, Head.TIME, 0),
             "value": (tile, self._values_at, 1),
             "previous": (tile, HEAD + Slot.STATE, RECORD),
             "state": (state, 0, RECORD),

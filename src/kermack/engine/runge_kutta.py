@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from kermack.engine.frame import Frame, Tile
 from kermack.engine.ir import Memory, Operand, Value
-from kermack.engine.layout import Lane, Slot
+from kermack.engine.layout import Head, Slot
 from kermack.engine.tableaus import Row, Tableau
 
 DENSE_TERMS = 7
@@ -29,17 +29,17 @@ def inner_stages(frame: Frame, tableau: Tableau) -> None:
 
 
 def _stage(tile: Tile, tableau: Tableau, stage: int) -> None:
-    step, node, row = tile[Lane.STEP], tableau.nodes[stage], pinned(tile, tableau.rows[stage])
+    step, node, row = tile[Head.STEP], tableau.nodes[stage], pinned(tile, tableau.rows[stage])
     with tile.compartments() as record:
         record[Slot.TRIAL] = record[Slot.STATE] + step * weighted(record, row)
-    time = tile[Lane.TARGET] if node == 1 else tile[Lane.TIME] + step * node
+    time = tile[Head.TARGET] if node == 1 else tile[Head.TIME] + step * node
     tile.call("rates", time, Slot.TRIAL, Slot.STAGE + stage)
 
 
 def prepare_dense(tile: Tile, tableau: Tableau) -> None:
     """The coefficients that `evaluate` reads. The first three make Hermite's cubic."""
-    step, last = tile[Lane.STEP], Slot.STAGE + tableau.stages
-    tile.call("rates", tile[Lane.TARGET], Slot.NEW, last)
+    step, last = tile[Head.STEP], Slot.STAGE + tableau.stages
+    tile.call("rates", tile[Head.TARGET], Slot.NEW, last)
     for stage in range(tableau.stages + 1, len(tableau.rows)):
         _stage(tile, tableau, stage)
     with tile.compartments() as record:
@@ -51,7 +51,7 @@ def prepare_dense(tile: Tile, tableau: Tableau) -> None:
 
 def evaluate(tile: Tile, time: Value) -> None:
     """TRIAL = y + x (d0 + (1 - x)(d1 + x (d2 + ...))), where x is the share of the step that has passed at `time`."""
-    share = ((time - tile[Lane.TIME]) / tile[Lane.STEP]).at_least(0)
+    share = ((time - tile[Head.TIME]) / tile[Head.STEP]).at_least(0)
     factors = share, 1 - share
     with tile.compartments() as record:
         total = record[Slot.DENSE + DENSE_TERMS - 1]

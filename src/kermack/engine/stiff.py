@@ -14,7 +14,7 @@ from kermack.algebra.work import check
 from kermack.engine.batch import Batch
 from kermack.engine.function import Function
 from kermack.engine.kernel import integrator
-from kermack.engine.layout import EPSILON, HEAD, RECORD, RUNNING, Lane, Slot, Status
+from kermack.engine.layout import EPSILON, HEAD, RECORD, RUNNING, Head, Slot, Status
 from kermack.engine.runge_kutta import DENSE_TERMS
 from kermack.model.evaluation import Array
 
@@ -42,10 +42,10 @@ class StiffRun:
         self._integrate = integrator(1, "supplied", batch.features, True)
 
     def finish(self) -> None:
-        self.lane[Lane.STATUS] = RUNNING
+        self.lane[Head.STATUS] = RUNNING
         with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            while self.lane[Lane.STATUS] == RUNNING:
+            while self.lane[Head.STATUS] == RUNNING:
                 if self.steps > MAX_STIFF_STEPS:
                     self._fail(Status.TOO_MANY_STEPS)
                 elif self._slides():
@@ -55,14 +55,14 @@ class StiffRun:
                     self._fail(Status.SLIDING if self._slides() else Status.BLOW_UP if defined else Status.UNDEFINED)
 
     def _slides(self) -> bool:
-        return self.is_sliding(self.lane[Lane.TIME], self.slots[Slot.STATE].copy(), self.batch.inputs[0][0])
+        return self.is_sliding(self.lane[Head.TIME], self.slots[Slot.STATE].copy(), self.batch.inputs[0][0])
 
     def _fail(self, status: Status) -> None:
-        self.lane[Lane.STATUS] = status
+        self.lane[Head.STATUS] = status
         self._integrate(ctypes.addressof(self.batch.job))
 
     def _evaluate(self, t: float, state: Array, hook: str = "rates") -> Array:
-        self.lane[Lane.CLOCK], self.slots[Slot.TRIAL] = t, state
+        self.lane[Head.CLOCK], self.slots[Slot.TRIAL] = t, state
         getattr(self.batch.program, hook)(*self._addresses)
         return self.slots[Slot.SPARE].copy()
 
@@ -71,7 +71,7 @@ class StiffRun:
 
     def _floor(self, t: float, state: Array) -> Array:
         """Absolute tolerances no larger than rounding demands, so that small compartments keep their digits."""
-        memory = 1 / (abs(self._jacobian(t, state).diagonal()) + 1 / (self.lane[Lane.END] - self.lane[Lane.START]))
+        memory = 1 / (abs(self._jacobian(t, state).diagonal()) + 1 / (self.lane[Head.END] - self.lane[Head.START]))
         rounding = np.nan_to_num(16 * EPSILON * self._evaluate(t, state, "noise") * memory)
         return np.where(state == 0, 1e-12 * self.batch.settings.rtol, 1e-100) + rounding + self.batch.settings.atol
 
@@ -80,11 +80,11 @@ class StiffRun:
         import scipy.integrate
 
         lane = self.lane
-        t, stop, state = lane[Lane.TIME], lane[Lane.STOP], self.slots[Slot.STATE].copy()
-        if stop - t <= 1000 * EPSILON * abs(stop) + 1e-20 * (lane[Lane.END] - t):
+        t, stop, state = lane[Head.TIME], lane[Head.STOP], self.slots[Slot.STATE].copy()
+        if stop - t <= 1000 * EPSILON * abs(stop) + 1e-20 * (lane[Head.END] - t):
             self._supply(stop, np.tile(state, (DENSE_TERMS, 1)))
             return True
-        atol, events = self._floor(t, state), lane[Lane.EVENTS]
+        atol, events = self._floor(t, state), lane[Head.EVENTS]
         solver: Any = getattr(scipy.integrate, method)(
             self._evaluate, t, state, stop, rtol=self.rtol[method], atol=atol, jac=self._jacobian
         )
@@ -99,7 +99,7 @@ class StiffRun:
                 return False
             self._supply(solver.t, solver.dense_output()(t + _SHARES * (solver.t - t)).T)
             t = solver.t
-            if solver.status == "finished" or lane[Lane.STATUS] != RUNNING or lane[Lane.EVENTS] != events:
+            if solver.status == "finished" or lane[Head.STATUS] != RUNNING or lane[Head.EVENTS] != events:
                 return True
             if count % _REVIEW_STEPS == 0:
                 relative = self.rtol[method] * abs(solver.y)
@@ -112,9 +112,9 @@ class StiffRun:
 
     def _supply(self, target: float, states: Array) -> None:
         lane, slots = self.lane, self.slots
-        lane[Lane.TARGET], lane[Lane.STEP] = target, target - lane[Lane.TIME]
+        lane[Head.TARGET], lane[Head.STEP] = target, target - lane[Head.TIME]
         slots[Slot.DENSE : Slot.DENSE + DENSE_TERMS] = _FIT @ (states - slots[Slot.STATE])
         slots[Slot.NEW] = states[-1]
-        lane[Lane.STEPS] += 1
+        lane[Head.STEPS] += 1
         self.steps += 1
         self._integrate(ctypes.addressof(self.batch.job))

@@ -13,7 +13,7 @@ from sympy import Expr
 
 from kermack.engine.batch import Batch, Settings
 from kermack.engine.function import Function, compile_function
-from kermack.engine.layout import MAX_STEPS, REPORTED, Lane, Status
+from kermack.engine.layout import MAX_STEPS, REPORTED, Head, Status
 from kermack.engine.outcome import Failure, Jumps, Run, Runs
 from kermack.engine.program import Program, Structure, cached_program
 from kermack.engine.sliding import is_sliding
@@ -104,18 +104,18 @@ class System:
         settings = Settings(t0, method, rtol, atol, step or 0.0, fire_at_start, cancel)
         batch, stiff = self._run_alone(inputs, settings, 256 if jumps else 0)
         report, size = batch.reports[0], len(self._non_negative)
-        count = int(report[Lane.JUMPS]) if jumps else 0
+        count = int(report[Head.JUMPS]) if jumps else 0
         if count > batch.records.shape[1]:
             batch, stiff = self._run_alone(inputs, settings, count)
         failure = None
-        if report[Lane.STATUS]:
-            status, culprit = Status(int(report[Lane.STATUS])), int(report[Lane.CULPRIT])
-            failure = Failure.of(self.model, status, float(report[Lane.TIME]), culprit, report[REPORTED:].copy())
+        if report[Head.STATUS]:
+            status, culprit = Status(int(report[Head.STATUS])), int(report[Head.CULPRIT])
+            failure = Failure.of(self.model, status, float(report[Head.TIME]), culprit, report[REPORTED:].copy())
             report[REPORTED:] = math.nan
         states = batch.samples[0] if batch.features.samples else report[None, REPORTED : REPORTED + size]
         records, peaks = batch.records[0, :count], report[REPORTED + size :]
         fired = Jumps(records[:, 0], records[:, 1].astype(np.int64), records[:, 2 : 2 + size], records[:, 2 + size :])
-        return Run(states, failure, fired, peaks[::2], peaks[1::2], int(report[Lane.STEPS]), stiff)
+        return Run(states, failure, fired, peaks[::2], peaks[1::2], int(report[Head.STEPS]), stiff)
 
     def run_batch(
         self,
@@ -135,20 +135,20 @@ class System:
         settings = Settings(t0, "auto", rtol, atol, 0.0, fire_at_start, cancel)
         batch = self._run_together(inputs, settings, self._vectorised.has_series)
         reports, size = batch.reports, len(self._non_negative)
-        stiff = reports[:, Lane.STATUS] == Status.STIFF
+        stiff = reports[:, Head.STATUS] == Status.STIFF
         for i in np.flatnonzero(stiff):
             alone, _ = self._run_alone([array[i % len(array)][None] for array in inputs], settings, 0)
             reports[i], batch.samples[i] = alone.reports[0], alone.samples[0]
-        status = reports[:, Lane.STATUS].astype(np.uint8)
+        status = reports[:, Head.STATUS].astype(np.uint8)
         reports[np.flatnonzero(status), REPORTED:] = math.nan
         states = batch.samples if batch.features.samples else reports[:, None, REPORTED : REPORTED + size]
         peaks, stiff = reports[:, REPORTED + size :], stiff & (status != Status.SLIDING)
-        return Runs(states, status, reports[:, Lane.TIME], peaks[:, ::2], peaks[:, 1::2], reports[:, Lane.STEPS], stiff)
+        return Runs(states, status, reports[:, Head.TIME], peaks[:, ::2], peaks[:, 1::2], reports[:, Head.STEPS], stiff)
 
     def _run_together(self, inputs: list[Array], settings: Settings, taylor: bool) -> Batch:
         batch = Batch(self._vectorised, inputs, self._non_negative, settings, taylor=taylor)
         batch.integrate()
-        if taylor and len(failed := np.flatnonzero(batch.reports[:, Lane.STATUS])):
+        if taylor and len(failed := np.flatnonzero(batch.reports[:, Head.STATUS])):
             again = self._run_together([array[failed % len(array)] for array in inputs], settings, False)
             batch.reports[failed], batch.samples[failed] = again.reports, again.samples
         return batch
@@ -156,7 +156,7 @@ class System:
     def _run_alone(self, inputs: list[Array], settings: Settings, capacity: int) -> tuple[Batch, bool]:
         batch = Batch(self._scalar, inputs, self._non_negative, settings, capacity)
         batch.integrate()
-        stiff = bool(batch.reports[0, Lane.STATUS] == Status.STIFF)
+        stiff = bool(batch.reports[0, Head.STATUS] == Status.STIFF)
         if stiff:
             StiffRun(batch, self.rhs, partial(is_sliding, self.model, self.rhs)).finish()
         return batch, stiff

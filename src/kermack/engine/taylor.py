@@ -8,7 +8,7 @@ from __future__ import annotations
 from kermack.engine import control
 from kermack.engine.frame import Tile, slack
 from kermack.engine.ir import Value
-from kermack.engine.layout import Lane, Slot, Status
+from kermack.engine.layout import Head, Slot, Status
 from kermack.engine.series import ORDER
 
 _SAFETY, _MOST_GROWTH = 0.8, 6.0
@@ -17,13 +17,13 @@ _ROUNDING = 1e-13
 
 def expand(tile: Tile) -> None:
     """The coefficient of order k goes to slot STAGE + k - 1."""
-    tile.call("first_order", tile[Lane.TIME], Slot.STATE, Slot.STAGE)
-    tile.call("higher_orders", tile[Lane.TIME])
+    tile.call("first_order", tile[Head.TIME], Slot.STATE, Slot.STAGE)
+    tile.call("higher_orders", tile[Head.TIME])
 
 
 def evaluate(tile: Tile, time: Value) -> None:
     """TRIAL = the series at `time`."""
-    step = (time - tile[Lane.TIME]).at_least(0)
+    step = (time - tile[Head.TIME]).at_least(0)
     with tile.compartments() as record:
         total = record[Slot.STAGE + ORDER - 1]
         for slot in (*reversed(range(Slot.STAGE, Slot.STAGE + ORDER - 1)), Slot.STATE):
@@ -33,23 +33,23 @@ def evaluate(tile: Tile, time: Value) -> None:
 
 def plan(tile: Tile) -> None:
     """Between steps, PROPOSAL holds the most that the next may be."""
-    span = tile[Lane.END] - tile[Lane.START]
-    most = tile[Lane.PROPOSAL].equals(0).where(0.02 * span, tile[Lane.PROPOSAL])
-    tile[Lane.PROPOSAL] = proposal = (_SAFETY * control.inverse_root(_last_term(tile))).at_most(most)
+    span = tile[Head.END] - tile[Head.START]
+    most = tile[Head.PROPOSAL].equals(0).where(0.02 * span, tile[Head.PROPOSAL])
+    tile[Head.PROPOSAL] = proposal = (_SAFETY * control.inverse_root(_last_term(tile))).at_most(most)
     control.divide_way(tile, proposal)
 
 
 def judge(tile: Tile) -> Value:
     """Gives the lanes whose step is accepted."""
-    time, span, proposal = tile[Lane.TIME], tile[Lane.END] - tile[Lane.START], tile[Lane.PROPOSAL]
-    accepted, step = _defect(tile) <= ORDER + 1, tile[Lane.STEP]
-    tile[Lane.PROPOSAL] = accepted.where((_MOST_GROWTH * step).at_least(proposal), 0.6 * step)
-    tile[Lane.REJECTED] += accepted.where(0, tile.code.real(1))
-    struggling = (4 * tile[Lane.REJECTED] > tile[Lane.STEPS] + 40) | (proposal < 1e-10 * span + 4 * slack(time))
-    due = tile[Lane.STEPS] >= tile[Lane.REVIEW]
+    time, span, proposal = tile[Head.TIME], tile[Head.END] - tile[Head.START], tile[Head.PROPOSAL]
+    accepted, step = _defect(tile) <= ORDER + 1, tile[Head.STEP]
+    tile[Head.PROPOSAL] = accepted.where((_MOST_GROWTH * step).at_least(proposal), 0.6 * step)
+    tile[Head.REJECTED] += accepted.where(0, tile.code.real(1))
+    struggling = (4 * tile[Head.REJECTED] > tile[Head.STEPS] + 40) | (proposal < 1e-10 * span + 4 * slack(time))
+    due = tile[Head.STEPS] >= tile[Head.REVIEW]
     with tile.code.when(tile.running() & (struggling | due)):
         tile.end(
-            struggling | (due & control.is_slow(tile)) | (tile[Lane.STEPS] > control.STIFF_STEPS * 8), Status.STIFF
+            struggling | (due & control.is_slow(tile)) | (tile[Head.STEPS] > control.STIFF_STEPS * 8), Status.STIFF
         )
         control.put_off_review(tile, due)
     return accepted & tile.running()
@@ -57,7 +57,7 @@ def judge(tile: Tile) -> Value:
 
 def _last_term(tile: Tile) -> Value:
     """The last coefficient, in units of the tolerance. Each compartment's weight is left in NOISE."""
-    rtol, atol, largest = tile[Lane.RTOL], tile[Lane.ATOL], tile.code.variable(tile.code.real(0))
+    rtol, atol, largest = tile[Head.RTOL], tile[Head.ATOL], tile.code.variable(tile.code.real(0))
     empty_floor = atol + rtol * control.EMPTY
     with tile.compartments() as record:
         state = record[Slot.STATE]
@@ -68,7 +68,7 @@ def _last_term(tile: Tile) -> Value:
 
 def sum_series(tile: Tile) -> None:
     """NEW = the series at the end of the step, and TRIAL = its slope there, both by Horner's rule."""
-    step = tile[Lane.STEP]
+    step = tile[Head.STEP]
     with tile.compartments() as record:
         slope = record[Slot.STAGE + ORDER - 1]
         total = slope * step + record[Slot.STAGE + ORDER - 2]
@@ -82,11 +82,11 @@ def _defect(tile: Tile) -> Value:
 
     The last coefficient alone would not do, since it may vanish where later ones do not.
     """
-    tile.call("rates", tile[Lane.TARGET], Slot.NEW, Slot.SPARE)
+    tile.call("rates", tile[Head.TARGET], Slot.NEW, Slot.SPARE)
     largest, undefined = (tile.code.variable(tile.code.real(0)) for _ in range(2))
     with tile.compartments() as record:
         rate = record[Slot.SPARE]
         gap = abs(rate - record[Slot.TRIAL]) - _ROUNDING * abs(rate)
         largest[0] = (gap * record[Slot.NOISE]).at_least(largest[0])
         undefined[0] += (gap + record[Slot.NEW]) * 0
-    return largest[0] * tile[Lane.STEP] + undefined[0]
+    return largest[0] * tile[Head.STEP] + undefined[0]

@@ -11,9 +11,9 @@ from decimal import Decimal
 from sympy import And, Expr, Rational, S, Symbol
 from sympy.core.relational import Relational
 
-from kermack.formats.epi.formulas import Formula
+from kermack.formats.epi.formulas import EpiFormula
 from kermack.formats.epi.reader import scope_of
-from kermack.formats.epi.source import Span, span_of
+from kermack.formats.epi.source import TextSpan, span_of
 from kermack.formats.files import plain_lines, read_text
 from kermack.formats.loading import locate
 from kermack.model.errors import KermackError, Place
@@ -58,7 +58,7 @@ def star(state: Symbol) -> Symbol:
 
 
 @dataclass(frozen=True)
-class Value:
+class ClaimedValue:
     """A formula, or a printed number, which may be off by `tolerance`."""
 
     expr: Expr
@@ -72,9 +72,9 @@ class Claim:
     line: int
     text: str
     kind: str = ""
-    value: Value = Value(S.Zero)
-    level: Value | None = None  # of a conserved total
-    state: Mapping[Symbol, Value] = field(default_factory=dict)
+    value: ClaimedValue = ClaimedValue(S.Zero)
+    level: ClaimedValue | None = None  # of a conserved total
+    state: Mapping[Symbol, ClaimedValue] = field(default_factory=dict)
     name: str = ""  # disease-free, endemic, or a parameter
     conditions: tuple[Relational, ...] = ()
     is_general: bool = False
@@ -100,14 +100,14 @@ def parse_claims(text: str, model: Model, name: str = "claims") -> tuple[Claim, 
         raise KermackError("There are no claims here.", Place(name), _accepted())
     if len(spans) > MAX_CLAIMS:
         raise KermackError(f"There are more claims than the limit of {MAX_CLAIMS}.", Place(name))
-    return tuple(_Reader(model).claim(span) for span in spans)
+    return tuple(_ClaimReader(model).claim(span) for span in spans)
 
 
 def _accepted() -> str:
     return f"The forms are: {'; '.join(FORMS)}. Each may end in 'when' and conditions."
 
 
-def _pairs(body: Span) -> Iterator[tuple[str, Span, Span]]:
+def _pairs(body: TextSpan) -> Iterator[tuple[str, TextSpan, TextSpan]]:
     """Each name of S = …, I = … or of (S, I) = (…, …), with its place and its value."""
     if tuples := re.fullmatch(r"\(([^()=]+)\)\s*=\s*\((.+)\)", body.text):
         names, values = (body.part(*tuples.span(k)).split(",;") for k in (1, 2))
@@ -122,12 +122,12 @@ def _pairs(body: Span) -> Iterator[tuple[str, Span, Span]]:
         yield name, part, part.part(len(name) + 1)
 
 
-class _Reader:
+class _ClaimReader:
     def __init__(self, model: Model) -> None:
         self.model, self.scope = model, scope_of(model)
         self.scope.symbols |= dict.fromkeys(("R0", "R_0"), r0_symbol(model))
 
-    def claim(self, span: Span) -> Claim:
+    def claim(self, span: TextSpan) -> Claim:
         typed = " ".join(span.typed[span.start : span.end].split())
         claim = Claim(span.first_line, "".join(c if c.isprintable() else "?" for c in typed[:MAX_LINE]))
         try:
@@ -135,7 +135,7 @@ class _Reader:
         except KermackError as error:
             return replace(claim, error=error)
 
-    def _read(self, claim: Claim, span: Span) -> Claim:
+    def _read(self, claim: Claim, span: TextSpan) -> Claim:
         if len(span.text) > MAX_LINE:
             raise span.error(f"The line is longer than the limit of {MAX_LINE:,} characters.")
         span = span.part(0, len(span.text) - 1) if span.text.endswith(".") else span  # the end of a sentence
@@ -145,7 +145,7 @@ class _Reader:
         kind, head = next(((kind, head) for kind, head in heads if head), ("", None))
         if head is None:
             raise span.error("This is not a claim.", _accepted())
-        readers: dict[str, Callable[[Claim, Span], Claim]] = {
+        readers: dict[str, Callable[[Claim, TextSpan], Claim]] = {
             "r0": lambda claim, body: replace(claim, value=self._value(body)),
             "conserved": self._total,
             "globally stable": self._which,
@@ -159,20 +159,20 @@ class _Reader:
         is_general = bool(when) or any(p.symbol in names for p in self.model.parameters)
         return replace(claim, conditions=conditions, is_general=is_general)
 
-    def _formula(self, span: Span) -> Expr:
-        value = Formula(span, self.scope).value()
+    def _formula(self, span: TextSpan) -> Expr:
+        value = EpiFormula(span, self.scope).value()
         return value.xreplace({stand_in: self.model.initial[x] for x, stand_in in self.scope.starts.items()})
 
-    def _value(self, span: Span) -> Value:
+    def _value(self, span: TextSpan) -> ClaimedValue:
         """0 and 1 are exact, and any other printed number is good to one unit of its last digit."""
         expr = self._starred(span).xreplace({star(x): x for x in self.model.states})
         if self.model.expand(expr).has(TIME):
             raise span.error("Time cannot stand here.", "Use parameters, compartments, numbers and R0.")
         if not _PRINTED_NUMBER.fullmatch(span.text) or span.text in ("0", "1"):
-            return Value(expr)
-        return Value(expr, Rational(10) ** Decimal(span.text).as_tuple().exponent)
+            return ClaimedValue(expr)
+        return ClaimedValue(expr, Rational(10) ** Decimal(span.text).as_tuple().exponent)
 
-    def _state(self, claim: Claim, body: Span) -> Claim:
+    def _state(self, claim: Claim, body: TextSpan) -> Claim:
         if "=" not in body.text:
             return self._which(claim, body, " or values such as 'S = 0.2, I = 0.1'")
         state = {}
@@ -187,26 +187,26 @@ class _Reader:
             state[symbol] = self._value(value)
         return replace(claim, state=state)
 
-    def _which(self, claim: Claim, body: Span, other: str = "") -> Claim:
+    def _which(self, claim: Claim, body: TextSpan, other: str = "") -> Claim:
         name = re.sub(r"[\s-]+", "-", body.text.lower()).replace("dfe", "disease-free").removesuffix("-equilibrium")
         if name not in ("disease-free", "endemic"):
             raise body.error(f"Write 'disease-free' or 'endemic'{other} here.")
         return replace(claim, name=name)
 
-    def _parameter(self, claim: Claim, body: Span) -> Claim:
+    def _parameter(self, claim: Claim, body: TextSpan) -> Claim:
         try:
             return replace(claim, name=self.model.parameter(body.text).symbol.name)
         except KermackError as error:
             raise error.at(body.place()) from None
 
-    def _total(self, claim: Claim, body: Span) -> Claim:
+    def _total(self, claim: Claim, body: TextSpan) -> Claim:
         left, equals, _ = body.text.partition("=")
         level = self._value(body.part(len(left) + 1)) if equals else None
         if level is not None and level.expr.free_symbols & self.model.varying:
             raise body.part(len(left) + 1).error("The level must be a constant.", "Or leave it out.")
         return replace(self._function(claim, body.part(0, len(left))), level=level)
 
-    def _starred(self, body: Span) -> Expr:
+    def _starred(self, body: TextSpan) -> Expr:
         """A formula in which S^* or S_star is the equilibrium's S."""
         if bare := re.search(r"\w\*\s*(?:[)/,]|$|-\s)", body.text):
             raise KermackError("A star alone is a product.", body.place(bare.start() + 1, 1), "Write S^* or S_star.")
@@ -217,7 +217,7 @@ class _Reader:
         except KermackError as error:
             raise KermackError(error.cause.replace(_MARK, "^*"), error.place, error.hint.replace(_MARK, "^*")) from None
 
-    def _function(self, claim: Claim, body: Span) -> Claim:
+    def _function(self, claim: Claim, body: TextSpan) -> Claim:
         """A function of the state, with or without a name such as V = before it."""
         name = re.match(r"\w+\s*(?:\([\w\s,]*\))?\s*=", body.text)
         body = body.part(name.end()) if name else body
@@ -225,13 +225,13 @@ class _Reader:
         used = self.model.expand(expr).free_symbols
         if TIME in used or (claim.kind != "dulac" and used.isdisjoint(self.model.states)):
             raise body.error("This must be a function of the compartments, without time.")
-        return replace(claim, value=Value(expr))
+        return replace(claim, value=ClaimedValue(expr))
 
-    def _conditions(self, span: Span) -> tuple[Relational, ...]:
+    def _conditions(self, span: TextSpan) -> tuple[Relational, ...]:
         self.scope.symbols = {name: s for name, s in self.scope.symbols.items() if not s.name.endswith("^*")}
         found = []
         for part in span.split(",;") or [span]:
-            for condition in And.make_args(Formula(part, self.scope).condition()):
+            for condition in And.make_args(EpiFormula(part, self.scope).condition()):
                 if not isinstance(condition, Relational):
                     raise part.error(
                         "This is not a condition on parameters.", "Write one such as 'R0 < 1', without 'or'."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from sympy import Dummy, Eq, Expr, Ne, Symbol
 
-from kermack.formats.infix import Binding, InfixPrinter, Text
+from kermack.formats.infix import InfixPrinter, Precedence, Printed
 from kermack.formats.renaming import NameRules, claimed, one_line, safe_names
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
@@ -34,9 +34,9 @@ class RenamingPrinter(InfixPrinter):
     def symbol(self, symbol: Symbol) -> str:
         return "t" if symbol == TIME else self.names[symbol]
 
-    def number(self, digits: str) -> Text:
+    def number(self, digits: str) -> Printed:
         """Long runs of digits would overflow an integer, or a scanner's buffer."""
-        return digits if len(digits) < 16 else repr(float(digits)), Binding.ATOM
+        return digits if len(digits) < 16 else repr(float(digits)), Precedence.ATOM
 
     def extra(self, stem: str) -> Symbol:
         """A further symbol, for the writer's own use."""

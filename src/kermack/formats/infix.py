@@ -13,7 +13,7 @@ from kermack.model.branches import Choice
 from kermack.model.notation import Notation, is_negated
 
 
-class Binding(IntEnum):
+class Precedence(IntEnum):
     """How tightly a piece of text holds together."""
 
     LOGIC = 0
@@ -24,7 +24,7 @@ class Binding(IntEnum):
     ATOM = 5
 
 
-Text = tuple[str, Binding]
+Printed = tuple[str, Precedence]
 
 
 class InfixPrinter:
@@ -51,22 +51,22 @@ class InfixPrinter:
     def __call__(self, expr: Expr) -> str:
         return self.text(expr)[0]
 
-    def within(self, expr: Expr, binding: Binding) -> str:
-        """`expr`, in brackets if it holds together less tightly than `binding`."""
+    def within(self, expr: Expr, precedence: Precedence) -> str:
+        """`expr`, in brackets if it holds together less tightly than `precedence`."""
         text, own = self.text(expr)
-        return text if own >= binding else self.bracket(text)
+        return text if own >= precedence else self.bracket(text)
 
-    def text(self, expr: Expr) -> Text:
+    def text(self, expr: Expr) -> Printed:
         if expr.is_Symbol:
-            return self.symbol(expr), Binding.ATOM
+            return self.symbol(expr), Precedence.ATOM
         if expr in self.CONSTANTS:
-            return self.CONSTANTS[expr], Binding.ATOM
+            return self.CONSTANTS[expr], Precedence.ATOM
         if not isinstance(expr, Expr):
             return self._condition(expr)
         if expr.is_Add:
-            return self.signed_sum(self.notation.summands(expr)), Binding.SUM
+            return self.signed_sum(self.notation.summands(expr)), Precedence.SUM
         if is_negated(expr):
-            return self.signed_sum([expr]), Binding.SUM
+            return self.signed_sum([expr]), Precedence.SUM
         if expr.is_Number and (digits := decimal_digits(expr)) is not None:
             return self.number(digits)
         if expr.is_Mul or expr.is_Number or (expr.is_Pow and is_negated(expr.exp)):
@@ -82,10 +82,10 @@ class InfixPrinter:
         parts = []
         for term in terms:
             negative = is_negated(term)
-            parts.append((negative, self.within(_without_sign(term) if negative else term, Binding.PRODUCT)))
+            parts.append((negative, self.within(_without_sign(term) if negative else term, Precedence.PRODUCT)))
         return self.sum(parts) if parts else self(S.Zero)
 
-    def _quotient(self, factors: list[Expr]) -> Text:
+    def _quotient(self, factors: list[Expr]) -> Printed:
         above, below = [], []
         for factor in factors:
             if factor.is_Rational and (len(factors) == 1 or factor.q <= 4 or decimal_digits(factor) is None):
@@ -97,19 +97,19 @@ class InfixPrinter:
                 above.append(factor)
         return self.fraction(above or [S.One], below) if below else self.product(above)
 
-    def _condition(self, expr: Expr) -> Text:
+    def _condition(self, expr: Expr) -> Printed:
         if isinstance(expr, ITE):
             return self.text(expr.to_nnf(simplify=False))
         if isinstance(expr, And | Or | Not):
-            return self.logic(type(expr).__name__.lower(), [self.within(arg, Binding.RELATION) for arg in expr.args])
-        return self.relation(self.within(expr.lhs, Binding.SUM), expr.rel_op, self.within(expr.rhs, Binding.SUM))
+            return self.logic(type(expr).__name__.lower(), [self.within(arg, Precedence.RELATION) for arg in expr.args])
+        return self.relation(self.within(expr.lhs, Precedence.SUM), expr.rel_op, self.within(expr.rhs, Precedence.SUM))
 
     def symbol(self, symbol: Symbol) -> str:
         return str(symbol.name)
 
-    def number(self, digits: str) -> Text:
+    def number(self, digits: str) -> Printed:
         """A non-negative decimal such as `0.25` or `1e-9`."""
-        return digits, Binding.ATOM
+        return digits, Precedence.ATOM
 
     def bracket(self, text: str) -> str:
         return f"({text})"
@@ -119,38 +119,38 @@ class InfixPrinter:
         text = "".join(f" {'-' if negative else '+'} {part}" for negative, part in parts)
         return f"-{text[3:]}" if parts[0][0] else text[3:]
 
-    def product(self, factors: list[Expr]) -> Text:
+    def product(self, factors: list[Expr]) -> Printed:
         if len(factors) == 1:
             return self.text(factors[0])
-        return "*".join(self.within(factor, Binding.POWER) for factor in factors), Binding.PRODUCT
+        return "*".join(self.within(factor, Precedence.POWER) for factor in factors), Precedence.PRODUCT
 
-    def fraction(self, above: list[Expr], below: list[Expr]) -> Text:
-        (top, top_binding), (bottom, bottom_binding) = self.product(above), self.product(below)
-        top = top if top_binding >= Binding.PRODUCT else self.bracket(top)
-        return f"{top}/{bottom if bottom_binding > Binding.PRODUCT else self.bracket(bottom)}", Binding.PRODUCT
+    def fraction(self, above: list[Expr], below: list[Expr]) -> Printed:
+        (top, top_precedence), (bottom, bottom_precedence) = self.product(above), self.product(below)
+        top = top if top_precedence >= Precedence.PRODUCT else self.bracket(top)
+        return f"{top}/{bottom if bottom_precedence > Precedence.PRODUCT else self.bracket(bottom)}", Precedence.PRODUCT
 
-    def power(self, base: Expr, exponent: Expr) -> Text:
-        return f"{self.within(base, Binding.ATOM)}^{self.within(exponent, Binding.ATOM)}", Binding.POWER
+    def power(self, base: Expr, exponent: Expr) -> Printed:
+        return f"{self.within(base, Precedence.ATOM)}^{self.within(exponent, Precedence.ATOM)}", Precedence.POWER
 
-    def root(self, radicand: Expr) -> Text:
+    def root(self, radicand: Expr) -> Printed:
         return self.function("sqrt", (radicand,))
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         """A call of the function that SymPy names `name`."""
-        return f"{self.FUNCTIONS.get(name, name)}({', '.join(map(self, args))})", Binding.ATOM
+        return f"{self.FUNCTIONS.get(name, name)}({', '.join(map(self, args))})", Precedence.ATOM
 
-    def conditional(self, expr: Piecewise) -> Text:
+    def conditional(self, expr: Piecewise) -> Printed:
         text = self(expr.args[-1].expr)
         for value, condition in reversed(expr.args[:-1]):
             text = f"if({self(condition)}, {self(value)}, {text})"
-        return text, Binding.ATOM
+        return text, Precedence.ATOM
 
-    def relation(self, left: str, operator: str, right: str) -> Text:
-        return f"{left} {operator} {right}", Binding.RELATION
+    def relation(self, left: str, operator: str, right: str) -> Printed:
+        return f"{left} {operator} {right}", Precedence.RELATION
 
-    def logic(self, word: str, operands: list[str]) -> Text:
+    def logic(self, word: str, operands: list[str]) -> Printed:
         """`word` is "and", "or" or "not"."""
-        return f"not ({operands[0]})" if word == "not" else f" {word} ".join(operands), Binding.LOGIC
+        return f"not ({operands[0]})" if word == "not" else f" {word} ".join(operands), Precedence.LOGIC
 
 
 def _without_sign(term: Expr) -> Expr:

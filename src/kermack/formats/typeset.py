@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from sympy import Expr, Float, Piecewise, S, Symbol
 
-from kermack.formats.infix import Binding, InfixPrinter, Text, decimal_digits
+from kermack.formats.infix import InfixPrinter, Precedence, Printed, decimal_digits
 from kermack.model.names import GREEK, spelled_out
 from kermack.model.notation import Notation
 
@@ -115,24 +115,24 @@ class TypesetPrinter(InfixPrinter, ABC):
         counts = Counter(map(name_parts, names))
         return {name for name in names if counts[name_parts(name)] > 1}
 
-    def text(self, expr: Expr) -> Text:
+    def text(self, expr: Expr) -> Printed:
         if expr is S.Infinity:
-            return self.operator("∞"), Binding.ATOM
+            return self.operator("∞"), Precedence.ATOM
         if expr is S.NegativeInfinity:
-            return self.sum([(True, self.operator("∞"))]), Binding.SUM
+            return self.sum([(True, self.operator("∞"))]), Precedence.SUM
         if expr is S.Pi or expr is S.ImaginaryUnit:
-            return self.identifier("pi" if expr is S.Pi else "i"), Binding.ATOM
+            return self.identifier("pi" if expr is S.Pi else "i"), Precedence.ATOM
         if expr is S.Exp1:
             return self.function("exp", (S.One,))
         if expr is S.true or expr is S.false:
             return self.relation(self.numeral("0"), "<" if expr else ">", self.numeral("1"))
         if self.digits and expr.is_Number and expr.is_finite and _is_long(expr):
             rounded = Float(f"{Float(expr, 17):.{self.digits}g}", 15)
-            text, binding = self.number(decimal_digits(abs(rounded)) or "0")
-            return (self.sum([(True, text)]), Binding.SUM) if expr < 0 else (text, binding)
+            text, precedence = self.number(decimal_digits(abs(rounded)) or "0")
+            return (self.sum([(True, text)]), Precedence.SUM) if expr < 0 else (text, precedence)
         return super().text(expr)
 
-    def _quotient(self, factors: list[Expr]) -> Text:
+    def _quotient(self, factors: list[Expr]) -> Printed:
         if self.digits:
             factors = [Float(f) if f.is_Rational and _is_long(f) else f for f in factors]
         return super()._quotient(factors)
@@ -148,7 +148,7 @@ class TypesetPrinter(InfixPrinter, ABC):
             if name_parts(base.name)[2]:
                 return self.scripts(self.bracket(self(base)), "", exponent)
             return self._name(base.name, exponent)
-        return self.scripts(self.within(base, Binding.ATOM), "", exponent)
+        return self.scripts(self.within(base, Precedence.ATOM), "", exponent)
 
     def _index(self, part: str) -> str:
         if part in ("-", "+", ".", "<", ">"):  # within a label such as 0-4 or 75+
@@ -168,13 +168,13 @@ class TypesetPrinter(InfixPrinter, ABC):
             exponent = mark(above.replace("-", "−"))
         return self.scripts(self.identifier(stem), subscript, exponent) if below or exponent else self.identifier(stem)
 
-    def number(self, digits: str) -> Text:
+    def number(self, digits: str) -> Printed:
         mantissa, _, exponent = digits.partition("e")
         text = self.numeral(mantissa.replace(".", self.point))
         if not exponent:
-            return text, Binding.ATOM
+            return text, Precedence.ATOM
         power = self.scripts(self.numeral("10"), "", self(S(int(exponent))))
-        return power if mantissa == "1" else self.row([text, self.operator("×"), power]), Binding.POWER
+        return power if mantissa == "1" else self.row([text, self.operator("×"), power]), Precedence.POWER
 
     def bracket(self, text: str) -> str:
         return self.fence(text, "()")
@@ -183,62 +183,62 @@ class TypesetPrinter(InfixPrinter, ABC):
         signed = [item for negative, part in parts for item in (self.operator("−" if negative else "+"), part)]
         return self.row(signed if parts[0][0] else signed[1:])
 
-    def product(self, factors: list[Expr]) -> Text:
+    def product(self, factors: list[Expr]) -> Printed:
         if len(factors) == 1:
             return self.text(factors[0])
-        parts = [self.within(factors[0], Binding.POWER)]
+        parts = [self.within(factors[0], Precedence.POWER)]
         for before, factor in pairwise(factors):
             if factor.as_base_exp()[0].is_Number:
                 parts.append(self.operator("⋅"))
             elif _is_wordy(before) or _is_wordy(factor):
                 parts.append(self.operator(" "))
-            parts.append(self.within(factor, Binding.POWER))
-        return self.row(parts), Binding.PRODUCT
+            parts.append(self.within(factor, Precedence.POWER))
+        return self.row(parts), Precedence.PRODUCT
 
-    def fraction(self, above: list[Expr], below: list[Expr]) -> Text:
-        (top, top_binding), (bottom, bottom_binding) = self.product(above), self.product(below)
+    def fraction(self, above: list[Expr], below: list[Expr]) -> Printed:
+        (top, top_precedence), (bottom, bottom_precedence) = self.product(above), self.product(below)
         if not self.inline:
-            return self.stack(top, bottom), Binding.PRODUCT
-        top = top if top_binding >= Binding.PRODUCT else self.bracket(top)
-        bottom = bottom if bottom_binding > Binding.PRODUCT else self.bracket(bottom)
-        return self.row([top, self.operator("/"), bottom]), Binding.PRODUCT
+            return self.stack(top, bottom), Precedence.PRODUCT
+        top = top if top_precedence >= Precedence.PRODUCT else self.bracket(top)
+        bottom = bottom if bottom_precedence > Precedence.PRODUCT else self.bracket(bottom)
+        return self.row([top, self.operator("/"), bottom]), Precedence.PRODUCT
 
-    def power(self, base: Expr, exponent: Expr) -> Text:
-        return self.raised(base, self.flat(exponent)), Binding.POWER
+    def power(self, base: Expr, exponent: Expr) -> Printed:
+        return self.raised(base, self.flat(exponent)), Precedence.POWER
 
-    def root(self, radicand: Expr) -> Text:
+    def root(self, radicand: Expr) -> Printed:
         if self.inline and radicand.count_ops() > 12:  # a radical cannot break across lines
             return self.power(radicand, S.Half)
-        return self.radical(self(radicand)), Binding.POWER
+        return self.radical(self(radicand)), Precedence.POWER
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         if name in _FENCES:
-            return self.fence(self(args[0]), _FENCES[name]), Binding.ATOM
+            return self.fence(self(args[0]), _FENCES[name]), Precedence.ATOM
         if name == "exp" and self.digits and args[0].count_ops() < 7 and Symbol("e") not in self.notation.rank:
-            return self.scripts(self.identifier("e"), "", "" if args[0] == 1 else self.flat(args[0])), Binding.POWER
+            return self.scripts(self.identifier("e"), "", "" if args[0] == 1 else self.flat(args[0])), Precedence.POWER
         spelling = {"log": "ln", "LambertW": "W"}.get(name) or self.FUNCTIONS.get(name, name)
         head = self.symbol(Symbol(spelling)) if len(name_parts(spelling)[0]) == 1 else self.upright(spelling)
-        return self.row([head, self.bracket(self.listed([self(arg) for arg in args]))]), Binding.POWER
+        return self.row([head, self.bracket(self.listed([self(arg) for arg in args]))]), Precedence.POWER
 
-    def conditional(self, expr: Piecewise) -> Text:
+    def conditional(self, expr: Piecewise) -> Printed:
         rows = [(self(value), "" if test is S.true else self.flat(test)) for value, test in expr.args]
         if not self.inline:
             otherwise = self._phrase("otherwise")
-            return self.cases([(value, test or otherwise) for value, test in rows]), Binding.PRODUCT
+            return self.cases([(value, test or otherwise) for value, test in rows]), Precedence.PRODUCT
         branches = [self.row([value, self._phrase("if" if test else "otherwise"), test]) for value, test in rows]
-        return self.bracket(self.listed(branches)), Binding.ATOM
+        return self.bracket(self.listed(branches)), Precedence.ATOM
 
     def _phrase(self, word: str) -> str:
         return self.word(self.phrases.get(word, word))
 
-    def relation(self, left: str, operator: str, right: str) -> Text:
-        return self.row([left, self.operator(_RELATIONS.get(operator, operator)), right]), Binding.RELATION
+    def relation(self, left: str, operator: str, right: str) -> Printed:
+        return self.row([left, self.operator(_RELATIONS.get(operator, operator)), right]), Precedence.RELATION
 
-    def logic(self, word: str, operands: list[str]) -> Text:
+    def logic(self, word: str, operands: list[str]) -> Printed:
         joint = self._phrase(word)
         if word == "not":
-            return self.row([joint, self.bracket(operands[0])]), Binding.LOGIC
-        return self.row([part for operand in operands for part in (joint, operand)][1:]), Binding.LOGIC
+            return self.row([joint, self.bracket(operands[0])]), Precedence.LOGIC
+        return self.row([part for operand in operands for part in (joint, operand)][1:]), Precedence.LOGIC
 
 
 def _is_long(number: Expr) -> bool:

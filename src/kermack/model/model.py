@@ -21,12 +21,12 @@ from kermack.model.parts import (
     TIME,
     Assignments,
     Compartment,
+    ConstantMatrix,
     Definition,
     Family,
     Flow,
     Parameter,
     Pulse,
-    Table,
     Trigger,
 )
 from kermack.model.presentation import Presentable
@@ -51,7 +51,7 @@ class Model(Presentable):
     notation: Notation = field(default_factory=Notation)
     notices: tuple[Message, ...] = ()
     families: tuple[Family, ...] = ()  # the indexed names of a model with groups
-    tables: tuple[Table, ...] = ()
+    tables: tuple[ConstantMatrix, ...] = ()
     indexed_lines: tuple[str, ...] = ()  # its equations, flows and definitions as typed, before indices are expanded
 
     def __repr__(self) -> str:

@@ -107,7 +107,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Table:
+class ConstantMatrix:
     """A matrix of numbers, such as contact rates. Its entries stand in formulas as numbers, and are not parameters."""
 
     name: str

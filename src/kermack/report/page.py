@@ -76,7 +76,7 @@ class Ruler(TypesetPrinter):
 
 
 @dataclass(frozen=True)
-class Line:
+class DisplayLine:
     """Lines are aligned between `left` and `right`."""
 
     left: Formula
@@ -100,7 +100,7 @@ class Breaker:
     def width(self, *parts: Any) -> float:
         return len(self._ruler(Formula(parts))) / _UNITS
 
-    def displays(self, rows: Sequence[Formula]) -> list[list[Line]]:
+    def displays(self, rows: Sequence[Formula]) -> list[list[DisplayLine]]:
         """The lines of the rows, then those of each round of definitions."""
         displays = []
         while rows:
@@ -115,7 +115,7 @@ class Breaker:
         cut = cut if self.width(*row.parts[:cut]) < self.line / 3 else 0
         return row.parts[:cut], row.parts[cut:]
 
-    def _lines(self, left: tuple[Any, ...], right: tuple[Any, ...], room: float) -> list[Line]:
+    def _lines(self, left: tuple[Any, ...], right: tuple[Any, ...], room: float) -> list[DisplayLine]:
         lines: list[list[Any]] = [[]]
         for segment in _segments(right):
             whole = self.width(*segment) <= room and all(getattr(part, "cols", 0) <= MAX_COLUMNS for part in segment)
@@ -124,7 +124,7 @@ class Breaker:
                 if lines[-1] and self.width(*lines[-1], *piece) > room:
                     lines.append([] if starts else [Sign("\u2003")])
                 lines[-1] += piece
-        return [Line(Formula(() if i else left), Formula(tuple(line))) for i, line in enumerate(lines)]
+        return [DisplayLine(Formula(() if i else left), Formula(tuple(line))) for i, line in enumerate(lines)]
 
     def _pieces(self, parts: Sequence[Any], room: float) -> list[list[Any]]:
         """Runs of parts that must stay together, each at most `room` wide. A sign stays with what follows it."""

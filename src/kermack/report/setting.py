@@ -9,13 +9,13 @@ from typing import Any
 
 from sympy import Basic, Expr, MatrixBase, S, Symbol
 
-from kermack.formats.infix import Binding, InfixPrinter, Text
+from kermack.formats.infix import InfixPrinter, Precedence, Printed
 from kermack.formats.typeset import TypesetPrinter
 from kermack.model.message import Message
 from kermack.model.notation import Notation
-from kermack.report import text as texts
 from kermack.report.catalogue import Span, Words
 from kermack.report.formula import RELATIONS, Fenced, Formula, Rounded, Scripts, Sign, Stacked, Terms, Word
+from kermack.report.text import Styled, Text
 
 DIGITS = 6
 ASCII = {
@@ -70,7 +70,7 @@ class Setter:
         if isinstance(part, Scripts):
             if isinstance(part.base, Expr) and part.below is None:
                 return printer.raised(part.base, self(part.above))
-            base = printer.within(part.base, Binding.ATOM) if isinstance(part.base, Expr) else self._part(part.base)
+            base = printer.within(part.base, Precedence.ATOM) if isinstance(part.base, Expr) else self._part(part.base)
             return printer.scripts(base, self(part.below), self(part.above))
         if not printer.inline:
             return printer.stack(self(part.top), self(part.bottom))
@@ -155,26 +155,28 @@ class PlainPrinter(TypesetPrinter):
     def symbol(self, symbol: Symbol) -> str:
         return str(symbol.name).replace("^*", "*")
 
-    def number(self, digits: str) -> Text:
-        return digits.replace(".", self.point).replace("e-0", "e-").replace("e+0", "e").replace("e+", "e"), Binding.ATOM
+    def number(self, digits: str) -> Printed:
+        return digits.replace(".", self.point).replace("e-0", "e-").replace("e+0", "e").replace(
+            "e+", "e"
+        ), Precedence.ATOM
 
-    def product(self, factors: list[Expr]) -> Text:
+    def product(self, factors: list[Expr]) -> Printed:
         if len(factors) == 1:
             return self.text(factors[0])
-        parts = [self.within(factor, Binding.POWER) for factor in factors]
-        return (" " if any(part.endswith("*") for part in parts) else "*").join(parts), Binding.PRODUCT
+        parts = [self.within(factor, Precedence.POWER) for factor in factors]
+        return (" " if any(part.endswith("*") for part in parts) else "*").join(parts), Precedence.PRODUCT
 
-    def power(self, base: Expr, exponent: Expr) -> Text:
+    def power(self, base: Expr, exponent: Expr) -> Printed:
         return InfixPrinter.power(self, base, exponent)
 
     def raised(self, base: Expr, exponent: str) -> str:
-        return self.scripts(self.within(base, Binding.ATOM), "", exponent)
+        return self.scripts(self.within(base, Precedence.ATOM), "", exponent)
 
-    def root(self, radicand: Expr) -> Text:
+    def root(self, radicand: Expr) -> Printed:
         return InfixPrinter.root(self, radicand)
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
-        return self.FUNCTIONS.get(name, name) + self.bracket(self.listed([self(arg) for arg in args])), Binding.ATOM
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
+        return self.FUNCTIONS.get(name, name) + self.bracket(self.listed([self(arg) for arg in args])), Precedence.ATOM
 
 
 def _is_joined(before: str, after: str) -> bool:
@@ -182,13 +184,13 @@ def _is_joined(before: str, after: str) -> bool:
     return before == "d" or (after == "i" and before[-1].isdecimal())
 
 
-def plain_text(text: texts.Text, words: Words | None = None, notation: Notation | None = None) -> str:
+def plain_text(text: Text, words: Words | None = None, notation: Notation | None = None) -> str:
     """Any text of a document as a plain string, without its citations."""
     words = words or Words()
     setter = Setter(PlainPrinter, words, notation, inline=True)
 
     def flat(span: Span) -> str:
-        if isinstance(span, texts.Styled):
+        if isinstance(span, Styled):
             return "".join(map(flat, span.text))
         return setter(span).strip() if isinstance(span, Formula) else span if isinstance(span, str) else ""
 

@@ -9,9 +9,9 @@ from pathlib import Path, PureWindowsPath
 from sympy import Rational
 
 from kermack.formats.epi.indices import Indexing, Reference
-from kermack.formats.epi.source import Span, span_of, with_replacements
+from kermack.formats.epi.source import TextSpan, span_of, with_replacements
 from kermack.model.names import member_name
-from kermack.model.parts import Group, Table
+from kermack.model.parts import ConstantMatrix, Group
 
 MOST_NAMED_ENTRIES = 16  # a larger matrix of numbers is a table, and its entries are not parameters
 
@@ -20,10 +20,10 @@ _ROW = re.compile(r"\[([^][]*+)\]")
 _ROWS = re.compile(r"\[(?:\s*+\[[^][]*+\]\s*+[,;]?)++\s*+\]")
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,2})?", re.ASCII)
 
-Inlined = dict[Span, Span]  # the name of a file -> its matrix, as if typed
+Inlined = dict[TextSpan, TextSpan]  # the name of a file -> its matrix, as if typed
 
 
-def is_array(formula: Span) -> bool:
+def is_array(formula: TextSpan) -> bool:
     """Square brackets around one formula only group it."""
     text = formula.text
     if _FILE.fullmatch(text):
@@ -31,7 +31,9 @@ def is_array(formula: Span) -> bool:
     return text[:1] + text[-1:] == "[]" and len(formula.part(1, len(text) - 1).split(",;")) > 1
 
 
-def array_of(formula: Span, name: Reference, indexing: Indexing, folder: Path | None, inlined: Inlined) -> list[Span]:
+def array_of(
+    formula: TextSpan, name: Reference, indexing: Indexing, folder: Path | None, inlined: Inlined
+) -> list[TextSpan]:
     """The entries, row by row."""
     groups = [group for index in name.indices if (group := indexing.group_of(index))]
     if len(groups) not in (1, 2):
@@ -48,13 +50,15 @@ def array_of(formula: Span, name: Reference, indexing: Indexing, folder: Path | 
     return cells
 
 
-def _opened(formula: Span, groups: list[Group], folder: Path | None, inlined: Inlined) -> Span:
+def _opened(formula: TextSpan, groups: list[Group], folder: Path | None, inlined: Inlined) -> TextSpan:
     if (match := _FILE.fullmatch(formula.text)) and formula not in inlined:
         inlined[formula] = span_of(_from_file(formula, match["name"], groups, folder), match["name"])
     return inlined.get(formula, formula)
 
 
-def table_of(formula: Span, name: Reference, indexing: Indexing, folder: Path | None, inlined: Inlined) -> Table | None:
+def table_of(
+    formula: TextSpan, name: Reference, indexing: Indexing, folder: Path | None, inlined: Inlined
+) -> ConstantMatrix | None:
     """The matrix as a table, if it is large and holds numbers only."""
     if len(name.indices) != 2 or [shift for _, shift in name.slots] != [0, 0] or not is_array(formula):
         return None
@@ -71,17 +75,17 @@ def table_of(formula: Span, name: Reference, indexing: Indexing, folder: Path | 
         return None
     values = {text: Rational(*Decimal(text).as_integer_ratio()) for text in set(texts)}
     rows = tuple(tuple(values[text] for text in texts[k : k + width]) for k in range(0, len(texts), width))
-    return Table(name.stem, (down, across), rows, formula.comment)
+    return ConstantMatrix(name.stem, (down, across), rows, formula.comment)
 
 
-def _counted(parts: list[Span], group: Group, whole: Span, what: str) -> list[Span]:
+def _counted(parts: list[TextSpan], group: Group, whole: TextSpan, what: str) -> list[TextSpan]:
     if len(parts) != len(group.labels):
         hint = "Entries are separated by commas, and decimals take a point."
         raise whole.error(f"This has {len(parts)} {what}, but {group.name} has {len(group.labels)} labels.", hint)
     return parts
 
 
-def _from_file(formula: Span, name: str, groups: list[Group], folder: Path | None) -> str:
+def _from_file(formula: TextSpan, name: str, groups: list[Group], folder: Path | None) -> str:
     from kermack.formats.tables.matrix import read_matrix
 
     if folder is None:

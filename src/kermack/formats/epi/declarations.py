@@ -10,7 +10,7 @@ from sympy import Symbol
 from kermack.formats.epi.grammar import tokens
 from kermack.formats.epi.indices import Indexing
 from kermack.formats.epi.scope import Scope
-from kermack.formats.epi.source import Span
+from kermack.formats.epi.source import TextSpan
 from kermack.formats.epi.statements import Arrow, Binding, Statements
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
@@ -26,7 +26,7 @@ def declare(statements: Statements, file: str, indexing: Indexing) -> Scope:
                 raise name.error("This defines a name, and is no equation.", f"Write d{match[1] or match[2]}/dt.")
         raise KermackError("There is no equation.", Place(file), "Write one such as dS/dt = -beta*S*I.")
     scope = Scope(indexing=indexing)
-    declared: dict[str, Span] = {}
+    declared: dict[str, TextSpan] = {}
     equations = [item.name for item in statements.motion if isinstance(item, Binding)]
     for name in equations:
         _declare(name, declared)
@@ -46,7 +46,7 @@ def declare(statements: Statements, file: str, indexing: Indexing) -> Scope:
     return scope
 
 
-def _declare(name: Span, declared: dict[str, Span]) -> None:
+def _declare(name: TextSpan, declared: dict[str, TextSpan]) -> None:
     key = spelled_out(name.text)
     if key in _RESERVED:
         raise name.error(f"'{key}' {_RESERVED[key]}, so it cannot be defined.", "Choose another name.")
@@ -87,7 +87,7 @@ def promote_initial_values(statements: Statements, scope: Scope) -> None:
             del scope.symbols[key]
 
 
-def _stem(binding: Binding, scope: Scope) -> Span | None:
+def _stem(binding: Binding, scope: Scope) -> TextSpan | None:
     """The `S` of `S0` or `S_0`, if it is a compartment."""
     text = binding.name.text
     stems = [

@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from kermack.formats.epi.declarations import declare, promote_initial_values
 from kermack.formats.epi.groups import expand_groups
 from kermack.formats.epi.reader import parse
-from kermack.formats.epi.source import Span, with_replacements
+from kermack.formats.epi.source import TextSpan, with_replacements
 from kermack.formats.epi.statements import Binding, read_statements
 from kermack.formats.epi.writer import write_epi
 from kermack.formats.infix import InfixPrinter
@@ -74,7 +74,7 @@ def _bindings(model: Model) -> dict[Key, Binding]:
     return found
 
 
-def _spot(binding: Binding) -> Span:
+def _spot(binding: Binding) -> TextSpan:
     """Where the value stands or is missing. All the copies of an indexed line share it."""
     return replace(binding.formula or binding.name, bound=(), stands_for="")
 
@@ -82,7 +82,7 @@ def _spot(binding: Binding) -> Span:
 def _edited(model: Model, changes: Mapping[tuple[Symbol, bool], Expr]) -> str:
     bindings, write = _bindings(model), InfixPrinter()
     wanted = {(spelled_out(symbol.name), is_start): write(value) for (symbol, is_start), value in changes.items()}
-    sharing: dict[Span, set[str | None]] = {}
+    sharing: dict[TextSpan, set[str | None]] = {}
     for key, each in bindings.items():
         sharing.setdefault(_spot(each), set()).add(wanted.get(key))
     replacements, added = {}, []

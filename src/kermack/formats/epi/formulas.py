@@ -16,7 +16,7 @@ from sympy.logic.boolalg import Boolean
 from kermack.formats.epi import grammar
 from kermack.formats.epi.indices import Bound
 from kermack.formats.epi.scope import FUNCTIONS, Scope
-from kermack.formats.epi.source import SUPERSCRIPTS, Span
+from kermack.formats.epi.source import SUPERSCRIPTS, TextSpan
 from kermack.model.arithmetic import applied, bounded, checked, power
 from kermack.model.branches import scaled
 from kermack.model.errors import KermackError
@@ -34,12 +34,14 @@ _RELATIONS = {"≤": "<=", "≥": ">=", "≠": "!=", "=": "=="}
 _DIGITS = str.maketrans(SUPERSCRIPTS, "0123456789-")
 
 
-class Formula:
+class EpiFormula:
     """One formula, read in a scope."""
 
-    def __init__(self, span: Span, scope: Scope, caller: Formula | None = None, local: Mapping[str, Expr] = {}) -> None:
+    def __init__(
+        self, span: TextSpan, scope: Scope, caller: EpiFormula | None = None, local: Mapping[str, Expr] = {}
+    ) -> None:
         self.span, self.scope, self.local = span, scope, local
-        self.root: Formula = caller.root if caller else self
+        self.root: EpiFormula = caller.root if caller else self
         self.depth: int = caller.depth if caller else 0
         self.calls = 0
         self.bound: Bound = dict(span.bound)
@@ -264,7 +266,7 @@ class Formula:
         self.root.calls += 1
         if self.root.calls > MAX_CALLS or self.depth > MAX_DEPTH // 2:
             raise KermackError(f"'{name}' calls itself, or its calls pass the limit of {MAX_CALLS:,}.")
-        return bounded(Formula(own.formula, self.scope, self, dict(zip(own.arguments, args, strict=True))).value())
+        return bounded(EpiFormula(own.formula, self.scope, self, dict(zip(own.arguments, args, strict=True))).value())
 
     def _on_comparison(self, children: list[Node]) -> Boolean:
         sides = pairwise(map(self._quantity, children[::2]))

@@ -9,7 +9,7 @@ from itertools import pairwise
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
-from kermack.formats.epi.source import SUPERSCRIPTS, Span
+from kermack.formats.epi.source import SUPERSCRIPTS, TextSpan
 from kermack.model.errors import KermackError
 
 MAX_NESTING = 50
@@ -61,7 +61,7 @@ def _parser() -> Lark:
     return Lark(_GRAMMAR, parser="lalr", lexer="basic")
 
 
-def tokens(formula: Span) -> list[Token]:
+def tokens(formula: TextSpan) -> list[Token]:
     try:
         found = list(_parser().lex(formula.text))
     except UnexpectedCharacters as error:
@@ -77,7 +77,7 @@ def tokens(formula: Span) -> list[Token]:
     return found
 
 
-def _check_brackets(formula: Span, found: list[Token]) -> None:
+def _check_brackets(formula: TextSpan, found: list[Token]) -> None:
     opened: list[Token] = []
     for token in found:
         if token in ("(", "[", "{"):
@@ -90,7 +90,7 @@ def _check_brackets(formula: Span, found: list[Token]) -> None:
         raise fault(formula, opened[-1], f"This '{opened[-1]}' is never closed.")
 
 
-def tree(formula: Span, stream: Iterable[Token]) -> Tree | Token:
+def tree(formula: TextSpan, stream: Iterable[Token]) -> Tree | Token:
     parser = _parser().parse_interactive("")
     last = None
     try:
@@ -107,5 +107,5 @@ def tree(formula: Span, stream: Iterable[Token]) -> Tree | Token:
         raise fault(formula, last, f"The formula ends too soon, after '{last}'.") from None
 
 
-def fault(formula: Span, token: Token, cause: str, hint: str = "") -> KermackError:
+def fault(formula: TextSpan, token: Token, cause: str, hint: str = "") -> KermackError:
     return KermackError(cause, formula.place(token.start_pos or 0, len(token)), hint)

@@ -11,7 +11,7 @@ from typing import TypeVar
 from kermack.formats.epi.arrays import array_of, is_array, table_of
 from kermack.formats.epi.grammar import NAME
 from kermack.formats.epi.indices import REFERENCE, UNBOUND, Bound, Indexing, Reference
-from kermack.formats.epi.source import Span
+from kermack.formats.epi.source import TextSpan
 from kermack.formats.epi.statements import Arrow, Binding, Event, Statements
 from kermack.model.errors import KermackError
 from kermack.model.names import member_name, spelled_out, suggestion
@@ -40,7 +40,7 @@ def expand_groups(statements: Statements, folder: Path | None) -> Indexing:
     return expansion.indexing
 
 
-def _names(item: Binding | Arrow) -> list[Span]:
+def _names(item: Binding | Arrow) -> list[TextSpan]:
     return [item.name] if isinstance(item, Binding) else [end for end in (item.source, item.target) if end]
 
 
@@ -65,7 +65,7 @@ def _declared(statements: Statements) -> Indexing:
     return indexing
 
 
-def _labels(line: Span) -> tuple[str, ...]:
+def _labels(line: TextSpan) -> tuple[str, ...]:
     labels: list[str] = []
     for part in line.split(",;"):
         if run := _RUN.fullmatch(part.text):
@@ -83,7 +83,7 @@ def _labels(line: Span) -> tuple[str, ...]:
     return tuple(labels)
 
 
-def free_indices(indexing: Indexing, formula: Span) -> list[str]:
+def free_indices(indexing: Indexing, formula: TextSpan) -> list[str]:
     """The indices of a formula that stand outside every sum."""
     text, found = formula.text, []
     sums = [match.start() for match in re.finditer(r"\bsum\s*\(", text)]
@@ -105,10 +105,10 @@ class _Expansion:
         self.owners: dict[str, tuple[str, tuple[str, ...] | None]] = {}
         self.count = 0
 
-    def has_index(self, name: Span) -> bool:
+    def has_index(self, name: TextSpan) -> bool:
         return bool(free_indices(self.indexing, name))
 
-    def reference(self, name: Span | None) -> Reference | None:
+    def reference(self, name: TextSpan | None) -> Reference | None:
         if name is None or "[" not in name.text:
             return None
         try:
@@ -129,11 +129,11 @@ class _Expansion:
     def _generality(self, item: Binding | Arrow) -> int:
         return len(self._indices(_names(item)))
 
-    def _indices(self, names: Iterable[Span | None]) -> list[str]:
+    def _indices(self, names: Iterable[TextSpan | None]) -> list[str]:
         references = filter(None, map(self.reference, names))
         return list(dict.fromkeys(index for reference in references for index in reference.indices))
 
-    def _bindings(self, indices: list[str], where: Span, outer: Bound = UNBOUND) -> Iterator[Bound]:
+    def _bindings(self, indices: list[str], where: TextSpan, outer: Bound = UNBOUND) -> Iterator[Bound]:
         try:
             for bound in self.indexing.bindings([index for index in indices if index not in outer], outer):
                 self.count += bool(bound)
@@ -143,7 +143,7 @@ class _Expansion:
         except KermackError as error:
             raise error.at(where.place()) from None
 
-    def _scalar(self, name: Span, bound: Bound) -> Span | None:
+    def _scalar(self, name: TextSpan, bound: Bound) -> TextSpan | None:
         if (reference := self.reference(name)) is None:
             return name
         if (scalar := self.indexing.name(reference, bound)) is None:

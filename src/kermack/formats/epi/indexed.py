@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from kermack.formats.epi.indices import REFERENCE
 from kermack.formats.epi.scope import Scope
-from kermack.formats.epi.source import Span
+from kermack.formats.epi.source import TextSpan
 from kermack.formats.epi.statements import Arrow, Statements
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.names import spelled_out
 
 
-def members_named(name: Span, scope: Scope) -> list[Span]:
+def members_named(name: TextSpan, scope: Scope) -> list[TextSpan]:
     """The scalar names that `E[i]`, `E[old]` or plain `E` stands for."""
     indexing, key = scope.indexing, spelled_out(name.text)
     if key in indexing.members and key not in scope.compartments:

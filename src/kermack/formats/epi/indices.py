@@ -14,7 +14,7 @@ from kermack.formats.epi.grammar import NAME
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.names import member_name, spelled_out, suggestion
-from kermack.model.parts import Family, Group, Table
+from kermack.model.parts import ConstantMatrix, Family, Group
 
 MAX_COMBINATIONS = 1_000_000  # of indices, in one model
 
@@ -60,14 +60,14 @@ class Indexing:
     shapes: dict[str, tuple[Group, ...]] = field(default_factory=dict)  # by the spelled-out stem, as are the next two
     members: dict[str, dict[tuple[str, ...], str]] = field(default_factory=dict)
     stems: dict[str, str] = field(default_factory=dict)  # as first typed
-    tables: dict[str, Table] = field(default_factory=dict)
+    tables: dict[str, ConstantMatrix] = field(default_factory=dict)
     references: dict[str, Reference] = field(default_factory=dict)
     combinations: int = 0
 
     @classmethod
     def of(cls, model: Model) -> Indexing:
         indexing = cls(tables={spelled_out(table.name): table for table in model.tables})
-        parts: tuple[Family | Table, ...] = (*model.families, *model.tables)
+        parts: tuple[Family | ConstantMatrix, ...] = (*model.families, *model.tables)
         for part in parts:
             indexing.groups |= {group.name: group for group in part.groups}
             indexing.shapes[spelled_out(part.name)] = part.groups

@@ -11,12 +11,12 @@ from sympy import Expr, Symbol, oo
 
 from kermack.formats.epi.arrays import with_files_inlined
 from kermack.formats.epi.declarations import declare, promote_initial_values
-from kermack.formats.epi.formulas import Formula
+from kermack.formats.epi.formulas import EpiFormula
 from kermack.formats.epi.groups import expand_groups, free_indices
 from kermack.formats.epi.indexed import members_named, with_groups
 from kermack.formats.epi.indices import Indexing
 from kermack.formats.epi.scope import FUNCTIONS, Scope
-from kermack.formats.epi.source import Span, span_of
+from kermack.formats.epi.source import TextSpan, span_of
 from kermack.formats.epi.starts import with_starts_named
 from kermack.formats.epi.statements import Arrow, Binding, Event, Statements, read_statements
 from kermack.formats.files import plain_lines
@@ -81,7 +81,7 @@ def scope_of(model: Model, *extra: Symbol) -> Scope:
 def parse_expression(text: str, model: Model, origin: str = "The expression") -> Expr:
     """A formula over the model's names. `origin` is what errors call it, such as the flag that gave it."""
     scope = scope_of(model)
-    value = Formula(span_of(text, origin), scope).value()
+    value = EpiFormula(span_of(text, origin), scope).value()
     return value.xreplace({stand_in: model.initial[state] for state, stand_in in scope.starts.items()})
 
 
@@ -99,15 +99,15 @@ def with_settings(model: Model, settings: Mapping[str, str | float | Expr]) -> M
     return with_values(model, values)
 
 
-def _constant(span: Span) -> Expr:
+def _constant(span: TextSpan) -> Expr:
     scope = Scope()
-    value = Formula(span, scope).value()
+    value = EpiFormula(span, scope).value()
     if not value.is_number:
         raise span.error(f"'{span.text}' is not a number.")
     return value
 
 
-def _compartment(name: Span, scope: Scope, purpose: str) -> Symbol:
+def _compartment(name: TextSpan, scope: Scope, purpose: str) -> Symbol:
     if spelled_out(name.text) not in scope.compartments:
         hint = suggestion(name.text, sorted(scope.symbols[key].name for key in scope.compartments))
         raise name.error(f"{purpose} '{name.text}', which is not a compartment.", hint)
@@ -124,9 +124,9 @@ def _motion(statements: Statements, scope: Scope) -> tuple[dict[Symbol, Compartm
             if name and symbol not in compartments:
                 compartments[symbol] = Compartment(symbol, place=name.place())
         if isinstance(item, Arrow):
-            flows.append(Flow(symbols[0], symbols[1], Formula(item.rate, scope).value(), item.rate.place()))
+            flows.append(Flow(symbols[0], symbols[1], EpiFormula(item.rate, scope).value(), item.rate.place()))
         elif item.formula is not None:
-            terms = Formula(item.formula, scope).terms()
+            terms = EpiFormula(item.formula, scope).terms()
             comment, place = item.name.comment, item.formula.place()
             compartments[symbols[0]] = replace(compartments[symbols[0]], terms=terms, description=comment, place=place)
     return compartments, flows
@@ -136,7 +136,7 @@ def _bindings(statements: Statements, scope: Scope) -> tuple[list[Parameter], li
     parameters, definitions = [], []
     for binding in statements.bindings:
         symbol, comment = scope.symbols[spelled_out(binding.name.text)], binding.name.comment
-        value = Formula(binding.formula, scope).value() if binding.formula else None
+        value = EpiFormula(binding.formula, scope).value() if binding.formula else None
         place = (binding.formula or binding.name).place()
         if value is None or value.is_number:
             declared = _range(binding.range) if binding.range else None
@@ -148,7 +148,7 @@ def _bindings(statements: Statements, scope: Scope) -> tuple[list[Parameter], li
     return parameters, definitions
 
 
-def _range(span: Span) -> Range:
+def _range(span: TextSpan) -> Range:
     inside = span.part(1, len(span.text) - 1)
     ends = inside.split(";" if ";" in inside.text else ",")
     if len(ends) != 2:
@@ -171,10 +171,10 @@ def _event(event: Event, scope: Scope) -> Pulse | Trigger:
         state = _compartment(binding.name, scope, "This assigns to")
         if state in assignments:
             raise binding.name.error(f"'{state}' is assigned twice at the same moment.")
-        assignments[state] = binding.formula and Formula(binding.formula, scope).value()
+        assignments[state] = binding.formula and EpiFormula(binding.formula, scope).value()
     if event.condition:
-        return Trigger(Formula(event.condition, scope).condition(), tuple(assignments.items()), event.line.place())
-    period, first = (span and Formula(span, scope).value() for span in (event.period, event.first))
+        return Trigger(EpiFormula(event.condition, scope).condition(), tuple(assignments.items()), event.line.place())
+    period, first = (span and EpiFormula(span, scope).value() for span in (event.period, event.first))
     return Pulse(period if first is None else first, period, tuple(assignments.items()), event.line.place())
 
 
@@ -189,7 +189,7 @@ def _with_initial_values(
             raise binding.name.error(f"{old.symbol}(0) is already given on line {old.initial_place.line}.")
         result[old.symbol] = replace(
             old,
-            initial=Formula(binding.formula, scope).value(),
+            initial=EpiFormula(binding.formula, scope).value(),
             range=_range(binding.range) if binding.range else NON_NEGATIVE,
             description=old.description or binding.name.comment,
             initial_place=binding.formula.place(),
@@ -209,7 +209,7 @@ def _with_directives(model: Model, statements: Statements, scope: Scope) -> Mode
         infected = tuple(state for state in model.states if state in named)
     if line := lines.get("new infections"):
         new_infections = tuple(
-            Formula(span.at(bound), scope).value()
+            EpiFormula(span.at(bound), scope).value()
             for span in line.split(",;") or [line]
             for bound in scope.indexing.bindings(free_indices(scope.indexing, span))
         )

@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 
 from kermack.formats.epi.grammar import fault
 from kermack.formats.epi.indices import REFERENCE, Indexing
-from kermack.formats.epi.source import Span
+from kermack.formats.epi.source import TextSpan
 from kermack.formats.epi.statements import Binding
 from kermack.model.branches import conditional
 from kermack.model.errors import Place
@@ -57,7 +57,7 @@ class Scope:
     trees: dict[tuple[str, tuple[str, ...]], Tree | Token] = field(default_factory=dict)  # of formulas read many times
     repeated: dict[tuple[str, int], dict[object, Expr]] = field(default_factory=dict)  # factors that sums share
 
-    def resolved(self, formula: Span, tokens: list[Token], local: tuple[str, ...] = ()) -> Iterator[Token]:
+    def resolved(self, formula: TextSpan, tokens: list[Token], local: tuple[str, ...] = ()) -> Iterator[Token]:
         """The tokens with functions and initial values marked, `(t)` dropped, and names such as `βSI` split."""
         index = 0
         while index < len(tokens):
@@ -85,7 +85,7 @@ class Scope:
             index += 3 * (is_start or (key in self.of_time and after == ["(", "t", ")"]))
             yield Token.new_borrow_pos("INITIAL", last.value, last) if is_start else last
 
-    def _check_not_prose(self, formula: Span, tokens: list[Token], index: int) -> None:
+    def _check_not_prose(self, formula: TextSpan, tokens: list[Token], index: int) -> None:
         """Values copied from a table, as `5 x 10^-5` and `0.1 per day`, would pass for products with new parameters."""
         if not index or not _PROSE.fullmatch(name := tokens[index]) or self._knows(name):
             return
@@ -97,7 +97,7 @@ class Scope:
         elif all(token.type != "NAME" for token in tokens[:index]):
             raise fault(formula, name, "A value takes no unit.", "Put it in a comment, as in 0.1  # per day.")
 
-    def _check_not_a_call(self, formula: Span, name: Token, after: list[Token]) -> None:
+    def _check_not_a_call(self, formula: TextSpan, name: Token, after: list[Token]) -> None:
         """`k(1 - x)` is a product. With no line for `k`, `k(t)`, `k(x)` and `exp x` were more likely meant as calls."""
         if self._knows(name) or name in ("t", "pi", "π") or not after:
             return
@@ -108,7 +108,7 @@ class Scope:
             hint = f"Add a line '{call} = …', or write {name}*{after[1]} for the product."
             raise fault(formula, name, f"'{name}' is not a function that the model defines.", hint)
 
-    def _indexed(self, formula: Span, name: Token) -> Token | None:
+    def _indexed(self, formula: TextSpan, name: Token) -> Token | None:
         """`S[i]` with any `(t)` or `(0)`, as one token. After a name without indices, brackets are a factor."""
         match = REFERENCE.match(formula.text, name.start_pos or 0) if self.indexing.groups else None
         if match is None or (spelled_out(name) not in self.indexing.shapes and self._knows(name)):
@@ -125,7 +125,7 @@ class Scope:
         key = spelled_out(name)
         return key in self.symbols and self.symbols[key] not in self.unvalued
 
-    def _factors(self, formula: Span, name: Token) -> list[Token]:
+    def _factors(self, formula: TextSpan, name: Token) -> list[Token]:
         if spelled_out(name) in self.symbols or name in ("t", "pi", "inf") or len(name) > _LONGEST_PRODUCT:
             return [name]
         if self.indexing.group_of(name) or spelled_out(name) in self.indexing.shapes:

@@ -19,7 +19,7 @@ _CARRIES_ON = re.compile(r"\s*[-+*/](?!>)")
 
 
 @dataclass(frozen=True)
-class Span:
+class TextSpan:
     """A stretch of one logical line, which may cover several lines of the file."""
 
     file: str
@@ -36,24 +36,24 @@ class Span:
     def text(self) -> str:
         return self.stands_for or self.plain[self.start : self.end]
 
-    def at(self, bound: Mapping[str, int]) -> Span:
+    def at(self, bound: Mapping[str, int]) -> TextSpan:
         return replace(self, bound=tuple(bound.items())) if bound else self
 
-    def part(self, start: int, end: int | None = None) -> Span:
+    def part(self, start: int, end: int | None = None) -> TextSpan:
         """The stretch between two offsets into `text`, without the space around it."""
         inner = self.plain[self.start + start : self.end if end is None else min(self.end, self.start + end)]
         first = self.start + start + len(inner) - len(inner.lstrip())
         last = first + len(inner.strip())
-        return Span(self.file, self.first_line, self.typed, self.plain, self.comment, first, last, self.bound)
+        return TextSpan(self.file, self.first_line, self.typed, self.plain, self.comment, first, last, self.bound)
 
-    def group(self, match: re.Match[str], name: str) -> Span:
+    def group(self, match: re.Match[str], name: str) -> TextSpan:
         return self.part(*match.span(name))
 
-    def with_character(self, offset: int, character: str) -> Span:
+    def with_character(self, offset: int, character: str) -> TextSpan:
         position = self.start + offset
         return replace(self, plain=self.plain[:position] + character + self.plain[position + 1 :])
 
-    def split(self, separators: str) -> list[Span]:
+    def split(self, separators: str) -> list[TextSpan]:
         """The stretches between those separators that stand outside brackets."""
         depth, cuts = 0, [-1]
         for mark in re.finditer(rf'"[^"\n]*"|[][(){{}}{separators}]', self.text):
@@ -75,16 +75,16 @@ class Span:
         return KermackError(cause, self.place(), hint)
 
 
-def span_of(text: str, file: str, line: int = 0, comment: str = "") -> Span:
+def span_of(text: str, file: str, line: int = 0, comment: str = "") -> TextSpan:
     plain = text if text.isascii() else "".join(map(_plain, text))
-    return Span(file, line, text, plain, comment, 0, len(text)).part(0)
+    return TextSpan(file, line, text, plain, comment, 0, len(text)).part(0)
 
 
-def with_replacements(text: str, replacements: Mapping[Span, str]) -> str:
+def with_replacements(text: str, replacements: Mapping[TextSpan, str]) -> str:
     """`text` with other text in the place of spans that were read from it."""
     offsets = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
 
-    def offset(span: Span, position: int) -> int:
+    def offset(span: TextSpan, position: int) -> int:
         place = span.place(position)
         return offsets[place.line - 1] + place.column - 1
 
@@ -104,7 +104,7 @@ def _plain(character: str) -> str:
     return folded if len(folded) == 1 else character
 
 
-def logical_lines(text: str, file: str, prose: re.Pattern[str]) -> Iterator[Span]:
+def logical_lines(text: str, file: str, prose: re.Pattern[str]) -> Iterator[TextSpan]:
     """Lines without comments, joined where a formula goes on. A line that matches `prose` stands alone."""
     lines = text.split("\n")
     index = 0

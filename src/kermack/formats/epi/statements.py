@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from kermack.formats.epi.grammar import NAME
-from kermack.formats.epi.source import Span, logical_lines
+from kermack.formats.epi.source import TextSpan, logical_lines
 from kermack.model.errors import KermackError
 from kermack.model.names import near_match, spelled_out
 
@@ -46,43 +46,43 @@ _DECIMAL_COMMA = re.compile(r"=\s*+-?(?P<whole>\d+),(?P<fraction>\d+)(?=(?:[eE][
 class Binding:
     """`name = formula`, with the range or the arguments that were typed with it."""
 
-    name: Span
-    formula: Span | None
-    range: Span | None = None
+    name: TextSpan
+    formula: TextSpan | None
+    range: TextSpan | None = None
     arguments: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Arrow:
-    source: Span | None
-    target: Span | None
-    rate: Span
+    source: TextSpan | None
+    target: TextSpan | None
+    rate: TextSpan
 
 
 @dataclass(frozen=True)
 class Event:
     """`every period from first`, `at first` or `when condition`, and what it assigns."""
 
-    line: Span
+    line: TextSpan
     assignments: tuple[Binding, ...]
-    period: Span | None = None
-    first: Span | None = None
-    condition: Span | None = None
+    period: TextSpan | None = None
+    first: TextSpan | None = None
+    condition: TextSpan | None = None
 
 
 @dataclass
 class Statements:
-    directives: dict[str, Span] = field(default_factory=dict)
+    directives: dict[str, TextSpan] = field(default_factory=dict)
     motion: list[Binding | Arrow] = field(default_factory=list)  # equations and flows, in the order typed
     bindings: list[Binding] = field(default_factory=list)
     functions: list[Binding] = field(default_factory=list)
     initial: list[Binding] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    groups: list[tuple[Span, Span]] = field(default_factory=list)  # a name and its labels
-    indices: list[tuple[Span, Span]] = field(default_factory=list)  # names and their group
-    inlined: dict[Span, Span] = field(default_factory=dict)  # the matrix that each named file holds
+    groups: list[tuple[TextSpan, TextSpan]] = field(default_factory=list)  # a name and its labels
+    indices: list[tuple[TextSpan, TextSpan]] = field(default_factory=list)  # names and their group
+    inlined: dict[TextSpan, TextSpan] = field(default_factory=dict)  # the matrix that each named file holds
 
-    def formulas(self) -> Iterator[Span]:
+    def formulas(self) -> Iterator[TextSpan]:
         """Every formula, those of the equations first."""
         for item in self.motion:
             yield item.rate if isinstance(item, Arrow) else item.formula  # type: ignore[misc]
@@ -122,7 +122,7 @@ def _with_ranges_joined(bindings: list[Binding]) -> list[Binding]:
     return [binding for binding in joined if binding not in used]
 
 
-def _add_statement(found: Statements, line: Span) -> None:
+def _add_statement(found: Statements, line: TextSpan) -> None:
     if match := _FLOW.match(line.text):
         found.motion.append(_arrow(line, match))
     elif match := next(filter(None, (pattern.match(line.text) for pattern in _DERIVATIVES)), None):
@@ -142,7 +142,7 @@ def _add_statement(found: Statements, line: Span) -> None:
         raise _unreadable(line)
 
 
-def _without_dot(line: Span) -> Binding | None:
+def _without_dot(line: TextSpan) -> Binding | None:
     """`Ṡ = …` as an equation for S. The dot is part of the letter, or else a mark after it."""
     if line.text[:2].isascii():
         return None
@@ -157,7 +157,7 @@ def _without_dot(line: Span) -> Binding | None:
     return Binding(line.group(match, "name"), line.group(match, "rest")) if match else None
 
 
-def _binding(line: Span, match: re.Match[str]) -> Binding:
+def _binding(line: TextSpan, match: re.Match[str]) -> Binding:
     name, rest = line.group(match, "name"), line.group(match, "rest")
     if (ends := _FROM_TO.fullmatch(rest.text)) and float(ends[1]) < float(ends[2]):
         hint = f"Give one value, as in {name.text} = {ends[1]} in [{ends[1]}, {ends[2]}]."
@@ -167,14 +167,14 @@ def _binding(line: Span, match: re.Match[str]) -> Binding:
     return Binding(name, rest)
 
 
-def _arrow(line: Span, match: re.Match[str]) -> Arrow:
+def _arrow(line: TextSpan, match: re.Match[str]) -> Arrow:
     if spelled_out(match["source"] or "") == spelled_out(match["target"] or ""):
         raise line.error("A flow needs two different ends.", "Write 'S -> I: rate', '-> S: rate' or 'S -> : rate'.")
     source, target = (line.group(match, end) if match[end] else None for end in ("source", "target"))
     return Arrow(source, target, line.group(match, "rest"))
 
 
-def _event(line: Span, match: re.Match[str]) -> Event:
+def _event(line: TextSpan, match: re.Match[str]) -> Event:
     head, assignments = line.group(match, "head"), []
     for part in line.group(match, "rest").split(",;") or [line]:
         if not (assignment := _ASSIGNMENT.match(part.text)):
@@ -190,7 +190,7 @@ def _event(line: Span, match: re.Match[str]) -> Event:
     return Event(line, tuple(assignments), period=head)
 
 
-def _add_directive(found: Statements, line: Span, match: re.Match[str]) -> None:
+def _add_directive(found: Statements, line: TextSpan, match: re.Match[str]) -> None:
     key = " ".join(match["key"].lower().replace("_", " ").split())
     if key not in DIRECTIVES:
         near = near_match(key.split()[0], ("every", "when", "group", "index")) or near_match(key, DIRECTIVES)
@@ -201,7 +201,7 @@ def _add_directive(found: Statements, line: Span, match: re.Match[str]) -> None:
     found.directives[key] = line.group(match, "rest")
 
 
-def _with_decimal_point(line: Span) -> Span:
+def _with_decimal_point(line: TextSpan) -> TextSpan:
     """`beta = 0,5` has one reading only. `N = 1,000` has two."""
     for match in _DECIMAL_COMMA.finditer(line.text):
         whole, fraction = match["whole"], match["fraction"]
@@ -213,7 +213,7 @@ def _with_decimal_point(line: Span) -> Span:
     return line
 
 
-def _unreadable(line: Span) -> KermackError:
+def _unreadable(line: TextSpan) -> KermackError:
     if "\\" in line.text:
         hint = "It looks like LaTeX, which is read from a file named .tex."
     elif re.search(_ARROW, line.text):

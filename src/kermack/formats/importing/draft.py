@@ -18,7 +18,7 @@ _RESERVED = ("t", "and", "or", "not")
 
 
 @dataclass(frozen=True)
-class Event:
+class DraftEvent:
     """Assignments that are made, all at once, `delay` after `condition` turns true."""
 
     condition: Boolean
@@ -38,7 +38,7 @@ class Draft:
     rules: dict[Symbol, Expr] = field(default_factory=dict)
     rates: dict[Symbol, list[Expr]] = field(default_factory=dict)  # the terms of each equation, flows aside
     flows: list[Flow] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
+    events: list[DraftEvent] = field(default_factory=list)
     descriptions: dict[Symbol, str] = field(default_factory=dict)
     places: dict[Symbol, Place] = field(default_factory=dict)
     used: dict[Symbol, int] = field(default_factory=dict)  # in order of first use
@@ -59,7 +59,7 @@ class Draft:
         self.taken.add(name)
         return Symbol(name)
 
-    def formulas(self, without: Event | None = None) -> Iterator[Expr]:
+    def formulas(self, without: DraftEvent | None = None) -> Iterator[Expr]:
         """Everything that the motion reads or an event sets."""
         yield from (term for terms in self.rates.values() for term in terms)
         yield from (flow.rate for flow in self.flows)

@@ -9,27 +9,27 @@ from itertools import groupby
 from sympy import And, Expr, Piecewise, S, Symbol
 from sympy.core.relational import Relational
 
-from kermack.formats.importing.draft import Draft, Event
+from kermack.formats.importing.draft import Draft, DraftEvent
 from kermack.formats.importing.timing import crossing, moments
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.parts import TIME, Pulse, Trigger
 
-Timed = tuple[Expr, Event]
+Timed = tuple[Expr, DraftEvent]
 
 
 @dataclass
-class Jumps:
+class ClassifiedEvents:
     pulses: list[Pulse] = field(default_factory=list)
     triggers: list[Trigger] = field(default_factory=list)
     schedules: dict[Symbol, Expr] = field(default_factory=dict)  # conditionals in t
     clocks: set[Symbol] = field(default_factory=set)  # they only counted a pulse's times, and are dropped
 
 
-def read_events(draft: Draft, frame: Model, name_start: Callable[[Symbol], Symbol]) -> Jumps:
+def read_events(draft: Draft, frame: Model, name_start: Callable[[Symbol], Symbol]) -> ClassifiedEvents:
     """`frame` is the draft without its events, in which everything that an event sets is a compartment."""
-    jumps = Jumps()
+    jumps = ClassifiedEvents()
     timed: list[Timed] = []
     for event in draft.events:
         if _add_periodic(jumps, event, draft, frame):
@@ -64,7 +64,7 @@ def _constants(frame: Model) -> dict[Symbol, Expr]:
     return frame.values | {symbol: frame.evaluate(symbol) for symbol in fixed}
 
 
-def _add_periodic(jumps: Jumps, event: Event, draft: Draft, frame: Model) -> bool:
+def _add_periodic(jumps: ClassifiedEvents, event: DraftEvent, draft: Draft, frame: Model) -> bool:
     """`when t >= next: next = next + T, …` is a pulse, if nothing else reads or sets `next`."""
     read = event.condition.free_symbols & frame.varying - {TIME}
     if len(read) != 1 or not isinstance(event.condition, Relational) or event.delay != 0:
@@ -85,7 +85,7 @@ def _add_periodic(jumps: Jumps, event: Event, draft: Draft, frame: Model) -> boo
     return clock in jumps.clocks
 
 
-def _timed(event: Event, frame: Model) -> list[Timed] | None:
+def _timed(event: DraftEvent, frame: Model) -> list[Timed] | None:
     """The event at each of its times, if its condition is on time and constants alone."""
     parts = And.make_args(_opened(event.condition, frame))
     guard = And(*(part for part in parts if _is_constant(part, frame)))
@@ -99,18 +99,18 @@ def _timed(event: Event, frame: Model) -> list[Timed] | None:
     return [(time + event.delay, _guarded(event, guard)) for time in times]
 
 
-def _guarded(event: Event, guard: Expr) -> Event:
+def _guarded(event: DraftEvent, guard: Expr) -> DraftEvent:
     return replace(event, assignments={s: Piecewise((v, guard), (s, True)) for s, v in event.assignments.items()})
 
 
-def _trigger(event: Event, frame: Model) -> Trigger:
+def _trigger(event: DraftEvent, frame: Model) -> Trigger:
     if frame.evaluate(event.delay) != 0:
         hint = "A delay is read only on an event that sets constant values at a fixed time."
         raise KermackError("This event has a delay, and delays are not supported.", event.place, hint)
     return Trigger(event.condition, tuple(event.assignments.items()), event.place)
 
 
-def _at_start(event: Event, frame: Model) -> list[Timed]:
+def _at_start(event: DraftEvent, frame: Model) -> list[Timed]:
     """A trigger needs its condition to turn true, so one that must act at time 0 gets a pulse there as well."""
     if not event.fires_at_start:
         return []
@@ -118,7 +118,7 @@ def _at_start(event: Event, frame: Model) -> list[Timed]:
     return [] if holds == S.false else [(S.Zero, _guarded(event, event.condition))]
 
 
-def _scheduled(timed: list[Timed], jumps: Jumps, draft: Draft, frame: Model) -> list[Symbol]:
+def _scheduled(timed: list[Timed], jumps: ClassifiedEvents, draft: Draft, frame: Model) -> list[Symbol]:
     """The names that change only at the listed times, and whose new values do not depend on the state."""
     repeating: list[Pulse | Trigger] = [*jumps.pulses, *jumps.triggers]
     assigned = {symbol for _, event in timed for symbol in event.assignments}
@@ -131,7 +131,7 @@ def _scheduled(timed: list[Timed], jumps: Jumps, draft: Draft, frame: Model) -> 
         found -= lost
 
 
-def _add_timed(jumps: Jumps, timed: list[Timed], starts: Mapping[Symbol, Symbol], frame: Model) -> None:
+def _add_timed(jumps: ClassifiedEvents, timed: list[Timed], starts: Mapping[Symbol, Symbol], frame: Model) -> None:
     current: dict[Symbol, Expr] = dict(starts)
     branches: dict[Symbol, list[tuple[Expr, Expr]]] = {symbol: [] for symbol in starts}
     for time, together in groupby(timed, key=lambda item: item[0]):

@@ -27,7 +27,7 @@ _UNITS = re.compile(r"(day|week|month|year|hour|yr)s?|hari|minggu|bulan|tahun")
 
 
 @dataclass
-class Translator:
+class LatexTranslator:
     source: Source
     vocabulary: Vocabulary
     used: list[str] = field(default_factory=list)

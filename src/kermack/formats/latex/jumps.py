@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from kermack.formats.latex.expressions import Translator
+from kermack.formats.latex.expressions import LatexTranslator
 from kermack.formats.latex.statements import Kind, Line
 from kermack.formats.latex.tokens import Token
 from kermack.model.errors import KermackError
@@ -13,8 +13,8 @@ COUNTERS = ("n", "k", "m", "j", "i")
 WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
-class Jumps:
-    def __init__(self, lines: list[Line], translator: Translator, in_use: set[str]) -> None:
+class JumpReader:
+    def __init__(self, lines: list[Line], translator: LatexTranslator, in_use: set[str]) -> None:
         """`in_use` are the names in the equations, none of which can count the pulses."""
         self.lines, self.translator, self.in_use = lines, translator, in_use
         self.taken: set[int] = set()  # the ids of the lines that were read

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from kermack.formats.epi.reader import checked_text, parse
 from kermack.formats.epi.writer import write_epi
-from kermack.formats.latex.expressions import Translator
-from kermack.formats.latex.jumps import WORD, Jumps
+from kermack.formats.latex.expressions import LatexTranslator
+from kermack.formats.latex.jumps import WORD, JumpReader
 from kermack.formats.latex.selection import read_lines
 from kermack.formats.latex.shares import shares
 from kermack.formats.latex.statements import Kind, Line, classify
@@ -45,7 +45,7 @@ class _Translation:
     def __init__(self, lines: list[Line], source: Source) -> None:
         self.lines, self.source = lines, source
         self.vocabulary = Vocabulary(lines, source)
-        self.translator = Translator(source, self.vocabulary)
+        self.translator = LatexTranslator(source, self.vocabulary)
         self.written: dict[str, tuple[str, Line]] = {}  # by left-hand side
         self.events: list[tuple[str, Line]] = []
         self.taken: set[int] = set()
@@ -57,7 +57,7 @@ class _Translation:
             self._add(f"d{line.key}/dt", self._formula(line.sides[0], line), line)
         self._check_neighbours()
         in_use = {word for right, _ in self.written.values() for word in WORD.findall(right)}
-        jumps = Jumps(self.lines, self.translator, in_use)
+        jumps = JumpReader(self.lines, self.translator, in_use)
         self.events = jumps.read()
         self.taken |= jumps.taken
         self._add_definitions()
@@ -133,7 +133,7 @@ class _Translation:
             if line.key not in self.vocabulary.states:
                 continue
             known = {*self.translator.used, *self.vocabulary.declared, CONSTANT_PI, "exp"}
-            trial = Translator(self.source, self.vocabulary)
+            trial = LatexTranslator(self.source, self.vocabulary)
             value = trial.formula(line.sides[-1], line.statement.tokens[-1])
             if set(trial.used) <= known:
                 self.translator.used += trial.used

@@ -8,7 +8,7 @@ from itertools import pairwise
 from sympy import Expr, S, Symbol
 
 from kermack.formats.exporting import Export, heading
-from kermack.formats.infix import Binding, Text
+from kermack.formats.infix import Precedence, Printed
 from kermack.formats.latex.jumps import COUNTERS
 from kermack.formats.latex.printer import LatexPrinter, escape
 from kermack.formats.renaming import NameRules, one_line, safe_names
@@ -23,7 +23,7 @@ _PREAMBLE = (r"\documentclass{article}", r"\usepackage[T1]{fontenc}", r"\usepack
 
 
 def write_latex(model: Model) -> Export:
-    writer = _Writer(model)
+    writer = _ManuscriptWriter(model)
     body = [escape(line) + "\n" for line in heading(model)]
     body += filter(None, map(_display, (writer.equations(), *writer.jumps(), writer.values())))
     renamed = {symbol.name: name for symbol, name in writer.names.items() if _read_as(name) != _read_as(symbol.name)}
@@ -41,7 +41,7 @@ def _read_as(name: str) -> str:
     return "_".join([stem, *below])
 
 
-class _Writer(LatexPrinter):
+class _ManuscriptWriter(LatexPrinter):
     def __init__(self, model: Model) -> None:
         super().__init__(model.notation)
         self.model = model
@@ -78,7 +78,7 @@ class _Writer(LatexPrinter):
         if pulse.period is None:
             return f"t = {self(pulse.first)}"
         shifted, n = pulse.first != pulse.period, self.counter
-        times = f"{self(pulse.first)} + " * shifted + rf"{n} \cdot {self.within(pulse.period, Binding.POWER)}"
+        times = f"{self(pulse.first)} + " * shifted + rf"{n} \cdot {self.within(pulse.period, Precedence.POWER)}"
         return rf"t = {times}, \quad {n} = {'0, ' * shifted}1, 2, \ldots"
 
     def _jump(self, assignments: Assignments, moment: str) -> list[str]:
@@ -96,29 +96,29 @@ class _Writer(LatexPrinter):
     def symbol(self, symbol: Symbol) -> str:
         return "t" if symbol == TIME else self._name(self.names[symbol], "")
 
-    def text(self, expr: Expr) -> Text:
-        return (r"\mathrm{\pi}", Binding.ATOM) if expr is S.Pi else super().text(expr)
+    def text(self, expr: Expr) -> Printed:
+        return (r"\mathrm{\pi}", Precedence.ATOM) if expr is S.Pi else super().text(expr)
 
-    def power(self, base: Expr, exponent: Expr) -> Text:
+    def power(self, base: Expr, exponent: Expr) -> Printed:
         """A letter raised above a name could be taken for a label."""
         if base.is_Symbol and not exponent.is_Number:
-            return self.scripts(self.bracket(self(base)), "", self.flat(exponent)), Binding.POWER
-        return self.scripts(self.within(base, Binding.ATOM), "", self.flat(exponent)), Binding.POWER
+            return self.scripts(self.bracket(self(base)), "", self.flat(exponent)), Precedence.POWER
+        return self.scripts(self.within(base, Precedence.ATOM), "", self.flat(exponent)), Precedence.POWER
 
-    def product(self, factors: list[Expr]) -> Text:
+    def product(self, factors: list[Expr]) -> Printed:
         """A dot goes wherever two factors side by side could be read as something else, such as S(t - 1)."""
         if len(factors) == 1:
             return self.text(factors[0])
-        texts = [self.within(factor, Binding.POWER) for factor in factors]
+        texts = [self.within(factor, Precedence.POWER) for factor in factors]
         parts = [texts[0]]
         for (_, before), (factor, text) in pairwise(zip(factors, texts, strict=True)):
             looks_like_call = text.removeprefix(r"\left").startswith("(") and (factor.has(TIME) or not factor.is_Add)
             is_wordy = r"\mathit" in before + text
             parts += [r"\cdot" if text[0].isdigit() or looks_like_call else r"\," * is_wordy, text]
-        return self.row(parts), Binding.PRODUCT
+        return self.row(parts), Precedence.PRODUCT
 
-    def conditional(self, expr: Expr) -> Text:
+    def conditional(self, expr: Expr) -> Printed:
         inline, self.inline = self.inline, False
-        text, binding = super().conditional(expr)
+        text, precedence = super().conditional(expr)
         self.inline = inline
-        return text, binding
+        return text, precedence

@@ -10,7 +10,7 @@ from typing import Any
 from sympy import Add, Expr, S, Symbol
 
 from kermack.formats.importing.assembly import assembled
-from kermack.formats.importing.draft import Draft, Event, as_condition, as_quantity
+from kermack.formats.importing.draft import Draft, DraftEvent, as_condition, as_quantity
 from kermack.formats.sbml.document import library, read_document
 from kermack.formats.sbml.mathml import MathReader
 from kermack.formats.sbml.writer import SECONDS
@@ -26,10 +26,10 @@ _UNITS = {seconds: unit for unit, seconds in SECONDS.items()} | {2592000: "month
 
 def parse_sbml(text: str, name: str = "model") -> Model:
     document = read_document(text, name)
-    return assembled(_Reader(document.getModel(), name).read())
+    return assembled(_SbmlReader(document.getModel(), name).read())
 
 
-class _Reader:
+class _SbmlReader:
     def __init__(self, sbml: Any, name: str) -> None:
         self.sbml = sbml
         self.draft = Draft(name, sbml.getName() or sbml.getId(), _time_unit(sbml))
@@ -222,7 +222,7 @@ class _Reader:
                 raise KermackError("A delayed event that can be called off is not supported.")
         if assignments:
             at_start, late = not trigger.getInitialValue(), not event.getUseValuesFromTriggerTime()
-            self.draft.events.append(Event(condition, assignments, self._place(event), delay, at_start, late))
+            self.draft.events.append(DraftEvent(condition, assignments, self._place(event), delay, at_start, late))
 
 
 def _references(reaction: Any) -> list[tuple[Any, int]]:

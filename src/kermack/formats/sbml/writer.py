@@ -27,10 +27,10 @@ _LARGEST_INTEGER = 2**31 - 1
 
 def write_sbml(model: Model) -> Export:
     refuse_equalities(model)
-    return _Writer(model).write()
+    return _SbmlWriter(model).write()
 
 
-class _Writer(RenamingPrinter):
+class _SbmlWriter(RenamingPrinter):
     def __init__(self, model: Model) -> None:
         super().__init__(model, _RULES)
         kinds = "UnitDefinitions Compartments Species Parameters InitialAssignments Rules Reactions Events"

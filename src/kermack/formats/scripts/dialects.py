@@ -8,7 +8,7 @@ from typing import ClassVar
 from sympy import Expr, Max, Min, Piecewise, S
 
 from kermack.formats.exporting import RenamingPrinter
-from kermack.formats.infix import Binding, Text
+from kermack.formats.infix import Precedence, Printed
 from kermack.formats.renaming import NameRules
 
 # The names that the templates use for themselves.
@@ -26,12 +26,12 @@ class Dialect(RenamingPrinter):
     def name_rules(cls) -> NameRules:
         return NameRules(f"{_OWN} {_FUNCTIONS} {cls.RESERVED}".split(), longest=cls.LONGEST)
 
-    def relation(self, left: str, operator: str, right: str) -> Text:
+    def relation(self, left: str, operator: str, right: str) -> Printed:
         return super().relation(left, self.WORDS.get(operator, operator), right)
 
-    def logic(self, word: str, operands: list[str]) -> Text:
+    def logic(self, word: str, operands: list[str]) -> Printed:
         if word == "not":
-            return f"{self.WORDS[word]}({operands[0]})", Binding.LOGIC
+            return f"{self.WORDS[word]}({operands[0]})", Precedence.LOGIC
         return super().logic(self.WORDS[word], operands)
 
 
@@ -40,16 +40,16 @@ class Python(Dialect):
     WORDS: ClassVar = {"and": "and", "or": "or", "not": "not "}
     CONSTANTS: ClassVar = Dialect.CONSTANTS | {S.Pi: "np.pi", S.Exp1: "np.e"}
 
-    def power(self, base: Expr, exponent: Expr) -> Text:
-        return f"{self.within(base, Binding.ATOM)}**{self.within(exponent, Binding.ATOM)}", Binding.POWER
+    def power(self, base: Expr, exponent: Expr) -> Printed:
+        return f"{self.within(base, Precedence.ATOM)}**{self.within(exponent, Precedence.ATOM)}", Precedence.POWER
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
-        text, binding = super().function(f"arc{name[1:]}" if name in ("asin", "acos", "atan") else name, args)
-        return text if name in ("Abs", "Min", "Max") else f"np.{text}", binding
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
+        text, precedence = super().function(f"arc{name[1:]}" if name in ("asin", "acos", "atan") else name, args)
+        return text if name in ("Abs", "Min", "Max") else f"np.{text}", precedence
 
-    def conditional(self, expr: Piecewise) -> Text:
+    def conditional(self, expr: Piecewise) -> Printed:
         branches = [f"{self(value)} if {self(condition)} else " for value, condition in expr.args[:-1]]
-        return self.bracket("".join(branches) + self(expr.args[-1].expr)), Binding.ATOM
+        return self.bracket("".join(branches) + self(expr.args[-1].expr)), Precedence.ATOM
 
 
 class Matlab(Dialect):
@@ -60,14 +60,14 @@ class Matlab(Dialect):
     WORDS: ClassVar = {"and": "&&", "or": "||", "not": "~", "!=": "~="}
     LONGEST = 63
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         if name in ("Min", "Max") and len(args) > 2:
             args = (args[0], (Min if name == "Min" else Max)(*args[1:], evaluate=False))
         return super().function(name, args)
 
-    def conditional(self, expr: Piecewise) -> Text:
+    def conditional(self, expr: Piecewise) -> Printed:
         branches = [f"pick({self(condition)}, {self(value)}, " for value, condition in expr.args[:-1]]
-        return "".join(branches) + self(expr.args[-1].expr) + ")" * len(branches), Binding.ATOM
+        return "".join(branches) + self(expr.args[-1].expr) + ")" * len(branches), Precedence.ATOM
 
 
 class R(Dialect):
@@ -76,11 +76,11 @@ class R(Dialect):
     WORDS: ClassVar = {"and": "&&", "or": "||", "not": "!"}
     FUNCTIONS: ClassVar = Dialect.FUNCTIONS | {"ceiling": "ceiling"}
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         if name == "Mod":
-            return self.bracket(" %% ".join(self.within(arg, Binding.ATOM) for arg in args)), Binding.ATOM
+            return self.bracket(" %% ".join(self.within(arg, Precedence.ATOM) for arg in args)), Precedence.ATOM
         return super().function(name, args)
 
-    def conditional(self, expr: Piecewise) -> Text:
+    def conditional(self, expr: Piecewise) -> Printed:
         branches = [f"if ({self(condition)}) {self(value)} else " for value, condition in expr.args[:-1]]
-        return self.bracket("".join(branches) + self(expr.args[-1].expr)), Binding.ATOM
+        return self.bracket("".join(branches) + self(expr.args[-1].expr)), Precedence.ATOM

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 
 from kermack.formats.tables.dates import month_named
 from kermack.formats.tables.numbers import is_missing
-from kermack.formats.tables.table import Table
+from kermack.formats.tables.table import DataTable
 from kermack.model.errors import KermackError
 
 YEARS = (1500, 2200)  # numbers that can be taken for calendar years
@@ -20,11 +20,11 @@ _HEADINGS = {
 }
 
 
-def words_of(table: Table, index: int) -> list[str]:
+def words_of(table: DataTable, index: int) -> list[str]:
     return re.findall(r"[^\W\d_]+", table.names[index].lower())
 
 
-def date_columns(table: Table, taken: frozenset[int]) -> dict[str, int]:
+def date_columns(table: DataTable, taken: frozenset[int]) -> dict[str, int]:
     """The columns that together give each row's date, by their part in it. Empty if there are none."""
     found: dict[str, int] = {}
     for index in (i for i in range(len(table.names)) if i not in taken):
@@ -43,7 +43,7 @@ def date_columns(table: Table, taken: frozenset[int]) -> dict[str, int]:
     return {}
 
 
-def _has_day_count(table: Table, taken: frozenset[int], columns: dict[str, int]) -> bool:
+def _has_day_count(table: DataTable, taken: frozenset[int], columns: dict[str, int]) -> bool:
     """Whether days or weeks are numbered straight through, and do not start again with each month."""
     if "day" in columns:
         days = [_whole(str(row.cell(columns["day"]))) for row in table.rows]
@@ -67,7 +67,7 @@ def _whole(text: str) -> int:
     return int(digits[1]) if (digits := re.fullmatch(r"([0-9]{1,4})(?:[.,]0*)?", text)) else 0
 
 
-def joined_dates(table: Table, columns: dict[str, int]) -> list[datetime | None]:
+def joined_dates(table: DataTable, columns: dict[str, int]) -> list[datetime | None]:
     """An empty year or month repeats the one above, as merged cells leave them. A week is ISO's, at its Monday."""
     *coarse, finest = columns
     fields: dict[str, int] = {}
@@ -89,7 +89,7 @@ def _date(fields: dict[str, int]) -> datetime:
     return datetime(fields["year"], fields["month"], fields.get("day", 1))
 
 
-def months_in_order(table: Table, index: int) -> list[float]:
+def months_in_order(table: DataTable, index: int) -> list[float]:
     """Month names with no year, as months since the first row. Empty if the column holds something else."""
     months = [month_named(str(row.cell(index))) for row in table.rows]
     if 2 * sum(map(bool, months)) <= len(months):

@@ -33,7 +33,7 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (str, spelled_out, _loose, _witho
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     grid: Grid
     headers: list[Row]  # the first has the names, and the others their units or groups
     rows: list[Row]
@@ -94,13 +94,13 @@ class Table:
         return np.array([np.nan if value is None else float(value) for value in self.decimals(index, missing)])
 
 
-def read_table(path: str | os.PathLike[str], decimal: str | None = None, sheet: str | None = None) -> Table:
+def read_table(path: str | os.PathLike[str], decimal: str | None = None, sheet: str | None = None) -> DataTable:
     grid = read_grid(path, decimal, sheet)
     headers, rows, notices = split_table(grid)
-    return Table(grid, headers, rows, (*grid.notices, *notices))
+    return DataTable(grid, headers, rows, (*grid.notices, *notices))
 
 
-def table_of(columns: Mapping[Any, Iterable[object]], name: str = "data", decimal: str | None = None) -> Table:
+def table_of(columns: Mapping[Any, Iterable[object]], name: str = "data", decimal: str | None = None) -> DataTable:
     """The table of a dictionary of columns, or of a data frame. Its rows count from 1."""
     try:
         lists = {str(key): list(values) for key, values in columns.items()}
@@ -114,4 +114,4 @@ def table_of(columns: Mapping[Any, Iterable[object]], name: str = "data", decima
     ]
     if not rows:
         raise KermackError("The table has no rows of numbers.", Place(name))
-    return Table(Grid(name, rows, "", decimal_mark(decimal)), [row_of(0, list(lists))], rows)
+    return DataTable(Grid(name, rows, "", decimal_mark(decimal)), [row_of(0, list(lists))], rows)

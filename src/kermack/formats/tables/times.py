@@ -13,7 +13,7 @@ from kermack.formats.tables.calendar import YEARS, date_columns, joined_dates, m
 from kermack.formats.tables.cells import cell_of
 from kermack.formats.tables.dates import ORDERS, date, date_of_number, is_date, month_named
 from kermack.formats.tables.numbers import is_missing, marks_of, number
-from kermack.formats.tables.table import Table
+from kermack.formats.tables.table import DataTable
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
 
@@ -40,7 +40,7 @@ def unit_named(text: str) -> str | None:
 
 
 def read_times(
-    table: Table,
+    table: DataTable,
     model_unit: str,
     *,
     column: str | None = None,
@@ -77,18 +77,18 @@ def read_times(
     return Times(index, _elapsed(dates, origin, unit_named(model_unit) or "day"), origin, tuple(notices))
 
 
-def _holds_dates(table: Table, index: int) -> bool:
+def _holds_dates(table: DataTable, index: int) -> bool:
     texts = [cell for row in table.rows[:50] if isinstance(cell := row.cell(index), str) and not is_missing(cell)]
     return 2 * sum(not marks_of(text) and is_date(text) for text in texts) > len(texts)
 
 
-def _has_whole_time(table: Table, taken: frozenset[int]) -> bool:
+def _has_whole_time(table: DataTable, taken: frozenset[int]) -> bool:
     """Whether one column gives the time by itself, so that a year and a month beside it are only labels."""
     spare = (i for i in table.numeric if i not in taken)
     return any(_holds_dates(table, i) or set(words_of(table, i)[:1]) & _TIME_WORDS for i in spare)
 
 
-def _time_column(table: Table, taken: frozenset[int]) -> tuple[int, list[Message]]:
+def _time_column(table: DataTable, taken: frozenset[int]) -> tuple[int, list[Message]]:
     """The column that is called time, or holds dates, or is named for a date or a unit; or else the first."""
     months = [i for i in range(len(table.names)) if month_named(str(table.rows[0].cell(i)))]
     spare = [i for i in (*table.numeric, *months) if i not in taken]
@@ -115,7 +115,7 @@ def _shown(moment: datetime) -> str:
 
 
 def _typed_dates(
-    table: Table, index: int, order: str | None, begin: str | None
+    table: DataTable, index: int, order: str | None, begin: str | None
 ) -> tuple[list[datetime | None], list[str]]:
     """The dates, and the orders that give them."""
     texts = {row: text for row in range(len(table)) if not is_missing(text := str(table.rows[row].cell(index)))}
@@ -150,7 +150,7 @@ def _is_month_day(texts: dict[int, str]) -> bool:
 
 
 def _in_year_after(
-    table: Table, index: int, texts: dict[int, str], begin: str | None, order: str
+    table: DataTable, index: int, texts: dict[int, str], begin: str | None, order: str
 ) -> dict[int, datetime | None]:
     """Dates without a year, each at its first occurrence from a month before the start."""
     origin = date(begin, order) or date(begin, "dmy") or date(begin, "mdy") if begin else None
@@ -162,7 +162,7 @@ def _in_year_after(
     return {row: next((d for d in dates if d and d >= earliest), None) for row, dates in options.items()}
 
 
-def _numbered_dates(table: Table, index: int, begin: str | None) -> list[datetime | None]:
+def _numbered_dates(table: DataTable, index: int, begin: str | None) -> list[datetime | None]:
     """Dates that a spreadsheet left as numbers, if the header or the start says that dates are meant."""
     if not (set(words_of(table, index)) & _DATE_WORDS or (begin and not marks_of(begin))):
         return []
@@ -183,7 +183,7 @@ def _start_date(begin: str, orders: list[str]) -> datetime:
 
 
 def _numeric_times(
-    table: Table, index: int, begin: str | None, unit: str | None, model_unit: str, notices: list[Message]
+    table: DataTable, index: int, begin: str | None, unit: str | None, model_unit: str, notices: list[Message]
 ) -> NDArray[np.float64]:
     """Numbers count from 0 unless they are calendar years, which are dates and so count from the first."""
     name, months = table.names[index], months_in_order(table, index)

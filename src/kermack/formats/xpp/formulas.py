@@ -17,7 +17,7 @@ from sympy import Add, Expr, Integer, S, Symbol
 
 from kermack.formats.epi.formulas import MAX_DEPTH, exact_number
 from kermack.formats.epi.scope import FUNCTIONS
-from kermack.formats.epi.source import Span
+from kermack.formats.epi.source import TextSpan
 from kermack.formats.importing.draft import Draft, as_condition, as_quantity
 from kermack.model.arithmetic import applied, bounded, checked, power, quotient
 from kermack.model.branches import conditional
@@ -78,12 +78,12 @@ class Names:
 
     draft: Draft
     symbols: dict[str, Symbol] = field(default_factory=dict)
-    functions: dict[str, tuple[list[str], Span]] = field(default_factory=dict)
+    functions: dict[str, tuple[list[str], TextSpan]] = field(default_factory=dict)
     shifted: list[list[Symbol]] = field(default_factory=list)  # in the order of their lines, for shift()
 
 
 class XppFormula:
-    def __init__(self, span: Span, names: Names, local: Mapping[str, Expr] = {}, caller: XppFormula | None = None):
+    def __init__(self, span: TextSpan, names: Names, local: Mapping[str, Expr] = {}, caller: XppFormula | None = None):
         self.span, self.names, self.local = span, names, dict(local)
         self.root: XppFormula = caller.root if caller else self
         self.depth: int = caller.depth if caller else 0

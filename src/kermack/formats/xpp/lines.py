@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from kermack.formats.epi.source import Span, span_of
+from kermack.formats.epi.source import TextSpan, span_of
 from kermack.model.errors import KermackError
 
 MAX_LINES = 50_000
@@ -16,14 +16,14 @@ _INDEX = re.compile(r"\[\s*(?:j\s*(?:([-+*])\s*(\d{1,9}))?|(\d{1,9}))\s*\]", re.
 _DONE = re.compile(r"(d[a-z]*|end)\s*(#.*)?", re.IGNORECASE)
 
 
-def statements(text: str, file: str) -> Iterator[Span]:
+def statements(text: str, file: str) -> Iterator[TextSpan]:
     for count, line in enumerate(_expanded(_joined(text, file))):
         if count > MAX_LINES:
             raise line.error(f"Written out, the arrays give more lines than the limit of {MAX_LINES:,}.")
         yield line
 
 
-def _joined(text: str, file: str) -> Iterator[Span]:
+def _joined(text: str, file: str) -> Iterator[TextSpan]:
     held: list[str] = []
     for number, line in enumerate([*text.split("\n"), ""], 1):
         if not held and line.lstrip().startswith(("#", '"')):
@@ -42,7 +42,7 @@ def _joined(text: str, file: str) -> Iterator[Span]:
             yield span
 
 
-def _expanded(lines: Iterator[Span]) -> Iterator[Span]:
+def _expanded(lines: Iterator[TextSpan]) -> Iterator[TextSpan]:
     """`x[1..3]'=-x[j-1]` is three lines, and so is each line between `%[1..3]` and `%`."""
     for line in lines:
         run = _RUN.search(line.text)
@@ -62,7 +62,7 @@ def _expanded(lines: Iterator[Span]) -> Iterator[Span]:
             yield from (_at(each, j) for each in block)
 
 
-def _at(line: Span, j: int | None) -> Span:
+def _at(line: TextSpan, j: int | None) -> TextSpan:
     def value(match: re.Match[str]) -> str:
         if match[3]:
             return match[3]

@@ -9,9 +9,9 @@ from sympy import Eq, Expr, S, Symbol
 
 from kermack.formats.epi.formulas import exact_number
 from kermack.formats.epi.reader import checked_text
-from kermack.formats.epi.source import Span
+from kermack.formats.epi.source import TextSpan
 from kermack.formats.importing.assembly import assembled
-from kermack.formats.importing.draft import Draft, Event
+from kermack.formats.importing.draft import Draft, DraftEvent
 from kermack.formats.xpp.formulas import NAME, NUMBER, Names, XppFormula
 from kermack.formats.xpp.lines import statements
 from kermack.model.arithmetic import bounded, substitute
@@ -43,21 +43,21 @@ _ACTIONS = ("out_put", "arret", "no_interp")  # a global flag's orders to the in
 
 
 def parse_xpp(text: str, name: str = "model") -> Model:
-    reader = _Reader(name)
+    reader = _XppReader(name)
     for line in statements(checked_text(text, name), name):
         reader.declare(line)
     return assembled(reader.finish())
 
 
-class _Reader:
+class _XppReader:
     def __init__(self, name: str) -> None:
         self.draft = Draft(name)
         self.names = Names(self.draft)
         self.later: list[Callable[[], None]] = []  # formulas wait until every name is declared
-        self.outputs: list[tuple[Span, Span]] = []
-        self.options: dict[str, Span] = {}
+        self.outputs: list[tuple[TextSpan, TextSpan]] = []
+        self.options: dict[str, TextSpan] = {}
 
-    def declare(self, line: Span) -> None:
+    def declare(self, line: TextSpan) -> None:
         if line.text.startswith("@"):
             self.options |= {name.text.lower(): value for name, value in _pairs(line.part(1))}
         elif match := _COMMAND.match(line.text):
@@ -68,7 +68,7 @@ class _Reader:
                 raise line.error("This line cannot be read as part of an XPPAUT file.")
             self._definition(kind, match, line)
 
-    def _command(self, word: str, rest: Span, line: Span) -> None:
+    def _command(self, word: str, rest: TextSpan, line: TextSpan) -> None:
         if refused := _REFUSED.get(word[0]) or _REFUSED.get(word[:2]):
             raise line.error(f"{refused} are not supported.")
         if word[0] in "pn":
@@ -83,7 +83,7 @@ class _Reader:
         elif word[0] not in "bso":  # boundary conditions, named sets and output lists do not change the model
             raise line.error(f"'{word}' is not a command of XPPAUT.")
 
-    def _definition(self, kind: str, match: re.Match[str], line: Span) -> None:
+    def _definition(self, kind: str, match: re.Match[str], line: TextSpan) -> None:
         draft, formula = self.draft, line.group(match, "rest")
         if kind[0].isupper():
             raise line.error(f"{kind} are not supported.")
@@ -102,34 +102,34 @@ class _Reader:
             draft.rules[symbol] = S.Zero
             self.later.append(lambda: draft.rules.update({symbol: self._read(formula).value()}))
 
-    def _check_new(self, name: Span) -> None:
+    def _check_new(self, name: TextSpan) -> None:
         key = name.text.lower()
         if not re.fullmatch(NAME, key) or key == "t":
             raise name.error(f"'{name.text}' cannot be a name.")
         if key in self.names.symbols or key in self.names.functions:
             raise name.error(f"'{name.text}' is already defined.", "XPPAUT does not tell capitals from small letters.")
 
-    def _new(self, name: Span) -> Symbol:
+    def _new(self, name: TextSpan) -> Symbol:
         self._check_new(name)
         self.draft.taken.add(name.text)
         symbol = self.names.symbols[name.text.lower()] = self.draft.symbol(name.text)
         self.draft.places[symbol], self.draft.descriptions[symbol] = name.place(), name.comment
         return symbol
 
-    def _read(self, formula: Span) -> XppFormula:
+    def _read(self, formula: TextSpan) -> XppFormula:
         return XppFormula(formula, self.names)
 
-    def _known(self, name: Span, among: dict[Symbol, list[Expr]] | dict[Symbol, Expr | None], what: str) -> Symbol:
+    def _known(self, name: TextSpan, among: dict[Symbol, list[Expr]] | dict[Symbol, Expr | None], what: str) -> Symbol:
         symbol = self.names.symbols.get(name.text.lower())
         if symbol not in among:
             raise name.error(f"'{name.text}' is not {what}.", suggestion(name.text, map(str, among)))
         return symbol
 
-    def _starts(self, values: list[tuple[Span, Expr]]) -> None:
+    def _starts(self, values: list[tuple[TextSpan, Expr]]) -> None:
         for name, value in values:
             self.draft.starts[self._known(name, self.draft.rates, "a variable with an equation")] = value
 
-    def _global(self, rest: Span, line: Span) -> None:
+    def _global(self, rest: TextSpan, line: TextSpan) -> None:
         if not (match := _GLOBAL.fullmatch(rest.text)):
             raise line.error("This flag cannot be read.", "Write 'global 1 x-1 {x=0;y=y+1}'.")
         test = rest.group(match, "test")
@@ -146,7 +146,7 @@ class _Reader:
         rising, falling = gap.as_independent(*self.draft.rates, TIME, as_Add=True)[::-1]
         condition = Eq(rising, -falling) if sign == 0 else rising >= -falling if sign > 0 else rising <= -falling
         if assignments:
-            self.draft.events.append(Event(condition, assignments, line.place(), fires_at_start=sign == 0))
+            self.draft.events.append(DraftEvent(condition, assignments, line.place(), fires_at_start=sign == 0))
 
     def finish(self) -> Draft:
         draft = self.draft
@@ -177,12 +177,12 @@ class _Reader:
             draft.notices.append(Message("reading.options", names=list(self.options)))
 
 
-def _pairs(line: Span) -> Iterator[tuple[Span, Span]]:
+def _pairs(line: TextSpan) -> Iterator[tuple[TextSpan, TextSpan]]:
     for match in _PAIR.finditer(line.text):
         yield line.group(match, "name"), line.part(*match.span("value")) if match["value"] else line.part(0, 0)
 
 
-def _number(value: Span) -> Expr:
+def _number(value: TextSpan) -> Expr:
     """XPPAUT takes a missing value as 0. It would read 1/3 as 1, so that is refused."""
     if value.text and not re.fullmatch(rf"[-+]?{NUMBER}", value.text):
         raise value.error(

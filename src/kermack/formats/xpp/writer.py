@@ -9,7 +9,7 @@ from sympy import Add, And, Eq, Expr, Max, Min, Mod, Ne, Not, Or, Piecewise, S, 
 from sympy.logic.boolalg import ITE
 
 from kermack.formats.exporting import Export, RenamingPrinter, heading, refuse_equalities
-from kermack.formats.infix import Binding, Text
+from kermack.formats.infix import Precedence, Printed
 from kermack.formats.renaming import NameRules, one_line
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError, Place
@@ -35,11 +35,11 @@ def write_xpp(model: Model, until: float) -> Export:
     refuse_equalities(model)
     if len(model.parameters) > MAX_PARAMETERS:
         raise KermackError(f"XPPAUT takes at most {MAX_PARAMETERS} parameters.", Place(model.name))
-    writer = _Writer(model, _RULES)
+    writer = _XppWriter(model, _RULES)
     return writer.export("\n".join(writer.lines(until)) + "\n")
 
 
-class _Writer(RenamingPrinter):
+class _XppWriter(RenamingPrinter):
     def lines(self, until: float) -> Iterator[str]:
         model = self.model
         yield from (_comment(line) for line in heading(model))
@@ -158,32 +158,32 @@ class _Writer(RenamingPrinter):
     def sum(self, parts: list[tuple[bool, str]]) -> str:
         return super().sum(parts).replace(" ", "")
 
-    def function(self, name: str, args: tuple[Expr, ...]) -> Text:
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         if name in ("Min", "Max") and len(args) > 2:
             args = (args[0], (Min if name == "Min" else Max)(*args[1:], evaluate=False))
         if name == "ceiling":  # the manual lists ceil, but XPPAUT does not know it
-            return self.bracket(f"-flr({self(-args[0])})"), Binding.ATOM
+            return self.bracket(f"-flr({self(-args[0])})"), Precedence.ATOM
         if name == Mod.__name__:  # XPPAUT's mod is wrong for a negative divisor
-            return self.bracket(self(args[0] - args[1] * floor(args[0] / args[1]))), Binding.ATOM
-        text, binding = super().function({"floor": "flr", "log": "ln"}.get(name, name), args)
-        return text.replace(" ", ""), binding
+            return self.bracket(self(args[0] - args[1] * floor(args[0] / args[1]))), Precedence.ATOM
+        text, precedence = super().function({"floor": "flr", "log": "ln"}.get(name, name), args)
+        return text.replace(" ", ""), precedence
 
-    def conditional(self, expr: Piecewise) -> Text:
+    def conditional(self, expr: Piecewise) -> Printed:
         text = self(expr.args[-1].expr)
         for value, condition in reversed(expr.args[:-1]):
             text = f"if({self(condition)})then({self(value)})else({text})"
-        return self.bracket(text), Binding.ATOM
+        return self.bracket(text), Precedence.ATOM
 
-    def relation(self, left: str, operator: str, right: str) -> Text:
+    def relation(self, left: str, operator: str, right: str) -> Printed:
         """A comparison binds more tightly than arithmetic here."""
         left, right = (
             side if side.replace(".", "_").isidentifier() or side.isdecimal() else f"({side})" for side in (left, right)
         )
-        return (f"not({left}=={right})" if operator == "!=" else f"{left}{operator}{right}"), Binding.RELATION
+        return (f"not({left}=={right})" if operator == "!=" else f"{left}{operator}{right}"), Precedence.RELATION
 
-    def logic(self, word: str, operands: list[str]) -> Text:
+    def logic(self, word: str, operands: list[str]) -> Printed:
         joined = {"and": "&", "or": "|", "not": ""}[word].join(map(self.bracket, operands))
-        return f"not{joined}" if word == "not" else joined, Binding.LOGIC
+        return f"not{joined}" if word == "not" else joined, Precedence.LOGIC
 
 
 def _margin(condition: Expr) -> Expr:

@@ -18,7 +18,7 @@ from kermack.report import document as blocks
 from kermack.report.catalogue import Citation, Span, Words, references
 from kermack.report.document import Block, Document, Joined, Section, Styled, Text
 from kermack.report.formula import Formula, Rounded, Sign
-from kermack.report.page import Breaker, Line, Panel, panels
+from kermack.report.page import Breaker, DisplayLine, Panel, panels
 from kermack.report.record import record
 from kermack.report.setting import PlainPrinter, Setter
 from kermack.report.writers.image import render
@@ -73,7 +73,7 @@ class Writer(ABC):
     def listing(self, items: Sequence[str], ordered: bool) -> str: ...
 
     @abstractmethod
-    def display(self, lines: Sequence[Line], number: int | None) -> str: ...
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str: ...
 
     @abstractmethod
     def grid(self, cells: list[list[str]], panel: Panel, caption: str, number: int | None, continued: bool) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import Line, Panel
+from kermack.report.page import DisplayLine, Panel
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer, without_controls
 from kermack.report.writers.image import render
@@ -80,7 +80,7 @@ class HtmlWriter(Writer):
         tag = "ol" if ordered else "ul"
         return f"<{tag}>{''.join(f'<li>{item}</li>' for item in items)}</{tag}>"
 
-    def display(self, lines: Sequence[Line], number: int | None) -> str:
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
         rows = "".join(
             f"<mtr><mtd class=left>{setter(line.left)}</mtd><mtd class=right><mi></mi>{setter(line.right)}</mtd></mtr>"

@@ -10,7 +10,7 @@ from kermack.formats.latex.printer import LatexPrinter, escape
 from kermack.report import document as blocks
 from kermack.report.figures.canvas import WIDTH
 from kermack.report.formula import Formula
-from kermack.report.page import Line, Panel
+from kermack.report.page import DisplayLine, Panel
 from kermack.report.writers.base import Writer
 
 PACKAGES = "amsmath,amssymb,amsthm,array,booktabs,graphicx,longtable"
@@ -90,7 +90,7 @@ class LatexWriter(Writer):
     def listing(self, items: Sequence[str], ordered: bool) -> str:
         return _environment("enumerate" if ordered else "itemize", "\n".join(rf"\item {item}" for item in items))
 
-    def display(self, lines: Sequence[Line], number: int | None) -> str:
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter, label = self.setter(inline=False), self._label("equations", number)
         rows = [f"{setter(line.left)} {'&' * (len(lines) > 1)}{setter(line.right)}".strip() for line in lines]
         rows = [f"{{}}{row}" if row.startswith(("[", "*")) else row for row in rows]

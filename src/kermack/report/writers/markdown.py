@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from kermack.formats.latex.printer import LatexPrinter
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import Line, Panel
+from kermack.report.page import DisplayLine, Panel
 from kermack.report.writers.base import Writer
 
 _MARKS = {"strong": "**", "emphasis": "*", "good": "**", "bad": "**"}
@@ -59,7 +59,7 @@ class MarkdownWriter(Writer):
     def listing(self, items: Sequence[str], ordered: bool) -> str:
         return "\n".join(f"{f'{i}.' if ordered else '-'} {self.paragraph(item)}" for i, item in enumerate(items, 1))
 
-    def display(self, lines: Sequence[Line], number: int | None) -> str:
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
         rows = [f"{setter(line.left)} {'&' * (len(lines) > 1)}{setter(line.right)}".strip() for line in lines]
         body = "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}" if len(rows) > 1 else rows[0]

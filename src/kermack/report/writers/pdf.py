@@ -9,7 +9,7 @@ from pathlib import Path
 from kermack.model.extras import import_extra
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import Line, Panel
+from kermack.report.page import DisplayLine, Panel
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer
 from kermack.report.writers.typst_math import TypstPrinter, string
@@ -55,7 +55,7 @@ class TypstWriter(Writer):
     def listing(self, items: Sequence[str], ordered: bool) -> str:
         return f"#{'enum' if ordered else 'list'}({', '.join(f'[{item}]' for item in items)})"
 
-    def display(self, lines: Sequence[Line], number: int | None) -> str:
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
         rows = " \\\n".join(f"{setter(line.left)} & {setter(line.right)}" for line in lines)
         label = f"[({number})]" if number else "none"

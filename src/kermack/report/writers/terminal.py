@@ -18,7 +18,7 @@ from sympy import MatrixBase
 from kermack.model.names import spelled_out
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import Line, Panel
+from kermack.report.page import DisplayLine, Panel
 from kermack.report.setting import ASCII, PlainPrinter
 from kermack.report.writers.base import Writer
 
@@ -97,9 +97,9 @@ class TerminalWriter(Writer):
         return self._drawn(table, 2)
 
     def equations(self, block: blocks.Equations) -> str:
-        return self.display([Line(Formula(()), row) for row in block.rows], None)
+        return self.display([DisplayLine(Formula(()), row) for row in block.rows], None)
 
-    def display(self, lines: Sequence[Line], number: int | None) -> str:
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         return "\n".join(f"    {text}" for line in lines for text in self._row(line.right))
 
     def _row(self, row: Formula) -> list[str]:

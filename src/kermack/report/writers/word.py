@@ -13,7 +13,7 @@ from kermack.model.errors import KermackError
 from kermack.model.extras import import_extra
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import TABLE, Line, Panel
+from kermack.report.page import TABLE, DisplayLine, Panel
 from kermack.report.writers.markdown import MarkdownPrinter, MarkdownWriter
 
 _DIALECT = "commonmark-raw_html+tex_math_dollars+pipe_tables+fenced_divs+attributes"
@@ -105,7 +105,7 @@ class _WordSource(MarkdownWriter):
                 start = mark.start()
         return " ".join(f"${piece.strip()}$" for piece in [*pieces, text[start:]])
 
-    def display(self, lines: Sequence[Line], number: int | None) -> str:
+    def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         """Lines stand flush left in one column, which Word and LibreOffice both set well."""
         setter = self.setter(inline=False)
         rows = [f"{setter(line.left) or _EM} {setter(line.right)}" for line in lines]

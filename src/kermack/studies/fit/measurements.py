@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kermack.formats.tables import Table
+from kermack.formats.tables import DataTable
 from kermack.formats.tables.times import Times
 from kermack.model.errors import KermackError, Place
 from kermack.model.evaluation import Array
@@ -27,7 +27,7 @@ class Measurements:
 
 
 def measurements(
-    table: Table, times: Times, observation: Observation, interval: float | str | None, counts: bool
+    table: DataTable, times: Times, observation: Observation, interval: float | str | None, counts: bool
 ) -> tuple[Measurements, list[Message]]:
     index, name = table.index(observation.column), observation.column
     values = table.floats(index)

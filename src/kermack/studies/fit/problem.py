@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kermack.algebra.work import remaining
-from kermack.formats.tables import Table
+from kermack.formats.tables import DataTable
 from kermack.formats.tables.times import Times
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
@@ -40,7 +40,7 @@ class FitProblem:
     notices: list[Message]
 
 
-def matching_columns(model: Model, table: Table) -> dict[str, str]:
+def matching_columns(model: Model, table: DataTable) -> dict[str, str]:
     """The columns that bear the name of a compartment or of a varying definition."""
     found = {name: name for name in table.names if name and model.find(name) in model.varying}
     if not found:
@@ -52,7 +52,7 @@ def matching_columns(model: Model, table: Table) -> dict[str, str]:
 
 def posed(
     model: Model,
-    table: Table,
+    table: DataTable,
     times: Times,
     observe: Mapping[str, str],
     free: Free,
