@@ -16,7 +16,7 @@ from kermack.formats.epi.reader import scope_of
 from kermack.formats.epi.source import TextSpan, span_of
 from kermack.formats.files import plain_lines, read_text
 from kermack.formats.loading import locate
-from kermack.model.errors import KermackError, Place
+from kermack.model.errors import KermackError, Place, located
 from kermack.model.model import Model
 from kermack.model.names import fresh_name, spelled_out, suggestion
 from kermack.model.parts import TIME
@@ -194,10 +194,8 @@ class _ClaimReader:
         return replace(claim, name=name)
 
     def _parameter(self, claim: Claim, body: TextSpan) -> Claim:
-        try:
+        with located(body.place()):
             return replace(claim, name=self.model.parameter(body.text).symbol.name)
-        except KermackError as error:
-            raise error.at(body.place()) from None
 
     def _total(self, claim: Claim, body: TextSpan) -> Claim:
         left, equals, _ = body.text.partition("=")

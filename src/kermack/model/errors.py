@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 _SHOWN_WIDTH = 100
@@ -51,3 +53,12 @@ class KermackError(Exception):
     def at(self, place: Place | None) -> KermackError:
         """This error with a place, unless it already has one."""
         return self if self.place else KermackError(self.cause, place, self.hint)
+
+
+@contextmanager
+def located(place: Place) -> Iterator[None]:
+    """Gives `place` to any KermackError that leaves the block without one."""
+    try:
+        yield
+    except KermackError as error:
+        raise error.at(place) from None

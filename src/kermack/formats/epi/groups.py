@@ -13,7 +13,7 @@ from kermack.formats.epi.grammar import NAME
 from kermack.formats.epi.indices import REFERENCE, UNBOUND, Bound, Indexing, Reference
 from kermack.formats.epi.source import TextSpan
 from kermack.formats.epi.statements import Arrow, Binding, Event, Statements
-from kermack.model.errors import KermackError
+from kermack.model.errors import KermackError, located
 from kermack.model.names import member_name, spelled_out, suggestion
 from kermack.model.parts import Group
 
@@ -111,10 +111,8 @@ class _Expansion:
     def reference(self, name: TextSpan | None) -> Reference | None:
         if name is None or "[" not in name.text:
             return None
-        try:
+        with located(name.place()):
             return self.indexing.reference(name.text)
-        except KermackError as error:
-            raise error.at(name.place()) from None
 
     def overridden(self, items: list[Item], expand: Callable[[Item], Iterable[Item]]) -> list[Item]:
         """The items written out. A line for one label takes the place of the line for all of them."""
@@ -134,14 +132,12 @@ class _Expansion:
         return list(dict.fromkeys(index for reference in references for index in reference.indices))
 
     def _bindings(self, indices: list[str], where: TextSpan, outer: Bound = UNBOUND) -> Iterator[Bound]:
-        try:
+        with located(where.place()):
             for bound in self.indexing.bindings([index for index in indices if index not in outer], outer):
                 self.count += bool(bound)
                 if self.count > MAX_STATEMENTS:
                     raise KermackError(f"Written out, the groups give more lines than the limit of {MAX_STATEMENTS:,}.")
                 yield bound
-        except KermackError as error:
-            raise error.at(where.place()) from None
 
     def _scalar(self, name: TextSpan, bound: Bound) -> TextSpan | None:
         if (reference := self.reference(name)) is None:

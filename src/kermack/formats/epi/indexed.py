@@ -8,7 +8,7 @@ from kermack.formats.epi.indices import REFERENCE
 from kermack.formats.epi.scope import Scope
 from kermack.formats.epi.source import TextSpan
 from kermack.formats.epi.statements import Arrow, Statements
-from kermack.model.errors import KermackError
+from kermack.model.errors import located
 from kermack.model.model import Model
 from kermack.model.names import spelled_out
 
@@ -20,10 +20,8 @@ def members_named(name: TextSpan, scope: Scope) -> list[TextSpan]:
         return [replace(name, stands_for=member) for member in indexing.members[key].values()]
     if not REFERENCE.fullmatch(name.text):
         return [name]
-    try:
+    with located(name.place()):
         reference = indexing.reference(name.text)
-    except KermackError as error:
-        raise error.at(name.place()) from None
     members = (indexing.name(reference, bound) for bound in indexing.bindings(reference.indices))
     return [replace(name, stands_for=member) for member in members if member]
 

@@ -11,7 +11,7 @@ from kermack.formats.epi.writer import write_epi
 from kermack.formats.importing.draft import Draft
 from kermack.formats.importing.events import read_events
 from kermack.model.arithmetic import bounded, substitute
-from kermack.model.errors import KermackError, Place
+from kermack.model.errors import KermackError, Place, located
 from kermack.model.model import Model
 from kermack.model.notation import Notation
 from kermack.model.ordering import dependency_order, ordered
@@ -20,10 +20,8 @@ from kermack.model.validation import check_size, validated
 
 
 def assembled(draft: Draft) -> Model:
-    try:
+    with located(Place(draft.name)):
         model = _Assembly(draft).model()
-    except KermackError as error:
-        raise error.at(Place(draft.name)) from None
     return replace(model, text=write_epi(model))
 
 

@@ -7,7 +7,6 @@ import re
 from kermack.formats.latex.expressions import LatexTranslator
 from kermack.formats.latex.statements import Kind, Line
 from kermack.formats.latex.tokens import Token
-from kermack.model.errors import KermackError
 
 COUNTERS = ("n", "k", "m", "j", "i")
 WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -43,10 +42,6 @@ class JumpReader:
     def _formula(self, tokens: list[Token], line: Line) -> str:
         return self.translator.formula(tokens, line.statement.tokens[-1])
 
-    def _error(self, line: Line, cause: str, hint: str) -> KermackError:
-        tokens = line.statement.tokens
-        return KermackError(cause, self.translator.source.place(tokens[0], tokens[-1]), hint)
-
     def _moment(self, jump: Line, later: list[Line]) -> str:
         """When a jump happens: as its argument says, or the next `t = …` or `when …` in its display."""
         is_raised = [token.text for token in jump.argument[-2:-1]] == ["^"]
@@ -57,7 +52,7 @@ class JumpReader:
         self.taken.add(id(told))
         if [token.text for token in time] in ([], ["t"]):
             if told is None:
-                raise self._error(jump, "The text does not say when this jump happens.", "Add ', t = nT' after it.")
+                raise jump.error("The text does not say when this jump happens.", "Add ', t = nT' after it.")
             if told.statement.after == "when":
                 return f"when {self._formula(told.statement.tokens, told)}"
             time = told.sides[0]
@@ -75,7 +70,7 @@ class JumpReader:
         self.taken |= {id(line) for line in self.lines if line.statement.tokens[0].text == n}
         match = re.fullmatch(rf"(?:(.+) \+ )?(?:{n}\*(.+)|([\w.]+)\*{n})", time)
         if match is None or (len(counters) > 1 and n not in listed):
-            raise self._error(jump, "The times of this jump cannot be read.", "Write them as nT, or as t_0 + nT.")
+            raise jump.error("The times of this jump cannot be read.", "Write them as nT, or as t_0 + nT.")
         offset, period = match[1], match[2] or match[3]
         lowest = self._formula(listed[n].sides[0][:1], jump) if n in listed else "0" if offset else "1"
         first = " + ".join(filter(None, [offset, "" if lowest == "0" else f"{lowest}*({period})"])) or "0"

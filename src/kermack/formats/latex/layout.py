@@ -32,6 +32,7 @@ _JOINING = ("+", "-", "*", "/")
 
 @dataclass(frozen=True)
 class Statement:
+    source: Source
     tokens: list[Token]
     region: int  # which display or inline formula it stands in
     row: int
@@ -46,7 +47,7 @@ def read_statements(tokens: list[Token], source: Source) -> list[Statement]:
     if not regions or ({"=", "&"} <= outside and not outside & _DELIMITERS.keys()):
         regions = [([replace(t, text=ROW) if t.text == "\n" and ROW not in outside else t for t in tokens], False)]
     cleaned = ((_flattened(_cleaned(items, source)), inline) for items, inline in regions)
-    return [found for k, (items, inline) in enumerate(cleaned) for found in _statements(items, k, inline)]
+    return [found for k, (items, inline) in enumerate(cleaned) for found in _statements(source, items, k, inline)]
 
 
 def _regions(tokens: list[Token], source: Source) -> Iterator[tuple[list[Token], bool]]:
@@ -176,7 +177,7 @@ def _is_unfinished(tokens: list[Token]) -> bool:
     return tokens[-1].text in (*_JOINING, *RELATIONS) and not _takes(tokens[:-1])
 
 
-def _statements(tokens: list[Token], region: int, inline: bool) -> list[Statement]:
+def _statements(source: Source, tokens: list[Token], region: int, inline: bool) -> list[Statement]:
     found: list[Statement] = []
     row = 0
     for marks, run in _chunks(tokens):
@@ -191,5 +192,5 @@ def _statements(tokens: list[Token], region: int, inline: bool) -> list[Statemen
             before += run
         else:
             hard = any(mark.text in (",", ";", ".", ":", PROSE) for mark in marks)
-            found.append(Statement(run, region, row, inline, words or "," * hard))
+            found.append(Statement(source, run, region, row, inline, words or "," * hard))
     return found

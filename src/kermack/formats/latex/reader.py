@@ -53,7 +53,7 @@ class _Translation:
     def model(self) -> Model:
         for line in self._of(Kind.RATE):
             if line.sides[1:] or line.bounded:
-                raise self._error(line, "This equation has more than one right-hand side.", "Keep one.")
+                raise line.error("This equation has more than one right-hand side.", "Keep one.")
             self._add(f"d{line.key}/dt", self._formula(line.sides[0], line), line)
         self._check_neighbours()
         in_use = {word for right, _ in self.written.values() for word in WORD.findall(right)}
@@ -76,12 +76,6 @@ class _Translation:
     def _of(self, *kinds: Kind) -> list[Line]:
         return [line for line in self.lines if line.kind in kinds]
 
-    def _place(self, line: Line) -> Place:
-        return self.source.place(line.statement.tokens[0], line.statement.tokens[-1])
-
-    def _error(self, line: Line, cause: str, hint: str = "") -> KermackError:
-        return KermackError(cause, self._place(line), hint)
-
     def _formula(self, tokens: list[Token], line: Line) -> str:
         return self.translator.formula(tokens, line.statement.tokens[-1])
 
@@ -89,8 +83,8 @@ class _Translation:
         self.taken.add(id(line))
         known, other = self.written.setdefault(left, (right, line))
         if known != right:
-            cause = f"{left} is given differently on line {self._place(other).line}."
-            raise self._error(line, cause, "Keep only the one that you mean.")
+            cause = f"{left} is given differently on line {other.place().line}."
+            raise line.error(cause, "Keep only the one that you mean.")
 
     def _check_neighbours(self) -> None:
         """What stands among the equations and is not understood may be part of them."""
@@ -100,15 +94,13 @@ class _Translation:
             statement = line.statement
             if line.kind is Kind.DEFINITION and line.key in subscripts and _is_list(line, self.lines):
                 hint = "Write the equations out, or use groups in an .epi file."
-                raise self._error(line, f"Equations over an index ({line.key}) are not read from LaTeX.", hint)
+                raise line.error(f"Equations over an index ({line.key}) are not read from LaTeX.", hint)
             if line.kind is Kind.OTHER and statement.region in displays and line.sides and not line.aside:
                 hint = r"It is one name, or one derivative such as \frac{dS}{dt}. Move any factor to the right."
-                raise self._error(line, "The left-hand side of this equation cannot be read.", hint)
+                raise line.error("The left-hand side of this equation cannot be read.", hint)
             follows = before and before.sides and before.statement.region == statement.region and not statement.after
             if follows and statement.region in displays and not (line.sides or line.bounded):
-                raise self._error(
-                    line, "This may continue the line before it, but has no sign.", r"Add +, - or \times."
-                )
+                raise line.error("This may continue the line before it, but has no sign.", r"Add +, - or \times.")
 
     def _add_definitions(self) -> None:
         """Those of the names in use, and then of the names that these use."""
@@ -160,13 +152,12 @@ class _Translation:
             )
             if key not in given and first:  # declared, so that the model language does not take it for a product
                 rows.append((f"{key} in (0, inf)", first))
-        places = [self._place(line) for _, line in rows]
+        places = [line.place() for _, line in rows]
         try:
             model = parse(self._tidy_names("\n".join(text for text, _ in rows)), self.source.name)
         except KermackError as error:
-            raise KermackError(
-                error.cause, places[error.place.line - 1] if error.place and error.place.line else error.place
-            ) from None
+            place = places[error.place.line - 1] if error.place and error.place.line else error.place
+            raise KermackError(error.cause, place) from None
         return _relocated(model, places)
 
     def _tidy_names(self, text: str) -> str:
@@ -180,7 +171,7 @@ class _Translation:
 
     def skipped(self) -> list[Message]:
         left = [x for x in self.lines if id(x) not in self.taken and x.sides and (x.aside or not x.statement.inline)]
-        texts = [(self._place(line).line, self.source.typed(line.statement.tokens)[:80]) for line in left[:10]]
+        texts = [(line.place().line, self.source.typed(line.statement.tokens)[:80]) for line in left[:10]]
         return [Message("reading.skipped", line=number, text=text) for number, text in texts]
 
 

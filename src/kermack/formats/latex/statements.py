@@ -9,6 +9,7 @@ from enum import Enum, auto
 from kermack.formats.latex.layout import CLOSERS, OPENERS, RELATIONS, Statement
 from kermack.formats.latex.names import Cursor, Name, letter, read_name, spelling
 from kermack.formats.latex.tokens import GROUP, Token
+from kermack.model.errors import KermackError, Place
 
 _D = re.compile(r"d|\\(dd|diff|dif|ud|rmd|partial)")
 _UPRIGHT = re.compile(r"\\(mathrm|text|textrm|operatorname|mathit|mbox)")
@@ -36,6 +37,12 @@ class Line:
     @property
     def key(self) -> str:
         return self.name.labelled or ""
+
+    def place(self) -> Place:
+        return self.statement.source.place(self.statement.tokens[0], self.statement.tokens[-1])
+
+    def error(self, cause: str, hint: str) -> KermackError:
+        return KermackError(cause, self.place(), hint)
 
 
 def split(tokens: list[Token], separators: tuple[str, ...]) -> list[tuple[str, list[Token]]]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 from sympy import Add, Expr, S, Symbol
@@ -16,7 +16,7 @@ from kermack.formats.sbml.mathml import MathReader
 from kermack.formats.sbml.writer import SECONDS
 from kermack.model.arithmetic import quotient
 from kermack.model.changes import exact
-from kermack.model.errors import KermackError, Place
+from kermack.model.errors import KermackError, Place, located
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.model.parts import Flow
@@ -61,12 +61,8 @@ class _SbmlReader:
     def _place(self, element: Any) -> Place:
         return Place(self.draft.name, element.getLine())
 
-    @contextlib.contextmanager
-    def _at(self, element: Any) -> Iterator[None]:
-        try:
-            yield
-        except KermackError as error:
-            raise error.at(self._place(element)) from None
+    def _at(self, element: Any) -> AbstractContextManager[None]:
+        return located(self._place(element))
 
     def _declare(self) -> None:
         sbml, draft = self.sbml, self.draft

@@ -26,4 +26,4 @@ raises KermackError, with the line and the flag that settles it (`--decimal poin
 from kermack.formats.tables.matrix import Matrix, read_matrix
 from kermack.formats.tables.table import DataTable, read_table, table_of
 
-__all__ = ["Matrix", "DataTable", "read_matrix", "read_table", "table_of"]
+__all__ = ["DataTable", "Matrix", "read_matrix", "read_table", "table_of"]

@@ -15,7 +15,7 @@ from kermack.formats.importing.draft import Draft, DraftEvent
 from kermack.formats.xpp.formulas import NAME, NUMBER, Names, XppFormula
 from kermack.formats.xpp.lines import statements
 from kermack.model.arithmetic import bounded, substitute
-from kermack.model.errors import KermackError, Place
+from kermack.model.errors import KermackError, Place, located
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import suggestion
@@ -188,7 +188,5 @@ def _number(value: TextSpan) -> Expr:
         raise value.error(
             f"XPPAUT takes only a plain number here, and '{value.text}' is not one.", "Use '!name=formula'."
         )
-    try:
+    with located(value.place()):
         return exact_number(value.text or "0")
-    except KermackError as error:
-        raise error.at(value.place()) from None
