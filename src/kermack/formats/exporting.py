@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from sympy import Dummy, Eq, Expr, Ne, Symbol
+from sympy import Dummy, Eq, Expr, Max, Min, Ne, Symbol
 
 from kermack.formats.infix import InfixPrinter, Precedence, Printed
 from kermack.formats.renaming import NameRules, claimed, one_line, safe_names
@@ -25,6 +25,8 @@ class Export:
 class RenamingPrinter(InfixPrinter):
     """Writes a model's formulas under names that the target language accepts."""
 
+    NESTS_EXTREMA = False  # for a language whose min and max take two arguments only
+
     def __init__(self, model: Model, rules: NameRules) -> None:
         super().__init__(model.notation)
         self.model, self.rules = model, rules
@@ -37,6 +39,11 @@ class RenamingPrinter(InfixPrinter):
     def number(self, digits: str) -> Printed:
         """Long runs of digits would overflow an integer, or a scanner's buffer."""
         return digits if len(digits) < 16 else repr(float(digits)), Precedence.ATOM
+
+    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
+        if self.NESTS_EXTREMA and name in ("Min", "Max") and len(args) > 2:
+            args = (args[0], (Min if name == "Min" else Max)(*args[1:], evaluate=False))
+        return super().function(name, args)
 
     def extra(self, stem: str) -> Symbol:
         """A further symbol, for the writer's own use."""

@@ -44,6 +44,9 @@ class InfixPrinter:
         S.true: "(0 < 1)",
         S.false: "(1 < 0)",
     }
+    POWER = "^"
+    CONDITIONAL = "if({test}, {then}, {otherwise})"
+    BRACKETS_CONDITIONALS = False
 
     def __init__(self, notation: Notation | None = None) -> None:
         self.notation = notation or Notation()
@@ -95,7 +98,11 @@ class InfixPrinter:
                 below.append(factor.base if factor.exp == -1 else Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
-        return self.fraction(above or [S.One], below) if below else self.product(above)
+        return self.fraction(above or [S.One], below) if below else self.factors(above)
+
+    def factors(self, factors: list[Expr]) -> Printed:
+        """The product of one factor or more."""
+        return self.text(factors[0]) if len(factors) == 1 else self.product(factors)
 
     def _condition(self, expr: Expr) -> Printed:
         if isinstance(expr, ITE):
@@ -120,17 +127,15 @@ class InfixPrinter:
         return f"-{text[3:]}" if parts[0][0] else text[3:]
 
     def product(self, factors: list[Expr]) -> Printed:
-        if len(factors) == 1:
-            return self.text(factors[0])
         return "*".join(self.within(factor, Precedence.POWER) for factor in factors), Precedence.PRODUCT
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> Printed:
-        (top, top_precedence), (bottom, bottom_precedence) = self.product(above), self.product(below)
+        (top, top_precedence), (bottom, bottom_precedence) = self.factors(above), self.factors(below)
         top = top if top_precedence >= Precedence.PRODUCT else self.bracket(top)
         return f"{top}/{bottom if bottom_precedence > Precedence.PRODUCT else self.bracket(bottom)}", Precedence.PRODUCT
 
     def power(self, base: Expr, exponent: Expr) -> Printed:
-        return f"{self.within(base, Precedence.ATOM)}^{self.within(exponent, Precedence.ATOM)}", Precedence.POWER
+        return self.POWER.join(self.within(part, Precedence.ATOM) for part in (base, exponent)), Precedence.POWER
 
     def root(self, radicand: Expr) -> Printed:
         return self.function("sqrt", (radicand,))
@@ -142,8 +147,8 @@ class InfixPrinter:
     def conditional(self, expr: Piecewise) -> Printed:
         text = self(expr.args[-1].expr)
         for value, condition in reversed(expr.args[:-1]):
-            text = f"if({self(condition)}, {self(value)}, {text})"
-        return text, Precedence.ATOM
+            text = self.CONDITIONAL.format(test=self(condition), then=self(value), otherwise=text)
+        return self.bracket(text) if self.BRACKETS_CONDITIONALS else text, Precedence.ATOM
 
     def relation(self, left: str, operator: str, right: str) -> Printed:
         return f"{left} {operator} {right}", Precedence.RELATION

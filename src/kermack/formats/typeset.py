@@ -74,9 +74,6 @@ class TypesetPrinter(InfixPrinter, ABC):
         """Ordinary text within a formula, with space around it."""
 
     @abstractmethod
-    def row(self, parts: Sequence[str]) -> str: ...
-
-    @abstractmethod
     def scripts(self, base: str, below: str, above: str) -> str: ...
 
     @abstractmethod
@@ -95,6 +92,10 @@ class TypesetPrinter(InfixPrinter, ABC):
     @abstractmethod
     def cases(self, rows: Sequence[tuple[str, str]]) -> str:
         """Values beside their conditions, under one brace."""
+
+    def row(self, parts: Sequence[str]) -> str:
+        """Pieces of markup side by side."""
+        return " ".join(part for part in parts if part)
 
     def listed(self, items: Sequence[str]) -> str:
         comma = self.operator(";" if self.point == "," else ",")
@@ -184,8 +185,6 @@ class TypesetPrinter(InfixPrinter, ABC):
         return self.row(signed if parts[0][0] else signed[1:])
 
     def product(self, factors: list[Expr]) -> Printed:
-        if len(factors) == 1:
-            return self.text(factors[0])
         parts = [self.within(factors[0], Precedence.POWER)]
         for before, factor in pairwise(factors):
             if factor.as_base_exp()[0].is_Number:
@@ -196,7 +195,7 @@ class TypesetPrinter(InfixPrinter, ABC):
         return self.row(parts), Precedence.PRODUCT
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> Printed:
-        (top, top_precedence), (bottom, bottom_precedence) = self.product(above), self.product(below)
+        (top, top_precedence), (bottom, bottom_precedence) = self.factors(above), self.factors(below)
         if not self.inline:
             return self.stack(top, bottom), Precedence.PRODUCT
         top = top if top_precedence >= Precedence.PRODUCT else self.bracket(top)

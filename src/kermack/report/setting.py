@@ -59,9 +59,8 @@ class Setter:
             return printer(S(int(part)))
         if part is None:
             return printer.word("–")
-        return self._number(
-            *((complex(part.value), part.digits) if isinstance(part, Rounded) else (complex(part), DIGITS))
-        )
+        value, digits = (part.value, part.digits) if isinstance(part, Rounded) else (part, DIGITS)
+        return self._number(complex(value), digits)
 
     def _compound(self, part: Fenced | Scripts | Stacked) -> str:
         printer = self.printer
@@ -110,6 +109,7 @@ class PlainPrinter(TypesetPrinter):
         return name
 
     numeral = upright = identifier  # type: ignore[assignment]
+    power, root = InfixPrinter.power, InfixPrinter.root
 
     def operator(self, sign: str) -> str:
         text = ASCII.get(sign, sign)
@@ -161,19 +161,11 @@ class PlainPrinter(TypesetPrinter):
         ), Precedence.ATOM
 
     def product(self, factors: list[Expr]) -> Printed:
-        if len(factors) == 1:
-            return self.text(factors[0])
         parts = [self.within(factor, Precedence.POWER) for factor in factors]
         return (" " if any(part.endswith("*") for part in parts) else "*").join(parts), Precedence.PRODUCT
 
-    def power(self, base: Expr, exponent: Expr) -> Printed:
-        return InfixPrinter.power(self, base, exponent)
-
     def raised(self, base: Expr, exponent: str) -> str:
         return self.scripts(self.within(base, Precedence.ATOM), "", exponent)
-
-    def root(self, radicand: Expr) -> Printed:
-        return InfixPrinter.root(self, radicand)
 
     def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         return self.FUNCTIONS.get(name, name) + self.bracket(self.listed([self(arg) for arg in args])), Precedence.ATOM

@@ -92,9 +92,6 @@ class LatexPrinter(TypesetPrinter):
     def word(self, text: str) -> str:
         return rf"\text{{ {self.literal(text)} }}"
 
-    def row(self, parts: Sequence[str]) -> str:
-        return " ".join(part for part in parts if part)
-
     def scripts(self, base: str, below: str, above: str) -> str:
         if base.endswith("}") and re.search(r"[_^]", base):
             base = f"{{{base}}}"

@@ -101,14 +101,12 @@ class _ManuscriptWriter(LatexPrinter):
 
     def power(self, base: Expr, exponent: Expr) -> Printed:
         """A letter raised above a name could be taken for a label."""
-        if base.is_Symbol and not exponent.is_Number:
-            return self.scripts(self.bracket(self(base)), "", self.flat(exponent)), Precedence.POWER
-        return self.scripts(self.within(base, Precedence.ATOM), "", self.flat(exponent)), Precedence.POWER
+        is_doubtful = base.is_Symbol and not exponent.is_Number
+        text = self.bracket(self(base)) if is_doubtful else self.within(base, Precedence.ATOM)
+        return self.scripts(text, "", self.flat(exponent)), Precedence.POWER
 
     def product(self, factors: list[Expr]) -> Printed:
         """A dot goes wherever two factors side by side could be read as something else, such as S(t - 1)."""
-        if len(factors) == 1:
-            return self.text(factors[0])
         texts = [self.within(factor, Precedence.POWER) for factor in factors]
         parts = [texts[0]]
         for (_, before), (factor, text) in pairwise(zip(factors, texts, strict=True)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import keyword
 from typing import ClassVar
 
-from sympy import Expr, Max, Min, Piecewise, S
+from sympy import Expr, S
 
 from kermack.formats.exporting import RenamingPrinter
 from kermack.formats.infix import Precedence, Printed
@@ -39,17 +39,12 @@ class Python(Dialect):
     RESERVED = " ".join(keyword.kwlist) + " np sys solve_ivp print range len list zip enumerate plt RuntimeError"
     WORDS: ClassVar = {"and": "and", "or": "or", "not": "not "}
     CONSTANTS: ClassVar = Dialect.CONSTANTS | {S.Pi: "np.pi", S.Exp1: "np.e"}
-
-    def power(self, base: Expr, exponent: Expr) -> Printed:
-        return f"{self.within(base, Precedence.ATOM)}**{self.within(exponent, Precedence.ATOM)}", Precedence.POWER
+    POWER = "**"
+    CONDITIONAL, BRACKETS_CONDITIONALS = "{then} if {test} else {otherwise}", True
 
     def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         text, precedence = super().function(f"arc{name[1:]}" if name in ("asin", "acos", "atan") else name, args)
         return text if name in ("Abs", "Min", "Max") else f"np.{text}", precedence
-
-    def conditional(self, expr: Piecewise) -> Printed:
-        branches = [f"{self(value)} if {self(condition)} else " for value, condition in expr.args[:-1]]
-        return self.bracket("".join(branches) + self(expr.args[-1].expr)), Precedence.ATOM
 
 
 class Matlab(Dialect):
@@ -59,15 +54,8 @@ class Matlab(Dialect):
     numel size linspace odeset ode45 ode15s plot legend xlabel fprintf strjoin repmat any error pick clear all ans"""
     WORDS: ClassVar = {"and": "&&", "or": "||", "not": "~", "!=": "~="}
     LONGEST = 63
-
-    def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
-        if name in ("Min", "Max") and len(args) > 2:
-            args = (args[0], (Min if name == "Min" else Max)(*args[1:], evaluate=False))
-        return super().function(name, args)
-
-    def conditional(self, expr: Piecewise) -> Printed:
-        branches = [f"pick({self(condition)}, {self(value)}, " for value, condition in expr.args[:-1]]
-        return "".join(branches) + self(expr.args[-1].expr) + ")" * len(branches), Precedence.ATOM
+    CONDITIONAL = "pick({test}, {then}, {otherwise})"
+    NESTS_EXTREMA = True
 
 
 class R(Dialect):
@@ -75,12 +63,9 @@ class R(Dialect):
     NA_character_ NA_complex_ parms"""
     WORDS: ClassVar = {"and": "&&", "or": "||", "not": "!"}
     FUNCTIONS: ClassVar = Dialect.FUNCTIONS | {"ceiling": "ceiling"}
+    CONDITIONAL, BRACKETS_CONDITIONALS = "if ({test}) {then} else {otherwise}", True
 
     def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
         if name == "Mod":
             return self.bracket(" %% ".join(self.within(arg, Precedence.ATOM) for arg in args)), Precedence.ATOM
         return super().function(name, args)
-
-    def conditional(self, expr: Piecewise) -> Printed:
-        branches = [f"if ({self(condition)}) {self(value)} else " for value, condition in expr.args[:-1]]
-        return self.bracket("".join(branches) + self(expr.args[-1].expr)), Precedence.ATOM

@@ -70,9 +70,6 @@ def _motion(model: Model, write: Dialect) -> dict[str, Any]:
         after = [write(dict(assignments).get(state, state)) for state in model.states]
         return {"name": write(write.extra(stem)), "definitions": body(v for _, v in assignments), "results": after}
 
-    def period(value: Expr | None) -> str | None:
-        return None if value is None else write(value)
-
     conditions = [trigger.condition for trigger in model.triggers]
     return {
         "rates": {
@@ -82,7 +79,8 @@ def _motion(model: Model, write: Dialect) -> dict[str, Any]:
         },
         "conditions": {"name": "conditions", "definitions": body(conditions), "results": list(map(write, conditions))},
         "pulses": [
-            jump("pulse", pulse.assignments) | {"first": write(pulse.first), "period": period(pulse.period)}
+            jump("pulse", pulse.assignments)
+            | {"first": write(pulse.first), "period": pulse.period and write(pulse.period)}
             for pulse in model.pulses
         ],
         "triggers": [jump("trigger", trigger.assignments) for trigger in model.triggers],

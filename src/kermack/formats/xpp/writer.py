@@ -40,6 +40,9 @@ def write_xpp(model: Model, until: float) -> Export:
 
 
 class _XppWriter(RenamingPrinter):
+    CONDITIONAL, BRACKETS_CONDITIONALS = "if({test})then({then})else({otherwise})", True
+    NESTS_EXTREMA = True
+
     def lines(self, until: float) -> Iterator[str]:
         model = self.model
         yield from (_comment(line) for line in heading(model))
@@ -55,7 +58,7 @@ class _XppWriter(RenamingPrinter):
         for pulse in model.pulses:
             yield from self._pulse(pulse)
         for trigger in model.triggers:
-            yield from self._flags(1, _margin(self._opened(trigger.condition)), trigger.assignments, trigger.place)
+            yield from self._flags(_margin(self._opened(trigger.condition)), trigger.assignments, trigger.place)
         accuracy = "meth=qualrk, tol=1e-10, atol=1e-14, dtmin=1e-14"
         yield f"@ total={until:.15g}, dt={until / STEPS:.6g}, {accuracy}, bound=1e30, maxstor={2 * STEPS}"
         yield "done"
@@ -109,12 +112,12 @@ class _XppWriter(RenamingPrinter):
         at_start = self.model.evaluate(pulse.first) == 0
         if pulse.period is not None:
             first = pulse.period if at_start else pulse.first
-            yield from self._flags(1, TIME - first, pulse.assignments, pulse.place, pulse.period)
+            yield from self._flags(TIME - first, pulse.assignments, pulse.place, pulse.period)
         elif not at_start:
-            yield from self._flags(1, TIME - pulse.first, pulse.assignments, pulse.place)
+            yield from self._flags(TIME - pulse.first, pulse.assignments, pulse.place)
 
     def _flags(
-        self, sign: int, margin: Expr, assignments: Assignments, place: Place | None, period: Expr | None = None
+        self, margin: Expr, assignments: Assignments, place: Place | None, period: Expr | None = None
     ) -> Iterator[str]:
         """Flags that act where `margin` rises through 0, and again after every `period`."""
         declarations: list[str] = []
@@ -125,7 +128,7 @@ class _XppWriter(RenamingPrinter):
             if period is not None:
                 declarations.append(f"d{self(count := self.extra('pulses'))}/dt=0")
                 test, actions = margin - count * period, [*actions, f"{self(count)}={self(count)}+1"]
-            flags.append(f"global {sign} {{{self(test)}}} {{{';'.join(actions)}}}")
+            flags.append(f"global 1 {{{self(test)}}} {{{';'.join(actions)}}}")
             if len(flags[-1]) > MAX_LINE or len(actions) > MAX_ASSIGNMENTS:
                 limits = f"{MAX_LINE:,} characters and {MAX_ASSIGNMENTS} assignments"
                 raise KermackError(f"This jump is too long for XPPAUT, whose flags hold {limits}.", place)
@@ -159,20 +162,12 @@ class _XppWriter(RenamingPrinter):
         return super().sum(parts).replace(" ", "")
 
     def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
-        if name in ("Min", "Max") and len(args) > 2:
-            args = (args[0], (Min if name == "Min" else Max)(*args[1:], evaluate=False))
         if name == "ceiling":  # the manual lists ceil, but XPPAUT does not know it
             return self.bracket(f"-flr({self(-args[0])})"), Precedence.ATOM
         if name == Mod.__name__:  # XPPAUT's mod is wrong for a negative divisor
             return self.bracket(self(args[0] - args[1] * floor(args[0] / args[1]))), Precedence.ATOM
         text, precedence = super().function({"floor": "flr", "log": "ln"}.get(name, name), args)
         return text.replace(" ", ""), precedence
-
-    def conditional(self, expr: Piecewise) -> Printed:
-        text = self(expr.args[-1].expr)
-        for value, condition in reversed(expr.args[:-1]):
-            text = f"if({self(condition)})then({self(value)})else({text})"
-        return self.bracket(text), Precedence.ATOM
 
     def relation(self, left: str, operator: str, right: str) -> Printed:
         """A comparison binds more tightly than arithmetic here."""

@@ -41,9 +41,6 @@ class TypstPrinter(TypesetPrinter):
     def word(self, text: str) -> str:
         return f"upright({string(f' {text} ')})"
 
-    def row(self, parts: Sequence[str]) -> str:
-        return " ".join(part for part in parts if part)
-
     def scripts(self, base: str, below: str, above: str) -> str:
         return f"attach({base}{below and f', b: {below}'}{above and f', t: {above}'})"
 
