@@ -88,7 +88,7 @@ def __dir__() -> list[str]:
 
 
 def _present(result: Any, form: str) -> str:
-    from kermack.report import present
+    from kermack.report.outputs import present
 
     return present(result, form)
 

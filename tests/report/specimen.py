@@ -58,6 +58,6 @@ def specimen(figures=True):
         flows = [Flow(None, S, births), Flow(S, I, beta * S * I / (1 + sigma * I)), Flow(I, None, gamma * I)]
         section.figure(lambda canvas: flow_diagram(canvas, [S, I], flows, [I]), HOSTILE)
         section.figure(lambda canvas: time_courses(canvas, time, {S: x, I: y / 99}, unit=HOSTILE[20:]), "Courses")
-        lines = {math(derivative(S), "= 0"): (time, time)}
+        lines = {math(derivative(S), "= 0"): (time, time, np.subtract.outer(time, time))}
         section.figure(lambda canvas: phase_portrait(canvas, S, I, [(x, y)], [(1, 1, True)], lines), "Plane", main=True)
     return report

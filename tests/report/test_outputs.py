@@ -9,8 +9,8 @@ from sympy import Matrix, Rational, Symbol, oo
 from kermack.formats.epi.reader import parse
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
-from kermack.report import present, write_report
 from kermack.report.data import complex_number, plain, write_csv
+from kermack.report.outputs import present, write_report
 from kermack.studies.simulate.simulation import simulate
 
 

@@ -9,8 +9,8 @@ import pytest
 from report.specimen import HOSTILE, specimen
 
 from kermack import analyze, load, parse
-from kermack.report import write_report
 from kermack.report.document import Document
+from kermack.report.outputs import write_report
 from kermack.report.sections.model import add_model
 from kermack.report.writers.terminal import TerminalWriter, summary_text
 from kermack.version import __version__

@@ -35,21 +35,3 @@ Sentences live in `words/LANGUAGE.toml`; `catalogue` describes the markup:
 
 `[@key]` cites an entry of `references.toml`.
 """
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from kermack.report.outputs import present, write_report
-
-__all__ = ["present", "write_report"]
-
-
-def __getattr__(name: str) -> Any:
-    """Loads SymPy only on first use, so that the command can check its flags without it."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from kermack.report import outputs
-
-    return getattr(outputs, name)

@@ -175,7 +175,7 @@ def test_columns_in_memory():
 )
 def test_matrices(saved, text, rows, columns):
     matrix = read_matrix(saved(text))
-    assert [[str(entry) for entry in row] for row in matrix.rationals()] == [["3/2", "2"], ["3", "33/8"]]
+    assert matrix.entries == ((Decimal("1.5"), 2), (3, Decimal("4.125")))
     assert (matrix.row_labels, matrix.column_labels) == (rows, columns)
 
 

@@ -70,9 +70,9 @@ def checked_text(text: str, name: str) -> str:
     return plain_lines(text)
 
 
-def scope_of(model: Model, *extra: Symbol) -> Scope:
-    """The names of a finished model, and `extra`, for reading further formulas about it."""
-    symbols = {spelled_out(symbol.name): symbol for symbol in (*model.symbols.values(), *extra)}
+def scope_of(model: Model) -> Scope:
+    """The names of a finished model, for reading further formulas about it."""
+    symbols = {spelled_out(symbol.name): symbol for symbol in model.symbols.values()}
     compartments = {spelled_out(state.name) for state in model.states}
     of_time = {spelled_out(symbol.name) for symbol in model.varying}
     return Scope(symbols, compartments, of_time, closed=True, indexing=Indexing.of(model))
@@ -100,8 +100,7 @@ def with_settings(model: Model, settings: Mapping[str, str | float | Expr]) -> M
 
 
 def _constant(span: TextSpan) -> Expr:
-    scope = Scope()
-    value = EpiFormula(span, scope).value()
+    value = EpiFormula(span, Scope()).value()
     if not value.is_number:
         raise span.error(f"'{span.text}' is not a number.")
     return value

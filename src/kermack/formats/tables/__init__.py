@@ -16,7 +16,6 @@ A square table of numbers, with or without row and column labels, for contact ma
 
     matrix = read_matrix(path)
     matrix.entries             # rows of Decimal
-    matrix.rationals()         # rows of SymPy rationals
     matrix.row_labels, matrix.column_labels   # tuples of text, or None
 
 `times.read_times` turns a column of numbers or dates into the model's time. Whatever could be read in two ways

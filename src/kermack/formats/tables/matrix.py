@@ -7,8 +7,6 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from sympy import Rational
-
 from kermack.formats.tables.cells import Row, is_value, is_word
 from kermack.formats.tables.grid import Grid, read_grid
 from kermack.formats.tables.layout import without_footer
@@ -23,12 +21,9 @@ class Matrix:
     row_labels: tuple[str, ...] | None = None
     column_labels: tuple[str, ...] | None = None
 
-    def rationals(self) -> list[list[Rational]]:
-        return [[Rational(*entry.as_integer_ratio()) for entry in row] for row in self.entries]
 
-
-def read_matrix(path: str | os.PathLike[str], decimal: str | None = None, sheet: str | None = None) -> Matrix:
-    grid = replace(read_grid(path, decimal, sheet), settle=_SETTLE)
+def read_matrix(path: str | os.PathLike[str]) -> Matrix:
+    grid = replace(read_grid(path), settle=_SETTLE)
     rows = _without_margins(without_footer([row for row in grid.rows if not row.comment])[0])
     if not rows:
         raise KermackError("The table has no rows of numbers.", Place(grid.name))

@@ -89,9 +89,9 @@ def _line(canvas: Canvas, axes: Axes, x: Array, y: Array, what: Text, stable: bo
     )
 
 
-def _mark(canvas: Canvas, axes: Axes, x: Any, y: Any, kind: str, fill: str = "white") -> None:
+def _mark(canvas: Canvas, axes: Axes, x: Any, y: Any, kind: str) -> None:
     label = canvas.text(Message(f"bifurcation.type.{kind}"))
-    axes.plot(x, y, _MARKERS[kind], color=BLACK, markerfacecolor=fill, markersize=6, zorder=5, label=label)
+    axes.plot(x, y, _MARKERS[kind], color=BLACK, markerfacecolor="white", markersize=6, zorder=5, label=label)
 
 
 def _envelope(canvas: Canvas, axes: Axes, request: Request, branch: OrbitBranch, what: Text, color: str) -> None:

@@ -3,40 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from kermack.report.figures.canvas import Canvas, line_style, time_label
 from kermack.report.text import Text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
 
 MAX_LEGEND = 24
 SMALL = 0.04  # a series that stays under this share of the largest would lie on the axis
 
 
 def time_courses(
-    canvas: Canvas,
-    time: ArrayLike,
-    series: Mapping[Text, ArrayLike],
-    *,
-    unit: str = "",
-    log: bool = False,
-    axes: Axes | None = None,
-) -> Axes:
-    """Each series against time, under its key (a symbol or any text). Returns the first plot, to add to.
-
-    Unless `axes` is given, series too small to be seen beside the others get a second plot underneath.
-    """
-    import numpy as np
-
+    canvas: Canvas, time: ArrayLike, series: Mapping[Text, ArrayLike], *, unit: str = "", log: bool = False
+) -> None:
+    """Plots each series against time, labelled by its key. Those too small to be seen get a second plot underneath."""
     time = np.asarray(time, dtype=float)
     values = [np.asarray(course, dtype=float) for course in series.values()]
     sizes = [float(np.abs(course[np.isfinite(course)]).max(initial=0)) for course in values]
     small = [0 < size < SMALL * max(sizes) for size in sizes]
-    split = axes is None and any(small) and not log
-    plots = canvas.panels(2, 1, height=2.2, sharex=True) if split else [axes or canvas.axes]
+    split = any(small) and not log
+    plots = canvas.panels(2, 1, height=2.2, sharex=True) if split else [canvas.axes]
     for index, (name, course) in enumerate(zip(series, values, strict=True)):
         label = canvas.text(name) if len(series) <= MAX_LEGEND else None
         plots[split and small[index]].plot(time, course, label=label, **line_style(index))
@@ -47,4 +34,3 @@ def time_courses(
     canvas.label(plots[-1], time_label(unit), next(iter(series)) if len(series) == 1 else None)
     if len(series) > 1:
         canvas.legend()
-    return plots[0]

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.report.figures.canvas import BLACK, BLUE, COLORS, DASHES, GREEN, GREY, RED, Canvas, time_label
 from kermack.report.formula import Rounded, math
 from kermack.report.text import Text
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 Curve = tuple[Array, Array]
 _REACH = 2.5  # a multiplier beyond this is drawn at this distance, as an arrowhead

@@ -15,6 +15,7 @@ from kermack.model.model import Model
 from kermack.report.figures.canvas import BLUE, RED, WIDTH, Canvas, time_label
 from kermack.report.formula import math
 from kermack.report.text import Text
+from kermack.studies.sweep.designs import Design
 from kermack.studies.sweep.sweep_result import Sweep
 from kermack.studies.sweep.sweeps import sweep
 
@@ -104,8 +105,6 @@ def heat_maps(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
 
 def scatter(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
     """Each measure against each varied name, for a seeded choice of the runs."""
-    from kermack.studies.sweep.designs import Design
-
     chosen = np.random.default_rng(0).choice(result.runs, min(result.runs, _MAX_DOTS), replace=False)
     design = Design(list(result.varied.values()), result.sample == "grid")
     rows = np.vstack([design.rows(run, run + 1) for run in chosen])

@@ -23,8 +23,8 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 class HtmlWriter(Writer):
     PRINTER = MathMLPrinter
 
-    def __init__(self, document: blocks.Document, lang: str = "en", *, summary: bool = False) -> None:
-        super().__init__(document, lang, summary=summary)
+    def __init__(self, document: blocks.Document, lang: str = "en") -> None:
+        super().__init__(document, lang)
         self._sections: list[str] = []
 
     def page(self) -> str:
