@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from numbers import Integral, Number
@@ -40,6 +40,12 @@ class Citation:
 
 # Worded text. The text of a Styled is itself a list of spans, and a Block stands for its number.
 Span = str | Formula | Styled | Citation | Block
+
+
+def unstyled(spans: Iterable[Span]) -> Iterator[Span]:
+    """The spans with each Styled replaced by what it holds."""
+    for span in spans:
+        yield from unstyled(span.text) if isinstance(span, Styled) else [span]
 
 
 def languages() -> list[str]:

@@ -124,6 +124,14 @@ class Section(Block):
             if isinstance(block, Section):
                 yield from block.walk()
 
+    def find(self, kind: type[B], outer: Notation | None = None) -> Iterator[tuple[B, Notation | None]]:
+        """Each block of that kind at any depth, with the notation of the section that holds it."""
+        for block in self.blocks:
+            if isinstance(block, kind):
+                yield block, self.notation or outer
+            elif isinstance(block, Section):
+                yield from block.find(kind, self.notation or outer)
+
 
 @dataclass(eq=False)
 class Theorem(Section):

@@ -12,8 +12,8 @@ from sympy import Add, Expr, ImmutableMatrix, MatrixBase, Mul, Symbol
 from kermack.formats.typeset import LETTERS, TypesetPrinter, name_parts
 from kermack.model.message import Message
 from kermack.model.notation import Notation, is_negated
-from kermack.report.catalogue import Span, Words
-from kermack.report.document import Styled, Table, Text
+from kermack.report.catalogue import Span, Words, unstyled
+from kermack.report.document import Table, Text
 from kermack.report.formula import RELATIONS, Fenced, Formula, Sign, Terms, math
 from kermack.report.setting import Setter
 
@@ -21,6 +21,7 @@ LINE = 36.0  # of the 41 in 16 cm of 11-point type: the rest is for an equation'
 INDENT = 2.0
 TABLE = 44.0  # tables are set in smaller type
 GUTTER = 1.3
+UNBROKEN_LINES = 8  # a longer display may run over a page
 MAX_COLUMNS = 10  # of a matrix, as in amsmath
 _UNITS = 20  # in an em
 _BREAK = "|"
@@ -130,10 +131,8 @@ class Breaker:
         """Runs of parts that must stay together, each at most `room` wide. A sign stays with what follows it."""
         pieces: list[list[Any]] = [[]]
         for part in self._opened(parts, room):
-            if part in (Sign(","), Sign(")"), Sign("]"), Sign("}"), Sign(".")):
-                pieces[-1].append(part)
-                continue
-            if any(not isinstance(held, Sign) for held in pieces[-1]):
+            is_closing = part in (Sign(","), Sign(")"), Sign("]"), Sign("}"), Sign("."))
+            if not is_closing and any(not isinstance(held, Sign) for held in pieces[-1]):
                 pieces.append([])
             pieces[-1].append(part)
         return pieces
@@ -238,8 +237,6 @@ def panels(table: Table, words: Words, notation: Notation | None, measure: float
     ruler, room = Setter(Ruler, words, notation, inline=True), TABLE * measure
 
     def bar(span: Span) -> str:
-        if isinstance(span, Styled):
-            return "".join(map(bar, span.text))
         if isinstance(span, Formula):
             return ruler(span)
         text = span if isinstance(span, str) else "[00, 00]"
@@ -248,18 +245,24 @@ def panels(table: Table, words: Words, notation: Notation | None, measure: float
         )
 
     def extent(cells: Sequence[Text]) -> tuple[float, float]:
-        bars = ["".join(map(bar, words.spans(cell))) for cell in cells]
+        bars = ["".join(map(bar, unstyled(words.spans(cell)))) for cell in cells]
         longest = max(len(run) for text in bars for run in text.split(_BREAK))
         full = max(map(len, bars)) / _UNITS + GUTTER
         return min(max(longest / _UNITS + GUTTER, min(full, 8.0)), room / 2), full
 
     least, full = zip(*map(extent, itertools.zip_longest(table.header, *table.rows, fillvalue="")), strict=True)
+    groups = column_groups(least, room)
+    return [_panel(group, [least[c] for c in group], [full[c] for c in group], room) for group in groups]
+
+
+def column_groups(widths: Sequence[float], room: float) -> list[list[int]]:
+    """The columns of a table in runs that fit in `room`. Each run starts with column 0, which labels the rows."""
     groups = [[0]]
-    for column in range(1, len(full)):
-        if len(groups[-1]) > 1 and sum(least[c] for c in groups[-1]) + least[column] > room:
+    for column in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[c] for c in groups[-1]) + widths[column] > room:
             groups.append([0])
         groups[-1].append(column)
-    return [_panel(group, [least[c] for c in group], [full[c] for c in group], room) for group in groups]
+    return groups
 
 
 def _panel(columns: list[int], least: list[float], full: list[float], room: float) -> Panel:

@@ -13,9 +13,9 @@ from kermack.formats.infix import InfixPrinter, Precedence, Printed
 from kermack.formats.typeset import TypesetPrinter
 from kermack.model.message import Message
 from kermack.model.notation import Notation
-from kermack.report.catalogue import Span, Words
+from kermack.report.catalogue import Words, unstyled
 from kermack.report.formula import RELATIONS, Fenced, Formula, Rounded, Scripts, Sign, Stacked, Terms, Word
-from kermack.report.text import Styled, Text
+from kermack.report.text import Text
 
 DIGITS = 6
 ASCII = {
@@ -180,10 +180,5 @@ def plain_text(text: Text, words: Words | None = None, notation: Notation | None
     """Any text of a document as a plain string, without its citations."""
     words = words or Words()
     setter = Setter(PlainPrinter, words, notation, inline=True)
-
-    def flat(span: Span) -> str:
-        if isinstance(span, Styled):
-            return "".join(map(flat, span.text))
-        return setter(span).strip() if isinstance(span, Formula) else span if isinstance(span, str) else ""
-
-    return "".join(map(flat, words.spans(text)))
+    spans = (setter(span).strip() if isinstance(span, Formula) else span for span in unstyled(words.spans(text)))
+    return "".join(span for span in spans if isinstance(span, str))

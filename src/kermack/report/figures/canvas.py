@@ -10,10 +10,10 @@ from kermack.formats.latex.printer import LatexPrinter
 from kermack.formats.typeset import LETTERS
 from kermack.model.message import Message
 from kermack.model.notation import Notation
-from kermack.report.catalogue import Span, Words, time_unit
+from kermack.report.catalogue import Span, Words, time_unit, unstyled
 from kermack.report.formula import Formula
 from kermack.report.setting import PlainPrinter, Setter
-from kermack.report.text import Styled, Text
+from kermack.report.text import Text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,11 +90,9 @@ class Canvas:
 
     def text(self, text: Text, *, stacked: bool = False) -> str:
         """Any text of a document as a Matplotlib label. `stacked` sets fractions on two levels."""
-        return "".join(self._span(span, stacked) for span in self.words.spans(text))
+        return "".join(self._span(span, stacked) for span in unstyled(self.words.spans(text)))
 
     def _span(self, span: Span, stacked: bool) -> str:
-        if isinstance(span, Styled):
-            return "".join(self._span(inner, stacked) for inner in span.text)
         if isinstance(span, Formula):
             if all(isinstance(part, float) for part in span.parts):
                 digits = Setter(PlainPrinter, self.words, None, inline=True)(span)

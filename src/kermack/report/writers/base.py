@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import ClassVar
 
@@ -13,7 +13,6 @@ from sympy import Expr, Symbol
 
 from kermack.formats.typeset import TypesetPrinter
 from kermack.model.message import Message
-from kermack.model.notation import Notation
 from kermack.report import document as blocks
 from kermack.report.catalogue import Citation, Span, Words, references
 from kermack.report.document import Block, Document, Joined, Section, Styled, Text
@@ -161,7 +160,7 @@ class Writer(ABC):
 
     def findings(self) -> list[str]:
         """The warnings and then the conclusions, each as a block."""
-        found = sorted(_findings(self.document, self.document.notation), key=lambda pair: not pair[0].warning)
+        found = sorted(self.document.find(blocks.Finding), key=lambda pair: not pair[0].warning)
         written = []
         for finding, self.notation in found:
             written.append((self.warning if finding.warning else self.paragraph)(self.text(finding.text)))
@@ -220,10 +219,8 @@ class Writer(ABC):
         first, *definitions = Breaker(self.words, self.notation, self._parts, self.measure).displays(block.rows)
         parts = [self.display(first, self.numbers.get(block))]
         for i, lines in enumerate(definitions):
-            parts += [
-                self.paragraph(self.text(Message("common.and" if i else "document.where"))),
-                self.display(lines, None),
-            ]
+            parts.append(self.paragraph(self.text(Message("common.and" if i else "document.where"))))
+            parts.append(self.display(lines, None))
         return self.joined(parts)
 
     def cells(self, table: blocks.Table) -> list[list[str]]:
@@ -233,14 +230,11 @@ class Writer(ABC):
     def table(self, table: blocks.Table) -> str:
         cells = self.cells(table)
         caption = "" if table.caption is None else self.text(table.caption)
-        return self.joined(
-            [
-                self.grid(
-                    [[row[c] for c in panel.columns] for row in cells], panel, caption, self.numbers.get(table), i > 0
-                )
-                for i, panel in enumerate(panels(table, self.words, self.notation, self.measure))
-            ]
-        )
+        parts = []
+        for i, panel in enumerate(panels(table, self.words, self.notation, self.measure)):
+            shown = [[row[c] for c in panel.columns] for row in cells]
+            parts.append(self.grid(shown, panel, caption, self.numbers.get(table), continued=i > 0))
+        return self.joined(parts)
 
     def caption(self, kind: str, number: int | None, text: str, continued: bool = False) -> str:
         """Such as "Table 2. The parameters.", for markups that do not number by themselves."""
@@ -255,19 +249,9 @@ class Writer(ABC):
 def _is_numbered(block: Block) -> bool:
     if isinstance(block, blocks.Equations):
         return block.numbered
-    return (
-        block.caption is not None
-        if isinstance(block, blocks.Table)
-        else isinstance(block, blocks.Figure | blocks.Theorem)
-    )
-
-
-def _findings(section: Section, notation: Notation | None) -> Iterator[tuple[blocks.Finding, Notation | None]]:
-    for block in section.blocks:
-        if isinstance(block, blocks.Finding):
-            yield block, notation
-        elif isinstance(block, Section):
-            yield from _findings(block, block.notation or notation)
+    if isinstance(block, blocks.Table):
+        return block.caption is not None
+    return isinstance(block, blocks.Figure | blocks.Theorem)
 
 
 def _work(work: dict[str, str]) -> Text:

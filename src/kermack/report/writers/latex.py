@@ -10,14 +10,13 @@ from kermack.formats.latex.printer import LatexPrinter, escape
 from kermack.report import document as blocks
 from kermack.report.figures.canvas import WIDTH
 from kermack.report.formula import Formula
-from kermack.report.page import DisplayLine, Panel
+from kermack.report.page import UNBROKEN_LINES, DisplayLine, Panel
 from kermack.report.writers.base import Writer
 
 PACKAGES = "amsmath,amssymb,amsthm,array,booktabs,graphicx,longtable"
 THESIS = 0.8  # a thesis's line, at 12 points between wide margins, holds this share of ours
 _STYLES = {"strong": "textbf", "emphasis": "emph", "code": "texttt", "good": "textbf", "bad": "textbf"}
 _SECTIONS = ("section", "subsection", "subsubsection", "paragraph")
-_UNBROKEN_LINES = 8  # a longer display may run over a page
 
 
 class LatexWriter(Writer):
@@ -95,7 +94,7 @@ class LatexWriter(Writer):
         rows = [f"{setter(line.left)} {'&' * (len(lines) > 1)}{setter(line.right)}".strip() for line in lines]
         rows = [f"{{}}{row}" if row.startswith(("[", "*")) else row for row in rows]
         star = "" if number else "*"
-        if len(rows) > _UNBROKEN_LINES:
+        if len(rows) > UNBROKEN_LINES:
             return _environment(f"align{star}", " \\notag \\\\\n".join(rows) + label)
         body = _environment("aligned", " \\\\\n".join(rows)) if len(rows) > 1 else rows[0]
         return _environment(f"equation{star}", body + label)

@@ -9,13 +9,12 @@ from pathlib import Path
 from kermack.model.extras import import_extra
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import DisplayLine, Panel
+from kermack.report.page import UNBROKEN_LINES, DisplayLine, Panel
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer
 from kermack.report.writers.typst_math import TypstPrinter, string
 
 _STYLES = {"strong": "strong", "emphasis": "emph", "code": "code", "good": "good", "bad": "bad"}
-_UNBROKEN_LINES = 8
 
 
 class TypstWriter(Writer):
@@ -59,7 +58,7 @@ class TypstWriter(Writer):
         setter = self.setter(inline=False)
         rows = " \\\n".join(f"{setter(line.left)} & {setter(line.right)}" for line in lines)
         label = f"[({number})]" if number else "none"
-        return f"#displayed($ {rows} $, {label}, {str(len(lines) > _UNBROKEN_LINES).lower()})"
+        return f"#displayed($ {rows} $, {label}, {str(len(lines) > UNBROKEN_LINES).lower()})"
 
     def grid(self, cells: list[list[str]], panel: Panel, caption: str, number: int | None, continued: bool) -> str:
         columns = f"({''.join(f'{share:.3f}fr, ' for share in panel.shares)})" if panel.shares else len(panel.columns)

@@ -18,7 +18,7 @@ from sympy import MatrixBase
 from kermack.model.names import spelled_out
 from kermack.report import document as blocks
 from kermack.report.formula import Formula
-from kermack.report.page import DisplayLine, Panel
+from kermack.report.page import DisplayLine, Panel, column_groups
 from kermack.report.setting import ASCII, PlainPrinter
 from kermack.report.writers.base import Writer
 
@@ -120,11 +120,7 @@ class TerminalWriter(Writer):
             max(len(word) for cell in column for word in ["", *Text.from_ansi(cell).plain.split()]) + 2
             for column in zip(*cells, strict=True)
         ]
-        groups = [[0]]
-        for column in range(1, len(least)):
-            if len(groups[-1]) > 1 and sum(least[c] for c in groups[-1]) + least[column] > self._console.width - 2:
-                groups.append([0])
-            groups[-1].append(column)
+        groups = column_groups(least, self._console.width - 2)
         return "\n\n".join(self._columns([[row[c] for c in group] for row in cells]) for group in groups)
 
     def grid(self, cells: list[list[str]], panel: Panel, caption: str, number: int | None, continued: bool) -> str:
