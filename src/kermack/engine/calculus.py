@@ -12,7 +12,7 @@ def _arcsine_slope(g: Graph, x: int) -> int:
 
 
 # The derivative of y = f(x), from x and y.
-_SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
+SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "sqrt": lambda g, x, y: g.div(g.number(0.5), y),
     "exp": lambda g, x, y: y,
     "log": lambda g, x, y: g.div(g.one, x),
@@ -35,11 +35,12 @@ def derivatives(graph: Graph, roots: list[int], seeds: Mapping[int, int]) -> lis
         operation, operands = graph.nodes[node][0], graph.operands(node)
         moving = [rates.get(operand, graph.zero) for operand in operands]
         if operation not in LOGICAL and operation != "floor" and any(rate != graph.zero for rate in moving):
-            rates[node] = _chain_rule(graph, node, operands, moving)
+            rates[node] = chain_rule(graph, node, operands, moving)
     return [rates.get(root, graph.zero) for root in roots]
 
 
-def _chain_rule(g: Graph, node: int, x: tuple[int, ...], dx: list[int]) -> int:
+def chain_rule(g: Graph, node: int, x: tuple[int, ...], dx: list[int]) -> int:
+    """The derivative of `node`, from its operands `x` and their derivatives `dx`."""
     match operation := g.nodes[node][0]:
         case "add":
             return g.add(*dx)
@@ -56,7 +57,7 @@ def _chain_rule(g: Graph, node: int, x: tuple[int, ...], dx: list[int]) -> int:
         case "pow":
             by_base = g.mul(x[1], g.apply("pow", x[0], g.sub(x[1], g.one)))
             return g.add(_scaled(g, by_base, dx[0]), _scaled(g, _scaled(g, g.apply("log", x[0]), node), dx[1]))
-    return _scaled(g, _SLOPES[operation](g, x[0], node), dx[0])
+    return _scaled(g, SLOPES[operation](g, x[0], node), dx[0])
 
 
 def _scaled(graph: Graph, slope: int, rate: int) -> int:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from kermack.engine.calculus import SLOPES, chain_rule
 from kermack.engine.graph import Graph
 
 ORDER = 16
@@ -72,20 +73,14 @@ class _Series:
             case "input":
                 _, kind, index = g.nodes[node]
                 return g.input("coefficient", index) if kind == "state" else g.input("table", _TIME)
-            case "add":
-                return g.add(*dx)
-            case "sub":
-                return g.sub(*dx)
-            case "neg":
-                return g.sub(g.zero, dx[0])
-            case "select":
-                return g.select(x[0], dx[1], dx[2])
+            case "add" | "sub" | "neg" | "select":  # linear, so every order follows the rule of the first
+                return chain_rule(g, node, x, dx)
             case "mul":
                 return g.add(g.add(self._bracket(dx[0], x[1]), g.mul(dx[0], x[1])), g.mul(x[0], dx[1]))
             case "div":  # from the product of the quotient and the divisor
                 known = g.add(self._bracket(dx[1], node), g.mul(node, dx[1]))
                 return g.mul(g.sub(dx[0], known), g.div(g.one, x[1]))
         # From y' = slope u', where u' has the coefficients k u_k.
-        slope = g.apply("cos", x[0]) if operation == "sin" else g.apply("neg", g.apply("sin", x[0]))
+        slope = SLOPES[operation](g, x[0], node)
         bracket = self._bracket(g.mul(g.input("table", _K), dx[0]), slope)
         return g.add(g.mul(bracket, g.input("table", _OVER_K)), g.mul(slope, dx[0]))

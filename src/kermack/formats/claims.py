@@ -12,9 +12,9 @@ from sympy import And, Expr, Rational, S, Symbol
 from sympy.core.relational import Relational
 
 from kermack.formats.epi.formulas import EpiFormula
-from kermack.formats.epi.reader import scope_of
+from kermack.formats.epi.reader import checked_text, scope_of
 from kermack.formats.epi.source import TextSpan, span_of
-from kermack.formats.files import plain_lines, read_text
+from kermack.formats.files import read_text
 from kermack.formats.loading import locate
 from kermack.model.errors import KermackError, Place, located
 from kermack.model.model import Model
@@ -92,9 +92,8 @@ def load_claims(source: str | os.PathLike[str], model: Model) -> tuple[Claim, ..
 
 def parse_claims(text: str, model: Model, name: str = "claims") -> tuple[Claim, ...]:
     """The claims in `text`. No file is read, and `name` is only what errors call it."""
-    if len(text) > MAX_CHARACTERS:
-        raise KermackError(f"The text is longer than the limit of {MAX_CHARACTERS:,} characters.", Place(name))
-    lines = (span_of(line.partition("#")[0], name, k) for k, line in enumerate(plain_lines(text).split("\n"), 1))
+    text = checked_text(text, name, MAX_CHARACTERS)
+    lines = (span_of(line.partition("#")[0], name, k) for k, line in enumerate(text.split("\n"), 1))
     spans = [span for span in lines if span.text]
     if not spans:
         raise KermackError("There are no claims here.", Place(name), _accepted())
@@ -234,10 +233,8 @@ class _ClaimReader:
                     raise part.error(
                         "This is not a condition on parameters.", "Write one such as 'R0 < 1', without 'or'."
                     )
-                if (
-                    condition.free_symbols - {*self.scope.symbols.values()}
-                    or condition.free_symbols & self.model.varying
-                ):
+                used = condition.free_symbols
+                if used - {*self.scope.symbols.values()} or used & self.model.varying:
                     raise part.error("A condition may name parameters and R0 only.")
                 found.append(condition)
         return tuple(found)

@@ -64,9 +64,10 @@ def parse(text: str, name: str = "model", folder: Path | None = None) -> Model:
     return validated(replace(model, notation=notation, notices=(*scope.notices, *_typos(model))))
 
 
-def checked_text(text: str, name: str) -> str:
-    if len(text) > MAX_CHARACTERS:
-        raise KermackError(f"The text is longer than the limit of {MAX_CHARACTERS:,} characters.", Place(name))
+def checked_text(text: str, name: str, limit: int = MAX_CHARACTERS) -> str:
+    """The text with plain line ends, unless it has more than `limit` characters."""
+    if len(text) > limit:
+        raise KermackError(f"The text is longer than the limit of {limit:,} characters.", Place(name))
     return plain_lines(text)
 
 

@@ -149,10 +149,6 @@ class Scope:
             known = [head for head in heads if self._knows(head) or head == "π"]
             known += ["t"] * (start > 0 and name[start:] == "t" and name[start - 1] in GREEK)  # as in 2πt
             if name[start] in GREEK and not known:
-                known = [name[start] + name[start + 1 :][: _count_digits(name[start + 1 :])]]
+                known = re.findall(r"^.[0-9]*", name[start:])  # the letter, with any digits after it
             tails[start] = [[head, *tail] for head in known for tail in tails[start + len(head)]][:2]
         return tails[0]
-
-
-def _count_digits(text: str) -> int:
-    return len(text) - len(text.lstrip("0123456789"))

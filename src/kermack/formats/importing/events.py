@@ -38,11 +38,9 @@ def read_events(draft: Draft, frame: Model, name_start: Callable[[Symbol], Symbo
             jumps.triggers.append(_trigger(event, frame))
             found = _at_start(event, frame)
         timed += found
-    if all(frame.evaluate(time).is_number for time, _ in timed):
+    if is_ordered := all(frame.evaluate(time).is_number for time, _ in timed):
         timed.sort(key=lambda item: frame.evaluate(item[0]))
-        scheduled = _scheduled(timed, jumps, draft, frame)
-    else:
-        scheduled = _scheduled(timed, jumps, draft, frame) if len(timed) == 1 else []
+    scheduled = _scheduled(timed, jumps, draft, frame) if is_ordered or len(timed) == 1 else []
     _add_timed(jumps, timed, {symbol: name_start(symbol) for symbol in scheduled}, frame)
     return jumps
 

@@ -86,7 +86,7 @@ def _cleaned(tokens: list[Token], source: Source) -> list[Token]:
         elif token.text in _TEXTS and waiting and (words := _prose(token, waiting[-1], source)) is not None:
             result += [replace(token, text=PROSE, name=words, end=waiting.pop().end)]
         elif token.text != "\n" and not _SILENT.fullmatch(token.text):
-            result.append(replace(token, items=tuple(_cleaned(list(token.items), source))) if token.items else token)
+            result.append(token.mapped(lambda items: _cleaned(items, source)))
     return _without_system_braces(result)
 
 

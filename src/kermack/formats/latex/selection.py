@@ -15,7 +15,7 @@ def read_lines(source: Source) -> list[Line]:
     tokens = read_tokens(source)
     lines = _classified(tokens, source)
     if not any(line.kind is Kind.RATE for line in lines):  # a rescaled model may call its time tau
-        lines = _classified(_with_time(tokens, r"\tau"), source)
+        lines = _classified(_with_tau_as_time(tokens), source)
     rates = [line for line in lines if line.kind is Kind.RATE]
     if not rates:
         hint = r"Write each as \frac{dS}{dt} = …, \dot S = … or S'(t) = …. Fractional ones are not supported."
@@ -34,13 +34,8 @@ def _classified(tokens: list[Token], source: Source) -> list[Line]:
     return [line for statement in read_statements(tokens, source) for line in _unpacked(classify(statement))]
 
 
-def _with_time(tokens: list[Token], letter: str) -> list[Token]:
-    return [
-        replace(
-            token, text="t" if token.text == letter else token.text, items=tuple(_with_time([*token.items], letter))
-        )
-        for token in tokens
-    ]
+def _with_tau_as_time(tokens: list[Token]) -> list[Token]:
+    return [replace(token, text="t") if token.text == r"\tau" else token.mapped(_with_tau_as_time) for token in tokens]
 
 
 def _unpacked(line: Line) -> Iterator[Line]:

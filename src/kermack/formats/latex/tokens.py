@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from kermack.formats.epi.source import span_of
@@ -43,6 +44,10 @@ class Token:
     def contents(self) -> list[Token]:
         """What it gives as an argument."""
         return list(self.items) if self.text == GROUP else [self]
+
+    def mapped(self, change: Callable[[list[Token]], list[Token]]) -> Token:
+        """The token with `change` applied to what it holds."""
+        return replace(self, items=tuple(change(list(self.items)))) if self.items else self
 
 
 @dataclass(frozen=True)
@@ -118,9 +123,7 @@ class _Macros:
                 arguments = [waiting.pop().contents for _ in range(min(count, len(waiting)))]
                 waiting += self._filled(body, arguments, token)[::-1]
             else:
-                result.append(
-                    replace(token, items=tuple(self.expanded(list(token.items), depth + 1))) if token.items else token
-                )
+                result.append(token.mapped(lambda items: self.expanded(items, depth + 1)))
         return result
 
     def _define(self, definer: Token, waiting: list[Token]) -> None:

@@ -43,16 +43,14 @@ class Vocabulary:
 
     def _names(self, argument: list[Token]) -> list[str]:
         """The names in `(S, I)`. None of them if it holds anything else."""
-        cursors = [Cursor(run) for _, run in split(argument, (",",))]
-        names = [read_name(cursor, self.words) for cursor in cursors]
-        for cursor in cursors:
-            cursor.at += 3 * (_texts(cursor.tokens[cursor.at :]) == ["(", "t", ")"])
-        found = [
-            name.plain
-            for name, cursor in zip(names, cursors, strict=True)
-            if name and not name.raised and not cursor.peek()
-        ]
-        return found if len(found) == len(names) else []
+        found = []
+        for _, run in split(argument, (",",)):
+            cursor = Cursor(run)
+            name = read_name(cursor, self.words)
+            if name is None or name.raised or _texts(run[cursor.at :]) not in ([], ["(", "t", ")"]):
+                return []
+            found.append(name.plain)
+        return found
 
     def _mentions(self, tokens: list[Token]) -> Iterator[Name]:
         cursor = Cursor(tokens)

@@ -154,12 +154,10 @@ class XppFormula:
 
     def _on_product(self, *nodes: Node) -> Expr:
         self._note_comparison(nodes[::2] if set(nodes[1::2]) != {"&"} else [])
-        return self._from_left(nodes)
+        return self._on_power(*nodes)
 
     def _on_power(self, *nodes: Node) -> Expr:
-        return self._from_left(nodes)
-
-    def _from_left(self, nodes: tuple[Node, ...]) -> Expr:
+        """Applies a chain of operators from the left."""
         result = self._build(nodes[0])
         for sign, node in zip(nodes[1::2], nodes[2::2], strict=True):
             if sign == "&":
@@ -210,7 +208,8 @@ class XppFormula:
             return self._shift(self._quantity(nodes[0]), self._whole(nodes[1]))
         own = self.names.functions.get(key)
         if own is None and key not in BUILT_IN:
-            raise KermackError(f"{_REFUSED[key]} are not supported." if key in _REFUSED else _unknown(name))
+            unknown = f"The function '{name}' is not defined, or is not supported."
+            raise KermackError(f"{_REFUSED[key]} are not supported." if key in _REFUSED else unknown)
         if len(nodes) != (count := len(own[0]) if own else BUILT_IN[key][1]):
             raise KermackError(f"'{name}' takes {count} argument{'s' * (count != 1)}, not {len(nodes)}.")
         args = [self._quantity(node) for node in nodes]
@@ -225,7 +224,3 @@ class XppFormula:
             if symbol in run and 0 <= run.index(symbol) + offset < len(run):
                 return self.names.draft.use(run[run.index(symbol) + offset])
         raise KermackError(f"shift({symbol}, {offset}) does not reach a name of the same kind.")
-
-
-def _unknown(name: str) -> str:
-    return f"The function '{name}' is not defined, or is not supported."
