@@ -1,4 +1,4 @@
-"""Derivatives and rounding bounds of graph nodes. Each costs a small multiple of the nodes themselves."""
+"""Derivatives and rounding-error bounds of an expression graph, each a small multiple of the graph in size."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
 
 
 def derivatives(graph: Graph, roots: list[int], seeds: Mapping[int, int]) -> list[int]:
-    """Forward differentiation: the rate of each root when each input in `seeds` moves at the given rate."""
+    """Forward-mode differentiation: the directional derivative of each root. `seeds` maps inputs to theirs."""
     rates = dict(seeds)
     for node in graph.needed(roots):
         operation, operands = graph.nodes[node][0], graph.operands(node)
@@ -68,7 +68,7 @@ def _scaled(graph: Graph, slope: int, rate: int) -> int:
 
 
 def magnitudes(graph: Graph, roots: list[int]) -> list[int]:
-    """Each root with no cancellation in its sums. Its rounding error is about this times the machine epsilon."""
+    """Each root with the terms of its sums made positive. Times the machine epsilon, it estimates the rounding."""
     sizes: dict[int, int] = {}
     for node in graph.needed(roots):
         operation, x = graph.nodes[node][0], graph.operands(node)

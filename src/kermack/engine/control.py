@@ -1,4 +1,4 @@
-"""Choosing each lane's step, and judging it."""
+"""The integrator's step-size control: the next step of each lane, its error test, and the test for stiffness."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from kermack.engine.runge_kutta import pinned, weighted
 from kermack.engine.tableaus import DORMAND_PRINCE, FIFTH_ORDER_ERROR, THIRD_ORDER, Tableau
 
 REVIEW_STEPS = 2000
-# The stiff solver's steps cost hundreds of ours, so it gets only the runs that would need more than this many.
+# A step of the stiff solver costs hundreds of explicit ones, so it gets only runs that would need more than this many.
 STIFF_STEPS = 400_000
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.7, 0.2, 6.0
 EMPTY = 1e-12  # the size that an empty compartment is taken to have
@@ -21,6 +21,7 @@ _HUGE = 1e150
 
 
 def plan_adaptive(tile: Tile) -> None:
+    """Sets the next Dormand-Prince step. The first of a run is guessed from the ratio of state to rates."""
     code, time = tile.code, tile[Head.TIME]
     unset = tile[Head.PROPOSAL].equals(0)
     with code.when(unset):
@@ -32,7 +33,7 @@ def plan_adaptive(tile: Tile) -> None:
 
 
 def divide_way(tile: Tile, proposal: Value) -> None:
-    """Divide the way to the next stop into equal steps, none much longer than the proposal."""
+    """Sets the step so that equal steps, none much longer than `proposal`, end exactly at the next stop."""
     time, stop = tile[Head.TIME], tile[Head.STOP]
     pieces = tile.code.intrinsic("ceil", (stop - time) / proposal - 0.05)
     _aim(tile, (pieces > 1).where(time + (stop - time) / pieces, stop))
@@ -51,6 +52,7 @@ def _aim(tile: Tile, target: Value) -> None:
 
 
 def judge_fixed(tile: Tile, tableau: Tableau) -> Value:
+    """Forms the new state of a fixed step, and ends the runs where it is not finite. Returns the other lanes."""
     step = tile[Head.STEP]
     with tile.compartments() as record:
         record[Slot.NEW] = record[Slot.STATE] + step * weighted(record, tableau.rows[tableau.stages])
@@ -65,7 +67,7 @@ def inverse_root(x: Value) -> Value:
 
 
 def judge_adaptive(tile: Tile) -> Value:
-    """Make the new state and propose the next step. Gives the lanes whose step is accepted."""
+    """Forms the new state, tests its error and proposes the next step. Returns the lanes that accept it."""
     step, proposal, running = tile[Head.STEP], tile[Head.PROPOSAL], tile.running()
     error = _squared_error(tile)
     accepted = error <= 1
@@ -88,7 +90,10 @@ def judge_adaptive(tile: Tile) -> Value:
 
 
 def _unstall(tile: Tile, stalled: Value) -> None:
-    """A step cannot be made shorter. If the rates are moderate it straddles a jump in them, and is taken as it is."""
+    """Handles a step that has shrunk to the rounding error of the time.
+
+    If the rates are moderate, the step crosses a discontinuity in them and is accepted. Otherwise the run fails.
+    """
     size, time = tile.largest(Slot.STATE), tile[Head.TIME]
     finite = tile.largest(Slot.NEW) < math.inf
     moderate = finite & (tile.largest(Slot.STAGE) * abs(time) <= 1e10 * size) & (size < _HUGE) & time.differs(0)
@@ -97,10 +102,10 @@ def _unstall(tile: Tile, stalled: Value) -> None:
 
 
 def _squared_error(tile: Tile) -> Value:
-    """Hairer's blend of the two estimates, with each compartment's error measured against its own size.
+    """The square of DOP853's error estimate, in units of the tolerance. A step is accepted if it is at most 1.
 
-    Two allowances keep that from asking the impossible: for the rounding in a rate whose terms cancel, and for a
-    compartment that starts the step empty, whose relative error no step is short enough to lower.
+    Each compartment's error is relative to its own size. The tolerance is widened in two cases where no step could meet
+    it: by the rounding error of a rate whose terms cancel, and for a compartment that is 0 at the start of the step.
     """
     code, step, rtol, atol = tile.code, tile[Head.STEP], tile[Head.RTOL], tile[Head.ATOL]
     # Rounding is looked at only in runs that have shown signs of trouble, since it costs as much as a stage.
@@ -127,7 +132,11 @@ def _squared_error(tile: Tile) -> Value:
 
 
 def _review(tile: Tile, due: Value) -> None:
-    """Give up on a slow run if stability is what holds its step down: h |f(u) - f(v)| / |u - v| is not small."""
+    """The periodic check of a long run, which ends it as STIFF or as TOO_MANY_STEPS.
+
+    A slow run is stiff if h |f(u) - f(v)| / |u - v| > 1 for two nearby states u and v. That estimates h times the
+    largest eigenvalue, and shows that stability, not accuracy, limits the step h.
+    """
     code, last = tile.code, Slot.STAGE + DORMAND_PRINCE.stages - 1
     tile.call("rates", tile[Head.TARGET], Slot.NEW, Slot.SPARE)
     rates, states = code.variable(code.real(0)), code.variable(code.real(0))
@@ -142,12 +151,12 @@ def _review(tile: Tile, due: Value) -> None:
 
 
 def is_slow(tile: Tile) -> Value:
-    """Lanes make steps cheaper, so a run among them may take more before the stiff solver would do better."""
+    """The lanes that would do better with the stiff solver. Vector steps are cheaper, so more of them are allowed."""
     return _needs_more_than(tile, STIFF_STEPS * min(tile.code.width, 4))
 
 
 def _needs_more_than(tile: Tile, steps: float) -> Value:
-    """At the pace since the last review."""
+    """The lanes that need more than `steps` steps to finish, at their pace since the last review."""
     time = tile[Head.TIME]
     return (tile[Head.END] - time) * REVIEW_STEPS > (time - tile[Head.REVIEWED]) * steps
 

@@ -1,4 +1,4 @@
-"""The state at any time within a step."""
+"""Dense output: the state at any time within the step just taken."""
 
 from __future__ import annotations
 
@@ -8,5 +8,5 @@ from kermack.engine.ir import Value
 
 
 def interpolate(tile: Tile, time: Value) -> None:
-    """Into the slot TRIAL."""
+    """Writes the state at `time` to the slot TRIAL."""
     (taylor if tile.features.taylor else runge_kutta).evaluate(tile, time)

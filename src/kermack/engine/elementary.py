@@ -27,6 +27,7 @@ _SINE = (
 
 
 def apply(name: str, *operands: Value) -> Value:
+    """Emits a call of the function `name`: an LLVM intrinsic, a vector version from here, or libm's on each lane."""
     code = operands[0].code
     if name in ("sqrt", "fabs", "floor"):
         return code.intrinsic(name, *operands)

@@ -1,4 +1,7 @@
-"""What happens at a stop, in order: switches in time, pulses in file order, then triggers until none is left."""
+"""The code that runs at a stop, which is a time where integration is interrupted.
+
+Switches in time come first, then pulses in the order of the file, then triggers until none fires.
+"""
 
 from __future__ import annotations
 
@@ -56,12 +59,13 @@ def _set_up(tile: Tile, fresh: Value) -> None:
 
 
 def _due(pulse: Memory) -> Value:
+    """The time of a pulse's next firing."""
     # Multiplied afresh each time, since adding periods would let the schedule drift.
     return pulse[FIRST] + (pulse[FIRED] > 0).where(pulse[FIRED] * pulse[PERIOD], 0)
 
 
 def _schedule(tile: Tile, fresh: Value) -> None:
-    """Find each schedule's first pulse in the run, and refuse schedules that cannot be kept."""
+    """Finds each pulse's first firing in the run. A period that is not positive, or too many firings, fail the run."""
     code, time = tile.code, tile[Head.TIME]
     total = code.variable(code.real(0))
     with code.count(tile.frame["pulse_count"]) as index:
@@ -80,6 +84,7 @@ def _schedule(tile: Tile, fresh: Value) -> None:
 
 
 def _switch(tile: Tile, mask: Value) -> None:
+    """Moves the masked lanes to the next smooth piece of the equations, and finds its end by bisection."""
     time, end = tile[Head.TIME], tile[Head.END]
     with tile.code.when(mask):
         tile.update(Head.PHASE, mask, time)
@@ -118,6 +123,7 @@ def _fire_triggers(tile: Tile, arrived: Value) -> None:
 
 
 def _jump(tile: Tile, firing: Value, index: Value, keep_sign: bool) -> None:
+    """Applies the assignments of pulse or trigger number `index`. With `keep_sign`, a negative result is a failure."""
     code, frame = tile.code, tile.frame
     if tile.features.peaks:
         peaks.note_state(tile, firing & ~(tile[Head.FRESH] > 0))
@@ -134,6 +140,7 @@ def _jump(tile: Tile, firing: Value, index: Value, keep_sign: bool) -> None:
 
 
 def _check_signs(tile: Tile, firing: Value, index: Value) -> None:
+    """Fails the runs in which the jump takes a non-negative compartment below 0 by more than rounding."""
     code, size = tile.code, tile.frame.size
     lowest = code.variable(code.real(0))
     with tile.compartments() as record:

@@ -1,4 +1,4 @@
-"""What every part of the integrator's code is written against: the job, and a tile within it."""
+"""Views of the integrator's memory, for the modules that write its code: the job, a tile of runs, and one run."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from kermack.engine.layout import ADDRESSES, COUNTS, ENTRY, EPSILON, HEAD, RECOR
 
 
 class Frame:
-    """The integrator's function while it is being written."""
+    """The integrator's function while it is being written. Indexing it reads or writes a count of the `Job`."""
 
     def __init__(self, width: int, features: Features) -> None:
         self.code = code = Code("integrate", 1, width)
@@ -41,7 +41,10 @@ class Frame:
 
 
 class Tile(Memory):
-    """Indexed by `Head`. Whatever is done to it must leave the lanes outside the given mask as they would have been."""
+    """The memory of as many runs as a vector has lanes, indexed by `Head`.
+
+    Every operation acts on all lanes at once, so code must leave the lanes outside its mask unchanged.
+    """
 
     def __init__(self, frame: Frame, memory: Memory) -> None:
         super().__init__(memory.pointer, memory.type)
@@ -51,9 +54,11 @@ class Tile(Memory):
         return self[Head.STATUS].equals(RUNNING)
 
     def end(self, mask: Value, status: Operand) -> None:
+        """Ends the masked runs with `status`, unless they have ended already."""
         self.update(Head.STATUS, mask & self.running(), status)
 
     def compartments(self) -> AbstractContextManager[Memory]:
+        """Loops over the compartments. Each is a record that is indexed by `Slot`."""
         return self.code.walk(self + HEAD, self + self.frame.values_at, RECORD)
 
     def largest(self, slot: int) -> Value:
@@ -71,11 +76,13 @@ class Tile(Memory):
         return self + (self.frame.values_at + self.frame["value_count"] + index * ENTRY)
 
     def call(self, hook: str | Value, time: Value, state: int = Slot.STATE, rates: int = Slot.SPARE) -> None:
+        """Calls one of the model's compiled functions at `time`, passing it the slots `state` and `rates`."""
         self[Head.CLOCK] = time
         function = self.frame.address(hook) if isinstance(hook, str) else hook
         self.code.call(function, self, self + (HEAD + state), self + (HEAD + rates))
 
     def ask(self, hook: str, time: Value, state: int = Slot.STATE) -> Value:
+        """Calls a compiled function of the model that tests a condition. Returns the lanes in which it holds."""
         self.call(hook, time, state)
         return self[Head.ANSWER] > 0
 
@@ -104,7 +111,7 @@ class Tile(Memory):
 
 
 class Column:
-    """One lane of a tile, as plain numbers."""
+    """One lane of a tile, which is one run. Its entries are scalars, where a tile's are vectors."""
 
     def __init__(self, memory: Memory) -> None:
         self._memory, self._width = memory, memory.code.width
@@ -124,5 +131,5 @@ class Column:
 
 
 def slack(time: Value) -> Value:
-    """Times that differ by less than this are one time, as 3*0.1 and 0.3 are."""
+    """The distance within which another time counts as equal to `time`, as 3*0.1 and 0.3 do."""
     return abs(time) * (8 * EPSILON)

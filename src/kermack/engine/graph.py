@@ -10,13 +10,14 @@ LOGICAL = COMPARISONS | {"and", "or", "not"}
 _LEAVES = frozenset({"number", "input"})
 
 
-# What a node changes with, as bits: 1 the run, 2 time, 4 the state, 8 the order of a series.
+# What each kind of input changes with, as a bit: 1 the run, 2 time, 4 the state, 8 the order of a Taylor coefficient.
+# A node's entry in `Graph.depends` is the union of its inputs' bits.
 _INPUTS = {"value": 1, "phase": 1, "time": 2, "state": 4, "direction": 4, "previous": 4, "previous time": 4}
 _INPUTS |= dict.fromkeys(("coefficient", "sum", "table"), 8)
 
 
 class Graph:
-    """Nodes are (operation, *operands), and an operand's number is below its user's."""
+    """A list of nodes (operation, *operands), each known by its position. Operands precede the nodes that use them."""
 
     def __init__(self) -> None:
         self.nodes: list[tuple[Any, ...]] = []
@@ -77,7 +78,7 @@ class Graph:
         return self.depends[node] >> 1 == 1
 
     def by_order(self, node: int) -> bool:
-        """Whether a node changes from one order of a series to the next."""
+        """Whether a node depends on the order k of the Taylor coefficient that is being computed."""
         return self.depends[node] >= 8
 
     def operands(self, node: int) -> tuple[int, ...]:
@@ -93,6 +94,7 @@ class Graph:
         return sorted(found)
 
     def replaced(self, roots: list[int], replacements: Mapping[int, int]) -> list[int]:
+        """The roots, rebuilt with each key of `replacements` replaced by its value."""
         new = dict(replacements)
         for node in self.needed(roots) if new else ():
             operands = self.operands(node)

@@ -13,6 +13,8 @@ Operand: TypeAlias = "Value | float"
 
 
 def _operator(real: str, whole: str, *, swapped: bool = False) -> Callable[[Value, Operand], Value]:
+    """A method of `Value` that emits the instruction `real` for doubles, and `whole` for integers."""
+
     def method(self: Value, other: Operand) -> Value:
         code, right = self.code, self.code.like(self, other)
         operation = real if DOUBLE in self.type else whole
@@ -26,7 +28,7 @@ def _operator(real: str, whole: str, *, swapped: bool = False) -> Callable[[Valu
 
 
 class Value:
-    """A register or a constant. It prints with its type."""
+    """An LLVM register or constant. Python's operators on it emit instructions, and `str` gives its type and name."""
 
     __slots__ = ("code", "name", "type")
 
@@ -83,7 +85,7 @@ class Value:
 
 
 class Memory:
-    """An array of one type. Indexing loads and stores, and adding moves along it."""
+    """A pointer to an array of one type. Indexing it emits a load or a store, and adding to it offsets the pointer."""
 
     def __init__(self, pointer: Value, type: str) -> None:
         self.pointer, self.type, self.code = pointer, type, pointer.code
@@ -112,7 +114,7 @@ class Memory:
 
 
 class Code:
-    """One function whose arguments are pointers. Its reals are vectors of `width` lanes."""
+    """An LLVM function being written. Its arguments are pointers, and its real numbers are vectors of `width` lanes."""
 
     def __init__(self, name: str, arguments: int, width: int) -> None:
         self.name, self.width = name, width
@@ -150,7 +152,7 @@ class Code:
         return self.constant(self.vector, value)
 
     def pinned(self, value: float) -> Value:
-        """A constant that is loaded here. Left to itself, LLVM would load it again in each turn of a loop."""
+        """A constant that is loaded once, here. LLVM would otherwise reload it in each turn of a later loop."""
         if self.width == 1:
             return self.real(value)
         scalar = self.constant(DOUBLE, value)
@@ -162,6 +164,7 @@ class Code:
         )
 
     def like(self, model: Value, value: Operand) -> Value:
+        """`value` itself if it is a Value, and otherwise a constant of the same type as `model`."""
         return value if isinstance(value, Value) else self.constant(model.type, value)
 
     def variable(self, initial: Value) -> Memory:
@@ -196,7 +199,7 @@ class Code:
 
     @contextmanager
     def loop(self) -> Iterator[Callable[[Value], None]]:
-        """Repeat the block. It gets a function that leaves the loop unless some lane of a mask is set."""
+        """Repeats the block. It yields `continue_if(mask)`, which leaves the loop when no lane of the mask is set."""
         top, after = self._fresh(), self._fresh()
 
         def continue_if(mask: Value) -> None:

@@ -32,14 +32,15 @@ from kermack.engine.machine import Library
 from kermack.engine.runge_kutta import inner_stages, prepare_dense
 from kermack.engine.tableaus import DORMAND_PRINCE, FIXED_STEP, Tableau
 
-_PROBES = 8  # of a trigger's condition within each step
+_PROBES = 8  # the number of times in each step at which a trigger's condition is tested
 
 
 @functools.cache
 def integrator(width: int, method: str, features: Features, quick: bool) -> Callable[[int], None]:
-    """Works on a job for `budget` steps, and sets `busy` if there is more to do.
+    """The compiled integrator. Given a `Job`'s address, it takes `budget` steps and sets `busy` if more remain.
 
-    The method "supplied" takes no steps itself: the caller has put one step and its dense output in the tile.
+    With the method "supplied" it takes no step itself: the caller has put one step and its dense output in the tile.
+    `quick` compiles sooner, to slower code.
     """
     frame = Frame(width, features)
     if method == "supplied":
@@ -58,7 +59,7 @@ def integrator(width: int, method: str, features: Features, quick: bool) -> Call
 
 @contextmanager
 def _ready_tiles(frame: Frame) -> Iterator[Tile]:
-    """Each tile, with its lanes ready to step. The integrator returns after them if none has a run."""
+    """Loops over the tiles, each made ready to step. After the loop the integrator returns if no run is left."""
     code = frame.code
     busy = code.variable(code.constant(BIT, 0))
     with frame.tiles() as tile:
@@ -73,7 +74,7 @@ def _ready_tiles(frame: Frame) -> Iterator[Tile]:
 def _taylor_step(frame: Frame) -> None:
     with _ready_tiles(frame) as tile:
         taylor.expand(tile)
-    for phase in (taylor.plan, taylor.sum_series):  # tiles take turns, so that none waits for its own last result
+    for phase in (taylor.plan, taylor.sum_series):  # each phase covers all tiles, so that their work overlaps
         with frame.tiles() as tile:
             phase(tile)
     with frame.tiles() as tile:
@@ -93,9 +94,9 @@ def _runge_kutta_step(frame: Frame, tableau: Tableau) -> None:
 
 
 def _advance(tile: Tile, accepted: Value, tableau: Tableau | None) -> None:
-    """Move the accepted lanes to the end of their step, or to the first crossing within it.
+    """Moves the accepted lanes to the end of their step, or to where a trigger's comparison first changes.
 
-    With no tableau, the step has its dense output already.
+    On the way it writes the outputs and looks for peaks. `tableau` is None if the step already has its dense output.
     """
     code, features, reached = tile.code, tile.features, tile[Head.TARGET]
     dense = code.variable(code.constant(BIT, tableau is None))
@@ -122,7 +123,10 @@ def _advance(tile: Tile, accepted: Value, tableau: Tableau | None) -> None:
 
 
 def _first_crossing(tile: Tile, accepted: Value) -> tuple[Value, Value]:
-    """The lanes in which a trigger's comparison changes, and how far each lane gets. NEW becomes the state there."""
+    """The lanes in which a trigger's comparison changes during the step, and the time that each lane reaches.
+
+    Where the step is cut short, the slot NEW is set to the state at that time.
+    """
     code, start, target = tile.code, tile[Head.TIME], tile[Head.TARGET]
 
     def past(time: Value) -> Value:
@@ -147,7 +151,7 @@ def _first_crossing(tile: Tile, accepted: Value) -> tuple[Value, Value]:
 
 
 def _sample(tile: Tile, accepted: Value, reached: Value, make_dense: Callable[[], None]) -> None:
-    """Write the outputs that fall before `reached`. One at a pulse's time waits, to show the state after it."""
+    """Writes the outputs due before `reached`. One at the time of a pulse is left until the pulse has fired."""
     frame, limit = tile.frame, reached
     if tile.features.pulses:
         limit = (tile[Head.PULSE] - slack(reached)).at_most(reached)
@@ -202,6 +206,7 @@ def _report(frame: Frame, lane: Column) -> None:
 
 
 def _load(frame: Frame, lane: Column) -> None:
+    """Puts the batch's next run in the lane: its values, its initial state and fresh counters."""
     code, run = frame.code, frame["next_run"]
     frame["next_run"] = run + 1
     values, start, times = (

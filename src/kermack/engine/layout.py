@@ -35,7 +35,7 @@ IDLE, RUNNING, VACANT = -3, -2, -1
 
 
 class Head(IntEnum):
-    """The rows at the head of a tile. The first five are reported for each run."""
+    """The rows at the head of a tile, each with one number for each run. The first five are reported when it ends."""
 
     STATUS = 0
     TIME = auto()
@@ -44,20 +44,20 @@ class Head(IntEnum):
     CULPRIT = auto()  # of a failure: pulse * compartments + compartment
     RUN = auto()
     FRESH = auto()  # 1 until the run has been set up
-    ARRIVED = auto()  # 1 at a stop whose events are still to happen
+    ARRIVED = auto()  # 1 at a stop whose events have not yet been carried out
     EVENTS = auto()
     START = auto()
     END = auto()
     STOP = auto()  # the next pulse, switch or end
-    PULSE = auto()  # the time of the next
-    SWITCH = auto()
+    PULSE = auto()  # the time of the next pulse
+    SWITCH = auto()  # the time of the next switch
     PHASE = auto()  # the time of the latest switch
     STEP = auto()  # the size being tried
     TARGET = auto()  # the time that it leads to
     PROPOSAL = auto()  # the size that error control asks for
     GROWTH = auto()  # the most that the step may grow by
-    REJECTED = auto()  # the count of steps
-    SHORT_STEP = auto()  # a size that is a sign of trouble
+    REJECTED = auto()  # the count of rejected steps
+    SHORT_STEP = auto()  # below this step size, error control allows for rounding
     CLOCK = auto()  # the time that the model's code reads
     ANSWER = auto()  # the condition that the model's code writes
     SAMPLE = auto()  # the number of the next output
@@ -71,7 +71,7 @@ class Head(IntEnum):
 
 
 class Slot(IntEnum):
-    """A compartment's record."""
+    """The rows of a compartment's record: its value before the step, after it and at a trial point, and work space."""
 
     STATE = 0
     NEW = 1
@@ -92,7 +92,7 @@ HEIGHT, SLOPE, BEST, BEST_TIME = range(ENTRY)
 
 
 class Features(NamedTuple):
-    """What an integrator must handle. The rest is left out of its code."""
+    """What an integrator has to handle. Code for a feature that is false is not generated."""
 
     pulses: bool
     switches: bool

@@ -1,4 +1,4 @@
-"""Graph nodes -> instructions."""
+"""Turns the nodes of an expression graph into LLVM instructions."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
 
 
 class Lowering:
-    """Call it on a node for its value as a real. `fetch` loads an input or a node kept in memory, or gives None."""
+    """Called on a node, it emits the instructions that compute it and returns the result. A condition gives 1 or 0.
+
+    `fetch` loads a node that is an input or is stored in memory, and returns None for one that must be computed.
+    """
 
     def __init__(self, graph: Graph, code: Code, fetch: Callable[[int], Value | None]) -> None:
         self.graph, self.code, self.fetch = graph, code, fetch

@@ -1,4 +1,4 @@
-"""LLVM functions -> machine code for the processor at hand."""
+"""Compiles LLVM functions to machine code for this computer's processor."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def _host() -> tuple[Any, str, str]:
 
 
 def native_width() -> int:
-    """The doubles in one vector register."""
+    """The number of doubles that fit in one vector register."""
     features = _host()[2].split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 

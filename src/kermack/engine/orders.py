@@ -1,6 +1,6 @@
-"""The loop that takes a series from its first order to its last.
+"""The compiled loop over k that computes the Taylor coefficients of order 2 and above, by the recurrence of `series`.
 
-Every series is laid out as a compartment's is, one row for each order, so that one address finds order k in all.
+Every series has one row for each order, as a compartment's has, so one pointer and fixed offsets reach order k in all.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ _SUMS_AT_ONCE = 12  # as many as the registers hold
 def write_orders(
     graph: Graph, expansion: Expansion, first: Memory, fetch: Callable[[int], Value], reserve: Callable[[int], int]
 ) -> dict[int, tuple[float, ...]]:
-    """Gives the tables that the code reads, by offset.
+    """Emits the loop. Returns the constant tables that it reads, by offset, for the caller to put in memory.
 
     Offsets count from `first`, the first compartment's coefficient of order 1. `fetch` loads a node that is the same
-    for every order, and `reserve` gives the offset of the room for a node's series.
+    for every order, and `reserve` allots memory for a node's series and returns its offset.
     """
     tables = {}
 
@@ -54,7 +54,7 @@ def write_orders(
 
 
 def _brackets(first: Memory, current: Memory, pairs: list[tuple[int, int]]) -> list[Value]:
-    """a_1 b_(k-1) + ... + a_(k-1) b_1 for each pair of offsets (a, b), where `current` is at order k."""
+    """The sum a_1 b_(k-1) + ... + a_(k-1) b_1 for each pair of series, given by offset. `current` is at order k."""
     code, found = first.code, []
     for start in range(0, len(pairs), _SUMS_AT_ONCE):
         some = pairs[start : start + _SUMS_AT_ONCE]

@@ -1,4 +1,4 @@
-"""What runs give back. A failure is data until someone asks for it to be raised."""
+"""The results of runs. A failure is part of the result, and is raised only when `Run.checked` is called."""
 
 from __future__ import annotations
 
@@ -49,6 +49,8 @@ _OF_A_PULSE = (Status.BAD_PERIOD, Status.NEGATIVE_PULSE, Status.TOO_MANY_PULSES)
 
 
 class Failure(NamedTuple):
+    """Why and when a run failed."""
+
     status: Status
     time: float
     error: KermackError  # ready to raise
@@ -64,7 +66,7 @@ class Failure(NamedTuple):
 
 
 class Jumps(NamedTuple):
-    """The jumps of a run in the order of firing. `source` counts the model's pulses and then its triggers."""
+    """The jumps of a run in the order of firing. `source` indexes `Model.events`: the pulses, then the triggers."""
 
     time: Array
     source: NDArray[np.int64]
@@ -74,6 +76,8 @@ class Jumps(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
+    """The result of one run."""
+
     states: Array  # [time, compartment]; NaN from a failure on
     failure: Failure | None
     jumps: Jumps  # empty unless asked for
@@ -95,7 +99,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Runs:
-    """The first axis of each array counts the runs."""
+    """The results of a batch. The first axis of each array is the run."""
 
     states: Array  # [run, time, compartment]; NaN from a failure on
     status: NDArray[np.uint8]  # of `Status`; 0 is success

@@ -19,6 +19,7 @@ def reset(tile: Tile, mask: Value) -> None:
 
 
 def note_state(tile: Tile, mask: Value) -> None:
+    """Records each tracked expression at the present state, where it exceeds the largest value so far."""
     tile.call("observe", tile[Head.TIME])
     with tile.code.count(tile.frame["peak_count"]) as index:
         _note(tile.entry("peak", index), mask, tile[Head.TIME])
@@ -32,7 +33,7 @@ def _note(peak: Memory, mask: Value, time: Value) -> None:
 
 
 def note_step(tile: Tile, accepted: Value, reached: Value, make_dense: Callable[[], None]) -> None:
-    """Search the step from TIME to `reached`, where the state is NEW."""
+    """Updates each peak over the step from TIME to `reached`. The state at `reached` is in the slot NEW."""
     code, start = tile.code, tile[Head.TIME]
     tile.call("rates", reached, Slot.NEW, Slot.SPARE)
     with code.count(tile.frame["peak_count"]) as index:
@@ -52,7 +53,7 @@ def note_step(tile: Tile, accepted: Value, reached: Value, make_dense: Callable[
 
 
 def _climb(tile: Tile, peak: Memory, mask: Value, left: tuple[Value, Value], right: tuple[Value, Value]) -> None:
-    """Find the zero of the slope by the Anderson-Bjorck rule, which keeps it bracketed."""
+    """Locates a maximum within the step as the zero of the slope, by regula falsi in Anderson and Bjorck's form."""
     code = tile.code
     far, far_slope, near, near_slope = (code.variable(x) for x in (*left, *right))
     with code.count(_SECANT_STEPS):

@@ -47,7 +47,10 @@ class Structure(NamedTuple):
 
 
 class Program:
-    """The functions of `layout.HOOKS` and one for each jump, for one lane or for a vector register of them."""
+    """A model's compiled functions: those that `layout.HOOKS` names, and one for each pulse and trigger.
+
+    They work on one run at a time or, if `vectorised` and the model is not too large, on a vector of runs.
+    """
 
     def __init__(self, structure: Structure, vectorised: bool) -> None:
         self.structure = structure
@@ -88,10 +91,11 @@ class Program:
         self.rates, self.noise = (self._library.function(name, 3) for name in ("rates", "noise"))
 
     def _lanes(self) -> int:
-        """A small model takes two registers at a time, which halves the share of the integrator's loops and calls."""
+        """The number of runs in a tile. A small model fills two registers, to halve the overhead of loops and calls."""
         return native_width() * (2 if self.size <= _SMALL_SIZE and self.cost <= _SMALL_COST else 1)
 
     def _hooks(self) -> dict[str, Stores]:
+        """What each function of `layout.HOOKS` stores. Those that this model does not need are left out."""
         graph, structure = self._graph, self.structure
         expressions = (structure.rates, [condition for condition, _ in structure.triggers], structure.peaks)
         groups = [[self._translate(expr) for expr in group] for group in expressions]
@@ -124,7 +128,10 @@ class Program:
         }
 
     def _preparations(self) -> Stores:
-        """The schedules, and what the other functions found to be constant. A single pulse has an endless period."""
+        """What "prepare" stores: the subexpressions that are constant in a run, and each pulse's schedule.
+
+        A pulse that fires once has an infinite period.
+        """
         firsts = [self._translate(first) for first, _, _ in self.structure.pulses]
         periods = [self._translate(S.Infinity if period is None else period) for _, period, _ in self.structure.pulses]
         return (
@@ -134,6 +141,7 @@ class Program:
         )
 
     def _write(self, name: str, stores: Stores, hoist: bool = True) -> Code:
+        """Emits a function that makes the `stores`. With `hoist`, it loads constants that "prepare" has computed."""
         graph, code = self._graph, Code(name, 3, self.width)
         arguments = tile, state, rates = [Memory(pointer, code.vector) for pointer in code.arguments]
         inputs = {
@@ -169,7 +177,7 @@ class Program:
         return value > 0 if self._graph.nodes[node][0] in LOGICAL else value
 
     def _expansion(self, rates: list[int]) -> series.Expansion | None:
-        """The series, if there is one and its step costs less than the two or three Runge-Kutta steps that it saves."""
+        """The Taylor recurrence, if the rates allow one and its step is cheaper than 2 or 3 Runge-Kutta steps."""
         expansion = series.expand(self._graph, rates) if self.cost < _LARGEST_EXPANDED else None
         return expansion if expansion and 200 * len(expansion.sums) < 10 * self.cost + 200 * self.size else None
 

@@ -13,16 +13,18 @@ DENSE_TERMS = 7
 
 
 def pinned(tile: Tile, row: Row) -> dict[int, Value]:
+    """The weights of a row as constants that are loaded once, before a loop over the compartments."""
     return {stage: tile.code.pinned(weight) for stage, weight in row.items()}
 
 
 def weighted(record: Memory, row: Mapping[int, Operand]) -> Value:
+    """The sum of weight times stage over a row of the tableau, for one compartment."""
     first, *others = (record[Slot.STAGE + stage] * weight for stage, weight in row.items())
     return sum(others, first)
 
 
 def inner_stages(frame: Frame, tableau: Tableau) -> None:
-    """Every stage but the first. Tiles take turns, so that one computes while another waits for its last result."""
+    """Computes every stage but the first. Each stage goes over all tiles, so that their work can overlap."""
     for stage in range(1, tableau.stages):
         with frame.tiles() as tile:
             _stage(tile, tableau, stage)
@@ -37,7 +39,7 @@ def _stage(tile: Tile, tableau: Tableau, stage: int) -> None:
 
 
 def prepare_dense(tile: Tile, tableau: Tableau) -> None:
-    """The coefficients that `evaluate` reads. The first three make Hermite's cubic."""
+    """Stores the coefficients of the dense output for `evaluate`. The first three give Hermite's cubic."""
     step, last = tile[Head.STEP], Slot.STAGE + tableau.stages
     tile.call("rates", tile[Head.TARGET], Slot.NEW, last)
     for stage in range(tableau.stages + 1, len(tableau.rows)):

@@ -12,23 +12,27 @@ from kermack.engine.calculus import SLOPES, chain_rule
 from kermack.engine.graph import Graph
 
 ORDER = 16
-# For each order k from 1 up: k, 1/k, 1/(k + 1) and time's own coefficient.
+# Four tables over the orders k from 1 up: k, 1/k, 1/(k + 1), and the Taylor coefficient of t itself.
 TABLES = tuple(zip(*((k, 1 / k, 1 / (k + 1), k == 1) for k in range(1, ORDER)), strict=True))
 _K, _OVER_K, _OVER_NEXT_K, _TIME = range(4)
-# A series says nothing of what lies beyond a flat stretch, as high powers, exp and tanh can have, or beyond a kink.
+# High powers, exp and tanh can be nearly flat and then rise sharply, and a series at the flat part cannot foresee that
+# or a kink. Rates with them are left to the Runge-Kutta method.
 _HIGHEST_DEGREE = 8
 _WAVES = ("sin", "cos")
 
 
 class Expansion(NamedTuple):
-    """Nodes for one order k. They read the states' coefficients as "coefficient", and the n-th bracket as "sum" n."""
+    """The recurrence from order k to order k + 1, as graph nodes.
+
+    Their inputs are ("coefficient", i), the coefficient of order k of state i, and ("sum", n), the n-th bracket.
+    """
 
     following: list[int]  # each state's coefficient of order k + 1
     sums: list[tuple[int, int]]  # for each bracket, the coefficients of its two factors
 
 
 def expand(graph: Graph, rates: list[int]) -> Expansion | None:
-    """None unless the rates are of low degree in the state, in time, and in sines and cosines."""
+    """The recurrence for these rates, or None unless they are rational of low degree in states, time, sin and cos."""
     if _degree(graph, rates) > _HIGHEST_DEGREE:
         return None
     series, pending = _Series(graph), rates
@@ -51,6 +55,8 @@ def _degree(graph: Graph, roots: list[int]) -> int:
 
 
 class _Series:
+    """Builds the node for the coefficient of order k of each node that is added, and collects the brackets needed."""
+
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.terms: dict[int, int] = {}  # node -> its coefficient of order k

@@ -1,4 +1,7 @@
-"""Recognising a run that is caught on a switch, as under a lockdown that starts and ends at the same prevalence."""
+"""Detects a sliding mode: a state held on a discontinuity because the rates on both sides point towards it.
+
+A lockdown that starts and ends at the same prevalence gives one.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ _SIDES = 1e-9 * np.array([-2.0, -1.0, 1.0, 2.0])
 
 
 def is_sliding(model: Model, rates: Function, time: float, state: Array, values: Array) -> bool:
-    """Whether the state is where a comparison changes, and the rates on both sides lead back there."""
+    """Whether the state lies where one of the model's comparisons changes, with the flow on both sides towards it."""
     tests = sorted((test for test in model.comparisons if test.free_symbols & model.varying), key=str)
     if not tests:
         return False

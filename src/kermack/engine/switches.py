@@ -1,7 +1,7 @@
-"""Where the equations change abruptly.
+"""Finds the switches: the times at which the equations jump because a condition or a floor in t changes.
 
-A condition or a floor that depends on time alone is read at the `phase`, the time of the latest switch. The equations
-are then smooth up to the next switch, which is the first time at which any of them would read otherwise.
+Such a condition is evaluated at the `phase`, the time of the latest switch, in place of the present time. The equations
+are then smooth up to the next switch, which is the first time at which one of them differs from its value at the phase.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from kermack.engine.graph import COMPARISONS, LOGICAL, Graph
 
 
 def held_at_phase(graph: Graph, roots: list[int]) -> list[int]:
+    """The roots, with each condition and floor that depends on time alone evaluated at the phase."""
     steps = [node for node in _discrete(graph, roots) if graph.timed(node)]
     return graph.replaced(roots, dict(zip(steps, _at_phase(graph, steps), strict=True)))
 
@@ -26,7 +27,7 @@ def switched(graph: Graph, roots: list[int]) -> int | None:
 
 
 def crossed(graph: Graph, conditions: list[int], size: int) -> int | None:
-    """The condition that some comparison in `conditions` reads otherwise than at the start of the step."""
+    """The condition that a comparison in `conditions` has changed since the step began. None if none can change."""
     watched = _one_sided(graph, [node for node in _discrete(graph, conditions) if graph.varies(node)])
     earlier = {graph.input("state", i): graph.input("previous", i) for i in range(size)}
     earlier[graph.input("time")] = graph.input("previous time")
@@ -42,7 +43,7 @@ def _at_phase(graph: Graph, nodes: list[int]) -> list[int]:
 
 
 def _one_sided(graph: Graph, nodes: list[int]) -> list[int]:
-    """An equality holds for an instant only, so watch the inequalities on either side of it."""
+    """The nodes with each a == b or a != b replaced by a < b and a <= b, whose changes a step cannot miss."""
     watched = []
     for node in nodes:
         x = graph.operands(node)
@@ -52,7 +53,10 @@ def _one_sided(graph: Graph, nodes: list[int]) -> list[int]:
 
 
 def _turning_points(graph: Graph, steps: list[int]) -> list[int]:
-    """Cuts time into pieces on which each condition is monotone, so that none changes and changes back unseen."""
+    """Nodes that change where a condition's two sides stop approaching or parting, and at each quarter wave.
+
+    Between such times each condition is monotone, so it cannot change and change back unseen.
+    """
     waves = [
         node for node in graph.needed(steps) if graph.nodes[node][0] in ("sin", "cos", "tan") and graph.timed(node)
     ]
@@ -62,7 +66,7 @@ def _turning_points(graph: Graph, steps: list[int]) -> list[int]:
 
 
 def _bumps(graph: Graph, roots: list[int]) -> list[int]:
-    """Stops at the top of a bump such as exp(-(t - 50)^2), which a long step could pass over."""
+    """Conditions that change at the top of a bump such as exp(-(t - 50)^2), so that a long step cannot pass over it."""
     exponents = [graph.operands(node)[0] for node in graph.needed(roots) if graph.nodes[node][0] == "exp"]
     return _rising(graph, [node for node in exponents if graph.timed(node)])
 

@@ -26,6 +26,7 @@ FIXED_STEP = {
 
 # Dormand and Prince's method of order 8, with error estimates of orders 5 and 3 and dense output of order 7: DOP853 of
 # Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I. The last three stages serve the dense output.
+# SciPy has these numbers too, but importing its integrators takes longer than most runs.
 # fmt: off
 _NODES = (
     0.0, 0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726, 0.3333333333333333,

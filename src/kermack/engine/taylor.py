@@ -1,6 +1,6 @@
-"""A step by the Taylor series, which goes further than Dormand and Prince's and is its own dense output.
+"""The Taylor method, for batches. Its steps are longer than Dormand and Prince's, and the series is the dense output.
 
-It takes the easy runs only. Any run that it gives up is made again by the Runge-Kutta method, which finds the cause.
+It has no diagnosis of failure. A run that it gives up is repeated by the Runge-Kutta method, which finds the cause.
 """
 
 from __future__ import annotations
@@ -16,13 +16,13 @@ _ROUNDING = 1e-13
 
 
 def expand(tile: Tile) -> None:
-    """The coefficient of order k goes to slot STAGE + k - 1."""
+    """Computes the Taylor coefficients at the present state. That of order k goes to the slot STAGE + k - 1."""
     tile.call("first_order", tile[Head.TIME], Slot.STATE, Slot.STAGE)
     tile.call("higher_orders", tile[Head.TIME])
 
 
 def evaluate(tile: Tile, time: Value) -> None:
-    """TRIAL = the series at `time`."""
+    """Writes the sum of the series at `time` to the slot TRIAL."""
     step = (time - tile[Head.TIME]).at_least(0)
     with tile.compartments() as record:
         total = record[Slot.STAGE + ORDER - 1]
@@ -32,7 +32,7 @@ def evaluate(tile: Tile, time: Value) -> None:
 
 
 def plan(tile: Tile) -> None:
-    """Between steps, PROPOSAL holds the most that the next may be."""
+    """Chooses the step from the size of the last coefficient. PROPOSAL, as `judge` left it, is an upper bound."""
     span = tile[Head.END] - tile[Head.START]
     most = tile[Head.PROPOSAL].equals(0).where(0.02 * span, tile[Head.PROPOSAL])
     tile[Head.PROPOSAL] = proposal = (_SAFETY * control.inverse_root(_last_term(tile))).at_most(most)
@@ -40,7 +40,7 @@ def plan(tile: Tile) -> None:
 
 
 def judge(tile: Tile) -> Value:
-    """Gives the lanes whose step is accepted."""
+    """Tests the step by its defect, bounds the next, and gives up on hard runs. Returns the lanes that accept it."""
     time, span, proposal = tile[Head.TIME], tile[Head.END] - tile[Head.START], tile[Head.PROPOSAL]
     accepted, step = _defect(tile) <= ORDER + 1, tile[Head.STEP]
     tile[Head.PROPOSAL] = accepted.where((_MOST_GROWTH * step).at_least(proposal), 0.6 * step)
@@ -56,7 +56,7 @@ def judge(tile: Tile) -> Value:
 
 
 def _last_term(tile: Tile) -> Value:
-    """The last coefficient, in units of the tolerance. Each compartment's weight is left in NOISE."""
+    """The largest last coefficient, in units of the tolerance. Each compartment's 1/tolerance is left in NOISE."""
     rtol, atol, largest = tile[Head.RTOL], tile[Head.ATOL], tile.code.variable(tile.code.real(0))
     empty_floor = atol + rtol * control.EMPTY
     with tile.compartments() as record:
@@ -78,9 +78,10 @@ def sum_series(tile: Tile) -> None:
 
 
 def _defect(tile: Tile) -> Value:
-    """How far the series is from solving the equations at the step's end. It is ORDER + 1 times the step's error.
+    """The defect h |f(y) - y'| of the series y at the end of the step h, in units of the tolerance.
 
-    The last coefficient alone would not do, since it may vanish where later ones do not.
+    It is about ORDER + 1 times the step's error. The last coefficient alone would be no safe estimate, since it may
+    vanish where later ones do not.
     """
     tile.call("rates", tile[Head.TARGET], Slot.NEW, Slot.SPARE)
     largest, undefined = (tile.code.variable(tile.code.real(0)) for _ in range(2))

@@ -1,4 +1,4 @@
-"""SymPy expressions -> graph nodes, arranged so that what is constant during a run stands apart."""
+"""Turns SymPy expressions into graph nodes. Factors that are constant in a run are grouped, to be computed once."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _LARGEST_MULTIPLIED_POWER = 64
 
 
 class Translator:
-    """Call it on an expression for its node. Definitions become shared nodes and are never written out."""
+    """Called on an expression, it returns its node in `graph`. A definition is one node, shared by all its uses."""
 
     def __init__(
         self, states: Sequence[Symbol], parameters: Sequence[Symbol], definitions: Sequence[tuple[Symbol, Expr]]

@@ -48,12 +48,12 @@ _MARK = "ǂǂ"  # two letters, to stand where ^* does, so that S^* reads as one 
 
 
 def r0_symbol(model: Model) -> Symbol:
-    """What R0 stands for in a claim, whatever else the model calls by that name."""
+    """The symbol for the reproduction number in claims: R0, or R0_1 and so on if the model has an R0 of its own."""
     return Symbol(fresh_name("R0", model.symbols))
 
 
 def star(state: Symbol) -> Symbol:
-    """A compartment's value at the equilibrium."""
+    """The symbol S^* for the value of the compartment S at an equilibrium."""
     return Symbol(f"{state.name}^*")
 
 
@@ -67,7 +67,11 @@ class ClaimedValue:
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """`kind` is one of the keys of `_HEADS`. `is_general` means for all parameter values that meet `conditions`."""
+    """One line of a claims file, as read.
+
+    `kind` is a key of `_HEADS`. A claim that `is_general` is about all parameter values that meet `conditions`, and not
+    only about the model's own. A line that cannot be read has an `error`.
+    """
 
     line: int
     text: str
@@ -163,7 +167,7 @@ class _ClaimReader:
         return value.xreplace({stand_in: self.model.initial[x] for x, stand_in in self.scope.starts.items()})
 
     def _value(self, span: TextSpan) -> ClaimedValue:
-        """0 and 1 are exact, and any other printed number is good to one unit of its last digit."""
+        """A value with its tolerance: one unit of the last digit for a printed number other than 0 and 1."""
         expr = self._starred(span).xreplace({star(x): x for x in self.model.states})
         if self.model.expand(expr).has(TIME):
             raise span.error("Time cannot stand here.", "Use parameters, compartments, numbers and R0.")

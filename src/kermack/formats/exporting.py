@@ -37,7 +37,7 @@ class RenamingPrinter(InfixPrinter):
         return "t" if symbol == TIME else self.names[symbol]
 
     def number(self, digits: str) -> Printed:
-        """Long runs of digits would overflow an integer, or a scanner's buffer."""
+        """The digits, rounded to a double if they are long enough to overflow an integer or a scanner."""
         return digits if len(digits) < 16 else repr(float(digits)), Precedence.ATOM
 
     def function(self, name: str, args: tuple[Expr, ...]) -> Printed:
@@ -46,7 +46,7 @@ class RenamingPrinter(InfixPrinter):
         return super().function(name, args)
 
     def extra(self, stem: str) -> Symbol:
-        """A further symbol, for the writer's own use."""
+        """A new symbol with an unused name, for a variable that the exported file needs and the model lacks."""
         symbol = Dummy(stem)
         self.names[symbol] = claimed(stem, self._taken, self.rules)
         return symbol
@@ -70,7 +70,7 @@ def needed(model: Model, formulas: Iterable[Expr]) -> list[Definition]:
 
 
 def refuse_equalities(model: Model) -> None:
-    """Other solvers test a condition at their steps, so they would never see two moving quantities equal."""
+    """Refuses a trigger such as `I == 0.1`. Other solvers test it only at their steps, and would miss it."""
     moving = model.dependents({TIME, *(state for state, rate in model.equations.items() if rate != 0)})
     for trigger in model.triggers:
         if any(relation.free_symbols & moving for relation in trigger.condition.atoms(Eq, Ne)):

@@ -67,7 +67,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _legacy_encoding(data: bytes) -> str:
-    """Western text has its few non-ASCII letters one at a time. Longer runs are another script, worth detecting."""
+    """The encoding of text that is not Unicode: Western, unless runs of non-ASCII bytes show another script."""
     longest = max(map(len, bytes(b if b > 127 else 32 for b in data[:100_000]).split()), default=0)
     if longest > 3:
         from charset_normalizer import from_bytes

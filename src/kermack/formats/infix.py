@@ -14,7 +14,7 @@ from kermack.model.notation import Notation, is_negated
 
 
 class Precedence(IntEnum):
-    """How tightly a piece of text holds together."""
+    """How tightly the outermost operator of a printed expression binds, which decides where brackets are needed."""
 
     LOGIC = 0
     RELATION = 1
@@ -24,11 +24,13 @@ class Precedence(IntEnum):
     ATOM = 5
 
 
-Printed = tuple[str, Precedence]
+Printed = tuple[str, Precedence]  # an expression's text, and the precedence of its outermost operator
 
 
 class InfixPrinter:
-    """Other notations override the methods that spell one construct, from `symbol` on.
+    """Called on an expression, it prints it in the model language.
+
+    Subclasses for other languages override the class attributes, and the methods from `symbol` on.
 
     >>> beta, x = Symbol("beta"), Symbol("x")
     >>> InfixPrinter()(beta * (1 - x) / 2)

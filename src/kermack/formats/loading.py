@@ -35,7 +35,11 @@ def locate(source: str | os.PathLike[str], suffix: str = ".epi") -> Path:
 
 
 def load(source: str | os.PathLike[str]) -> Model:
-    """The model in a file, or the bundled example of that name. The extension tells the format."""
+    """Read a model from a file, or one of the bundled examples.
+
+    Args:
+        source: An example's name, or a path. SBML is .xml or .sbml, LaTeX .tex, XPPAUT .ode, and the language .epi.
+    """
     path = locate(source)
     return _parse_any(read_text(path, _limit(path.name)), str(source), path.parent)
 

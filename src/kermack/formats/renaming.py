@@ -38,7 +38,7 @@ def safe_names(symbols: Iterable[Symbol], rules: NameRules) -> dict[Symbol, str]
 
 
 def claimed(stem: str, taken: set[str], rules: NameRules) -> str:
-    """The first free one of stem, stem_1, stem_2, …, cut to length. It joins the folded names in `taken`."""
+    """The first of stem, stem_1, stem_2, … that is free, cut to the longest length allowed. It is added to `taken`."""
     name, count = stem[: rules.longest], 0
     while rules.fold(name) in taken:
         count += 1

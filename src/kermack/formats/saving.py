@@ -22,10 +22,16 @@ _OTHER_NAMES = {"xppaut": "xpp", "octave": "matlab"}
 
 
 def save(model: Model, path: str | os.PathLike[str], *, until: float = UNTIL, expand: bool = False) -> list[Message]:
-    """Write the model as .epi, SBML (.xml), XPPAUT (.ode), LaTeX (.tex) or a script (.py, .m, .R).
+    """Write a model to a file, in the format that its extension names.
 
-    A script or an .ode file runs from time 0 to `until`. An .epi file keeps the model's comments and groups, unless
-    `expand` has it written anew. The notices that come back list what was renamed or left out.
+    Args:
+        model: The model to write.
+        path: A file ending in .epi, .xml or .sbml (SBML), .ode (XPPAUT), .tex (LaTeX), or .py, .m or .R (a script).
+        until: The time to which a script or an .ode file runs, from 0.
+        expand: Whether to write an .epi file anew with groups written out, in place of keeping the text as typed.
+
+    Returns:
+        Notices of what was renamed or left out.
     """
     require_model(model)
     target = Path(path)

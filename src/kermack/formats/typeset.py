@@ -39,7 +39,7 @@ def name_parts(name: str) -> tuple[str, tuple[str, ...], str]:
 
 
 class TypesetPrinter(InfixPrinter, ABC):
-    """A subclass gives the markup of the abstract methods.
+    """Prints formulas as a paper sets them. A subclass supplies the markup, in the abstract methods.
 
     `inline` keeps a formula on one level, with slashes, so that it fits in a sentence and can break across lines.
     `digits` rounds long numbers; without it every number is exact. `point` is the decimal mark.
@@ -111,7 +111,7 @@ class TypesetPrinter(InfixPrinter, ABC):
 
     @cached_property
     def _lookalikes(self) -> set[str]:
-        """Names such as k1 and k_1 that one model uses for different things. They are set as typed."""
+        """The model's names that would be typeset alike, such as k1 and k_1. They are printed as typed."""
         names = [symbol.name for symbol in self.notation.rank]
         counts = Counter(map(name_parts, names))
         return {name for name in names if counts[name_parts(name)] > 1}
@@ -144,7 +144,7 @@ class TypesetPrinter(InfixPrinter, ABC):
         return self._name(symbol.name, "")
 
     def raised(self, base: Expr, exponent: str) -> str:
-        """A power of a name stands right above its subscript."""
+        """`base` to an exponent that is already printed. On a name, it stands directly above the subscript."""
         if base.is_Symbol and base.name not in self._lookalikes:
             if name_parts(base.name)[2]:
                 return self.scripts(self.bracket(self(base)), "", exponent)

@@ -1,4 +1,7 @@
-"""Conditionals. SymPy multiplies out those that stand inside a condition, which takes exponential time."""
+"""Conditional expressions, built so that nesting them stays cheap.
+
+SymPy expands a Piecewise that stands inside the condition of another, which takes time exponential in the nesting.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +37,7 @@ def conditional(branches: Iterable[tuple[Expr, Expr]]) -> Expr:
 
 
 def _held(condition: Expr) -> Expr:
+    """The condition with its inner conditionals as `Choice`s, if they are too many to let SymPy expand them."""
     if condition is True or sum(len(inner.args) - 1 for inner in condition.atoms(Piecewise)) <= _MOST_MULTIPLIED_OUT:
         return condition
     return _as_choices(condition)
@@ -51,12 +55,12 @@ def _as_choices(expr: Expr) -> Expr:
 
 
 def written_out(expr: Expr, meanings: Mapping[Symbol, Expr]) -> Expr:
-    """`expr` with `meanings` put in, and with abs, min and max as conditionals, whose switches are visible."""
+    """`expr` with each symbol of `meanings` replaced, and with abs, min and max rewritten as conditionals."""
     return Expander(meanings)(expr)
 
 
 class Expander:
-    """Writes formulas out, and remembers their parts: the sums of a model with groups share nearly all of them."""
+    """Does what `written_out` does, and caches each subexpression: the sums of a model with groups share most."""
 
     def __init__(self, meanings: Mapping[Symbol, Expr]) -> None:
         self.known: dict[Expr, Expr] = dict(meanings)

@@ -23,7 +23,7 @@ class Place:
         return f"{self.file}, line {self.line}" if self.line else self.file
 
     def excerpt(self) -> str:
-        """The source line with the span underlined, cut to a window when the line is long."""
+        """The source line with the span underlined. Of a long line, only the part around the span is shown."""
         start = max(0, self.column - _SHOWN_WIDTH // 2) if len(self.text) > _SHOWN_WIDTH else 0
         shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + _SHOWN_WIDTH])
         label = str(self.line or "")
@@ -35,7 +35,13 @@ class Place:
 
 
 class KermackError(Exception):
-    """Input that Kermack cannot use. The command prints it and exits with status 2."""
+    """Input that Kermack cannot use. The command prints it and exits with status 2.
+
+    Args:
+        cause: What is wrong, as a sentence.
+        place: Where in the input it is, if that is known.
+        hint: How to put it right.
+    """
 
     def __init__(self, cause: str, place: Place | None = None, hint: str = "") -> None:
         super().__init__(cause, place, hint)
@@ -51,7 +57,11 @@ class KermackError(Exception):
         return f"{self.place}: {headline}{excerpt}"
 
     def at(self, place: Place | None) -> KermackError:
-        """This error with a place, unless it already has one."""
+        """This error with a place, unless it already has one.
+
+        Args:
+            place: Where in the input the error is.
+        """
         return self if self.place else KermackError(self.cause, place, self.hint)
 
 

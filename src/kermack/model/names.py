@@ -14,7 +14,7 @@ _SPELLED = str.maketrans(GREEK | _VARIANTS | dict(zip("₀₁₂₃₄₅₆₇�
 
 
 def spelled_out(name: str) -> str:
-    """The form in which two spellings of one name agree.
+    """The name with Greek letters and subscript digits in ASCII, so that its spellings compare equal.
 
     >>> spelled_out("σ₁")
     'sigma1'
@@ -23,14 +23,14 @@ def spelled_out(name: str) -> str:
 
 
 def near_match(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` is most likely a slip for."""
+    """The known name of which `name` is most likely a misspelling, or None."""
     others = [other for other in known if other != name]
     same_letters = [other for other in others if _letters(other) == _letters(name)]
     return next(iter(same_letters or difflib.get_close_matches(name, others, n=1, cutoff=0.7)), None)
 
 
 def are_siblings(one: str, other: str) -> bool:
-    """Whether two names differ as authors mean them to: in a subscript, or as a Greek capital from its small letter."""
+    """Whether two similar names are meant to differ, as k1 and k2 or lambda and Lambda are, and are no typo."""
     a, b = spelled_out(one), spelled_out(other)
     if a != b and a.lower() == b.lower():
         return a in GREEK.values() and b in GREEK.values()

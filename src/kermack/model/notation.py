@@ -15,12 +15,12 @@ _MOST_PATHWAYS = 12
 
 @dataclass(frozen=True)
 class Notation:
-    """Sums and products that were typed keep their order. Others follow the order in which names first appear."""
+    """The order in which to print terms and factors: as typed, or else as the names first appear in the model."""
 
     rank: Mapping[Symbol, int] = field(default_factory=dict)
     typed: Mapping[Expr, tuple[Expr, ...]] = field(default_factory=dict)
-    variables: frozenset[Symbol] = frozenset()  # they follow their coefficients in a product
-    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a member's family and labels, by its name
+    variables: frozenset[Symbol] = frozenset()  # in a product, these are printed after the constants
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # for S_old: ("S", "old")
 
     def summands(self, expr: Expr) -> list[Expr]:
         if expr.is_Add and expr in self.typed:
@@ -44,7 +44,7 @@ class Notation:
         return sorted(self.rank.get(symbol, len(self.rank)) for symbol in expr.free_symbols)
 
     def _pathway_key(self, term: Expr) -> tuple[object, ...]:
-        """In a sum of fractions, those through fewer stages come first."""
+        """Sorts a sum of fractions by the number of factors in each denominator, the fewest first."""
         below = _divisors(term)
         return is_negated(term), len(below), sorted((self._ranks(d), str(d)) for d in below), self._ranks(term)
 

@@ -1,4 +1,4 @@
-"""Definitions in an order in which each uses only those before it."""
+"""Sorts definitions so that each uses only those before it, and refuses circular ones."""
 
 from __future__ import annotations
 

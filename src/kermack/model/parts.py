@@ -52,7 +52,7 @@ class Parameter:
 
     @property
     def range(self) -> Range:
-        """The declared range; otherwise positive, unless the value says otherwise."""
+        """The declared range. With none: positive, or non-negative if the value is 0, or real if it is negative."""
         if self.declared is not None:
             return self.declared
         if self.value is None or self.value > 0:

@@ -16,6 +16,7 @@ _ALWAYS_ALLOWED_SIZE = 100_000
 
 
 def validated(model: Model) -> Model:
+    """The model itself, once its size, ranges, initial values and pulse times have passed their checks."""
     if len(model.states) > MAX_COMPARTMENTS:
         raise KermackError(f"There are more compartments than the limit of {MAX_COMPARTMENTS:,}.", Place(model.name))
     check_size(model)
@@ -36,6 +37,7 @@ def validated(model: Model) -> Model:
 
 
 def _at(expr: Expr, constants: Mapping[Symbol, Expr], place: Place | None) -> Expr:
+    """`expr` at the values of the constants. An error, such as a division by zero, lists the values that it used."""
     try:
         return substitute(expr, constants)
     except (KermackError, ZeroDivisionError) as error:
@@ -46,7 +48,7 @@ def _at(expr: Expr, constants: Mapping[Symbol, Expr], place: Place | None) -> Ex
 
 
 def _outermost_risks(expr: Expr) -> Iterator[Expr]:
-    """Powers and calls. Sums and products of finite values need no check, and large models are made of them."""
+    """The outermost powers and function calls in `expr`: the only parts that can be undefined or overflow."""
     waiting = [expr]
     while waiting:
         item = waiting.pop()
@@ -66,7 +68,7 @@ def _placed_expressions(model: Model) -> Iterator[tuple[Expr, Place | None]]:
 
 
 def check_size(model: Model) -> None:
-    """Definitions that use each other can describe a formula that is exponentially long."""
+    """Refuses a formula that is too long or deep once definitions, which can double it at each level, are put in."""
     shapes: dict[Expr, tuple[int, int]] = {}
     for definition in model.definitions:
         shapes[definition.symbol] = shape(definition.expr, shapes)

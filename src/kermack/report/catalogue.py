@@ -81,7 +81,7 @@ def references() -> dict[str, dict[str, str]]:
 
 
 class Words:
-    """Words any text of a document in one language."""
+    """Turns any text of a document into spans in one language: strings, formulas, styles, citations and references."""
 
     def __init__(self, language: str = "en") -> None:
         self.language = language
@@ -89,10 +89,11 @@ class Words:
         self.point: str = self["language.decimal_mark"]
 
     def __getitem__(self, key: str) -> Any:
-        """An entry as written. English stands in for a missing one."""
+        """The catalogue's entry for a key, with its gaps unfilled. It is the English one if the language has none."""
         return self._entries[key] if key in self._entries else entries("en")[key]
 
     def spans(self, text: Text, how: str = "") -> list[Span]:
+        """The text in this language. `how` is the format that a gap asked for, such as "3" or "or"."""
         if isinstance(text, Evidence):
             return [self[f"common.{text.value}"]]
         if isinstance(text, str):
@@ -138,7 +139,7 @@ class Words:
         return [span for span in (*spans, sentence[position:]) if span != ""]
 
     def _code(self, text: str, values: Mapping[str, Any]) -> list[Span]:
-        """What a user would type, so with no markup and no decimal comma."""
+        """Text between backticks with its gaps filled. A user may copy it, so it has no markup or decimal comma."""
 
         def typed(value: Any) -> str:
             if isinstance(value, list | tuple):
@@ -176,7 +177,7 @@ class Words:
 
 
 def _formatted(value: Any, how: str) -> list[Any]:
-    """The parts of a formula for a value, as a gap's `how` asks."""
+    """The parts of a formula that show `value` in the format `how`: a percentage, or so many digits."""
     if how == "%":
         return [Rounded(100 * float(value), 3), "%"]
     if how.isdecimal() and (isinstance(value, Number) or getattr(value, "is_number", False)):

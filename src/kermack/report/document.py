@@ -67,7 +67,10 @@ B = TypeVar("B", bound=Block)
 
 @dataclass(eq=False)
 class Section(Block):
-    """A titled run of blocks. Each method adds one and returns it; `summary=True` puts it in the terminal too."""
+    """A title and a list of blocks. The methods append a block and return it.
+
+    A block is in the full report, and with `summary=True` in the terminal's summary too.
+    """
 
     title: Text = None
     notation: Notation | None = None  # None keeps that of the enclosing section
@@ -108,7 +111,7 @@ class Section(Block):
         return self.add(Table(list(header), [list(row) for row in rows], caption, summary=summary))
 
     def figure(self, draw: Callable[[Canvas], object], caption: Text, *, main: bool = False) -> Figure:
-        """`draw` runs only when the figure is written. `-o out.png` takes the `main` figure, or else the first."""
+        """Adds a figure, which `draw` draws when it is written. `-o out.png` takes the `main` one, or the first."""
         return self.add(Figure(draw, caption, main))
 
     def verbatim(self, text: str, *, summary: bool = False) -> Verbatim:
@@ -135,13 +138,13 @@ class Section(Block):
 
 @dataclass(eq=False)
 class Theorem(Section):
-    """Its title is the statement, and its blocks are the proof."""
+    """A theorem with its proof: the title is the statement, and the blocks are the proof."""
 
     kind: str = "theorem"
 
 
 class Document(Section):
-    """A report on `models`. The first gives the notation, and all are recorded at the end so that it can be redone."""
+    """A whole report. The first of `models` gives the notation, and the closing section records them all."""
 
     def __init__(self, title: Text, *models: Model) -> None:
         super().__init__(title, models[0].notation if models else None)

@@ -39,11 +39,15 @@ _CLOSING = {"(": ")]", "[": ")]", "{": "}"}
 
 @dataclass(frozen=True)
 class Formula:
+    """A row of parts, as `math` makes it: SymPy expressions, numbers, and the classes below."""
+
     parts: tuple[Any, ...]
 
 
 @dataclass(frozen=True)
 class Sign:
+    """An operator, a relation or a punctuation mark, as its Unicode character."""
+
     text: str
 
 
@@ -57,6 +61,8 @@ class Word:
 
 @dataclass(frozen=True)
 class Scripts:
+    """A base with a subscript, a superscript or both."""
+
     base: Any
     below: Formula | None = None
     above: Formula | None = None
@@ -64,6 +70,8 @@ class Scripts:
 
 @dataclass(frozen=True)
 class Fenced:
+    """A formula between a pair of brackets."""
+
     inside: Formula
     pair: str = "()"
 
@@ -92,6 +100,7 @@ class Rounded:
 
 
 def math(*parts: Any) -> Formula:
+    """The formula made of these parts. A string is notation and anything else is a value, as described above."""
     return _parse(iter([item for part in parts for item in _items(part)]), "")[0]
 
 

@@ -17,13 +17,13 @@ from kermack.report.document import Table, Text
 from kermack.report.formula import RELATIONS, Fenced, Formula, Sign, Terms, math
 from kermack.report.setting import Setter
 
-LINE = 36.0  # of the 41 in 16 cm of 11-point type: the rest is for an equation's number, and for error
+LINE = 36.0  # 16 cm of 11-point type is 41 ems. The rest is left for the equation's number and as a margin of error
 INDENT = 2.0
 TABLE = 44.0  # tables are set in smaller type
 GUTTER = 1.3
 UNBROKEN_LINES = 8  # a longer display may run over a page
 MAX_COLUMNS = 10  # of a matrix, as in amsmath
-_UNITS = 20  # in an em
+_UNITS = 20  # the Ruler's characters to the em
 _BREAK = "|"
 
 
@@ -32,7 +32,10 @@ def _bar(ems: float) -> str:
 
 
 class Ruler(TypesetPrinter):
-    """Prints a formula as a bar as long as the formula is wide, marked where a line could break."""
+    """Measures a formula by printing it as a run of filler characters, _UNITS to the em.
+
+    An X is filler for something tall, and _BREAK marks where a line may break.
+    """
 
     def identifier(self, name: str) -> str:
         if name in LETTERS:
@@ -78,17 +81,23 @@ class Ruler(TypesetPrinter):
 
 @dataclass(frozen=True)
 class DisplayLine:
-    """Lines are aligned between `left` and `right`."""
+    """One line of a displayed formula. The lines of a display are aligned where `left` ends and `right` begins."""
 
     left: Formula
     right: Formula
 
 
 class Breaker:
-    """Breaks rows at relations and between terms. What is still too wide has its parts named, to be defined next."""
+    """Breaks displayed formulas into lines that fit the page, at relations and between terms.
+
+    In a term or a matrix that is still too wide, parts are replaced by names such as Q_1, which further lines define.
+    """
 
     def __init__(self, words: Words, notation: Notation | None, named: dict[Expr, Symbol], measure: float = 1) -> None:
-        """`named` holds the parts that the document has defined so far, and gains those that are defined here."""
+        """`named` has the names that the document has given to parts so far, and new ones are added to it.
+
+        `measure` is the width of the text as a share of an A4 page's.
+        """
         self.line = LINE * measure
         self.notation = notation or Notation()
         self._ruler = Setter(Ruler, words, notation, inline=False)
@@ -102,7 +111,7 @@ class Breaker:
         return len(self._ruler(Formula(parts))) / _UNITS
 
     def displays(self, rows: Sequence[Formula]) -> list[list[DisplayLine]]:
-        """The lines of the rows, then those of each round of definitions."""
+        """The display of the rows, then one that defines the names brought in for it, and so on for that one."""
         displays = []
         while rows:
             sides = [self._sides(row) for row in rows]
@@ -151,6 +160,7 @@ class Breaker:
                 yield self._narrowed(part, room) if isinstance(part, Expr) else part
 
     def _narrowed(self, term: Expr, room: float) -> Expr:
+        """The term with its widest parts replaced by names until it fits in `room`."""
         while self.width(term) > room:
             parts = [*_outer_sums(term)] or [Mul(*p.args[: len(p.args) // 2]) for p in term.atoms(Mul) if p.args[3:]]
             parts = parts or [arg for arg in term.args if isinstance(arg, Expr) and arg.args]
@@ -171,6 +181,7 @@ class Breaker:
         return self._named[expr]
 
     def _matrix(self, matrix: MatrixBase, room: float) -> Any:
+        """The matrix with its widest entries replaced by names until it fits, or else (m_ij) with all defined."""
         if matrix.cols <= MAX_COLUMNS and self.width(matrix) <= room:
             return matrix
         stem, joint = next(self._entries), "_" if max(matrix.shape) > 9 else ""
@@ -188,7 +199,7 @@ class Breaker:
         return Fenced(math(Symbol(f"{stem}_ij")))
 
     def _define(self, definitions: list[Formula]) -> None:
-        """Short definitions share a line."""
+        """Queues definitions for the next display, several to a line where they fit."""
         rows: list[Formula] = []
         for definition in definitions:
             longer = math(rows[-1], ", quad", definition) if rows else None
@@ -204,7 +215,7 @@ def _is_relation(part: Any) -> bool:
 
 
 def _segments(parts: Sequence[Any]) -> list[list[Any]]:
-    """The links of a chain a = b = c."""
+    """The parts cut before each relation: a = b = c gives "a", "= b" and "= c"."""
     segments: list[list[Any]] = []
     for part in parts:
         if not segments or _is_relation(part):
@@ -228,12 +239,12 @@ class Panel:
 
     @property
     def shares(self) -> list[float]:
-        """Of the page's width, if cells must wrap. Otherwise the writer's own measures are better."""
+        """Each column's share of the page's width if cells must wrap. Otherwise empty: the writer sizes the columns."""
         return [width / sum(self.widths) for width in self.widths] if self.wraps else []
 
 
 def panels(table: Table, words: Words, notation: Notation | None, measure: float = 1) -> list[Panel]:
-    """A table that is too wide even when wrapped is cut into several, each repeating the first column."""
+    """The table's columns and their widths. One too wide even when wrapped is cut, repeating its first column."""
     ruler, room = Setter(Ruler, words, notation, inline=True), TABLE * measure
 
     def bar(span: Span) -> str:

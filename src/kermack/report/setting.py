@@ -1,4 +1,4 @@
-"""Sets a formula with any typesetting printer, and as plain text."""
+"""Typesets a `Formula` with any `TypesetPrinter`, and gives any text of a document as a plain string."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ ASCII = {
 
 
 class Setter:
-    """Sets formulas in the markup of one printer."""
+    """Called on a formula, it returns the markup of one kind of printer, with the language's decimal mark."""
 
     def __init__(self, kind: type[TypesetPrinter], words: Words, notation: Notation | None, *, inline: bool) -> None:
         self.words = words
@@ -172,7 +172,7 @@ class PlainPrinter(TypesetPrinter):
 
 
 def _is_joined(before: str, after: str) -> bool:
-    """dS and 2i are written without a space."""
+    """Whether two pieces are written with no space between them, as in dS and 2i."""
     return before == "d" or (after == "i" and before[-1].isdecimal())
 
 

@@ -1,4 +1,4 @@
-"""The routes. Reading the text is quick and is done here; everything else goes to a lane of `workers`."""
+"""The workbench's routes. Parsing a model is quick and is done here; every other task runs in a worker process."""
 
 from __future__ import annotations
 
@@ -106,7 +106,7 @@ async def _import(request: Request) -> Response:
 
 
 def _refused(request: Request, error: KermackError | HTTPException) -> Response:
-    """A fault in a model is an ordinary answer, since most keystrokes leave one."""
+    """An error as JSON. One in the model has status 200, since it is the usual state of a text being typed."""
     if isinstance(error, KermackError):
         return JSONResponse({"error": error_of(error)})
     return JSONResponse({"error": {"message": error.detail}}, error.status_code)

@@ -1,4 +1,4 @@
-"""What the page sends, checked, and the pieces of HTML that go back."""
+"""A request from the workbench's page, with its fields checked, and the HTML and errors that answer it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 @lru_cache(maxsize=8)
 def read(text: str) -> Model:
-    """The model in the editor. As with an upload, no file that it names is read."""
+    """The model for the editor's text. Files that the text names, such as a contact matrix, are never read."""
     return load_bytes(text.encode(errors="replace"), NAME)
 
 
@@ -30,6 +30,8 @@ def is_number(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class Asked:
+    """The fields of one request. Each is checked when it is read, and a bad one raises KermackError."""
+
     fields: dict[str, Any]
     progress: Callable[[float, float], None] | None = None
 
@@ -52,7 +54,7 @@ class Asked:
 
     @cached_property
     def values(self) -> dict[str, float]:
-        """Where the sliders differ from the text."""
+        """The values of the sliders that differ from the text, by name."""
         values: dict[str, float] = self.get("values", {})
         if not all(map(is_number, values.values())):
             raise KermackError("A slider's value is not a number.")
@@ -75,10 +77,12 @@ class Asked:
 
     @cached_property
     def typed(self) -> Model:
+        """The model as its text has it, before the sliders are applied."""
         return read(self.get("text", ""))
 
     @cached_property
     def model(self) -> Model:
+        """The model at the sliders' values, without its pulses if they are switched off."""
         model = with_values(self.typed, self.values)
         return model if self.get("pulses", True) else without_pulses(model)
 
@@ -98,7 +102,7 @@ class Asked:
 
 
 def error_of(error: KermackError) -> dict[str, Any]:
-    """With its place in the editor, if it has one there."""
+    """An error as JSON, with its line, column and width if it lies in the editor's text."""
     place = error.place
     if place is None or place.file != NAME:
         return {"message": str(error)}

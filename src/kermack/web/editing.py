@@ -27,7 +27,7 @@ MAX_SERIES = 16  # curves in the time course
 
 @cache
 def start() -> dict[str, Any]:
-    """The page's words in each language, and the examples."""
+    """What the page needs when it loads: its words in each language, and the titles of the examples."""
     words = {
         language: {
             key: entries(language).get(key, english)
@@ -66,7 +66,7 @@ def opened_file(source: str) -> dict[str, str]:
 
 
 def reading(asked: Asked) -> dict[str, Any]:
-    """The typeset equations, the notices and the sliders."""
+    """What the page shows of the model as it was read: typeset equations, notices, sliders and the legend."""
     model = asked.typed
     document = Document(None, model)
     add_equations(document, model)
@@ -97,7 +97,7 @@ def adjustable(model: Model) -> dict[str, Parameter | Compartment]:
 
 
 def _slider(asked: Asked, name: str, part: Parameter | Compartment) -> dict[str, Any]:
-    """A bounded range is shown whole. Otherwise the slider reaches a round number about three times the value."""
+    """A slider's label, ends and step. An infinite end becomes a round number, about three times the value."""
     limits = part.range
     exact, label = (
         (part.value, part.symbol) if isinstance(part, Parameter) else (part.initial, formula(part.symbol, "(0)"))

@@ -1,4 +1,4 @@
-"""Keeps the workbench to its own page on this computer, and its requests to a size."""
+"""Refuses requests that do not come from the workbench's own page on this computer, or that are too large or slow."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def _is_own(headers: Headers, method: str) -> bool:
 
 
 async def limited_body(request: Request, limit: int) -> bytes:
-    """The body, counted as it arrives, since a declared length proves nothing."""
+    """The request's body, if it arrives in time and has at most `limit` bytes. Content-Length is not trusted."""
     body = bytearray()
     with anyio.move_on_after(UPLOAD_SECONDS):
         async for chunk in request.stream():

@@ -24,7 +24,7 @@ Inlined = dict[TextSpan, TextSpan]  # the name of a file -> its matrix, as if ty
 
 
 def is_array(formula: TextSpan) -> bool:
-    """Square brackets around one formula only group it."""
+    """Whether a formula is a list, a matrix or a file's name. Square brackets around one item are only brackets."""
     text = formula.text
     if _FILE.fullmatch(text):
         return True
@@ -34,7 +34,7 @@ def is_array(formula: TextSpan) -> bool:
 def array_of(
     formula: TextSpan, name: Reference, indexing: Indexing, folder: Path | None, inlined: Inlined
 ) -> list[TextSpan]:
-    """The entries, row by row."""
+    """The entries of a list or a matrix, row by row. Their number must match the groups that index `name`."""
     groups = [group for index in name.indices if (group := indexing.group_of(index))]
     if len(groups) not in (1, 2):
         raise formula.error("A list needs one index on the left, and a matrix two.")
@@ -111,11 +111,11 @@ def _from_file(formula: TextSpan, name: str, groups: list[Group], folder: Path |
 
 
 def _order(labels: tuple[str, ...] | None, group: Group) -> list[int]:
-    """Where each of the group's labels is in the file: by name if it has the same ones, and otherwise in order."""
+    """The position in the file of each of the group's labels: by name if the labels agree, and otherwise in order."""
     wanted, found = ([member_name("", [x]).lower() for x in names] for names in (group.labels, labels or ()))
     return [found.index(x) for x in wanted] if sorted(wanted) == sorted(set(found)) else list(range(len(wanted)))
 
 
 def with_files_inlined(text: str, inlined: Inlined) -> str:
-    """The model's text, complete in itself."""
+    """The model's text with each matrix file's name replaced by its numbers, so that it needs no file."""
     return with_replacements(text, {name: matrix.text for name, matrix in inlined.items()})

@@ -20,6 +20,7 @@ _RESERVED = {"t": "is time", "and": "joins conditions", "or": "joins conditions"
 
 
 def declare(statements: Statements, file: str, indexing: Indexing) -> Scope:
+    """The scope with every compartment, parameter, definition and function that has a line of its own."""
     if not statements.motion:
         for name in (binding.name for binding in statements.bindings if binding.formula):
             if match := re.fullmatch(r"d_?(\w+?)_?dt|d([A-Z]\w*)", name.text):
@@ -56,7 +57,11 @@ def _declare(name: TextSpan, declared: dict[str, TextSpan]) -> None:
 
 
 def promote_initial_values(statements: Statements, scope: Scope) -> None:
-    """Read `S0 = 0.5` as S(0). If only other initial values use `S0`, it is S(0) and a parameter too."""
+    """Reads `S0 = 0.5` as `S(0) = 0.5`, unless S(0) is given or the dynamics use S0.
+
+    If other initial values use S0, it also stays a parameter, and S(0) = S0. A line such as `R0 = beta/gamma` is left
+    alone.
+    """
     given = {spelled_out(binding.name.text) for binding in statements.initial}
     stems = {binding: _stem(binding, scope) for binding in statements.bindings if binding.formula}
     candidates = {binding: stem for binding, stem in stems.items() if stem and spelled_out(stem.text) not in given}

@@ -45,12 +45,14 @@ def with_values_in_text(model: Model, values: Mapping[str, float | Expr] | None 
 
 
 def _content(model: Model) -> tuple[object, ...]:
+    """What must be equal for two models to count as the same."""
     jumps = [replace(jump, place=None) for jump in model.events]
     definitions = {definition.symbol: definition.expr for definition in model.definitions}
     return model.equations, model.values, definitions, model.initial, jumps, model.infected, model.new_infections
 
 
 def _changes(old: Model, new: Model) -> Iterator[tuple[tuple[Symbol, bool], Expr]]:
+    """Each value that differs in `new`, as ((symbol, whether it is an initial value), new value)."""
     # The constant behind an `S(0)` in a formula has no line of its own, unless it was typed as `S0`.
     holders = {part.start: part.symbol for part in old.compartments}
     for symbol, value in new.values.items():
@@ -75,7 +77,7 @@ def _bindings(model: Model) -> dict[Key, Binding]:
 
 
 def _spot(binding: Binding) -> TextSpan:
-    """Where the value stands or is missing. All the copies of an indexed line share it."""
+    """The span to edit: the line's value, or its name if it has none. All the copies of an indexed line share it."""
     return replace(binding.formula or binding.name, bound=(), stands_for="")
 
 
@@ -106,7 +108,7 @@ def _as_typed(model: Model, symbol: Symbol) -> str:
 
 
 def _with_comments_in_place(before: str, after: str) -> str:
-    """Comments that were set apart in a column stay there, if the new value leaves room."""
+    """The edited text with each aligned comment back in its column, if the new value leaves room."""
     old, new = before.split("\n"), after.split("\n")
     if len(old) != len(new):
         return after

@@ -35,7 +35,10 @@ _DIGITS = str.maketrans(SUPERSCRIPTS, "0123456789-")
 
 
 class EpiFormula:
-    """One formula, read in a scope."""
+    """Parses one formula of the model language, and builds it as a value, a list of terms or a condition.
+
+    For the body of a model's own function, `caller` is the formula that calls it and `local` holds its arguments.
+    """
 
     def __init__(
         self, span: TextSpan, scope: Scope, caller: EpiFormula | None = None, local: Mapping[str, Expr] = {}
@@ -54,7 +57,7 @@ class EpiFormula:
         return self._quantity(self.tree)
 
     def terms(self) -> tuple[Expr, ...]:
-        """The signed terms as typed, before any cancel."""
+        """The signed terms of the formula in the order typed. Like terms are not collected."""
         is_sum = isinstance(self.tree, Tree) and self.tree.data == "sum"
         terms = self._summands(self.tree.children) if is_sum else [self.value()]  # type: ignore[union-attr]
         return tuple(term for term in terms if term != 0)
@@ -135,7 +138,10 @@ class EpiFormula:
         return self._remember(checked(Add(*terms)), terms, Add)
 
     def _weighted(self, body: Node) -> Callable[[], Expr] | None:
-        """A quick way to the terms of a sum such as C[i,j]*I[j]/N[j], in which all but the table's entry repeats."""
+        """A faster builder for the terms of a sum such as C[i,j]*I[j]/N[j], or None for a sum of another form.
+
+        C is a constant matrix. The rest of the product is the same for every i, so it is built once for each j.
+        """
         if not isinstance(body, Tree) or body.data != "product" or self.local:
             return None
         k = next((k for k in range(len(body.children)) if self._is_weight(["*", *body.children, "*"][k : k + 3])), None)
@@ -226,6 +232,7 @@ class EpiFormula:
             raise self._fault(node, "A sign is missing before this number.", "A label or a remark goes after '#'.")
 
     def _remember(self, result: Expr, parts: list[Expr], operation: type[Expr]) -> Expr:
+        """Returns `result`, a sum or a product, after recording the order in which its parts were typed."""
         typed = self.scope.typed
         order = [
             inner

@@ -100,6 +100,8 @@ def free_indices(indexing: Indexing, formula: TextSpan) -> list[str]:
 
 
 class _Expansion:
+    """Makes one copy of a statement for each combination of its indices."""
+
     def __init__(self, indexing: Indexing, statements: Statements, folder: Path | None) -> None:
         self.indexing, self.statements, self.folder = indexing, statements, folder
         self.owners: dict[str, tuple[str, tuple[str, ...] | None]] = {}
@@ -115,7 +117,7 @@ class _Expansion:
             return self.indexing.reference(name.text)
 
     def overridden(self, items: list[Item], expand: Callable[[Item], Iterable[Item]]) -> list[Item]:
-        """The items written out. A line for one label takes the place of the line for all of them."""
+        """The items after `expand`. Where several lines give one name, those with the fewest indices win."""
         ranked = [(self._generality(item), each) for item in items for each in expand(item)]
         least: dict[str, int] = {}
         for rank, each in ranked:
@@ -165,7 +167,7 @@ class _Expansion:
                 yield replace(binding, name=name, formula=binding.formula and binding.formula.at(bound))
 
     def entries(self, binding: Binding) -> Iterator[Binding]:
-        """A list or a matrix gives each label its own entry."""
+        """The copies of a line. If its value is a list or a matrix, each copy gets its own entry."""
         reference = self.reference(binding.name)
         if reference is None or binding.formula is None or not is_array(binding.formula):
             yield from self.each(binding)
@@ -176,6 +178,7 @@ class _Expansion:
                 yield replace(binding, name=name, formula=cell.at(bound))
 
     def binding(self, binding: Binding) -> Iterable[Binding]:
+        """The copies of a `name = …` line. A large matrix of numbers has none, and is kept as a ConstantMatrix."""
         reference = self.reference(binding.name)
         if reference is None or binding.formula is None:
             return self.entries(binding)
@@ -189,7 +192,7 @@ class _Expansion:
         return self.entries(binding)
 
     def event(self, event: Event) -> Iterator[Event]:
-        """One event for all labels, unless its time or condition has an index."""
+        """The copies of an event: one for each label if its time or condition has an index, and otherwise one."""
         heads = [span for span in (event.period, event.first, event.condition) if span]
         indices = list(dict.fromkeys(index for head in heads for index in free_indices(self.indexing, head)))
         for bound in self._bindings(indices, event.line):

@@ -1,4 +1,4 @@
-"""What a finished model keeps of its groups, and the headings that may name whole families."""
+"""Indexed names after expansion: the members that a name in a heading stands for, and the families of the Model."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def members_named(name: TextSpan, scope: Scope) -> list[TextSpan]:
 
 
 def with_groups(model: Model, statements: Statements, scope: Scope) -> Model:
-    """The model with its families and tables, and with the compartments of one family side by side."""
+    """The model with its families and constant matrices, and with each family's compartments next to each other."""
     if not scope.indexing.groups:
         return model
     families = scope.indexing.families(scope.symbols)

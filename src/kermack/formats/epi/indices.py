@@ -27,7 +27,7 @@ UNBOUND: Bound = {}
 
 @dataclass(frozen=True)
 class Reference:
-    """`S[i + 1, old]`: each slot is an index with a shift, or no index and a fixed position."""
+    """An indexed name such as `S[i + 1, old]`. Each slot is (index, shift), or (None, position) for a label."""
 
     stem: str
     groups: tuple[Group, ...]
@@ -38,7 +38,7 @@ class Reference:
         return list(dict.fromkeys(index for index, _ in self.slots if index))
 
     def positions(self, bound: Bound) -> list[int] | None:
-        """None past either end of a group."""
+        """The position in its group of each slot at these indices. None if one is past an end of its group."""
         found = []
         for group, (index, offset) in zip(self.groups, self.slots, strict=True):
             if index and index not in bound:
@@ -55,6 +55,8 @@ class Reference:
 
 @dataclass
 class Indexing:
+    """The groups of a model, and the indexed names that have been read so far."""
+
     groups: dict[str, Group] = field(default_factory=dict)
     indices: dict[str, Group] = field(default_factory=dict)
     shapes: dict[str, tuple[Group, ...]] = field(default_factory=dict)  # by the spelled-out stem, as are the next two
@@ -76,7 +78,11 @@ class Indexing:
         return indexing
 
     def group_of(self, index: str) -> Group | None:
-        """A group's name is an index over it. If there is one group only, so is any single letter."""
+        """The group that an index runs over, or None.
+
+        Besides the declared indices, a group's name is an index over it. If there is only one group, so is any letter
+        but t.
+        """
         group = self.indices.get(index) or self.groups.get(index)
         if group is None and len(self.groups) == 1 and len(index) == 1 and index.isalpha() and index != "t":
             (group,) = self.groups.values()

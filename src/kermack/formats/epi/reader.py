@@ -34,7 +34,12 @@ MAX_CHARACTERS = 2_000_000
 
 
 def parse(text: str, name: str = "model", folder: Path | None = None) -> Model:
-    """The model that `text` describes. `name` is what errors call it, and `folder` holds its matrix files.
+    """Read a model from text in the model language.
+
+    Args:
+        text: The equations, values and initial values.
+        name: What errors and reports call the model.
+        folder: Where the matrix files that the text names are. Without it, no file is read.
 
     >>> parse("dN/dt = N*(a - b*N)").unvalued
     (a, b)

@@ -40,7 +40,7 @@ _ARGUMENT = re.compile(r"\s*\(\s*([t0])\s*\)")
 
 @dataclass
 class Scope:
-    """Names are keyed by their spelled-out form, so that `β` and `beta` are one name."""
+    """The names known while a model is read. Keys are spelled out, so that `β` and `beta` are one name."""
 
     symbols: dict[str, Symbol] = field(default_factory=dict)
     compartments: set[str] = field(default_factory=set)
@@ -48,14 +48,14 @@ class Scope:
     functions: dict[str, Binding] = field(default_factory=dict)
     unvalued: dict[Symbol, Place] = field(default_factory=dict)
     used: dict[Symbol, int] = field(default_factory=dict)  # in order of first use
-    typed: dict[Expr, tuple[Expr, ...]] = field(default_factory=dict)
+    typed: dict[Expr, tuple[Expr, ...]] = field(default_factory=dict)  # the parts of sums and products, as typed
     starts: dict[Symbol, Symbol] = field(default_factory=dict)  # a stand-in for each `S(0)` in a formula
     notices: list[Message] = field(default_factory=list)
     closed: bool = False  # an unknown name is an error, rather than a new parameter
     promoted: set[str] = field(default_factory=set)  # compartments whose initial value is a parameter such as S0
     indexing: Indexing = field(default_factory=Indexing)
     trees: dict[tuple[str, tuple[str, ...]], Tree | Token] = field(default_factory=dict)  # of formulas read many times
-    repeated: dict[tuple[str, int], dict[object, Expr]] = field(default_factory=dict)  # factors that sums share
+    repeated: dict[tuple[str, int], dict[object, Expr]] = field(default_factory=dict)  # see EpiFormula._weighted
 
     def resolved(self, formula: TextSpan, tokens: list[Token], local: tuple[str, ...] = ()) -> Iterator[Token]:
         """The tokens with functions and initial values marked, `(t)` dropped, and names such as `βSI` split."""
@@ -86,7 +86,7 @@ class Scope:
             yield Token.new_borrow_pos("INITIAL", last.value, last) if is_start else last
 
     def _check_not_prose(self, formula: TextSpan, tokens: list[Token], index: int) -> None:
-        """Values copied from a table, as `5 x 10^-5` and `0.1 per day`, would pass for products with new parameters."""
+        """Refuses `5 x 10^-5` and `0.1 per day`, which would be read as products with new parameters."""
         if not index or not _PROSE.fullmatch(name := tokens[index]) or self._knows(name):
             return
         if name[0] in "xX":
@@ -98,7 +98,7 @@ class Scope:
             raise fault(formula, name, "A value takes no unit.", "Put it in a comment, as in 0.1  # per day.")
 
     def _check_not_a_call(self, formula: TextSpan, name: Token, after: list[Token]) -> None:
-        """`k(1 - x)` is a product. With no line for `k`, `k(t)`, `k(x)` and `exp x` were more likely meant as calls."""
+        """Refuses `exp x`, and `k(t)` or `k(S)` with k undefined: these are likelier calls than products."""
         if self._knows(name) or name in ("t", "pi", "π") or not after:
             return
         if name in FUNCTIONS and after[0].type in ("NAME", "NUMBER"):
@@ -142,7 +142,7 @@ class Scope:
         return [Token.new_borrow_pos("NAME", part, name) for part in readings[0]]
 
     def _readings(self, name: str) -> list[list[str]]:
-        """At most two ways to cut `name` into known names. A Greek letter before them needs no value."""
+        """Up to two ways to read `name` as a product of known names. A Greek letter may be a new name."""
         tails: dict[int, list[list[str]]] = {len(name): [[]]}
         for start in reversed(range(len(name))):
             heads = [name[start:end] for end in range(start + 1, len(name) + 1)]

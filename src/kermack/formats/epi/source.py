@@ -123,6 +123,7 @@ def logical_lines(text: str, file: str, prose: re.Pattern[str]) -> Iterator[Text
 
 
 def _end_of_formula(lines: list[str], index: int) -> int:
+    """The index of the first line after the statement that starts on line `index`."""
     depth, is_event = 0, _EVENT_HEAD.match(lines[index]) is not None
     while True:
         code = span_of(lines[index].partition("#")[0], "").text

@@ -111,7 +111,7 @@ def read_statements(text: str, file: str) -> Statements:
 
 
 def _with_ranges_joined(bindings: list[Binding]) -> list[Binding]:
-    """`p = 0.5` and `p in [0, 1]` on lines of their own are one parameter."""
+    """The bindings with a line such as `p in [0, 1]` merged into the line `p = 0.5`."""
     ranges = {spelled_out(binding.name.text): binding for binding in bindings if binding.formula is None}
     joined, used = [], set()
     for binding in bindings:
@@ -143,7 +143,7 @@ def _add_statement(found: Statements, line: TextSpan) -> None:
 
 
 def _without_dot(line: TextSpan) -> Binding | None:
-    """`Ṡ = …` as an equation for S. The dot is part of the letter, or else a mark after it."""
+    """The equation for S if the line is `Ṡ = …`, with a dotted letter or a combining dot. Otherwise None."""
     if line.text[:2].isascii():
         return None
     letter, *marks = list(unicodedata.normalize("NFD", line.text[0]))
@@ -202,7 +202,7 @@ def _add_directive(found: Statements, line: TextSpan, match: re.Match[str]) -> N
 
 
 def _with_decimal_point(line: TextSpan) -> TextSpan:
-    """`beta = 0,5` has one reading only. `N = 1,000` has two."""
+    """The line with `0,5` changed to `0.5`. It refuses `1,000`, which may be a thousand or one."""
     for match in _DECIMAL_COMMA.finditer(line.text):
         whole, fraction = match["whole"], match["fraction"]
         if len(fraction) == 3 and whole != "0" and len(whole) <= 3:

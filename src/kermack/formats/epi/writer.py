@@ -101,7 +101,7 @@ class EpiPrinter(InfixPrinter):
                 yield f"{self(part.symbol)}(0) = {self(self._initial(part))}{limits}", part.description
 
     def _reads_as_start(self, name: str) -> bool:
-        """A constant such as S0 that no formula uses would be taken for the initial value, unless that is given."""
+        """Whether `name`, such as S0, is an unused constant that the reader would take for S(0)."""
         symbol, model = self.model.find(name), self.model
         if symbol is None or self.constants.get(symbol) is None:
             return False
@@ -121,7 +121,7 @@ class EpiPrinter(InfixPrinter):
 
 
 def _reserved(model: Model) -> set[str]:
-    """A model may take a function's name, or `pi`, as long as it does not need the function too."""
+    """The names that symbols cannot keep: the keywords, and those functions and constants that the model uses."""
     candidates = {name for name in model.symbols if name.isascii() and name.isalpha() and name.islower()} | {"pi"}
     words = set(_KEYWORDS)
     if candidates == {"pi"} and model.find("pi") is None:

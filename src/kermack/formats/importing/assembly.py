@@ -1,4 +1,8 @@
-"""A draft to a Model: what moves is a compartment, what is constant is a parameter, and the rest is defined."""
+"""Turns a Draft into a Model.
+
+A name with a rate, or that an event sets, becomes a compartment. One with a number or no value becomes a parameter, and
+one with a formula becomes a definition.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,7 @@ class _Assembly:
         return self.start_names[symbol]
 
     def _make_starts_constant(self) -> None:
-        """In a start, every name means its value at time 0."""
+        """Rewrites initial values in terms of constants: a name in one means its value at time 0."""
         draft = self.draft
         read = {name for value in draft.starts.values() if value is not None for name in value.free_symbols}
         order = dependency_order({s: rule.free_symbols for s, rule in draft.rules.items()}, draft.places)
@@ -78,6 +82,7 @@ class _Assembly:
         draft.starts = {s: None if v is None else substitute(v, at_start) for s, v in draft.starts.items()}
 
     def _frame(self, states: Collection[Symbol]) -> Model:
+        """The draft as a model with these compartments, and without its events."""
         draft = self.draft
         compartments, parameters, definitions = [], [], []
         for symbol, value in (draft.starts | draft.rules).items():
@@ -93,7 +98,7 @@ class _Assembly:
         return ordered(Model(*parts, title=draft.title, time_unit=draft.time_unit, name=draft.name))
 
     def _without_aliases(self, model: Model) -> Model:
-        """Drop constants that only copy another name's start, which some editors write for each use of one."""
+        """The model without constants that merely equal another name, as some SBML editors write."""
         aliases: dict[Symbol, Expr] = {}
         kept = {*self.draft.rules, *self.start_names.values()}
         for definition in model.definitions:

@@ -1,4 +1,4 @@
-"""A model as simulators describe it, where any name may have a rate, a rule, a start, or be set by an event."""
+"""A model as SBML and XPPAUT give it: any name may have a rate, a rule or an initial value, or be set by an event."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ class DraftEvent:
 
 @dataclass
 class Draft:
+    """What a reader has collected from a file, before its names are sorted into compartments and parameters."""
+
     name: str
     title: str = ""
     time_unit: str = ""
@@ -46,7 +48,7 @@ class Draft:
     taken: set[str] = field(default_factory=set)
 
     def symbol(self, name: str) -> Symbol:
-        """The symbol for a name of the file, which must be in `taken`. A word of the model language is renamed."""
+        """The symbol for a name in the file, renamed if the model language reserves it. Add it to `taken` first."""
         if name not in _RESERVED:
             return Symbol(name)
         renamed = self.fresh(name)
@@ -60,7 +62,7 @@ class Draft:
         return Symbol(name)
 
     def formulas(self, without: DraftEvent | None = None) -> Iterator[Expr]:
-        """Everything that the motion reads or an event sets."""
+        """Every formula of the rates, flows, rules and events, and each name that an event sets."""
         yield from (term for terms in self.rates.values() for term in terms)
         yield from (flow.rate for flow in self.flows)
         yield from self.rules.values()

@@ -1,4 +1,4 @@
-"""Events as a person would write them: pulses, parameters that change at given times, and triggers for the rest."""
+"""Classifies a draft's events as pulses, as parameters that change at given times, or else as triggers."""
 
 from __future__ import annotations
 
@@ -23,12 +23,16 @@ Timed = tuple[Expr, DraftEvent]
 class ClassifiedEvents:
     pulses: list[Pulse] = field(default_factory=list)
     triggers: list[Trigger] = field(default_factory=list)
-    schedules: dict[Symbol, Expr] = field(default_factory=dict)  # conditionals in t
-    clocks: set[Symbol] = field(default_factory=set)  # they only counted a pulse's times, and are dropped
+    schedules: dict[Symbol, Expr] = field(default_factory=dict)  # names that become step functions of t
+    clocks: set[Symbol] = field(default_factory=set)  # names that only held a pulse's next time, and are dropped
 
 
 def read_events(draft: Draft, frame: Model, name_start: Callable[[Symbol], Symbol]) -> ClassifiedEvents:
-    """`frame` is the draft without its events, in which everything that an event sets is a compartment."""
+    """Classifies each event.
+
+    `frame` is the draft as a model without events, in which every name that an event sets is a compartment.
+    `name_start` gives the constant that holds a name's initial value.
+    """
     jumps = ClassifiedEvents()
     timed: list[Timed] = []
     for event in draft.events:
@@ -63,7 +67,7 @@ def _constants(frame: Model) -> dict[Symbol, Expr]:
 
 
 def _add_periodic(jumps: ClassifiedEvents, event: DraftEvent, draft: Draft, frame: Model) -> bool:
-    """`when t >= next: next = next + T, …` is a pulse, if nothing else reads or sets `next`."""
+    """Adds `when t >= next: next = next + T, …` as a pulse, if nothing else uses `next`. Returns whether it did."""
     read = event.condition.free_symbols & frame.varying - {TIME}
     if len(read) != 1 or not isinstance(event.condition, Relational) or event.delay != 0:
         return False
@@ -84,7 +88,7 @@ def _add_periodic(jumps: ClassifiedEvents, event: DraftEvent, draft: Draft, fram
 
 
 def _timed(event: DraftEvent, frame: Model) -> list[Timed] | None:
-    """The event at each of its times, if its condition is on time and constants alone."""
+    """(time, event) for each time that the event acts. None unless those follow from time and constants alone."""
     parts = And.make_args(_opened(event.condition, frame))
     guard = And(*(part for part in parts if _is_constant(part, frame)))
     condition = And(*(part for part in parts if not _is_constant(part, frame)))
@@ -98,6 +102,7 @@ def _timed(event: DraftEvent, frame: Model) -> list[Timed] | None:
 
 
 def _guarded(event: DraftEvent, guard: Expr) -> DraftEvent:
+    """The event with assignments that change nothing unless `guard` holds."""
     return replace(event, assignments={s: Piecewise((v, guard), (s, True)) for s, v in event.assignments.items()})
 
 
@@ -109,7 +114,7 @@ def _trigger(event: DraftEvent, frame: Model) -> Trigger:
 
 
 def _at_start(event: DraftEvent, frame: Model) -> list[Timed]:
-    """A trigger needs its condition to turn true, so one that must act at time 0 gets a pulse there as well."""
+    """A pulse at time 0 for an event that may act then, since a trigger fires only when its condition turns true."""
     if not event.fires_at_start:
         return []
     holds = frame.evaluate(frame.expand(event.condition).xreplace({**frame.initial, TIME: S.Zero}))
@@ -130,6 +135,7 @@ def _scheduled(timed: list[Timed], jumps: ClassifiedEvents, draft: Draft, frame:
 
 
 def _add_timed(jumps: ClassifiedEvents, timed: list[Timed], starts: Mapping[Symbol, Symbol], frame: Model) -> None:
+    """Adds events at known times. The names in `starts` become step functions of t, and the others get pulses."""
     current: dict[Symbol, Expr] = dict(starts)
     branches: dict[Symbol, list[tuple[Expr, Expr]]] = {symbol: [] for symbol in starts}
     for time, together in groupby(timed, key=lambda item: item[0]):

@@ -13,7 +13,7 @@ from kermack.model.parts import TIME
 
 
 def crossing(relation: Relational) -> Expr | None:
-    """The time -b/a at which the two sides meet, if they differ by a t + b."""
+    """The time -b/a at which the sides of a relation are equal, if they differ by a t + b. Otherwise None."""
     gap = relation.lhs - relation.rhs
     if not gap.is_polynomial(TIME):
         return None

@@ -28,6 +28,8 @@ _UNITS = re.compile(r"(day|week|month|year|hour|yr)s?|hari|minggu|bulan|tahun")
 
 @dataclass
 class LatexTranslator:
+    """Translates LaTeX tokens into the model language, and lists in `used` the names that it meets."""
+
     source: Source
     vocabulary: Vocabulary
     used: list[str] = field(default_factory=list)
@@ -142,7 +144,7 @@ class LatexTranslator:
         return cursor.tokens[start : cursor.at - 1]
 
     def _fenced(self, opener: Token, cursor: Cursor) -> list[Token]:
-        """A bar after an operand closes, and any other opens."""
+        """The tokens up to the fence that closes `opener`. A bar closes if it follows an operand."""
         start, depth, closer = cursor.at, 1, _FENCES[opener.text][0]
         while depth and cursor.peek():
             before, text = cursor.tokens[cursor.at - 1], cursor.take().text
@@ -175,6 +177,7 @@ class LatexTranslator:
         return f"{text}^({exponent})" if exponent else text
 
     def _lone_factor(self, function: str, cursor: Cursor, token: Token) -> list[Token]:
+        """The argument of a function written without brackets, if it is clear where that ends."""
         run = split(cursor.tokens[cursor.at :], tuple(_SIGNS))[0][1]
         probe = Cursor(run)
         is_fraction = len(run) == 3 and run[0].text == r"\frac"
@@ -229,7 +232,7 @@ def _is_phase(run: list[Token]) -> bool:
 
 
 def _is_apart(cursor: Cursor) -> bool:
-    """Whether the group just taken is a whole term that is added."""
+    """Whether the braced group just read is a whole term with a plus sign, so that its braces change nothing."""
     before = cursor.tokens[cursor.at - 2].text if cursor.at > 1 else "+"
     return before == "+" and cursor.peek() in ("", "+", "-")
 

@@ -13,13 +13,15 @@ WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class JumpReader:
+    """Finds the lines such as S(t^+) = … and their times, and writes them as `every`, `at` and `when` lines."""
+
     def __init__(self, lines: list[Line], translator: LatexTranslator, in_use: set[str]) -> None:
-        """`in_use` are the names in the equations, none of which can count the pulses."""
+        """`in_use` are the names in the equations. None of them can be the counter n of t = nT."""
         self.lines, self.translator, self.in_use = lines, translator, in_use
         self.taken: set[int] = set()  # the ids of the lines that were read
 
     def read(self) -> list[tuple[str, Line]]:
-        """Each event, and its first line."""
+        """Each event in the model language, with the first line of the manuscript that it came from."""
         events: list[tuple[str, dict[str, str], Line]] = []
         for k, line in enumerate(self.lines):
             if line.kind not in (Kind.JUMP, Kind.CHANGE) or line.key not in self.translator.vocabulary.states:
@@ -43,7 +45,7 @@ class JumpReader:
         return self.translator.formula(tokens, line.statement.tokens[-1])
 
     def _moment(self, jump: Line, later: list[Line]) -> str:
-        """When a jump happens: as its argument says, or the next `t = …` or `when …` in its display."""
+        """The head of a jump's event, from its argument or from the next `t = …` or `when …` in its display."""
         is_raised = [token.text for token in jump.argument[-2:-1]] == ["^"]
         time = jump.argument[: -2 if is_raised else -1]
         told = next(
@@ -59,6 +61,7 @@ class JumpReader:
         return self._schedule(self._formula(time, jump), jump, later)
 
     def _schedule(self, time: str, jump: Line, later: list[Line]) -> str:
+        """`every T from …` for a time such as nT or t_0 + nT, and `at …` for a time with no counter."""
         listed = {x.key: x for x in reversed(later) if x.kind is Kind.DEFINITION and x.key in COUNTERS}
         valued = {x.key for x in self.lines if x.kind is Kind.DEFINITION} - listed.keys()
         counters = [word for word in WORD.findall(time) if word in COUNTERS and word not in self.in_use]

@@ -32,6 +32,8 @@ _JOINING = ("+", "-", "*", "/")
 
 @dataclass(frozen=True)
 class Statement:
+    """One equation or other item of mathematics, with its place among the displays and rows of the manuscript."""
+
     source: Source
     tokens: list[Token]
     region: int  # which display or inline formula it stands in
@@ -41,7 +43,10 @@ class Statement:
 
 
 def read_statements(tokens: list[Token], source: Source) -> list[Statement]:
-    """Text with no mathematics marked, or with alignment marks outside any, is taken as the inside of a display."""
+    """The statements of a manuscript, in order.
+
+    A text with no delimiters for mathematics, or with = and & outside any, is read as the inside of one display.
+    """
     regions = list(_regions(tokens, source))
     outside = {token.text for token in tokens}
     if not regions or ({"=", "&"} <= outside and not outside & _DELIMITERS.keys()):
@@ -91,7 +96,7 @@ def _cleaned(tokens: list[Token], source: Source) -> list[Token]:
 
 
 def _prose(command: Token, argument: Token, source: Source) -> str | None:
-    """The words of a piece of text, unless it is a single word that may be a name."""
+    r"""The words in the argument of a command such as \text. None if it is one word that may be a name."""
     typed = source.text[argument.start + 1 : argument.end - 1] if source.text[argument.start] == "{" else ""
     letters = "".join(item.text for item in argument.contents)
     is_name = re.fullmatch(r"\\?\w+", letters) and (command.text == r"\mathrm" or typed == "".join(typed.split()))
@@ -101,7 +106,7 @@ def _prose(command: Token, argument: Token, source: Source) -> str | None:
 
 
 def _without_system_braces(tokens: list[Token]) -> list[Token]:
-    """A brace that stands beside rows, with nothing on their other side, is not a bracket."""
+    """The tokens without the large brace that gathers a system of equations, which is no bracket."""
     dropped = set()
     for k, token in enumerate(tokens):
         if token.text == ENVIRONMENT:
@@ -113,7 +118,7 @@ def _without_system_braces(tokens: list[Token]) -> list[Token]:
 
 
 def _flattened(tokens: list[Token]) -> list[Token]:
-    """Environments of equations become plain rows. One that lists values beside conditions stays, as CASES."""
+    """The tokens with each environment of equations replaced by its rows. A piecewise value becomes a CASES token."""
     result: list[Token] = []
     for token in tokens:
         if token.text != ENVIRONMENT:
@@ -134,6 +139,7 @@ def _flattened(tokens: list[Token]) -> list[Token]:
 
 
 def _takes(before: list[Token]) -> bool:
+    """Whether the next token is a subscript or a superscript."""
     return bool(before) and before[-1].text in ("_", "^")
 
 
@@ -163,7 +169,7 @@ def _chunks(tokens: list[Token]) -> Iterator[tuple[list[Token], list[Token]]]:
 
 
 def _is_punctuation(tokens: list[Token], k: int) -> bool:
-    """A point before a digit, or a comma squeezed between two, is part of a number."""
+    """Whether token k is a comma or a point that belongs to the sentence, and not to a number."""
     token, after = tokens[k], tokens[k + 1] if k + 1 < len(tokens) else None
     if token.text not in (",", "."):
         return False
@@ -173,7 +179,7 @@ def _is_punctuation(tokens: list[Token], k: int) -> bool:
 
 
 def _is_unfinished(tokens: list[Token]) -> bool:
-    """The star of T^* is no sign."""
+    """Whether the tokens end in an operator or a relation, and so go on in the next row. T^* does not."""
     return tokens[-1].text in (*_JOINING, *RELATIONS) and not _takes(tokens[:-1])
 
 

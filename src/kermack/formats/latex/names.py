@@ -17,6 +17,8 @@ _MARKS = {"*": "star", "'": "prime", r"\dagger": "dagger"}
 
 
 class Cursor:
+    """A position in a list of tokens."""
+
     def __init__(self, tokens: list[Token], at: int = 0) -> None:
         self.tokens, self.at = tokens, at
 
@@ -38,6 +40,8 @@ class Cursor:
 
 @dataclass
 class Name:
+    """A name as it is typeset: its stem, the `parts` from its accent and subscripts, and any superscript or primes."""
+
     stem: str
     parts: list[str] = field(default_factory=list)
     raised: Token | None = None  # a superscript that may be a power or a label
@@ -50,7 +54,7 @@ class Name:
 
     @property
     def labelled(self) -> str | None:
-        """The name if its superscript is a label."""
+        """The name with its superscript read as a label: S^h gives S_h. None if the superscript is a formula."""
         if self.raised is None:
             return self.plain
         label = spelling(self.raised.contents)
@@ -58,14 +62,14 @@ class Name:
 
 
 def letter(text: str) -> str | None:
-    """`x` or `\\beta` as a word."""
+    r"""The name of a Latin or Greek letter, such as x or beta for \beta. None for any other token."""
     if text in _LETTERS or ((variant := _VARIANTS.fullmatch(text)) and f"\\{variant[1]}" in _LETTERS):
         return text[1:]
     return text if len(text) == 1 and text.isalpha() else None
 
 
 def spelling(tokens: list[Token]) -> str | None:
-    """A subscript or a word as part of a name. None if it is a formula."""
+    """The tokens of a subscript or a word as text for a name. None if they make a formula."""
     pieces = []
     for token in tokens:
         if token.text == GROUP:
@@ -80,7 +84,7 @@ def spelling(tokens: list[Token]) -> str | None:
 
 
 def read_name(cursor: Cursor, words: frozenset[str] = frozenset()) -> Name | None:
-    """The name at the cursor, which stays put if there is none. `words` are the declared names of several letters."""
+    """Reads the name at the cursor, or returns None and leaves it there. `words` are known names of several letters."""
     start = cursor.at
     name = _base(cursor, words)
     if name is None:

@@ -60,7 +60,8 @@ def _greek(name: str) -> str:
 
 
 class LatexPrinter(TypesetPrinter):
-    r"""
+    r"""Prints formulas as LaTeX.
+
     >>> from sympy import symbols
     >>> beta, S, N = symbols("beta_1 S N")
     >>> print(LatexPrinter()(beta / (S + N)))

@@ -42,6 +42,8 @@ def parse_latex(text: str, name: str = "model") -> Model:
 
 
 class _Translation:
+    """Writes a manuscript's lines in the model language and parses that. `taken` holds the ids of the lines used."""
+
     def __init__(self, lines: list[Line], source: Source) -> None:
         self.lines, self.source = lines, source
         self.vocabulary = Vocabulary(lines, source)
@@ -87,7 +89,7 @@ class _Translation:
             raise line.error(cause, "Keep only the one that you mean.")
 
     def _check_neighbours(self) -> None:
-        """What stands among the equations and is not understood may be part of them."""
+        """Refuses what stands in a display of equations and is not understood, as it may be part of one."""
         displays = {line.statement.region for line in self._of(Kind.RATE)}
         subscripts = {part for line in self._of(Kind.RATE) for part in line.name.parts}
         for before, line in zip([None, *self.lines], self.lines, strict=False):
@@ -103,7 +105,7 @@ class _Translation:
                 raise line.error("This may continue the line before it, but has no sign.", r"Add +, - or \times.")
 
     def _add_definitions(self) -> None:
-        """Those of the names in use, and then of the names that these use."""
+        """Adds the definitions of the names in use, and then those of the names that these use."""
         by_name: dict[str, list[Line]] = {}
         for line in self._of(Kind.DEFINITION):
             by_name.setdefault(line.key, []).append(line)
@@ -120,7 +122,7 @@ class _Translation:
                 self._add(left, self._formula(line.sides[0], line), line)
 
     def _add_starts(self) -> None:
-        """S(0) = S_0 says nothing, unless S_0 has a value."""
+        """Adds the initial values. One such as S(0) = S_0 is skipped if nothing else defines or uses S_0."""
         for line in self._of(Kind.START):
             if line.key not in self.vocabulary.states:
                 continue
@@ -161,7 +163,7 @@ class _Translation:
         return _relocated(model, places)
 
     def _tidy_names(self, text: str) -> str:
-        r"""\varepsilon is epsilon, unless the text has both. The number pi takes its name from a parameter."""
+        """Renames varepsilon to epsilon unless both occur, and a parameter pi if the number occurs too."""
         words = set(WORD.findall(text))
         names = {CONSTANT_PI: "pi"} | ({"pi": fresh_name("pi", words)} if CONSTANT_PI in words else {})
         for word in words:
@@ -170,6 +172,7 @@ class _Translation:
         return WORD.sub(lambda match: names.get(match[0], match[0]), text)
 
     def skipped(self) -> list[Message]:
+        """Notices for the first ten equations that were not used."""
         left = [x for x in self.lines if id(x) not in self.taken and x.sides and (x.aside or not x.statement.inline)]
         texts = [(line.place().line, self.source.typed(line.statement.tokens)[:80]) for line in left[:10]]
         return [Message("reading.skipped", line=number, text=text) for number, text in texts]
@@ -180,7 +183,7 @@ def _is_numeric(token: Token) -> bool:
 
 
 def _is_list(line: Line, lines: list[Line]) -> bool:
-    """Whether it gives its name several values, as i = 1, 2 does."""
+    """Whether the line gives its name several values, as i = 1, 2 does."""
     following = next((b for a, b in itertools.pairwise(lines) if a is line), None)
     continues = following is not None and following.statement.after == "," and not following.sides
     return continues or any(token.text == "," for token in line.sides[0])

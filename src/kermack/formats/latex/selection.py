@@ -1,4 +1,4 @@
-"""The statements of a manuscript, with those set aside that are worked out from the model and are not part of it."""
+"""Picks out a manuscript's model from the derivatives that the text works out from it, such as that of the total."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from kermack.model.errors import KermackError, Place
 
 
 def read_lines(source: Source) -> list[Line]:
+    """The classified statements. A derivative that is not one of the model's equations is marked `aside`."""
     tokens = read_tokens(source)
     lines = _classified(tokens, source)
     if not any(line.kind is Kind.RATE for line in lines):  # a rescaled model may call its time tau
@@ -39,7 +40,7 @@ def _with_tau_as_time(tokens: list[Token]) -> list[Token]:
 
 
 def _unpacked(line: Line) -> Iterator[Line]:
-    """(S(0), I(0)) = (990, 10) is two statements."""
+    """The line itself, or one line for each name of a tuple such as (S(0), I(0)) = (990, 10)."""
     tokens = line.statement.tokens
     sides = [side for _, side in split(tokens, ("=",))]
     lists = [split(side[1:-1], (",",)) for side in sides if side and (side[0].text, side[-1].text) == ("(", ")")]
@@ -55,7 +56,11 @@ def _is_sum(line: Line) -> bool:
 
 
 def _is_derived(line: Line, defined: set[str], known: set[str]) -> bool:
-    """A bound, a chain of steps, the rate of a total that is defined, or a known rate set to 0."""
+    """Whether a derivative is a consequence of the model, and not one of its equations.
+
+    That is so for an inequality, a chain a = b = c, the rate of a total in `defined`, a rate in `known` set to 0, and a
+    right-hand side that holds a derivative.
+    """
     side = line.sides[0]
     is_steady = line.key in known and [token.text for token in side] == ["0"]
     has_derivative = any(is_derivative(side[k:]) for k in range(len(side)))

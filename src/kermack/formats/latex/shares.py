@@ -14,7 +14,10 @@ from kermack.model.parts import Range
 
 
 def shares(lines: list[Line]) -> Iterator[tuple[str, Range, Line]]:
-    """Other bounds are left alone, since they are more often the case of a theorem than a parameter's range."""
+    """Each name that is placed between 0 and 1, with its range and its line.
+
+    Other bounds are ignored, since they are more often the hypothesis of a theorem than a parameter's range.
+    """
     listed: list[list[Token]] = []  # the p of `p, q \in [0, 1]`
     for line in lines:
         signs, runs = zip(*split(line.statement.tokens, RELATIONS), strict=True)

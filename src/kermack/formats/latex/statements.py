@@ -26,6 +26,8 @@ class Kind(Enum):
 
 @dataclass
 class Line:
+    """A statement with its kind, the name on its left, and its right-hand sides."""
+
     statement: Statement
     kind: Kind = Kind.OTHER
     name: Name = field(default_factory=lambda: Name(""))
@@ -86,7 +88,7 @@ def _kind(line: Line, differentiated: bool, is_change: bool) -> Kind:
 
 
 def _named(tokens: list[Token]) -> tuple[Name, list[Token]] | None:
-    """`S_1` or `S_1(…)`, and nothing more. A run of capitals, or a capital with small letters, is one name."""
+    """The name and its argument, if the tokens are just `S_1` or `S_1(…)`. Letters after a capital join its name."""
     if tokens and tokens[0].text in OPENERS and tokens[-1].text in CLOSERS:
         tokens = tokens[1:-1]
     tokens = [item for token in tokens[:1] for item in token.contents] + tokens[1:]

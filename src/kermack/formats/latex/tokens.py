@@ -42,7 +42,7 @@ class Token:
 
     @property
     def contents(self) -> list[Token]:
-        """What it gives as an argument."""
+        """The token as the argument of a command: what a braced group holds, or else the token itself."""
         return list(self.items) if self.text == GROUP else [self]
 
     def mapped(self, change: Callable[[list[Token]], list[Token]]) -> Token:
@@ -142,7 +142,7 @@ class _Macros:
             )
 
     def _filled(self, body: list[Token], arguments: list[list[Token]], call: Token) -> list[Token]:
-        """The body with its arguments. It stands where the call does, so that errors point there."""
+        """A macro's body with its arguments put in. Its tokens take the place of the call, so errors point there."""
         filled = []
         for token in body:
             if re.fullmatch("#[1-9]", token.text) and int(token.text[1]) <= len(arguments):

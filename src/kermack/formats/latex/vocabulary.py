@@ -1,4 +1,4 @@
-"""What the names of a manuscript mean, as far as its left-hand sides tell, and the questions that remain."""
+"""Decides what the names of a manuscript mean from its left-hand sides, and refuses those that stay ambiguous."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Vocabulary:
         self.notices: list[Message] = []
 
     def _names(self, argument: list[Token]) -> list[str]:
-        """The names in `(S, I)`. None of them if it holds anything else."""
+        """The names in an argument list such as `S, I(t)`. Empty if it holds anything but names."""
         found = []
         for _, run in split(argument, (",",)):
             cursor = Cursor(run)
@@ -63,7 +63,7 @@ class Vocabulary:
                 yield from self._mentions(list(token.items))
 
     def check_letters(self, cursor: Cursor) -> None:
-        """Ask about a run of letters that may be one name as well as a product."""
+        """Refuses a run of letters at the cursor that may be one name as well as a product."""
         token, run = cursor.tokens[cursor.at], ""
         while len(run) < 8 and len(text := cursor.peek(len(run))) == 1 and text.isalpha():
             if cursor.tokens[cursor.at + len(run)].start != token.start + len(run):
@@ -79,7 +79,7 @@ class Vocabulary:
                 raise self.source.error(token, f"'{word}' can be one name or a product.", hint)
 
     def resolved(self, name: Name, token: Token, in_angle: bool) -> tuple[str, Token | None]:
-        """A name in the model language, and its exponent."""
+        """The name in the model language, and its superscript if that is an exponent and not a label."""
         key, raised = name.plain, name.raised
         if name.primes:
             if key in self.states:
@@ -103,7 +103,7 @@ class Vocabulary:
         raise self.source.error(token, f"In '{typed}' the superscript can be a power or a label.", hint)
 
     def argument(self, key: str, inside: list[Token], token: Token, in_jump: bool) -> str | None:
-        """What brackets after a name become if they hold its argument. None if they are a factor."""
+        """The text for brackets that hold a name's argument: "" for (t), or "(0)". None if they are a factor."""
         texts = _texts(inside)
         if key in self.states and (
             in_jump and not set(texts[:-2]) & {"+", "-"} and texts[0] != "1" and self._is_time(inside)

@@ -36,7 +36,7 @@ def _display(rows: Iterable[str]) -> str:
 
 
 def _read_as(name: str) -> str:
-    """`sigma1` and `σ_1` are set alike, and both come back as `sigma_1`."""
+    """The name that the LaTeX reader gives back for this one. Both `sigma1` and `σ_1` come back as `sigma_1`."""
     stem, below, _ = name_parts(name)
     return "_".join([stem, *below])
 
@@ -100,7 +100,7 @@ class _ManuscriptWriter(LatexPrinter):
         return (r"\mathrm{\pi}", Precedence.ATOM) if expr is S.Pi else super().text(expr)
 
     def power(self, base: Expr, exponent: Expr) -> Printed:
-        """A letter raised above a name could be taken for a label."""
+        """A power. A name under a symbolic exponent is bracketed, or the exponent could be read as a label."""
         is_doubtful = base.is_Symbol and not exponent.is_Number
         text = self.bracket(self(base)) if is_doubtful else self.within(base, Precedence.ATOM)
         return self.scripts(text, "", self.flat(exponent)), Precedence.POWER

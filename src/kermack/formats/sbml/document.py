@@ -78,7 +78,7 @@ def _check_xml(text: str, name: str) -> None:
 
 
 def _packages(attributes: dict[str, str]) -> list[str]:
-    """The packages without which the model would mean something else."""
+    """The SBML packages that the root element declares and that change the model's meaning, so cannot be ignored."""
     declared = {key.partition(":")[0]: value for key, value in attributes.items() if key.endswith(":required")}
     return [
         key for key, value in declared.items() if key == "fbc" or (value == "true" and key not in _HARMLESS_PACKAGES)

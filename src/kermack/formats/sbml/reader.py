@@ -102,6 +102,7 @@ class _SbmlReader:
         return symbol
 
     def _meaning(self, key: str) -> Expr:
+        """What an id stands for in a formula. For a species that may be its amount over its compartment's size."""
         if key in self.unit_sizes:
             return S.One
         if key in self.reactions and key not in self.symbols:
@@ -115,7 +116,7 @@ class _SbmlReader:
         return self.symbols[key]
 
     def _size(self, key: str) -> Expr:
-        """What the value of an id in a formula is multiplied by to give its amount."""
+        """The factor from an id's value in formulas to its amount: the compartment's size for a concentration, or 1."""
         species = self.species.get(key)
         if species is None or species.getHasOnlySubstanceUnits() or species.getCompartment() in self.unit_sizes:
             return S.One
@@ -145,7 +146,7 @@ class _SbmlReader:
         return rate
 
     def _local(self, parameter: Any, reaction: Any) -> Symbol:
-        """A local parameter keeps its id if that is unique in the model, and otherwise adds its reaction's."""
+        """Declares a reaction's local parameter. The reaction's id is appended to an id that is not unique."""
         laws = filter(None, (other.getKineticLaw() for other in self.reactions.values()))
         key = parameter.getId()
         shared = key in self.draft.taken or sum(p.getId() == key for law in laws for p in _local_parameters(law)) > 1
@@ -161,7 +162,7 @@ class _SbmlReader:
         return count * (self._meaning(factor) if factor else 1)
 
     def _add_motion(self, changes: dict[Symbol, Expr], rate: Expr, reaction: Any) -> None:
-        """A reaction that moves one individual is a flow, or two if it is reversible. Any other adds terms."""
+        """Adds a reaction as flows if its changes are at most one -1 and one +1, and otherwise as terms."""
         for state in changes:
             self.draft.rates.setdefault(state, [])
         ends = {change: state for state, change in changes.items()}
@@ -190,7 +191,7 @@ class _SbmlReader:
                 self.draft.rules[symbol] = value
 
     def _dilute(self) -> None:
-        """A rate rule gives c', and the amount c V has the rate c' V + c V'."""
+        """Adds the term c V' to the rate (c V)' of an amount whose concentration c and volume V both have rates."""
         draft = self.draft
         for rule in self.sbml.getListOfRules():
             size, symbol = self._size(rule.getVariable()), self.symbols[rule.getVariable()]
@@ -234,7 +235,7 @@ def _local_parameters(law: Any) -> list[Any]:
 
 
 def _time_unit(sbml: Any) -> str:
-    """The unit of time, if the model names one. Editors write seconds when the author chose none, so that is none."""
+    """The model's unit of time, or "". Seconds count as none, since editors write them when no unit was chosen."""
     definition = sbml.getUnitDefinition(sbml.getTimeUnits() or "time")
     if definition is None or definition.getNumUnits() != 1 or not (unit := definition.getUnit(0)).isSecond():
         return ""

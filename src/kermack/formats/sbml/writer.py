@@ -87,7 +87,7 @@ class _SbmlWriter(RenamingPrinter):
             self._math(assignment, self._node(value))
 
     def _motion(self) -> None:
-        """A species has either a rate rule or reactions, so terms beside flows become reactions with one end."""
+        """Writes rate rules and reactions. A species cannot have both, so beside flows each term is a reaction."""
         flows = list(self.model.flows)
         ends = {end for flow in flows for end in (flow.source, flow.target)}
         for part in self.model.compartments:
@@ -122,7 +122,7 @@ class _SbmlWriter(RenamingPrinter):
             self._event("trigger", trigger.condition, trigger.assignments, at_start=False)
 
     def _event(self, stem: str, condition: Expr, assignments: Assignments, at_start: bool) -> None:
-        """Events at one moment act in the file's order, each on the state that those before it leave."""
+        """Writes an event, with a priority that makes simultaneous events act one after another in file order."""
         event = self._add("Events", "event", id=self(self.extra(stem)), useValuesFromTriggerTime="false")
         trigger = SubElement(event, "trigger", initialValue=str(not at_start).lower(), persistent="true")
         self._math(trigger, self._node(condition))

@@ -79,16 +79,15 @@ def _motion(model: Model, write: Dialect) -> dict[str, Any]:
         },
         "conditions": {"name": "conditions", "definitions": body(conditions), "results": list(map(write, conditions))},
         "pulses": [
-            jump("pulse", pulse.assignments)
-            | {"first": write(pulse.first), "period": pulse.period and write(pulse.period)}
-            for pulse in model.pulses
+            jump("pulse", p.assignments) | {"first": write(p.first), "period": p.period and write(p.period)}
+            for p in model.pulses
         ],
         "triggers": [jump("trigger", trigger.assignments) for trigger in model.triggers],
     }
 
 
 def _stops(model: Model, write: Dialect) -> dict[str, Any]:
-    """A solver left to itself can step over a short change in a rate, so it is stopped at each switch in time."""
+    """The template's fields for switches in time. The script stops its solver at each, or it could step over one."""
     formulas = [*model.equations.values(), *(d.expr for d in needed(model, model.equations.values()))]
     relations = {relation for formula in formulas for relation in formula.atoms(Relational) if relation.has(TIME)}
     times = (crossing(relation) for relation in relations if relation.free_symbols & model.varying == {TIME})

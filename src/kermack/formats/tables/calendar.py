@@ -44,7 +44,7 @@ def date_columns(table: DataTable, taken: frozenset[int]) -> dict[str, int]:
 
 
 def _has_day_count(table: DataTable, taken: frozenset[int], columns: dict[str, int]) -> bool:
-    """Whether days or weeks are numbered straight through, and do not start again with each month."""
+    """Whether a column counts days or weeks through the whole table, and so gives the time by itself."""
     if "day" in columns:
         days = [_whole(str(row.cell(columns["day"]))) for row in table.rows]
         return days == sorted(set(days)) and len({row.cell(columns["month"]) for row in table.rows} - {""}) > 1
@@ -54,7 +54,7 @@ def _has_day_count(table: DataTable, taken: frozenset[int], columns: dict[str, i
 
 
 def unwrapped(values: list[float], unit: str | None) -> list[float]:
-    """Weeks 51, 52, 1, 2 as 51, 52, 53, 54, and months likewise. Empty unless they start again in just that way."""
+    """Weeks 51, 52, 1, 2 as 51, 52, 53, 54, and months likewise. Empty unless they restart just at a year's end."""
     last = {"week": (52, 53), "month": (12,)}.get(unit or "", ())
     drops = [(a, b) for a, b in pairwise(values) if not b > a]
     if not drops or any(a not in last or b != 1 for a, b in drops) or max(values) > max(last):
@@ -63,12 +63,15 @@ def unwrapped(values: list[float], unit: str | None) -> list[float]:
 
 
 def _whole(text: str) -> int:
-    """0 for anything but a positive whole number."""
+    """The whole number of up to four digits that `text` is, or else 0."""
     return int(digits[1]) if (digits := re.fullmatch(r"([0-9]{1,4})(?:[.,]0*)?", text)) else 0
 
 
 def joined_dates(table: DataTable, columns: dict[str, int]) -> list[datetime | None]:
-    """An empty year or month repeats the one above, as merged cells leave them. A week is ISO's, at its Monday."""
+    """Each row's date from its columns. A week gives its Monday, by ISO 8601.
+
+    An empty year or month repeats the one above, since merged cells leave them so.
+    """
     *coarse, finest = columns
     fields: dict[str, int] = {}
     dates: list[datetime | None] = []

@@ -15,7 +15,7 @@ MAX_BYTES = 50_000_000
 MAX_CELLS = 10_000_000
 SAMPLE = 200  # rows that decide a table's layout
 
-Cell = str | Decimal  # a Decimal was stored as a number, so it has no decimal mark to doubt
+Cell = str | Decimal  # a Decimal if the file stored a number, whose decimal mark is then not in question
 
 _TIDY = str.maketrans({"−": "-", "\u200b": None, "\ufeff": None, "\u200e": None, "\u200f": None})
 

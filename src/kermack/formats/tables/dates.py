@@ -65,7 +65,7 @@ def is_date(text: str) -> bool:
 
 
 def date_of_number(value: float) -> datetime | None:
-    """The date that 20151019 means, or a spreadsheet's count of days such as 42296."""
+    """The date that a number stands for: YYYYMMDD as in 20151019, or a spreadsheet's serial day such as 42296."""
     if 10_000 <= value < 80_000:
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(value * 86_400))
     digits = f"{value:.0f}"

@@ -33,7 +33,7 @@ def delimited_rows(text: str, name: str) -> tuple[list[Row], str]:
 
 
 def _separator(lines: list[str], name: str) -> str:
-    """The separator under which most of what has digits is a number or a date."""
+    """The separator under which the largest share of the cells with digits are numbers or dates."""
     lines = [line[:2000] for line in lines if not _COMMENT.match(line)]
     if _is_one_column(lines):
         return ";"
@@ -52,7 +52,7 @@ def _separator(lines: list[str], name: str) -> str:
 
 
 def _is_one_column(lines: list[str]) -> bool:
-    """Whether one name stands over single numbers, whose commas are then decimal marks."""
+    """Whether the lines are a header and one number each, so that any commas are decimal marks."""
     alone = all(marks_of(line.strip()) and " " not in line.strip() for line in lines[1:])
     return len(lines) > 1 and alone and not re.search(r"[,;\t]", lines[0])
 

@@ -23,6 +23,8 @@ _LARGEST = Decimal("1e300")
 
 @dataclass(frozen=True)
 class Grid:
+    """Every row of a file, with titles and notes. `settle` is the hint for a number whose decimal mark is in doubt."""
+
     name: str
     rows: list[Row]
     separator: str = ""  # none in a workbook
@@ -57,7 +59,7 @@ class Grid:
         if self._shown_mark:
             return self._shown_mark
         text = str(doubtful.cell(index))
-        # Among commas a point is a decimal point, unless counts such as 980 stand beside 1.050.
+        # Where commas or spaces separate cells, a point is decimal, unless counts such as 980 stand beside 1.050.
         if self.separator in (",", " ") and "." in text and not any(t.isdigit() and len(t) == 3 for t in texts):
             return "."
         readings = " or ".join(str(value) for value in sorted(number(text, mark) or 0 for mark in ".,"))

@@ -24,7 +24,7 @@ def value_columns(rows: list[Row]) -> list[int]:
 
 
 def split_table(grid: Grid) -> tuple[list[Row], list[Row], list[Message]]:
-    """The rows that name the columns, the best first; the rows of data; and notices of what was left out."""
+    """The header rows, with the one that best names the columns first; the data rows; and notices of rows left out."""
     columns = value_columns(grid.rows)
     if not columns:
         raise KermackError("The table has no rows of numbers.", Place(grid.name))
@@ -76,7 +76,7 @@ def _is_prose(row: Row) -> bool:
 
 
 def _first_data_row(grid: Grid, columns: list[int]) -> int:
-    """The row after the first heading that stands over plain data. Lines such as `Year, 1978` may come before."""
+    """The index of the first row of data, after the header. Notes such as `Year, 1978` may precede the header."""
     rows = grid.rows[:SAMPLE]
     headings = [_is_heading(row, columns) for row in rows]
     starts = [i for i in range(1, len(rows)) if headings[i - 1] and not headings[i]]
@@ -103,7 +103,7 @@ def _headless(grid: Grid) -> KermackError:
 
 
 def _check_widths(grid: Grid, headers: list[Row], body: list[Row]) -> None:
-    """A separator inside a number, or a gap in aligned text, would shift the cells after it."""
+    """Refuses a row whose cells have shifted, through a comma inside a number or a gap in aligned text."""
     if not body:
         raise KermackError("The table has no rows of numbers.", Place(grid.name))
     width = len(headers[0].cells)

@@ -49,7 +49,7 @@ def _without_margins(rows: list[Row]) -> list[Row]:
 
 
 def _is_data(row: Row, width: int) -> bool:
-    """A label such as 75+ among numbers marks a header, but a slip in one cell of the first row must not."""
+    """Whether a row is as wide as the matrix and at least half numbers, so that one typo does not make it a header."""
     values = sum(map(is_value, row.cells[width > 1 :]))
     return values > 0 and 2 * values >= width - 1 and (len(row.cells) >= width - 1 > 1 or len(row.cells) == width)
 

@@ -41,7 +41,7 @@ def number(text: str, mark: str) -> Decimal | None:
 
 
 def shown_mark(texts: Iterable[str]) -> str | None:
-    """The decimal mark of the first number that can be read in one way only."""
+    """The decimal mark that the texts reveal: that of the first number that is valid with only one of the two."""
     return next((marks for text in texts if ("." in text or "," in text) and len(marks := marks_of(text)) == 1), None)
 
 

@@ -56,7 +56,7 @@ class DataTable:
         return tuple(value_columns(self.rows))
 
     def find(self, name: str) -> int | None:
-        """The column of that name, in the nearest spelling that any column has."""
+        """The index of the column of that name, or None. Exact spellings are tried first, then looser ones."""
         wanted = str(row_of(0, [name]).cell(0))
         for header in self.headers:
             for spelling in _SPELLINGS:

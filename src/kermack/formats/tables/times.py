@@ -28,6 +28,8 @@ _ORDER_HINT = "Say which with --dates dmy, --dates mdy or --dates ymd."
 
 @dataclass(frozen=True)
 class Times:
+    """The time of each row of a table in the model's unit, and the column that it came from."""
+
     column: int
     values: NDArray[np.float64]  # of each row; NaN where it has none
     origin: datetime | None  # the date of time 0
@@ -49,7 +51,7 @@ def read_times(
     order: str | None = None,
     unit: str | None = None,
 ) -> Times:
-    """The time of each row. `start` is the date or number that is time 0, and `taken` are columns of other use."""
+    """The time of each row. `start` is the date or number of time 0, and the columns in `taken` are not times."""
     if order not in (None, *ORDERS):
         raise KermackError(f"The order of a date is dmy, mdy or ymd, and not '{order}'.")
     begin = None if start is None else str(cell_of(start))
@@ -89,7 +91,10 @@ def _has_whole_time(table: DataTable, taken: frozenset[int]) -> bool:
 
 
 def _time_column(table: DataTable, taken: frozenset[int]) -> tuple[int, list[Message]]:
-    """The column that is called time, or holds dates, or is named for a date or a unit; or else the first."""
+    """The column of times, with a notice if it is a guess.
+
+    The choice is a column of dates, or else one named for time, a date or a unit of time, or else the first.
+    """
     months = [i for i in range(len(table.names)) if month_named(str(table.rows[0].cell(i)))]
     spare = [i for i in (*table.numeric, *months) if i not in taken]
     if not spare:
@@ -117,7 +122,7 @@ def _shown(moment: datetime) -> str:
 def _typed_dates(
     table: DataTable, index: int, order: str | None, begin: str | None
 ) -> tuple[list[datetime | None], list[str]]:
-    """The dates, and the orders that give them."""
+    """Each row's date, and the orders of day, month and year that fit all rows. Ambiguous dates are refused."""
     texts = {row: text for row in range(len(table)) if not is_missing(text := str(table.rows[row].cell(index)))}
     readings = {each: {row: date(text, each) for row, text in texts.items()} for each in ([order] if order else ORDERS)}
     if any(date(text, "dmy") is None and date(text, "dmy", 2000) for text in texts.values()) or _is_month_day(texts):
@@ -143,7 +148,7 @@ def _typed_dates(
 
 
 def _is_month_day(texts: dict[int, str]) -> bool:
-    """Whether dates such as `Jan 22` are days: as months they would all be a year or more apart."""
+    """Whether the 22 of `Jan 22` is a day and not a year: so it is if the numbers vary more than the months."""
     parts = [re.fullmatch(r"([A-Za-z]+)\W+(\d\d?)", text) for text in texts.values()]
     months = [part[1] for part in parts if part]
     return len(months) == len(parts) and len(set(months)) < len({part[2] for part in parts if part})
@@ -185,7 +190,7 @@ def _start_date(begin: str, orders: list[str]) -> datetime:
 def _numeric_times(
     table: DataTable, index: int, begin: str | None, unit: str | None, model_unit: str, notices: list[Message]
 ) -> NDArray[np.float64]:
-    """Numbers count from 0 unless they are calendar years, which are dates and so count from the first."""
+    """A column of numbers in the model's unit. Time 0 is `begin`, or the first calendar year, or else 0."""
     name, months = table.names[index], months_in_order(table, index)
     values = np.array(months) if months else table.floats(index)
     theirs = "month" if months else next((_UNITS[word] for word in words_of(table, index) if word in _UNITS), None)
@@ -220,7 +225,7 @@ def _scale(name: str, theirs: str | None, unit: str | None, model_unit: str, not
 
 
 def _elapsed(dates: list[datetime | None], origin: datetime, unit: str) -> NDArray[np.float64]:
-    """Time since the origin. Dates that all fall on one day of the month are whole months apart."""
+    """The time from `origin` to each date. In months or years, dates on one day of the month are whole months apart."""
     known = [origin, *filter(None, dates)]
     monthly = any(len({((d + timedelta(days=shift)).day, d.time()) for d in known}) == 1 for shift in (0, 1))
     if unit in ("month", "year") and monthly:

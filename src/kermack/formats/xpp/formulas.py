@@ -83,6 +83,8 @@ class Names:
 
 
 class XppFormula:
+    """Parses and builds one formula. In a function's body, `local` holds the arguments that `caller` passed."""
+
     def __init__(self, span: TextSpan, names: Names, local: Mapping[str, Expr] = {}, caller: XppFormula | None = None):
         self.span, self.names, self.local = span, names, dict(local)
         self.root: XppFormula = caller.root if caller else self
@@ -171,7 +173,7 @@ class XppFormula:
         return result
 
     def _note_comparison(self, operands: tuple[Node, ...] | list[Node]) -> None:
-        """`t - 1 > 0` is `t - (1 > 0)` to XPPAUT, which is seldom what its author meant."""
+        """Adds a notice for a comparison inside arithmetic: XPPAUT reads `t - 1 > 0` as `t - (1 > 0)`."""
         powers = (node for node in operands if isinstance(node, Tree) and node.data == "power")
         if any(sign not in ("^", "**") for node in powers for sign in node.children[1::2]):
             notice = Message("reading.comparison", line=self.span.first_line)

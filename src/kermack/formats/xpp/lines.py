@@ -43,7 +43,7 @@ def _joined(text: str, file: str) -> Iterator[TextSpan]:
 
 
 def _expanded(lines: Iterator[TextSpan]) -> Iterator[TextSpan]:
-    """`x[1..3]'=-x[j-1]` is three lines, and so is each line between `%[1..3]` and `%`."""
+    """The lines with arrays written out: `x[1..3]'=-x[j-1]` gives three, as does each between `%[1..3]` and `%`."""
     for line in lines:
         run = _RUN.search(line.text)
         if line.text.startswith("%") and not (run and line.text[1:].lstrip().startswith("[")):

@@ -183,7 +183,7 @@ def _pairs(line: TextSpan) -> Iterator[tuple[TextSpan, TextSpan]]:
 
 
 def _number(value: TextSpan) -> Expr:
-    """XPPAUT takes a missing value as 0. It would read 1/3 as 1, so that is refused."""
+    """A plain number, or 0 if it is missing, as in XPPAUT. A formula is refused, since XPPAUT would read 1/3 as 1."""
     if value.text and not re.fullmatch(rf"[-+]?{NUMBER}", value.text):
         raise value.error(
             f"XPPAUT takes only a plain number here, and '{value.text}' is not one.", "Use '!name=formula'."

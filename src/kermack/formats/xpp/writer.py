@@ -95,11 +95,11 @@ class _XppWriter(RenamingPrinter):
         return part
 
     def _opened(self, expr: Expr) -> Expr:
-        """A flag sees fixed variables as they were at the last step, so it gets their formulas instead."""
+        """`expr` with its definitions written out if any varies, since a flag sees their values of the last step."""
         return self.model.expand(expr) if expr.free_symbols & self.model.varying - {TIME, *self.model.states} else expr
 
     def _start(self) -> dict[Symbol, Expr]:
-        """The state after any pulses at time 0, where no flag can act."""
+        """The initial state with any pulses at time 0 applied, since an XPPAUT flag cannot act then."""
         model = self.model
         start = {state: model.evaluate(value) for state, value in model.initial.items()}
         for pulse in model.pulses:
@@ -135,7 +135,10 @@ class _XppWriter(RenamingPrinter):
         yield from (*declarations, *flags)
 
     def _in_sequence(self, values: dict[Symbol, Expr], declarations: list[str]) -> list[str]:
-        """XPPAUT assigns one at a time, so a variable is set only after all that read it. A cycle needs a copy."""
+        """Simultaneous assignments as a sequence, which is how XPPAUT makes them.
+
+        Each variable is set after all the assignments that read it. A cycle is broken by copying one variable first.
+        """
         copies: list[str] = []
         while True:
             readers = {s: [r for r, value in values.items() if r != s and value.has(s)] for s in values}
@@ -150,7 +153,7 @@ class _XppWriter(RenamingPrinter):
                 values = {symbol: value.xreplace({state: copy}) for symbol, value in values.items()}
 
     def _packed(self, actions: list[str]) -> list[list[str]]:
-        """Flags at one moment act in order, so a long list of assignments can be shared among several."""
+        """The assignments in runs that each fit in one flag. Flags that fire together act in order."""
         packs: list[list[str]] = [[]]
         for action in actions:
             if len(packs[-1]) == MAX_ASSIGNMENTS - 1 or sum(map(len, [*packs[-1], action])) > 0.8 * MAX_LINE:
@@ -170,7 +173,7 @@ class _XppWriter(RenamingPrinter):
         return text.replace(" ", ""), precedence
 
     def relation(self, left: str, operator: str, right: str) -> Printed:
-        """A comparison binds more tightly than arithmetic here."""
+        """A comparison with its sides in brackets, since in XPPAUT it binds more tightly than arithmetic."""
         left, right = (
             side if side.replace(".", "_").isidentifier() or side.isdecimal() else f"({side})" for side in (left, right)
         )
@@ -197,5 +200,5 @@ def _plain(value: Expr) -> str:
 
 
 def _comment(text: str) -> str:
-    """A backslash would join the next line to the comment, and XPPAUT expands brackets even there."""
+    """A comment without backslashes or square brackets, which XPPAUT acts on even there."""
     return "# " + one_line(text).translate(str.maketrans("\\[]", "/()"))[:200]

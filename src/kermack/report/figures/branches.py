@@ -37,13 +37,14 @@ _MARKERS = {
 
 
 def short(shown: Expr, model: Model) -> Text:
-    """The expression, or words for a sum that is too long for an axis."""
+    """The axis label for `shown`: the expression itself, or a phrase if it is too long."""
     if size(shown) <= _LONGEST_LABEL:
         return shown
     return Message("bifurcation.infected" if shown == Add(*infection(model).compartments) else "bifurcation.shown")
 
 
 def equilibrium_diagram(canvas: Canvas, result: Diagram) -> None:
+    """Draws the branches of equilibria and cycles, the bifurcation points, and the bistable intervals."""
     axes, request = canvas.axes, result.request
     has_infected, lines = request.family.infected.any(), []
     for branch in result.branches:
@@ -72,7 +73,7 @@ def equilibrium_diagram(canvas: Canvas, result: Diagram) -> None:
 
 
 def _joined(arcs: Sequence[Arc]) -> Array:
-    """Arcs that continue one another as one line, so that its dashes run on."""
+    """Consecutive arcs as one array of rows (state, parameter), so that the pattern of dashes does not restart."""
     parts = [np.c_[arc.states, arc.values] for arc in arcs]
     if len(parts) > 1 and parts[0][-1, -1] not in parts[1][[0, -1], -1]:
         parts[0] = parts[0][::-1]
@@ -95,7 +96,7 @@ def _mark(canvas: Canvas, axes: Axes, x: Any, y: Any, kind: str) -> None:
 
 
 def _envelope(canvas: Canvas, axes: Axes, request: Request, branch: OrbitBranch, what: Text, color: str) -> None:
-    """The least and the greatest value over each orbit."""
+    """Draws a branch of periodic orbits as two curves: the least and the greatest value over each orbit."""
     for stable, orbits in branch.pieces():
         x = request.across([orbit.value for orbit in orbits])
         low, high = np.array([(orbit.lowest[-1], orbit.highest[-1]) for orbit in orbits]).T
@@ -116,7 +117,7 @@ def _frame(canvas: Canvas, axes: Axes, request: Request) -> None:
 
 
 def _make_room(axes: Axes, heights: Array) -> None:
-    """Cycles with great peaks must not flatten the equilibria, so the axis is logarithmic above those."""
+    """Makes the axis logarithmic above the equilibria's `heights`, if the cycles peak over 25 times as high."""
     level = np.nanmax(abs(heights))
     if 0 < 25 * level < axes.dataLim.intervaly[1]:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(level)), linscale=1.5)
@@ -124,7 +125,7 @@ def _make_room(axes: Axes, heights: Array) -> None:
 
 
 def _leave_out_poles(axes: Axes, lines: Iterable[tuple[Array, Array]], grid: Array) -> None:
-    """A branch that runs to infinity must not flatten the others."""
+    """Limits the view to the typical heights of the lines, if a branch that runs to infinity dwarfs them."""
     heights = []
     for values, y in lines:
         known = np.flatnonzero(np.isfinite(y))
@@ -145,7 +146,7 @@ def branch_name(request: Request, branch: OrbitBranch) -> Message:
 
 
 def orbit_diagram(canvas: Canvas, result: OrbitDiagram) -> None:
-    """The branches of orbits above, and what runs settle to, sampled once a period, below."""
+    """Draws the branches of periodic orbits and, below them, the long-run states sampled once a period."""
     request = result.request
     above, below = canvas.panels(2, 1, height=2.7, sharex=True)
     for branch in result.branches:

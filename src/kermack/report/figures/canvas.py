@@ -68,6 +68,8 @@ def _literal(text: str) -> str:
 
 
 class Canvas:
+    """The figure being drawn, with the language and the notation for its labels."""
+
     def __init__(self, figure: Figure, words: Words, notation: Notation | None) -> None:
         self.figure = figure
         self.words = words

@@ -78,7 +78,7 @@ def flow_diagram(
 
 
 def _arrows(canvas: Canvas, boxes: Sequence[Symbol], flows: list[tuple[Flow, bool]]) -> tuple[list[_Arrow], list[str]]:
-    """One arrow for each pair of ends, and the key to the rates that are too long to write on one."""
+    """One arrow for each source and target, and the lines that define the names given to rates too long for a label."""
     rates: dict[tuple[Symbol | None, Symbol | None, bool], list[Expr]] = {}
     for flow, dashed in flows:
         if flow.source != flow.target:
@@ -98,6 +98,7 @@ def _arrows(canvas: Canvas, boxes: Sequence[Symbol], flows: list[tuple[Flow, boo
 
 
 def _clutter(path: list[complex], areas: Iterable[_Area], arrows: list[_Arrow]) -> float:
+    """The cost of a path: a weighted count of its points that lie in a box or a label, or near another arrow."""
     others = [point for arrow in arrows for point in arrow.path[::2]]
     taken = [*areas, *(arrow.area for arrow in arrows if arrow.area)]
     hidden = sum(area.holds(point, 0.03) for area in taken for point in path)
@@ -105,7 +106,7 @@ def _clutter(path: list[complex], areas: Iterable[_Area], arrows: list[_Arrow]) 
 
 
 def _route(arrow: _Arrow, areas: dict[Symbol, _Area], arrows: list[_Arrow], blocked: bool) -> None:
-    """A straight line if the way is clear, beside its twin if it has one, or else the least cluttered arc."""
+    """Sets the arrow's path: straight or, if `blocked`, the least cluttered arc. Parallel arrows are offset."""
     start, end = areas[arrow.source], areas[arrow.target]
     twins = [other for other in arrows if {other.source, other.target} == {arrow.source, arrow.target}]
     forward = (end.centre - start.centre) / abs(end.centre - start.centre)
@@ -130,6 +131,7 @@ def _beside(point: complex, direction: complex, size: complex) -> _Area:
 
 
 def _crowding(area: _Area, areas: Iterable[_Area], arrows: list[_Arrow], own: _Arrow) -> float:
+    """The cost of putting the label of `own` in `area`: its overlap with boxes, labels and other arrows."""
     taken = [*areas, *(arrow.area for arrow in arrows if arrow.area and arrow is not own)]
     points = [point for arrow in arrows if arrow is not own for point in arrow.path]
     near = [point for point in points if area.holds(point, 0.12)]
@@ -148,7 +150,10 @@ def _place_label(arrow: _Arrow, areas: Collection[_Area], arrows: list[_Arrow]) 
 
 
 def _place_stub(arrow: _Arrow, areas: dict[Symbol, _Area], arrows: list[_Arrow]) -> None:
-    """An arrow from or to the outside takes the freest side: inflows like the left and top, outflows the bottom."""
+    """Places an arrow from or to the outside on the least crowded side of its box.
+
+    Between equally free sides, an inflow takes the left or the top, and an outflow the bottom.
+    """
     box, entering = areas[arrow.source or arrow.target], arrow.source is None
     angles = (180, 90, 135, 45, 270, 225, 315, 0) if entering else (270, 90, 0, 315, 225, 45, 135, 180)
     others = [area for area in areas.values() if area is not box]

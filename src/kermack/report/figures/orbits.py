@@ -27,7 +27,7 @@ def sawtooth(
     threshold: Curve | None,
     unit: str,
 ) -> None:
-    """Above, the susceptible on a run and on the disease-free orbit. Below, the infected on that run."""
+    """Draws the susceptibles of a run beside their disease-free periodic orbit and, below, the run's infected."""
     top, bottom = canvas.panels(2, 1, height=2.3, sharex=True)
     top.plot(*runs[0], color=BLUE, label=canvas.text(Message("periodic.figure.run")))
     top.plot(
@@ -49,7 +49,7 @@ def sawtooth(
 
 
 def unit_circle(canvas: Canvas, logarithms: Mapping[Text, NDArray[np.complex128]]) -> None:
-    """The multipliers of each orbit, given by their logarithms."""
+    """Draws the Floquet multipliers of each orbit, given by their logarithms, against the unit circle."""
     axes, angles = canvas.axes, np.linspace(0, 2 * np.pi, 361)
     axes.fill(np.cos(angles), np.sin(angles), facecolor="#F2F2F2", edgecolor=BLACK, linewidth=0.8)
     axes.axhline(0, color=GREY, linewidth=0.5)
@@ -86,7 +86,7 @@ def orbit_courses(canvas: Canvas, name: Text, curves: Sequence[tuple[Text, Curve
 
 
 def section(canvas: Canvas, names: tuple[Text, Text], points: Curve) -> None:
-    """The state once a period. The infected are on a logarithmic scale if they span decades."""
+    """Draws the stroboscopic section: the state once a period. The y axis is logarithmic if it spans two decades."""
     axes = canvas.axes
     axes.plot(*points, ".", color=BLUE, markersize=2.5, rasterized=True)
     if points[1].max() > 100 * points[1].min() > 0:

@@ -16,7 +16,7 @@ Curves = Mapping[str, tuple[Array, Array]]  # by the strategy's name
 
 
 def overlaid_courses(canvas: Canvas, names: Sequence[str], panels: Sequence[tuple[Text, Curves]], unit: str) -> None:
-    """A plot for each series. A strategy keeps its style, that of its place in `names`, in all of them."""
+    """Draws one plot for each series, with a curve for each strategy. `names` fixes the strategies' styles."""
     columns = 1 if len(panels) < 4 else 2
     plots = canvas.panels(len(panels), columns, height=3.4 if len(panels) == 1 else 2.1)
     for k, (axes, (title, curves)) in enumerate(zip(plots, panels, strict=True)):
@@ -28,7 +28,7 @@ def overlaid_courses(canvas: Canvas, names: Sequence[str], panels: Sequence[tupl
 
 
 def overlaid_portrait(canvas: Canvas, x: Text, y: Text, curves: Curves, ends: Mapping[str, Sequence[float]]) -> None:
-    """`ends` are the equilibria that the runs reach."""
+    """Draws each strategy's run in the plane of x and y. `ends` are the equilibria that the runs reach."""
     axes, styles = canvas.axes, {name: line_style(k) for k, name in enumerate(curves)}
     for name, curve in curves.items():
         axes.plot(*curve, label=canvas.text(name), linewidth=1.2, **styles[name])

@@ -10,7 +10,7 @@ from functools import cache
 
 Cell = tuple[int, int]
 Edge = tuple[int, int]
-Link = tuple[int, int, bool]  # upstream, downstream, and whether it only returns, as waning immunity does
+Link = tuple[int, int, bool]  # upstream box, downstream box, and whether the only arrow points back upstream
 
 MAX_COLUMNS = 5
 
@@ -32,7 +32,7 @@ def place(count: int, edges: Sequence[Edge]) -> list[Cell]:
 
 
 def _placed(count: int, edges: Sequence[Edge]) -> list[Cell]:
-    """By simulated annealing from a fixed seed. Earlier boxes are upstream."""
+    """The cell of each box, by simulated annealing from a fixed seed. Earlier boxes are upstream."""
     links = [(a, b, (a, b) not in edges) for a, b in _forward(count, edges)]
     columns = min(count, MAX_COLUMNS if count < 21 else math.isqrt(count) + 2)
     cells = [(x, y) for y in range(min(count, -(-count // columns) + 2)) for x in range(columns)]
@@ -45,7 +45,7 @@ def _placed(count: int, edges: Sequence[Edge]) -> list[Cell]:
 
 
 def _forward(count: int, edges: Sequence[Edge]) -> list[Edge]:
-    """Each linked pair once, with the link that closes a cycle turned round."""
+    """The edges as an acyclic graph: each joined pair once, with the back edges of a depth-first search reversed."""
     finished: list[int] = []
     seen: set[int] = set()
 
@@ -63,7 +63,7 @@ def _forward(count: int, edges: Sequence[Edge]) -> list[Edge]:
 
 
 def _anneal(count: int, links: list[Link], cells: list[Cell], generator: random.Random) -> tuple[float, list[Cell]]:
-    """The first `count` cells are the boxes' own. A step swaps one of them with any other."""
+    """The least cost found, and its layout. Box i is in `cells[i]`, and a move swaps a box's cell with any other."""
     steps = min(25 * count * count + 50, 2500)
     cost = _cost(cells[:count], links)
     best = cost, cells[:count]
@@ -80,7 +80,8 @@ def _anneal(count: int, links: list[Link], cells: list[Cell], generator: random.
 
 
 def _cost(cells: list[Cell], links: list[Link]) -> float:
-    # A return along a row is drawn as an arch over it, as papers have it.
+    """The penalty of a layout for long, backward, blocked and crossing arrows, and for its size."""
+    # A backward arrow within one row is drawn as an arc above it, so it blocks and crosses nothing.
     segments = [(cells[a], cells[b]) for a, b, back in links if not (back and cells[a][1] == cells[b][1])]
     taken = set(cells)
     cost = sum(_length(*segment) + 2.5 * len(passed_cells(*segment) & taken) for segment in segments)

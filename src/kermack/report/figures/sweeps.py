@@ -47,13 +47,16 @@ def _panels(canvas: Canvas, labels: Sequence[str]) -> list[tuple[Axes, str]]:
 
 
 def _thinned(axis: Array, most: int) -> np.ndarray:
-    """The places of at most `most` of an axis's values, in ascending order and with both ends."""
+    """The indices of at most `most` evenly chosen values of an axis, in ascending order and with both ends."""
     order = np.unique(axis, return_index=True)[1]
     return order[np.unique(np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int))]
 
 
 def _reproduction(result: Sweep, most: int) -> tuple[list[Array], Array] | None:
-    """The free axes, thinned, and R0 on them. It is computed here if the sweep did not measure it."""
+    """The varied axes, thinned, and R0 on their grid, for drawing R0 = 1. None if R0 does not cross 1 there.
+
+    R0 is computed here if the sweep did not measure it.
+    """
     measured = next((values for label, values in result.measures.items() if "(" not in label), None)
     places = {name: _thinned(axis, most if measured is None else _MAX_CELLS) for name, axis in result.varied.items()}
     axes = {name: result.varied[name][place] for name, place in places.items()}
@@ -104,7 +107,7 @@ def heat_maps(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
 
 
 def scatter(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
-    """Each measure against each varied name, for a seeded choice of the runs."""
+    """Draws each measure against each varied name, for a random sample of the runs with a fixed seed."""
     chosen = np.random.default_rng(0).choice(result.runs, min(result.runs, _MAX_DOTS), replace=False)
     design = Design(list(result.varied.values()), result.sample == "grid")
     rows = np.vstack([design.rows(run, run + 1) for run in chosen])
@@ -120,6 +123,7 @@ def scatter(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
 
 
 def bands(canvas: Canvas, result: Sweep, labels: Sequence[str]) -> None:
+    """Draws each time course as its median over the runs, with the central 50% and 95% bands."""
     assert result.time is not None
     for axes, label in _panels(canvas, labels):
         courses = result.measures[label].reshape(result.runs, -1)

@@ -24,7 +24,7 @@ _SAFE, _UNSAFE = "#E3F1FA", "#F3C9A9"
 def r0_curves(
     canvas: Canvas, name: Text, x: Array, curves: Sequence[tuple[Text, Array]], *, dotted: bool = False
 ) -> Axes:
-    """The view leaves out the steep part near a pole."""
+    """Draws curves of R0 against the parameter `name`. The view is cut off where a curve rises to a pole."""
     axes = canvas.axes
     for index, (label, y) in enumerate(curves):
         style: dict[str, Any] = line_style(index) | ({"linestyle": "none", "marker": "."} if dotted else {})
@@ -41,7 +41,7 @@ def r0_curves(
 
 
 def mark_points(canvas: Canvas, axes: Axes, points: Iterable[Sequence[float]], label: Text, marker: str = "o") -> None:
-    """Those that are in view."""
+    """Marks those of the points that lie within the present view, and keeps that view."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     for x, y in points:
         if left <= x <= right and bottom <= y <= top:
@@ -59,7 +59,10 @@ def shade(canvas: Canvas, axes: Axes, intervals: Iterable[tuple[float, float]], 
 
 
 def _fill_sides(axes: Axes, result: Boundary) -> None:
-    """The curves' points join those of the grid as corners of triangles, so that the colours meet on the curves."""
+    """Colours the regions R0 < 1 and R0 > 1, on a triangulation of the grid and of the points where R0 = 1.
+
+    With those points among the corners, the two colours meet exactly on the boundary.
+    """
     from matplotlib.tri import Triangulation
 
     grid = np.stack(np.meshgrid(*result.axes, indexing="ij"), axis=-1).reshape(-1, 2)

@@ -26,7 +26,7 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\u
 
 
 def without_controls(text: str) -> str:
-    """Text without the characters that would steer a terminal or spoil a file."""
+    """The text with spaces for control characters, which could steer a terminal or make a file invalid."""
     return _CONTROLS.sub(" ", text)
 
 
@@ -111,7 +111,7 @@ class Writer(ABC):
         return "\n\n".join(part for part in parts if part)
 
     def label(self, block: Block) -> str:
-        """Such as "(3)" or "Figure 2"."""
+        """The name by which the text refers to a block, such as "(3)" or "Figure 2"."""
         number = self.numbers.get(block, "")
         if isinstance(block, blocks.Equations):
             return f"({number})" if number else ""
@@ -168,6 +168,7 @@ class Writer(ABC):
         return list(dict.fromkeys(written))
 
     def lead(self) -> str:
+        """The section of warnings and conclusions that opens a report."""
         findings, self.depth = self.findings(), 1
         title = self.heading(self.escape(self.words["document.conclusions"]), numbered=False) if findings else ""
         self.depth = 0
@@ -237,7 +238,7 @@ class Writer(ABC):
         return self.joined(parts)
 
     def caption(self, kind: str, number: int | None, text: str, continued: bool = False) -> str:
-        """Such as "Table 2. The parameters.", for markups that do not number by themselves."""
+        """The caption after its number, as in "Table 2. The parameters.", for markups that do not number captions."""
         if number is None:
             return text
         name = f"{self.words[f'document.{kind}']}\u00a0{number}"

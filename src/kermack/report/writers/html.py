@@ -28,7 +28,7 @@ class HtmlWriter(Writer):
         self._sections: list[str] = []
 
     def page(self) -> str:
-        """The whole file."""
+        """The document as a complete HTML file."""
         title = escape(without_controls(plain_text(self.document.title, self.words, self.notation)))
         heading, lead, body = self.text(self.document.title), self.lead(), self.body()
         links = "".join(f'<li><a href="#section-{i}">{name}</a></li>' for i, name in enumerate(self._sections, 1))

@@ -20,7 +20,10 @@ _SECTIONS = ("section", "subsection", "subsubsection", "paragraph")
 
 
 class LatexWriter(Writer):
-    """`stem` names the folder of figures and starts every label, so that several fragments can share a thesis."""
+    """Writes a document as LaTeX.
+
+    `stem` names the folder of figures and starts every label, so that several fragments can share a thesis.
+    """
 
     PRINTER = LatexPrinter
 
@@ -70,7 +73,7 @@ class LatexWriter(Writer):
         return rf"\label{{{self.stem}:{kind.lower()}:{number}}}" if number else ""
 
     def escape(self, text: str) -> str:
-        """A very long word may break anywhere."""
+        """The text as LaTeX, in which a word of 24 characters or more may break after every fourth."""
         return r"\allowbreak{}".join(map(escape, re.sub(r"\S{24,}", _cut, text).split("\0")))
 
     def styled(self, text: str, style: str) -> str:
@@ -111,12 +114,12 @@ class LatexWriter(Writer):
         body = f"{title}\n{header}\\endfirsthead\n{header}\\endhead\n\\bottomrule\n\\endfoot\n" + "\n".join(rows)
         if len(rows) < 12:  # a short table stays on one page
             body = re.sub(r"\\\\\n(?!\\(top|mid)rule)", "\\\\\\\\*\n", body)
-        # longtable counts itself, caption or none.
+        # longtable advances the table counter even when it has no caption.
         uncount = r"\addtocounter{table}{-1}" * (continued or not number)
         return f"{{\\small\n\\begin{{longtable}}{{{columns}}}\n{body.lstrip()}\n\\end{{longtable}}{uncount}}}"
 
     def figure(self, figure: blocks.Figure) -> str:
-        """It does not float, since a float that meets a longtable can push text off the page."""
+        """The figure in a minipage. It is no float, since a float beside a longtable can push text off the page."""
         name = self.attach(figure, "pdf", f"{self.stem}-figures")
         box = re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", self.attachments[name])
         share = min(1.0, float(box[1]) / 72 / WIDTH) if box else 1.0
@@ -127,7 +130,7 @@ class LatexWriter(Writer):
         return _environment("center", "\n".join([opening, picture, caption, r"\end{minipage}"]))
 
     def verbatim(self, text: str) -> str:
-        """Escaped line by line, since the text could end a verbatim environment."""
+        """The text in a typewriter font, escaped line by line, since it could end a verbatim environment."""
         width = round(84 * self.measure)
         lines = [
             part for line in text.split("\n") for part in textwrap.wrap(line, width, subsequent_indent=" " * 4) or [""]
@@ -170,5 +173,5 @@ def _cut(word: re.Match[str]) -> str:
 
 
 def _breaking_at_commas(formula: str) -> str:
-    """TeX never breaks a formula after a comma unless it is told that it may."""
+    r"""A long inline formula with \allowbreak after its commas, where TeX would not otherwise break it."""
     return re.sub(r" ([,;]) ", r"\1\\allowbreak ", formula) if len(formula) > 40 else formula

@@ -16,14 +16,14 @@ _SPECIAL = re.compile(r"[\\`*_{}\[\]<>#$&|~^@]|:(?=[\w/:])")
 
 
 class MarkdownPrinter(LatexPrinter):
-    """Browsers and pandoc take any letter as it is, and know few of LaTeX's commands for text."""
+    """LaTeX for browsers and pandoc, which take any Unicode letter but know few of LaTeX's commands for text."""
 
     def literal(self, text: str) -> str:
         return "".join(c if c.isalnum() or c in ".,;:-–()/+='" else r"\_" if c == "_" else " " for c in text)
 
 
 class MarkdownWriter(Writer):
-    """Figures go in the folder `STEM-figures`."""
+    """Writes a document as Markdown. Its figures go in the folder `STEM-figures`."""
 
     PRINTER = MarkdownPrinter
 
@@ -47,7 +47,7 @@ class MarkdownWriter(Writer):
         return "$" + self.setter(inline=True)(formula).replace(r"\|", r"\Vert{}").replace("|", r"\vert{}").strip() + "$"
 
     def paragraph(self, text: str) -> str:
-        """Text that starts like a list or a rule is not one."""
+        """The text, escaped where its start would be read as a list item or a rule."""
         return re.sub(r"^(\d*)([-+=]|(?<=\d)[.)](?= |$))", r"\1\\\2", text.strip())
 
     def warning(self, text: str) -> str:

@@ -15,7 +15,7 @@ _TALL = re.compile("<mfrac|<mtable|[∫∑]")
 
 
 class MathMLPrinter(TypesetPrinter):
-    """Rows stay flat, with no `mrow` of their own, so that a long one can be cut between its terms."""
+    """Prints MathML. A row is not wrapped in an `mrow`, so that `breakable` can cut a long one between terms."""
 
     def identifier(self, name: str) -> str:
         if name in LETTERS:
@@ -67,7 +67,7 @@ class MathMLPrinter(TypesetPrinter):
 
 
 def _grouped(row: str) -> str:
-    """A lone letter stays bare, since only then do its scripts sit close."""
+    """The row as one element. A single element gets no `mrow`, which would set its scripts too far from it."""
     return row if row.count("<") in (0, 2) else f"<mrow>{row}</mrow>"
 
 

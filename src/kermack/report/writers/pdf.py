@@ -44,7 +44,7 @@ class TypstWriter(Writer):
         return f"#heading(level: {self.depth}{'' if numbered else ', numbering: none'})[{title}]"
 
     def joined(self, parts: Sequence[str]) -> str:
-        """A short line that leads into a display stays on its page."""
+        """Joins blocks, keeping a short paragraph on the same page as the display that follows it."""
         kept = [part for part in parts if part]
         for i, following in enumerate(kept[1:]):
             if following.startswith("#displayed") and kept[i].startswith('#"') and len(kept[i]) < 100:

@@ -29,7 +29,7 @@ _RULED = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def printable(text: str, encoding: str | None) -> str:
-    """`text` with what the encoding lacks spelled out, as an old Windows console needs."""
+    """`text` with ASCII for each character that the encoding lacks, as an old Windows console needs."""
 
     def spelled(match: re.Match[str]) -> str:
         character = match[0]
@@ -103,7 +103,7 @@ class TerminalWriter(Writer):
         return "\n".join(f"    {text}" for line in lines for text in self._row(line.right))
 
     def _row(self, row: Formula) -> list[str]:
-        """One line, never broken, unless it ends in a matrix that can be laid out."""
+        """A displayed formula as one line or, if it ends in a matrix, as one line for each row of that."""
         if row.parts and isinstance(matrix := row.parts[-1], MatrixBase) and matrix.rows > 1:
             head = f"{self.inline(Formula(row.parts[:-1]))} ".lstrip()
             cells = [[self.inline(Formula((entry,))) for entry in entries] for entries in matrix.tolist()]

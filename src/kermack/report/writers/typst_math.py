@@ -17,7 +17,7 @@ def string(text: str) -> str:
 
 
 def _character(sign: str) -> str:
-    """By its code, so that it is never read as syntax."""
+    """A character as a Unicode escape, which Typst never reads as syntax."""
     return f"\\u{{{ord(sign):x}}}"
 
 

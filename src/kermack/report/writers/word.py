@@ -21,7 +21,7 @@ _SECONDS = 120
 _LONG = 60  # characters of LaTeX, past which an inline formula is cut so that it can wrap
 _EM = "\\text{\u2003}"
 _CENTRED = '<w:jc w:val="center"/>'
-_WITHIN = "(?:(?!</w:p>).)*?"  # a paragraph
+_WITHIN = "(?:(?!</w:p>).)*?"  # any XML within one paragraph
 _TEXT_WIDTH = 9072  # in twentieths of a point
 _A4 = (
     '<w:sectPr><w:pgSz w:w="11906" w:h="16838"/><w:pgMar w:top="1417" w:right="1417" w:bottom="1417" w:left="1417" '
@@ -53,7 +53,7 @@ _RESTYLING = {
 
 
 class _WordPrinter(MarkdownPrinter):
-    """LibreOffice takes a lone sign for an operator that lacks its operand, so such signs are given as text."""
+    """LaTeX for pandoc. Lone signs are given as text, since LibreOffice takes them for operators with no operand."""
 
     def numeral(self, digits: str) -> str:
         return rf"\text{{{digits}}}" if "," in digits else digits
@@ -142,6 +142,8 @@ def word_file(document: blocks.Document, lang: str) -> bytes:
 
 
 def _restyled(archive: bytes, tables: list[list[float]]) -> bytes:
+    """Pandoc's file with the page and styles of `_RESTYLING`, and with the column widths given for each table."""
+
     def grid(found: re.Match[str]) -> str:
         widths = [width + 1.5 for width in tables.pop(0)]  # a heading can wrap, but a number cannot
         unit = _TEXT_WIDTH / max(sum(widths), TABLE)  # with room to spare for a wide font
