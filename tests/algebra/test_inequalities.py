@@ -19,7 +19,7 @@ def combinations(count):
 @settings(max_examples=12)
 @given(combinations(3), combinations(6), st.booleans(), st.sampled_from([0.0, 0.0, 0.1]))
 def test_a_proved_sign_is_true_at_every_point_tried(wall, expr, strict, patience):
-    region = Region({x: NON_NEGATIVE, y: NON_NEGATIVE}, patience=patience).given(wall, ">=")
+    region = Region({x: NON_NEGATIVE, y: NON_NEGATIVE}, effort=patience).given(wall, ">=")
     points = [point for a in GRID for b in GRID if wall.xreplace(point := {x: a, y: b}) >= 0]
     for candidate in (expr, expr**2 + wall * x):
         if region.holds(candidate, strict=strict):
@@ -32,7 +32,7 @@ def test_a_closed_end_spoils_a_strict_sign():
 
 
 def test_roots_and_maxima_are_tied_to_their_arguments():
-    region = Region({x: POSITIVE, y: POSITIVE}, patience=5.0)
+    region = Region({x: POSITIVE, y: POSITIVE}, effort=5.0)
     assert region.holds((x + y) / 2 - sqrt(x * y))
     assert not region.holds((x + y) / 3 - sqrt(x * y))
     assert region.holds(x + y - Max(x, y), strict=True)

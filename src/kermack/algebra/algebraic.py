@@ -8,7 +8,7 @@ from typing import Any
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from kermack.algebra.balls import precision
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 
 
 class RealRoot:
@@ -34,6 +34,7 @@ class RealRoot:
 def real_roots(p: fmpq_poly) -> list[RealRoot]:
     """The distinct real roots, each isolated with certainty."""
     roots = []
+    spend(50 + len(p) * words(p))
     for minimal, _ in p.factor()[1]:
         enclosures = {64: _isolated(minimal, 64)}
         roots += [RealRoot(minimal, position, enclosures) for position in range(len(enclosures[64]))]
@@ -42,8 +43,14 @@ def real_roots(p: fmpq_poly) -> list[RealRoot]:
 
 def _isolated(p: fmpq_poly, bits: int) -> list[arb]:
     # FLINT gives real roots first and in order, with imaginary parts that are exactly zero.
+    spend(50 + len(p) ** 2 * (5 + bits / 30))
     with precision(bits):
         return [root.real for root, _ in p.complex_roots() if root.imag.is_zero()]
+
+
+def words(p: fmpq_poly) -> float:
+    """The size of p in machine words, from which work is estimated."""
+    return len(p) * (1 + p.numer().height_bits() / 64)
 
 
 RATIONALS = RealRoot(fmpq_poly([0, 1]), 0)
@@ -69,13 +76,15 @@ class Algebraic:
         return Algebraic(self.root, -self.poly)
 
     def __mul__(self, other: Any) -> Algebraic:
-        check()
-        return self.root.element(self.poly * self._poly_of(other))
+        factor = self._poly_of(other)
+        spend(8 + (words(self.poly) + words(factor)) ** 1.3 / 10)
+        return self.root.element(self.poly * factor)
 
     def __truediv__(self, other: Any) -> Algebraic:
         divisor = self._poly_of(other)
         if divisor.is_zero():
             raise ZeroDivisionError
+        spend(10 + divisor.degree() * (len(divisor) * (words(divisor) + words(self.root.minimal))) ** 1.3 / 200)
         return self * divisor.xgcd(self.root.minimal)[1]
 
     def __pow__(self, exponent: int) -> Algebraic:
@@ -101,6 +110,7 @@ class Algebraic:
             working *= 2
             if working <= bits:
                 continue
+            spend(20 + words(self.poly) + len(self.poly) * working / 500)
             with precision(working):
                 value = arb_poly(self.poly.coeffs())(self.root.ball(working))
             if not self or value.rel_accuracy_bits() >= bits:

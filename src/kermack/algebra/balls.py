@@ -15,6 +15,7 @@ from sympy import And, Expr, Not, Or, Piecewise, S, Symbol
 from sympy.logic.boolalg import ITE
 
 from kermack.algebra.rational import to_fmpq
+from kermack.algebra.work import spend
 from kermack.model.evaluation import RELATIONS
 
 _precision_lock = threading.RLock()
@@ -48,6 +49,7 @@ class Evaluator:
 
     def __call__(self, expr: Expr) -> Any:
         if expr not in self.known:
+            spend(6)
             self.known[expr] = self._compute(expr)
         return self.known[expr]
 

@@ -12,6 +12,7 @@ from sympy import Expr, Rational, S, Symbol, cos, exp, oo, sin, tanh
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.polynomials import Poly, coefficient_sign, factorization, substituted, variables
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
+from kermack.algebra.work import spend
 from kermack.model.evaluation import float_value
 from kermack.model.parts import POSITIVE, REAL, Range
 
@@ -98,6 +99,7 @@ class Domain:
         return _Point(self)
 
     def value(self, expr: Expr) -> float:
+        spend(100)
         return float_value(expr, self.point)
 
     def sample(self, symbol: Symbol, seed: int = 0) -> Expr:

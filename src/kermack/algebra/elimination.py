@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, factors, substituted, variables
 from kermack.algebra.rational import Ratio
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 
 Product = tuple[Poly, ...]  # irreducible factors, of which one at least vanishes
 
@@ -53,7 +53,7 @@ class Elimination:
     def _refine(self, start: Case) -> Iterator[Case]:
         pending = [start]
         while pending:
-            check()
+            spend(100 + 30 * len(pending[-1].equations))
             case = self._pruned(pending.pop())
             if case is None:
                 continue
@@ -137,6 +137,7 @@ class Elimination:
         pivots = [(row, index) for row, found in enumerate(degrees) for index in self.unknowns if found[index] == 1]
         if not pivots:
             return []
+        spend(len(pivots) * (10 + 2 * len(residue)))
         row, index = min(sorted(pivots), key=cost)
         (b, a), rest = coefficients(residue[row], index), _without(case, case.equations[row])
         degenerate = replace(rest, equations=(*rest.equations, *_products([a, b])))

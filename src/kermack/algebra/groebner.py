@@ -10,13 +10,11 @@ from itertools import count
 
 from flint import fmpq_mat, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
-from kermack.algebra.polynomials import Poly
-from kermack.algebra.work import OverBudget, check
+from kermack.algebra import limits
+from kermack.algebra.polynomials import Poly, bulk
+from kermack.algebra.work import spend, within
 
 Monomial = tuple[int, ...]
-
-MAX_SOLUTIONS = 130  # complex ones, with multiplicity
-_MAX_BITS = 40_000_000  # of one basis element
 
 
 class NotFinite(Exception):
@@ -50,11 +48,15 @@ def groebner_basis(system: Sequence[Poly]) -> list[Poly]:
     integers = fmpz_mpoly_ctx.get(context.names(), "degrevlex")
     basis: list[fmpz_mpoly] = []
     leads: list[Monomial] = []
+    sizes: list[float] = []  # in machine words
     queue: list[tuple[int, int, int, Monomial]] = []  # a heap of pairs, by the degree of their leads' multiple
     pending: set[tuple[int, int]] = set()
 
     def admit(p: fmpz_mpoly) -> None:
-        own = _lead(p)
+        own, bits = _lead(p), len(p) * max(abs(c).bit_length() for c in p.coeffs())
+        within(20 * bits, limits.MOST_BITS)
+        spend(len(p) + 20 * len(leads))
+        sizes.append(len(p) + bits / 64)
         for k, multiple in enumerate(_lcm(lead, own) for lead in leads):
             heappush(queue, (sum(multiple), k, len(basis), multiple))
             pending.add((k, len(basis)))
@@ -63,9 +65,10 @@ def groebner_basis(system: Sequence[Poly]) -> list[Poly]:
 
     for p in system:
         admit(_integral(p, integers))
-    reducers = fmpz_mpoly_vec([basis[k] for k in _minimal(leads)], integers)
+    minimal = _minimal(leads)
+    reducers = fmpz_mpoly_vec([basis[k] for k in minimal], integers)
     while queue:
-        check()
+        spend(10 + 2 * len(leads))
         degree, i, j, multiple = heappop(queue)
         pending.remove((i, j))
         if degree == sum(leads[i]) + sum(leads[j]) or any(
@@ -73,14 +76,14 @@ def groebner_basis(system: Sequence[Poly]) -> list[Poly]:
             for k, lead in enumerate(leads)
         ):
             continue
+        spend(20 + (sizes[i] + sizes[j]) * sum(sizes[k] for k in minimal) / 100)
         new = basis[i].spoly(basis[j]).reduction_primitive_part(reducers)
         if new.is_zero():
             continue
-        if len(new) * max(abs(c).bit_length() for c in new.coeffs()) > _MAX_BITS // 20:
-            raise OverBudget
         admit(new)
-        reducers = fmpz_mpoly_vec([basis[k] for k in _minimal(leads)], integers)
-    return [context.from_dict(basis[k].to_dict()) for k in _minimal(leads)]
+        minimal = _minimal(leads)
+        reducers = fmpz_mpoly_vec([basis[k] for k in minimal], integers)
+    return [context.from_dict(basis[k].to_dict()) for k in minimal]
 
 
 def _integral(p: Poly, context: fmpz_mpoly_ctx) -> fmpz_mpoly:
@@ -123,8 +126,7 @@ def _standard_monomials(leads: list[Monomial]) -> list[Monomial]:
             following = (*monomial[:k], monomial[k] + 1, *monomial[k + 1 :])
             if following not in found and not any(_divides(lead, following) for lead in leads):
                 found.append(following)
-        if len(found) > MAX_SOLUTIONS:
-            raise OverBudget
+        within(len(found), limits.MOST_SOLUTIONS)
     return found
 
 
@@ -145,7 +147,7 @@ def _normal_form(p: Poly, basis: list[Poly]) -> Poly:
     while True:
         before = p
         for divisor in basis:
-            check()
+            spend(4 + bulk(p) + bulk(divisor))
             p = divmod(p, divisor)[1]
         if p == before:
             return p
@@ -158,12 +160,12 @@ def _with_primitive_element(matrices: list[fmpq_mat], attempts: int | None) -> t
         u = sum((matrix * t**k for k, matrix in enumerate(matrices[-2::-1], 1)), matrices[-1])
         powers = [fmpq_mat(size, 1, [1] + [0] * (size - 1))]
         for _ in range(size):
-            check()
+            spend(10 + size * size * (1 + powers[-1][0, 0].height_bits() / 256) / 5)
             powers.append(u * powers[-1])
         krylov = fmpq_mat([power.entries() for power in powers[:-1]]).transpose()
         targets = fmpq_mat([powers[-1].entries(), *((matrix * powers[0]).entries() for matrix in matrices)])
-        if size * size * max(abs(c.p).bit_length() for c in powers[-1].entries()) > _MAX_BITS:
-            raise OverBudget
+        within(bits := size * size * max(abs(c.p).bit_length() for c in powers[-1].entries()), limits.MOST_BITS)
+        spend(bits * size / 500)
         try:
             top, *coordinates = map(fmpq_poly, krylov.solve(targets.transpose()).transpose().tolist())
         except ZeroDivisionError:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +16,12 @@ from flint import fmpq
 from sympy import Expr, Max, Mul, Pow, Rational, S, Symbol, cos, exp, log, oo, sin, tanh
 
 from kermack.algebra.balls import BallEvaluator, Inconclusive, constant_sign, precision
+from kermack.algebra.limits import Allowance
 from kermack.algebra.polynomials import coefficient_sign, coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring, is_zero, to_fmpq, to_rational
 from kermack.algebra.semialgebraic import Relation, SemialgebraicSet, Tie
 from kermack.algebra.signs import Extent, on_box, scattered
-from kermack.algebra.work import attempt, check
+from kermack.algebra.work import attempt, check, remembered, spend
 from kermack.model.evaluation import RELATIONS, Array, numpy_function
 from kermack.model.parts import REAL, Range
 
@@ -54,7 +55,7 @@ class Region:
     ranges: Mapping[Symbol, Range] = field(default_factory=dict)
     facts: tuple[Fact, ...] = ()  # free of solved symbols
     solved: Mapping[Symbol, Expr] = field(default_factory=dict)
-    patience: float = 0.0  # the seconds that z3 may take over one inequality; with none it is not even imported
+    effort: float = 0.0  # nominal seconds for z3 on one inequality; with none it is not even imported
 
     def reduce(self, expr: Expr) -> Expr:
         return expr.xreplace(self.solved)
@@ -165,12 +166,12 @@ class Region:
         return self._has_sign(expr, 1, strict=strict)
 
     def _has_sign(self, expr: Expr, side: int, *, strict: bool) -> bool:
-        check()
+        spend(10)
         if (expr, side, strict) not in self._signs:
             ring, ratio = self._converted(expr) or (None, None)
             if ring is None or not ratio:
                 return ring is not None and not strict
-            is_proved = self._problem(ring).proves(ratio if side > 0 else -ratio, strict, self.patience)
+            is_proved = self._problem(ring).proves(ratio if side > 0 else -ratio, strict, self.effort)
             if not is_proved:
                 check()  # a search that was cut short is not worth remembering
             self._signs[expr, side, strict] = is_proved
@@ -210,8 +211,7 @@ class Region:
 
     def roughly_contains(self, columns: Mapping[Symbol, Array]) -> Array:
         """Which of many points meet the facts in floating point. It proves nothing."""
-        with np.errstate(all="ignore"):
-            truths = [RELATIONS[relation](numpy_function(expr)(columns), 0) for expr, relation in self.facts]
+        truths = [RELATIONS[relation](numpy_function(expr)(columns), 0) for expr, relation in self.facts]
         return np.asarray(reduce(np.logical_and, truths, np.asarray(True)))
 
     def counterexample(self, expr: Expr, *, strict: bool = False) -> dict[Symbol, Expr] | None:
@@ -233,9 +233,9 @@ class Region:
         for digits in (1, 2, 4, 12):
             for row in points[inside][plainest]:
                 yield {x: Rational(f"{value:.{digits}g}") for x, value in zip(free, row, strict=True)}
-        if self.patience:
+        if self.effort:
             ring = _ring(self._generators)
-            if found := attempt(self.patience, self._problem(ring).solution):
+            if found := attempt(Allowance(self.effort), self._problem(ring).solution):
                 middle = {x: Rational(f"{value:.2g}") for x, value in zip(free, np.median(points, axis=0), strict=True)}
                 yield middle | {g: to_rational(found[k]) for g, k in ring.index.items() if k in found and g.is_Symbol}
 
@@ -293,13 +293,13 @@ class Region:
         return Extent(fmpq(-1), fmpq(1), True, True) if isinstance(generator, sin | cos | tanh) else Extent()
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def _ring(generators: frozenset[Expr]) -> Ring:
     """Regions with the same generators share a ring, and so its conversions."""
     return Ring(generators)
 
 
-@lru_cache(maxsize=4096)
+@remembered(4096)
 def _generators_of(expr: Expr) -> frozenset[Expr]:
     """With those of what stands under a root or in a maximum."""
     found = frozenset(Ring([expr]).generators)

@@ -7,11 +7,13 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from kermack.algebra.work import check
+
 T = TypeVar("T")
 
 
 def interruptibly(function: Callable[..., T], *arguments: Any) -> T:
-    """NumPy sorts or shuffles millions of numbers deaf to signals, so it gets a thread that can be left behind."""
+    """Runs it in a thread that can be left behind, since NumPy's long sorts and z3's searches are deaf to signals."""
     outcome: Future[T] = Future()
 
     def work() -> None:
@@ -23,4 +25,5 @@ def interruptibly(function: Callable[..., T], *arguments: Any) -> T:
     (thread := threading.Thread(target=work, daemon=True)).start()
     while thread.is_alive():
         thread.join(0.1)
+        check()  # the backstop
     return outcome.result()

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 from flint import fmpq, fmpq_poly, fmpz_poly
 
-from kermack.algebra.work import check
+from kermack.algebra.algebraic import words
+from kermack.algebra.work import spend
 
 Interval = tuple[fmpq, fmpq]
 
@@ -40,7 +41,7 @@ def _coprime(polynomials: Iterable[fmpq_poly]) -> list[fmpq_poly]:
     """Square-free polynomials with the same roots between them, 0 and 1 aside, no two sharing any."""
     basis = [_X * (_X - 1)]
     for p in sorted(polynomials, key=len):
-        check()
+        spend(20 + len(basis) * len(p) * words(p) / 10)
         p = p // p.gcd(p.derivative())
         for other in basis:
             p = p // p.gcd(other)
@@ -53,8 +54,8 @@ def _isolated(p: fmpz_poly) -> Iterator[Interval]:
     """The roots in (0, 1) of a square-free polynomial: each alone in an open interval, or exactly."""
     shift, pending = fmpz_poly([1, 1]), [(p, fmpq(0), fmpq(1))]
     while pending:
-        check()
         p, a, b = pending.pop()
+        spend(20 + len(p) * (3 + len(p) * p.height_bits() / 10_000))
         signs = [c > 0 for c in fmpz_poly(p.coeffs()[::-1])(shift).coeffs() if c]
         changes = sum(left != right for left, right in pairwise(signs))
         if changes == 1:
@@ -69,10 +70,10 @@ def _isolated(p: fmpz_poly) -> Iterator[Interval]:
 
 
 def _narrowed(p: fmpq_poly, a: fmpq, b: fmpq, bits: int) -> Interval:
-    width = fmpq(1, 2**bits)
+    width, cost = fmpq(1, 2**bits), 5 + (words(p) + len(p) ** 2 * bits / 64) / 100
     rises = (p(a) or p.derivative()(a)) < 0  # the end itself may be another root
     while b - a > width:
-        check()
+        spend(cost)
         middle = (a + b) / 2
         if not (value := p(middle)):
             return middle, middle

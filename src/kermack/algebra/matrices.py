@@ -14,7 +14,7 @@ from sympy import Add, Expr, ImmutableMatrix, Mul, S, Symbol
 
 from kermack.algebra.algebraic import Algebraic
 from kermack.algebra.rational import Ratio, Ring
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 
 RatioRows = list[list[Ratio]]
 Number = TypeVar("Number", Ratio, Algebraic)
@@ -23,7 +23,7 @@ Node = TypeVar("Node", bound=Hashable)
 
 def derivative(expr: Expr, x: Symbol) -> Expr:
     """d expr/dx, with products left as they are. It is several times as fast as SymPy's on sums and products."""
-    check()
+    spend(3 + 12 * len(expr.args))
     if not expr.args:
         return S.One if expr == x else S.Zero
     if not (expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Number)):

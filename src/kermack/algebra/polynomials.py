@@ -7,24 +7,29 @@ from typing import Any, TypeAlias
 
 from flint import fmpq_mpoly
 
-from kermack.algebra.work import OverBudget, check
+from kermack.algebra import limits
+from kermack.algebra.work import spend, within
 
 Poly: TypeAlias = fmpq_mpoly
 
-MAX_TERMS = 30_000
-MAX_PRODUCT = 4_000_000  # pairs of terms in one multiplication
-MAX_DEGREE = 400
-MAX_FACTORED_TERMS = 4_000
+
+def bulk(p: Poly) -> float:
+    """The size of p in machine words of coefficients, judged by the first. Estimates of work are made from it."""
+    return len(p) * (1 + p.leading_coefficient().height_bits() / 256) if p else 0
 
 
 def times(p: Poly, q: Poly) -> Poly:
-    check()
-    if len(p) * len(q) > MAX_PRODUCT:
-        raise OverBudget
+    within(len(p) * len(q), limits.MOST_PAIRS_OF_TERMS)
+    spend(6 + bulk(p) * bulk(q) / 25)
     product = p * q
-    if len(product) > MAX_TERMS or product.total_degree() > MAX_DEGREE:
-        raise OverBudget
+    within(len(product), limits.MOST_TERMS)
+    within(product.total_degree(), limits.MOST_DEGREE)
     return product
+
+
+def gcd(p: Poly, q: Poly) -> Poly:
+    spend(8 + (bulk(p) + bulk(q)) * (2 if min(len(p), len(q)) > 1 else 0.1))
+    return p.gcd(q)
 
 
 def raised(p: Poly, exponent: int) -> Poly:
@@ -36,9 +41,8 @@ def raised(p: Poly, exponent: int) -> Poly:
 
 def factorization(p: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
     """The constant, and the irreducible factors with their multiplicities."""
-    check()
-    if len(p) > MAX_FACTORED_TERMS:
-        raise OverBudget
+    within(len(p), limits.MOST_FACTORED_TERMS)
+    spend(40 + 12 * bulk(p))
     constant, found = p.factor()
     return constant, [(factor, int(count)) for factor, count in found]
 
@@ -49,13 +53,16 @@ def factors(p: Poly) -> list[Poly]:
 
 
 def variables(p: Poly) -> set[int]:
-    return {index for index, degree in enumerate(p.degrees()) if degree > 0}
+    degrees = p.degrees()
+    spend(2 + len(degrees) / 2 + len(p) / 20)
+    return {index for index, degree in enumerate(degrees) if degree > 0}
 
 
 def coefficients(p: Poly, index: int) -> list[Poly]:
     """c_0, c_1, … with p = sum of c_k x^k, where x is the generator at `index`."""
     x, found = p.context().gen(index), []
     while not p.is_zero():
+        spend(3 + len(p) / 10)
         p, constant = divmod(p, x)
         found.append(constant)
     return found
@@ -75,6 +82,7 @@ def substituted(p: Poly, index: int, top: Poly, bottom: Poly) -> Poly:
 
 def coefficient_sign(p: Poly) -> int:
     """The sign that all coefficients share, or 0."""
+    spend(3 + len(p))
     signs = {coefficient > 0 for coefficient in p.coeffs()}
     return 0 if len(signs) != 1 else 1 if signs.pop() else -1
 
@@ -84,7 +92,7 @@ def value_at(p: Poly, point: Mapping[int, Any] | Sequence[Any], zero: Any) -> An
     powers: dict[tuple[int, int], Any] = {}
     total = zero
     for monomial, term in p.terms():
-        check()
+        spend(3 + len(monomial) / 2)
         for index, degree in enumerate(monomial):
             if degree:
                 if (index, degree) not in powers:

@@ -11,12 +11,12 @@ from itertools import combinations
 from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx
 from sympy import Expr, ImmutableMatrix, S, Symbol
 
-from kermack.algebra.polynomials import Poly, raised, times
+from kermack.algebra import limits
+from kermack.algebra.polynomials import Poly, gcd, raised, times
 from kermack.algebra.rational import Ring, to_fmpq
-from kermack.algebra.work import OverBudget, check
+from kermack.algebra.work import spend, within
 
 _FAR = fmpq(10) ** 40
-_MOST_COEFFICIENTS = 3000
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Polytope:
         rows = [([r.top[unit] for unit in units], r.top[(0,) * size]) for r in ratios] + [([fmpq(-1)] * size, _FAR)]
         found = []
         for chosen in combinations(rows, size):
-            check()
+            spend(20 + 4 * size * len(rows))
             matrix = fmpq_mat([normal for normal, _ in chosen])
             if matrix.det():
                 point = tuple(matrix.solve(fmpq_mat([[-constant] for _, constant in chosen])).entries())
@@ -51,10 +51,9 @@ class Polytope:
         degree in the shares. The denominator's coefficients must be positive, and the quotients are returned.
         """
         ring, count = Ring(matrix, self.coordinates), len(self.vertices)
-        if math.comb(count + degree - 1, degree) > _MOST_COEFFICIENTS:
-            raise OverBudget
+        within(math.comb(count + degree - 1, degree), limits.MOST_BERNSTEIN_COEFFICIENTS)
         ratios = [ring.ratio(entry) for entry in matrix]
-        bottom = reduce(lambda p, q: times(p, q / p.gcd(q)), (ratio.bottom for ratio in ratios))
+        bottom = reduce(lambda p, q: times(p, q / gcd(p, q)), (ratio.bottom for ratio in ratios))
         polys = [bottom, *(times(ratio.top, bottom / ratio.bottom) for ratio in ratios)]
         if len(ring.generators) > len(self.coordinates) or max(p.total_degree() for p in polys) > degree:
             return []

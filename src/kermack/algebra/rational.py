@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Expr, Mul, Rational, S, Symbol, default_sort_key, exp
 
-from kermack.algebra.polynomials import Poly, factorization, raised, substituted, times, variables
-from kermack.algebra.work import check
+from kermack.algebra.polynomials import Poly, factorization, gcd, raised, substituted, times, variables
+from kermack.algebra.work import spend
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Ratio:
     def of(top: Poly, bottom: Poly) -> Ratio:
         if bottom.is_zero():
             raise ZeroDivisionError
-        common = top.gcd(bottom)
+        common = gcd(top, bottom)
         common *= (bottom / common).leading_coefficient()
         return Ratio(top / common, bottom / common)
 
@@ -38,7 +38,7 @@ class Ratio:
         return Ratio(-self.top, self.bottom)
 
     def __add__(self, other: Ratio) -> Ratio:
-        common = self.bottom.gcd(other.bottom)
+        common = gcd(self.bottom, other.bottom)
         mine, theirs = self.bottom / common, other.bottom / common
         return Ratio.of(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
 
@@ -94,6 +94,7 @@ class Ring:
         self.index = {generator: position for position, generator in enumerate(self.generators)}
         self.context = fmpq_mpoly_ctx.get(("x", max(1, len(self.generators))), "degrevlex")
         self._known: dict[Expr, Ratio] = {}
+        spend(20 + 3 * len(seen))
 
     @property
     def is_free(self) -> bool:
@@ -129,7 +130,7 @@ class Ring:
     def expanded(self, p: Poly) -> Expr:
         terms = []
         for monomial, coefficient in p.terms():
-            check()
+            spend(60 + len(monomial))
             powers = (g ** int(degree) for g, degree in zip(self.generators, monomial, strict=False) if degree)
             terms.append(Mul(to_rational(coefficient), *powers))
         return Add(*terms)

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-import numpy as np
 from flint import fmpq
 
 from kermack.algebra.feasibility import Constraint, real_solution
+from kermack.algebra.limits import Allowance
 from kermack.algebra.polynomials import Poly, factorization, variables
 from kermack.algebra.rational import Ratio
 from kermack.algebra.signs import Extent, Known, follows, on_box, rough_signs, scattered
@@ -47,9 +47,8 @@ class SemialgebraicSet:
     @cached_property
     def samples(self) -> Array:
         points = scattered(list(self.box.values()))
-        with np.errstate(all="ignore"):
-            for tie in self.ties:
-                points[:, tie.position] = tie.values(points)
+        for tie in self.ties:
+            points[:, tie.position] = tie.values(points)
         for g, strict in self.facts:
             signs = rough_signs(g, points)
             points = points[signs > 0 if strict or len(g) > 1 else signs >= 0]
@@ -73,7 +72,7 @@ class SemialgebraicSet:
     def solution(self, *further: Constraint) -> dict[int, fmpq] | None:
         return real_solution(self._bounded([*self.constraints, *further]))
 
-    def proves(self, ratio: Ratio, strict: bool, patience: float) -> bool:
+    def proves(self, ratio: Ratio, strict: bool, effort: float) -> bool:
         p = self._cleared(ratio)
         if on_box(p, self.box, strict):
             return True
@@ -82,7 +81,7 @@ class SemialgebraicSet:
         if self._by_factors(ratio, strict):
             return True
         denial = (-p, ">=" if strict else ">")
-        return bool(patience and attempt(patience, lambda: self.solution(denial, (ratio.bottom, "!=")) is None))
+        return bool(effort and attempt(Allowance(effort), lambda: self.solution(denial, (ratio.bottom, "!=")) is None))
 
     def _by_factors(self, ratio: Ratio, strict: bool) -> bool:
         (a, above), (b, below) = factorization(ratio.top), factorization(ratio.bottom)

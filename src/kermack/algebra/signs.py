@@ -15,7 +15,7 @@ import numpy as np
 from flint import fmpq
 
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, substituted, variables
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.model.evaluation import Array
 
 _MOST_TRIED = 150
@@ -57,7 +57,7 @@ def on_box(p: Poly, box: Box, strict: bool) -> bool:
 
 def _survives(monomials: Sequence[Sequence[int]], ends: Sequence[tuple[int, list[int]]]) -> bool:
     """Whether some term is left at every corner of closed ends. An end keeps the terms of one degree."""
-    check()
+    spend(2 + len(monomials) / 3)
     if not (ends and monomials):
         return bool(monomials)
     index, degrees = ends[0]
@@ -89,10 +89,10 @@ def _by_substitution(p: Poly, box: Box, facts: Sequence[Known], strict: bool) ->
 
 def _substitutions(p: Poly, box: Box, facts: Sequence[Known]) -> Iterator[tuple[Poly, Box, Sequence[Known]]]:
     """The problem again for each way to use up one fact g = a + b x."""
+    spend(len(p) * (2 + len(box) / 3))
     harmful = {k for monomial, c in p.terms() if c < 0 for k, degree in enumerate(monomial) if degree}
     for position, (g, is_strict) in enumerate(facts):
         for index in sorted(k for k in variables(g) & variables(p) if g.degrees()[k] == 1):
-            check()
             (a, b), u, old, left = coefficients(g, index), p.context().gen(index), box[index], []
             if on_box(b, box, True):  # x = (u - a)/b, where u is the value of g
                 top, bottom, span = u - a, b, Extent(fmpq(0), None, not is_strict)
@@ -124,6 +124,7 @@ def _cases(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> list[tupl
 
 def scattered(spans: Sequence[Extent], count: int = _SAMPLES, seed: int = 0) -> Array:
     """Repeatable points of a box, one a row, over many orders of magnitude and at closed ends too."""
+    spend(60 + len(spans) * (15 + count / 20))
     random = np.random.default_rng(seed)
     points = 10 ** (random.choice([0.5, 1.5, 3, 6], (count, 1)) * random.uniform(-1, 1, (count, len(spans))))
     luck = random.random(points.shape)
@@ -143,6 +144,7 @@ def scattered(spans: Sequence[Extent], count: int = _SAMPLES, seed: int = 0) -> 
 def rough_signs(p: Poly, points: Array) -> Array:
     """The sign of p at each point in floating point, and 0 where rounding could decide it. It proves nothing."""
     used = sorted(variables(p))
+    spend(50 + len(used) * (25 + len(p) * (0.6 + len(points) / 300)) + 4 * len(p))
     exponents = np.array([[int(m[k]) for k in used] for m in p.monoms()], dtype=int).reshape(len(p), len(used))
     largest = max(map(abs, p.coeffs()), default=1)
     with np.errstate(all="ignore"):

@@ -10,6 +10,7 @@ from sympy import Add, Expr, Mul, S
 from kermack.algebra.domain import Domain
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring, to_rational
+from kermack.algebra.work import spend
 
 _MOST_GATHERED_TERMS = 400
 
@@ -95,6 +96,7 @@ def _splits(ring: Ring, p: Poly, index: int, domain: Domain) -> Iterable[tuple[P
 
 
 def _size(p: Poly) -> int:
+    spend(len(p) * (3 + p.context().nvars() / 3))
     return sum(sum(map(bool, monomial)) + (abs(c) != 1 or not any(monomial)) for monomial, c in p.terms())
 
 

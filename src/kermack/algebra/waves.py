@@ -10,7 +10,7 @@ from sympy import Add, Expr, S, Symbol, cos, exp, pi, sin
 
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 
 
 class NoClosedForm(Exception):
@@ -61,7 +61,7 @@ def waves(expr: Expr, t: Symbol) -> list[Wave]:
     >>> sum(wave.integral(0, pi) for wave in waves(2 * sin(t) ** 2, t))
     pi
     """
-    check()
+    spend(100)
     if not expr.has(t):
         return [Wave(t, expr)] if expr != 0 else []
     if expr.is_Add:
@@ -97,7 +97,7 @@ def _times(left: list[Wave], right: list[Wave]) -> list[Wave]:
 
 
 def _product(a: Wave, b: Wave) -> Iterator[Wave]:
-    check()
+    spend(300)
     t, amplitude, exponent, sinusoids = a.t, a.amplitude * b.amplitude, a.exponent + b.exponent, a.sinusoid * b.sinusoid
     if is_zero(derivative(exponent, t)):
         amplitude, exponent = amplitude * exp(exponent.xreplace({t: S.Zero})), S.Zero

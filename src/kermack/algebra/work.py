@@ -1,25 +1,50 @@
-"""Time limits for symbolic work.
+"""Counting work, so that a limit gives the same answer on every machine.
 
-Loops call `check`, so a limit holds in any thread and on any system. FLINT cannot be interrupted, so its operands
-are limited in size instead. The clock is the thread's own processor time: a busy machine gives the same answers.
-A slow machine does too, once the environment variable KERMACK_PATIENCE multiplies every limit.
+Each costly operation calls `spend` with an estimate from the sizes of its operands, in units of about a microsecond.
+`budget` limits a block to one of the amounts in `limits`, and notes what was left out if the block reaches it.
 """
 
 from __future__ import annotations
 
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import TypeVar
+from functools import lru_cache, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+from kermack.algebra.limits import BACKSTOP_FACTOR, BACKSTOP_SECONDS, Allowance
 from kermack.model.errors import KermackError
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+UNITS = 1e6  # in a nominal second
+CLOCK = "clock"  # the subject of the omission that the backstop causes
+_UNITS_BETWEEN_LOOKS = 20_000  # at the clock
+
+
+class OverBudget(Exception):
+    """The work would pass its limit."""
+
+
+class Omission(NamedTuple):
+    """What was left out at a limit, and the flag that allows more."""
+
+    subject: str
+    flag: str
+
+
+class _Meter(threading.local):
+    """Each thread counts its own work."""
+
+    def __init__(self) -> None:
+        self.spent, self.end, self.next_look, self.deadline = 0, math.inf, math.inf, math.inf
+        self.omitted: dict[Omission, None] = {}
+        self.memories: dict[object, Callable[..., Any]] = {}
+        self.patience = _patience()
 
 
 def _patience() -> float:
@@ -32,36 +57,129 @@ def _patience() -> float:
     return factor
 
 
-PATIENCE = _patience()
+_meter = _Meter()
 
 
-class OverBudget(Exception):
-    """The work would take longer than it is allowed."""
+def start_afresh() -> None:
+    """Forget what earlier studies computed, so that the next is charged the same whatever came before it."""
+    _meter.memories, _meter.patience = {}, _patience()
 
 
-@contextmanager
-def budget(seconds: float) -> Iterator[None]:
-    """Allow the block `seconds`, or what an enclosing budget has left."""
-    token = _deadline.set(min(_deadline.get(), time.thread_time() + PATIENCE * seconds))
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
-
-
-def remaining() -> float:
-    return (_deadline.get() - time.thread_time()) / PATIENCE
+def spend(units: float) -> None:
+    _meter.spent = total = _meter.spent + int(units)  # whole numbers add up alike in any order
+    if total > _meter.next_look:
+        check()
 
 
 def check() -> None:
-    if time.thread_time() > _deadline.get():
+    """Raise OverBudget if the enclosing budget is used up."""
+    if _meter.spent <= _meter.end and time.process_time() > _meter.deadline:
+        omit(CLOCK)
+        _meter.spent = int(_meter.end) + 1
+    if _meter.spent > _meter.end:
+        _meter.spent, _meter.next_look = int(_meter.end) + 1, 0  # what was refused is not charged
+        raise OverBudget
+    _meter.next_look = min(_meter.end, _meter.spent + _UNITS_BETWEEN_LOOKS)
+
+
+def within(size: float, most: int) -> None:
+    """Raise OverBudget for an operand that is past its limit of size."""
+    if size > most * max(1, _meter.patience):
         raise OverBudget
 
 
-def attempt(seconds: float, work: Callable[[], T]) -> T | None:
-    """The result of `work`, or None if it passes the budget."""
+def spent() -> float:
+    """In nominal seconds, like `remaining`."""
+    return _meter.spent / (UNITS * _meter.patience)
+
+
+def remaining() -> float:
+    return units_left() / (UNITS * _meter.patience)
+
+
+def units_left() -> float:
+    return _meter.end - _meter.spent
+
+
+def share(fraction: float) -> Allowance:
+    """Of what the enclosing budget has left."""
+    return Allowance(remaining() * fraction)
+
+
+@contextmanager
+def budget(allowance: Allowance) -> Iterator[None]:
+    """Limit a block to the allowance, or to what an enclosing budget has left."""
+    outer, seconds = (_meter.end, _meter.deadline), _meter.patience * allowance.seconds
+    _meter.end = min(_meter.end, _meter.spent + UNITS * seconds)
+    _meter.deadline = min(_meter.deadline, time.process_time() + max(BACKSTOP_SECONDS, BACKSTOP_FACTOR * seconds))
+    _meter.next_look, is_cut = min(_meter.end, _meter.spent + _UNITS_BETWEEN_LOOKS), False
     try:
-        with budget(seconds):
+        yield
+    except OverBudget:
+        is_cut = True
+        raise
+    finally:
+        if allowance.omits and (is_cut or _meter.spent > _meter.end):
+            omit(allowance.omits)
+        _meter.end, _meter.deadline = outer
+        _meter.next_look = min(_meter.end, _meter.spent + _UNITS_BETWEEN_LOOKS)
+
+
+def attempt(allowance: Allowance, work: Callable[[], T]) -> T | None:
+    """The result of `work`, or None if it passes the allowance."""
+    try:
+        with budget(allowance):
             return work()
     except OverBudget:
         return None
+
+
+def countdown(allowance: Allowance) -> Callable[[], bool]:
+    """A test of whether the allowance is used up, for a loop that must finish its step and keep what it has."""
+    end = spent() + allowance.seconds
+
+    def is_over() -> bool:
+        if spent() > end and allowance.omits:
+            omit(allowance.omits)
+        return spent() > end
+
+    return is_over
+
+
+def omit(subject: str, flag: str = "") -> None:
+    """Note that something is left out. By default the remedy is ten times the patience."""
+    _meter.omitted[Omission(subject, flag or f"--patience {10 * _meter.patience:g}")] = None
+
+
+@contextmanager
+def omissions() -> Iterator[dict[Omission, None]]:
+    """Collects what a block leaves out, in order. Only what the clock caused also reaches the enclosing block."""
+    outer, _meter.omitted = _meter.omitted, {}
+    try:
+        yield _meter.omitted
+    finally:
+        outer.update(dict.fromkeys(omission for omission in _meter.omitted if omission.subject == CLOCK))
+        _meter.omitted = outer
+
+
+def remembered(size: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """A cache for a function that spends work. It keeps no result that an enclosing budget has cut short."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        def computed(*args: Any) -> tuple[T, dict[Omission, None]]:
+            with omissions() as omitted:
+                result = function(*args)  # type: ignore[call-arg]
+            check()
+            return result, omitted
+
+        @wraps(function, updated=())
+        def recalled(*args: P.args, **_: P.kwargs) -> T:
+            if function not in _meter.memories:
+                _meter.memories[function] = lru_cache(size)(computed)
+            result, omitted = _meter.memories[function](*args)
+            _meter.omitted.update(omitted)
+            return result
+
+        return recalled
+
+    return decorate

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import threading
-import time
-from collections import defaultdict
 from concurrent.futures import CancelledError
 from typing import NamedTuple
 
 import numpy as np
 
+from kermack.algebra.work import remembered, spend, units_left
 from kermack.engine.kernel import integrator
-from kermack.engine.layout import HEAD, RECORD, REPORTED, VACANT, Head, Job, Slot
+from kermack.engine.layout import HEAD, RECORD, REPORTED, RUNNING, VACANT, Head, Job, Slot
 from kermack.engine.program import Program
 from kermack.model.evaluation import Array
 
@@ -21,9 +21,11 @@ _MOST_TILES = 4
 _CACHE_BYTES = 28_000  # tiles take turns only while they all fit in the first-level cache
 _WORK_PER_CALL = 4_000_000  # in operations on the rates, which makes a call last some hundredths of a second
 
-# Single runs start on code that is quick to compile. It is optimised once it has run for as long as that takes.
-_SECONDS_TO_OPTIMISE = 0.1
-_seconds_used: defaultdict[object, float] = defaultdict(float)
+_UNITS_PER_OPERATION = 0.008  # of counted work, and a quarter of it in vector lanes, whatever their width
+
+# Single runs start on code that is quick to compile. It is optimised once it has done as much work as that takes.
+_UNITS_TO_OPTIMISE = 50_000
+_tally = remembered(100)(lambda kind: [0.0])
 
 
 class Settings(NamedTuple):
@@ -57,7 +59,7 @@ class Batch:
         structure, size, width = program.structure, program.size, program.width
         runs = max(map(len, inputs))
         self.features = program.features._replace(samples=times.shape[1] > 1, records=capacity > 0, taylor=taylor)
-        self.reports = np.empty((runs, REPORTED + size + 2 * len(structure.peaks)))
+        self.reports = np.zeros((runs, REPORTED + size + 2 * len(structure.peaks)))
         self.samples = np.full((runs, times.shape[1] if self.features.samples else 0, size), np.nan)
         self.records = np.empty((runs, capacity, 2 * size + 2))
 
@@ -98,15 +100,20 @@ class Batch:
         )
 
     def integrate(self) -> None:
-        """Work in short calls, between which Ctrl-C and a cancellation are noticed."""
-        kind = self.program.width, self.settings.method, self.features
-        self.job.busy = 1
+        """Work in short calls, between which Ctrl-C, a cancellation and the budget are noticed."""
+        program, charged = self.program, 0
+        kind = program.width, self.settings.method, self.features
+        per_step = (program.cost + 10 * program.size + 20) * _UNITS_PER_OPERATION / (1 if program.width == 1 else 4)
+        self.job.busy, done = 1, _tally(kind)
+        spend(200)
         while self.job.busy:
             self.settings.check()
-            work = integrator(*kind, self.program.width == 1 and _seconds_used[kind] < _SECONDS_TO_OPTIMISE)
-            started = time.perf_counter()
-            work(ctypes.addressof(self.job))
-            _seconds_used[kind] += time.perf_counter() - started
+            integrator(*kind, program.width == 1 and done[0] < _UNITS_TO_OPTIMISE)(ctypes.addressof(self.job))
+            if program.width == 1 or not self.job.busy or units_left() < math.inf:  # counting would slow a long sweep
+                running = self.tiles[:, Head.STEPS][self.tiles[:, Head.STATUS] == RUNNING]
+                due = int(per_step * (self.reports[:, Head.STEPS].sum() + running.sum())) - charged
+                done[0], charged = done[0] + due, charged + due
+                spend(due)
 
 
 def _stride(array: Array) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.engine.batch import Batch
 from kermack.engine.function import Function
 from kermack.engine.kernel import integrator
@@ -19,6 +19,7 @@ from kermack.engine.runge_kutta import DENSE_TERMS
 from kermack.model.evaluation import Array
 
 MAX_STIFF_STEPS = 400_000
+_UNITS_PER_STEP = {"LSODA": 80, "Radau": 400}
 _REVIEW_STEPS = 25
 _LONGEST_STRETCH = 50_000
 _LOCK = threading.Lock()  # LSODA is not re-entrant in every release of SciPy
@@ -90,7 +91,7 @@ class StiffRun:
         )
         for count in range(1, _LONGEST_STRETCH):
             self.batch.settings.check()
-            check()
+            spend(_UNITS_PER_STEP[method] + len(state) ** 2 / 20)
             try:
                 solver.step()
             except ValueError:  # a matrix that is not finite

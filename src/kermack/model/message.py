@@ -34,3 +34,7 @@ class Message(Presentable):
 
     def __repr__(self) -> str:
         return f"Message({str(self)!r})"
+
+
+class Caution(Message):
+    """A notice that a report shows as a warning, because a reader who missed it would be misled."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kermack.model.evaluation import Array
+from kermack.model.evaluation import Array, Mask, Rows
+from kermack.numerics.brackets import bracketed_zero
+from kermack.numerics.newton import equilibrated, newton
 
 Ending = Literal["range", "face", "closed", "infinite", "stalled", "long"]
 
@@ -37,7 +38,8 @@ class Continuation:
     units: Array
     low: Array
     high: Array
-    positive: NDArray[np.bool_]
+    _: KW_ONLY
+    positive: Mask | np.bool_ = np.False_
     longest_step: float = 0.02
     greatest_turn: float = 0.12  # radians in one step
     tolerance: float = 1e-10
@@ -46,41 +48,29 @@ class Continuation:
     def scale(self, z: Array) -> Array:
         return np.where(self.positive, np.maximum(self.units, abs(z)), self.units)
 
-    def _scaled(self, z: Array) -> tuple[Array, Array] | None:
-        gap, jacobian = self.system(z)
-        with np.errstate(all="ignore"):
-            matrix = jacobian * self.scale(z)
-            rows = np.max(abs(matrix), axis=1, initial=1e-300)
-        return (gap / rows, matrix / rows[:, None]) if np.isfinite(gap).all() and np.isfinite(rows).all() else None
-
     def tangent(self, z: Array, along: Array | None = None) -> Array | None:
         """Of unit length, and on the side of `along`."""
-        if (found := self._scaled(z)) is None:
+        gap, jacobian = self.system(z)
+        gap, matrix = equilibrated(gap, jacobian * self.scale(z))
+        if not (np.isfinite(gap).all() and np.isfinite(matrix).all()):
             return None
-        null = np.linalg.svd(found[1])[2][-1]
+        null = np.linalg.svd(matrix)[2][-1]
         return null * self.scale(z) * (-1 if along is not None and null @ (along / self.scale(z)) < 0 else 1)
 
     def corrected(self, guess: Array, across: Array, reach: float = np.inf) -> Array | None:
         """The point of the curve within `reach` of `guess`, in the hyperplane through it orthogonal to `across`."""
-        z, last = guess, np.inf
-        for iteration in range(12):
-            if (found := self._scaled(z)) is None:
-                return None
-            scale = self.scale(z)
-            normal = across / scale / np.linalg.norm(across / scale)
-            try:
-                move = np.linalg.solve(np.vstack([found[1], normal]), -np.append(found[0], 0))
-            except np.linalg.LinAlgError:
-                return None
-            z, size = z + np.where(abs(normal) == 1, 0, move * scale), abs(move).max()
-            if not self.distance(guess, z) <= reach + 10 * self.tolerance:
-                return None
-            if size < self.tolerance or (size < 1e3 * self.tolerance and not last / 10 < size < last / 1.5):
-                return z
-            if iteration > 1 and size > last:
-                return None
-            last = size
-        return None
+        is_held = (across != 0) & (np.count_nonzero(across) == 1)  # so that rounding cannot move it off a bound
+
+        def bordered(z: Array, _: Rows) -> tuple[Array, Array, Array]:
+            (gap, jacobian), scale = self.system(z[0]), self.scale(z)
+            return np.append(gap, 0)[None], np.vstack([jacobian, across / scale / scale])[None], scale
+
+        def move(z: Array, step: Array, units: Array) -> Array:
+            z = np.where(is_held, z, z + step * units)
+            return z if self.distance(guess, z) <= reach + 10 * self.tolerance else z * np.nan
+
+        z, found = newton(bordered, guess[None], tolerance=self.tolerance, iterations=12, move=move, monotone=True)
+        return z[0] if found[0] else None
 
     def distance(self, a: Array, b: Array) -> float:
         return float(np.linalg.norm((a - b) / self.scale(a)))
@@ -161,7 +151,7 @@ class Continuation:
         return CurvePoint(z, tangent), float(np.linalg.norm(old / np.linalg.norm(old) - new))
 
     def _admits(self, z: Array, guess: Array) -> bool:
-        return bool((z >= self.low).all() and (z <= self.high).all() and (z > guess / 20)[self.positive].all())
+        return bool((z >= self.low).all() and (z <= self.high).all() and ((z > guess / 20) | ~self.positive).all())
 
     def _round_corner(self, here: CurvePoint) -> CurvePoint | None:
         """Where the equations switch, the curve goes on along the tangent of the other side, in either sense."""
@@ -188,20 +178,3 @@ class Continuation:
             lambda share: test(self.between(a, b, share)), 0, 1, 1e-2 * self.tolerance / self.distance(a, b)
         )
         return self.between(a, b, share)
-
-
-def bracketed_zero(f: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
-    """By false position with the Illinois rule. SciPy's root finders take longer to import than a diagram to draw."""
-    at_a, at_b = f(a), f(b)
-    for _ in range(100):
-        if not at_a * at_b < 0 or abs(b - a) <= tolerance:
-            break
-        x = b - at_b * (b - a) / (at_b - at_a)
-        if x in (a, b):
-            return x
-        if (at_x := f(x)) * at_b < 0:
-            a, at_a = b, at_b
-        else:
-            at_a /= 2
-        b, at_b = x, at_x
-    return a if abs(at_a) < abs(at_b) else b

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.model.evaluation import Array
-from kermack.numerics.continuation import bracketed_zero
+from kermack.numerics.brackets import bracketed_zero
 
 _ROUNDING = 1e-11  # relative to the largest eigenvalue
 _GOLDEN = 0.381966

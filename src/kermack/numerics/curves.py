@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from kermack.model.evaluation import Array
-from kermack.numerics.continuation import Continuation, CurvePoint, Ending, bracketed_zero
+from kermack.numerics.brackets import bracketed_zero
+from kermack.numerics.continuation import Continuation, CurvePoint, Ending
 
 _CORNER = 1e-5  # a turn within so short a step is at a switch in the equations
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sympy import Add, Expr, Symbol
 
+from kermack.algebra.work import spend
 from kermack.model.evaluation import Array, Tape
 
 _STEP = 1e-100  # of the complex step, which differentiates without cancellation
@@ -28,7 +30,7 @@ class VectorField:
         self._tape = Tape(dict(shared))
         self._terms = [[self._tape.place(term) for term in Add.make_args(rate)] for rate in rates]
 
-    def with_constants(self, constants: Mapping[Symbol, float]) -> VectorField:
+    def with_constants(self, constants: Mapping[Symbol, Any]) -> VectorField:
         changed = copy(self)
         changed.constants = {**self.constants, **constants}
         return changed
@@ -42,8 +44,9 @@ class VectorField:
     def _rates(self, x: NDArray, *, gross: bool = False) -> NDArray:
         point = {**self.constants, **dict(zip(self.states, np.ascontiguousarray(np.moveaxis(x, -1, 0)), strict=True))}
         result = np.zeros((len(self._terms), *x.shape[:-1]), x.dtype)
+        values = self._tape(point)
+        spend(20 + (len(values) + sum(map(len, self._terms))) * (1 + result[:1].size / 300))
         with np.errstate(all="ignore"):
-            values = self._tape(point)
             for row, terms in enumerate(self._terms):
                 for term in terms:
                     result[row] += abs(values[term]) if gross else values[term]

@@ -1,77 +1,79 @@
-"""Non-negative zeros of a vector field in floating point, from many starts at once."""
+"""Newton's method, from many starts at once."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
-from numpy.typing import NDArray
 
-from kermack.model.evaluation import Array
-from kermack.numerics.fields import VectorField
+from kermack.algebra.work import spend
+from kermack.model.evaluation import Array, Mask, Rows
+from kermack.numerics.spectra import solved
 
-_TOLERANCE = 1e-10
+_NOISE = 1e3  # times the tolerance: how large the rounding in a step may be
 
 
-def zeros(
-    field: VectorField, starts: Array, moving: NDArray[np.bool_], totals: tuple[Array, Array], *, relax: bool = False
-) -> Array:
-    """The zeros that Newton's method reaches from the rows of `starts`, one row for each start that converges.
+def newton(
+    system: Callable[[Array, Rows], tuple[Array, Array, Array]],
+    starts: Array,
+    *,
+    tolerance: float,
+    iterations: int,
+    residual: float = 1e-4,
+    move: Callable[[Array, Array, Array], Array] = lambda x, step, units: x + step * units,
+    rank_cutoff: float = 0.0,
+    equilibrate: bool = True,
+    monotone: bool = False,
+) -> tuple[Array, Mask]:
+    """Solve G(x) = 0 from each row of `starts`. Returns the last iterates, and which of them have converged.
 
-    Only `moving` coordinates change, and totals = (C, c) keeps C x = c. With `relax`, the steps begin as implicit
-    Euler steps and lengthen, so that they follow the flow to a stable state (pseudo-transient continuation).
+    >>> square = lambda x, rows: (x**2 - 2, 2 * x[..., None], x)
+    >>> newton(square, np.array([[1.0], [-3.0]]), tolerance=1e-12, iterations=20)[0].round(9).ravel()
+    array([ 1.41421356, -1.41421356])
+
+    Args:
+        system: Gives G, its Jacobian and the unit of each unknown, at the iterates of the numbered rows.
+        starts: One row for each problem.
+        tolerance: The largest step, in units, at which a row has converged.
+        iterations: The most steps for one row.
+        residual: The largest scaled G at which a row has converged.
+        move: Gives the next iterate from x, the step and the units. It may shorten the step, or give up with NaN.
+        rank_cutoff: If positive, steps are by least squares, and singular values below it count as zero.
+        equilibrate: Whether each equation is divided by its largest derivative.
+        monotone: Whether to give up when the steps grow, and to accept small ones that only rounding keeps up.
     """
-    x, done = np.array(starts, float), np.zeros(len(starts), bool)
-    weights, levels = totals
-    for iteration in range(80):
-        now = x[~done]
-        jacobian = np.nan_to_num(field.jacobian(now))[:, moving][:, :, moving]
-        if relax:
-            pace = np.max(abs(np.diagonal(jacobian, axis1=1, axis2=2)), axis=1, initial=1e-12) / 2.5**iteration
-            jacobian = jacobian - _safe_shift(jacobian, pace, iteration)[:, None, None] * np.eye(moving.sum())
-        matrix = np.concatenate(
-            [jacobian, np.broadcast_to(weights[:, moving], (len(now), len(weights), moving.sum()))], 1
-        )
-        gap = np.concatenate([np.nan_to_num(field(now))[:, moving], now @ weights.T - levels], axis=1)
-        old = now[:, moving]
-        now[:, moving] = np.clip(old + _least_squares(matrix, -gap, old), old / 50, old * 1e3 + 1e3)
-        x[~done] = now
-        settled = abs(now[:, moving] - old) <= 1e-13 * old + 1e-30 * np.max(old, axis=1, keepdims=True, initial=0)
-        done[~done] = (settled.all(axis=1) & (not relax or iteration > 12)) | ~(now < 1e60).all(axis=1)
-        if done.all():
-            break
-    return _accepted(field, x[(x < 1e60).all(axis=1)], totals)
-
-
-def _safe_shift(jacobian: Array, pace: Array, iteration: int) -> Array:
-    """1/h for an implicit step h. It stays above any growth rate, or the step would fall into an unstable state."""
-    if iteration > 50 or jacobian.shape[1] == 0:
-        return pace
-    eigenvalues = np.linalg.eigvals(jacobian)
-    growth = np.max(np.where(abs(eigenvalues.imag) < 1e-12, eigenvalues.real, 0), axis=1)
-    return np.maximum(pace, 1.3 * growth)
-
-
-def _least_squares(matrix: Array, gap: Array, x: Array) -> Array:
-    """Solve with rows and columns scaled alike, as compartments differ by many orders of magnitude."""
-    columns = np.maximum(x, 1e-6 * np.max(x, axis=1, keepdims=True, initial=1e-300))
+    x, rows = np.array(starts, float), np.arange(len(starts))
+    converged, last = np.zeros(len(x), bool), np.full(len(x), np.inf)
     with np.errstate(all="ignore"):
-        scaled = np.nan_to_num(matrix * columns[:, None, :])
-        rows = np.max(abs(scaled), axis=2, initial=1e-300)
-        inverse = np.linalg.pinv(scaled / rows[:, :, None], rtol=1e-14)
-        return np.nan_to_num(columns * np.einsum("kij,kj->ki", inverse, gap / rows))
+        for iteration in range(iterations):
+            if not len(rows := rows[np.isfinite(x[rows]).all(axis=1)]):
+                break
+            gap, jacobian, units = system(x[rows], rows)
+            matrix = jacobian * units[:, None, :]
+            gap, matrix = equilibrated(gap, matrix) if equilibrate else (gap, matrix)
+            step = -_solution(matrix, gap, rank_cutoff)
+            x[rows], size = move(x[rows], step, units), abs(step).max(axis=1, initial=0)
+            is_steady = (last[rows] / 10 < size) & (size < last[rows] / 1.5)  # linear convergence, at a singular point
+            is_small = size < np.where(monotone & ~is_steady, _NOISE * tolerance, tolerance)
+            converged[rows] = is_small & (abs(gap).max(axis=1, initial=0) < residual)
+            is_growing, last[rows] = (monotone and iteration > 1) & (size > last[rows]), size
+            rows = rows[~converged[rows] & ~is_growing]
+    return x, converged & np.isfinite(x).all(axis=1)
 
 
-def _accepted(field: VectorField, x: Array, totals: tuple[Array, Array]) -> Array:
-    """The rows that are zeros, with coordinates that only approach a face put on it."""
-    weights, levels = totals
-    faces = np.where(x < 1e-14 * np.max(x, axis=1, keepdims=True, initial=1e-6), 0, x)
-    x = np.where((field.residual(faces) < _TOLERANCE)[:, None], faces, x)
-    on_level = (abs(x @ weights.T - levels) <= _TOLERANCE * (abs(x) @ abs(weights.T) + abs(levels))).all(axis=1)
-    return x[(field.residual(x) < _TOLERANCE) & on_level]
+def equilibrated(gap: Array, matrix: Array) -> tuple[Array, Array]:
+    """Each equation divided by its largest derivative, since rates differ by many orders of magnitude."""
+    largest = np.max(abs(matrix), axis=-1, initial=0)
+    largest[largest == 0] = 1
+    with np.errstate(all="ignore"):
+        return gap / largest, matrix / largest[..., None]
 
 
-def distinct(points: Array) -> Array:
-    kept: list[Array] = []
-    for point in points:
-        if not any(np.allclose(point, other, rtol=1e-6, atol=1e-13 * np.max(point, initial=0)) for other in kept):
-            kept.append(point)
-    return np.array(kept).reshape(-1, points.shape[1])
+def _solution(matrix: Array, gap: Array, rank_cutoff: float) -> Array:
+    spend(150 + matrix.size * (0.3 if rank_cutoff else 0.03))
+    if not rank_cutoff:
+        return solved(matrix, gap[..., None])[..., 0]
+    finite = np.asarray(np.isfinite(matrix).all(axis=(1, 2), keepdims=True))
+    u, singular, v = np.linalg.svd(np.where(finite, matrix, 0), full_matrices=False)
+    along = np.einsum("kij,ki->kj", u, gap) / np.where(singular > rank_cutoff, singular, np.inf)
+    return np.where(finite[:, 0], np.einsum("kji,kj->ki", v, along), np.nan)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.algebra.matrices import irreducible_blocks
+from kermack.algebra.work import spend
 from kermack.model.evaluation import Array
 
 _SWEEPS = 6
@@ -47,12 +48,18 @@ def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
     """Of each matrix in a stack, read from the diagonal where all are triangular. NaN for one that is not finite."""
     found = np.diagonal(matrices, axis1=-2, axis2=-1).astype(complex)
     finite = np.isfinite(matrices).all(axis=(-2, -1))
+    spend(40 + matrices.size / 4)
     for block in irreducible_blocks((matrices[finite] != 0).any(axis=0)):
         if len(block) > 1:
             found[..., block] = np.linalg.eigvals(
                 np.nan_to_num(matrices[..., block, :][..., block], posinf=0, neginf=0)
             )
     return np.where(np.expand_dims(finite, -1), found, np.nan)
+
+
+def ordered_eigenvalues(matrices: Array) -> NDArray[np.complex128]:
+    """The largest real part first. An entry beyond 1e40 is the complex step's stand-in for infinity."""
+    return -np.sort(-eigenvalues(np.where(abs(matrices) < 1e40, matrices, np.nan)), axis=-1)
 
 
 def log_eigenvalues(factors: Sequence[Array]) -> NDArray[np.complex128]:

@@ -1,11 +1,9 @@
 r"""Results become one document, which is then written for the terminal or as a file, in any language.
 
-To add a topic, write `sections/TOPIC.py`. It is found by its `RESULT`, with no list to edit:
+To add a topic, write `sections/TOPIC.py`. List it in `topics.SECTIONS`:
 
     from kermack.report.document import Document
     from kermack.report.formula import math, starred
-
-    RESULT = Threshold                                   # the result's class, or a tuple of classes
 
     def document(result: Threshold) -> Document:         # may take keyword options, passed on by `write_report`
         report = Document(Message("threshold.title"), result.model)

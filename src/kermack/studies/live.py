@@ -2,43 +2,37 @@
 
 from __future__ import annotations
 
-import threading
-import time
 from collections.abc import Mapping, Sequence
-from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from sympy import Expr, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.rational import Ratio, is_rational_in
 from kermack.algebra.systems import PolynomialSystem, Triangular
-from kermack.algebra.work import attempt
-from kermack.engine import compile_model
+from kermack.algebra.work import attempt, start_afresh
 from kermack.engine.function import Function
 from kermack.model.changes import with_free, with_values
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.numerics.newton import distinct, zeros
+from kermack.numerics.rest_points import distinct, zeros
 from kermack.studies.analyze.portraits import start_at
 from kermack.studies.simulate.simulation import require_horizon
 from kermack.theory.context import domain_of, field_of, is_large
-from kermack.theory.dynamics.stability import numerical
-from kermack.theory.dynamics.trajectories import with_jumps
+from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.dynamics.trajectories import trajectory_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.reproduction.r0 import r0_function
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.totals import conservation, level_set, restricted
+from kermack.theory.structure.totals import conservation, level_set
 
-RUN_SECONDS = 2.0  # for all the runs of one frame
 _RTOL = 1e-7
 _MAX_JUMPS = 1000  # more could not be told apart on a screen
 _MAX_TERMS = 3000
-_DERIVE_SECONDS = 1.0
-_SOLVE_SECONDS = 0.15  # where there are no formulas, equilibria follow only if they can be solved for this quickly
 # Evenly spaced, and denser at the start, where an outbreak may be over in a small part of the time.
 _GRID = np.union1d(np.linspace(0, 1, 401), np.linspace(0, 0.45, 120) ** 2)
 
@@ -60,7 +54,8 @@ class Live:
         self._typed, symbols = model, {}
         for name in names:
             model, symbols[name] = with_free(model, name)
-        self.model, self._system = model, compile_model(model)
+        start_afresh()
+        self.model, self._system = model, dynamics_of(model).compiled()
         self._parameters = [p.symbol for p in model.parameters]
         self._positions = {name: self._parameters.index(symbol) for name, symbol in symbols.items()}
         self._r0 = r0_function(model, self._parameters)
@@ -80,31 +75,20 @@ class Live:
     def courses(self, values: Array, until: float, starts: Sequence[Mapping[Symbol, float]] = ()) -> list[Course]:
         """The run from the initial state, and one from each of `starts`, which give some of the compartments."""
         require_horizon(until)
-        initial, cancel = self._initial(values), threading.Event()
-        self._system.run(values, initial, 0, [0.0, 0.0], jumps=self._jumping)  # compiling is not on the clock
-        timer = threading.Timer(RUN_SECONDS, cancel.set)
-        timer.start()
-        try:
-            states = [initial, *(self._start(initial, given) for given in starts)]
-            return [self._course(values, state, until * _GRID, cancel) for state in states]
-        except CancelledError:
-            raise KermackError(f"The run takes more than {RUN_SECONDS:g} s.", hint="End it earlier.") from None
-        finally:
-            timer.cancel()
+        initial = self._initial(values)
+        states = [initial, *(self._start(initial, given) for given in starts)]
+        found = attempt(limits.LIVE_RUNS, lambda: [self._course(values, state, until * _GRID) for state in states])
+        if found is None:
+            raise KermackError("The run is too long to follow the sliders.", hint="End it earlier.")
+        return found
 
     def _initial(self, values: Array) -> Array:
         given = any(compartment.initial is not None for compartment in self.model.compartments)
         return self._system.initial(values) if given else first_state(self._typed)
 
-    @property
-    def _jumping(self) -> bool:
-        return bool(self.model.pulses or self.model.triggers)
-
-    def _course(self, values: Array, start: Array, times: Array, cancel: threading.Event) -> Course:
-        run = self._system.run(values, start, 0, times, rtol=_RTOL, jumps=self._jumping, cancel=cancel)
-        jumps, states = run.jumps, run.states
-        if 0 < len(jumps.time) <= _MAX_JUMPS:
-            times, states = with_jumps(times, states, jumps.time, jumps.before, jumps.after)
+    def _course(self, values: Array, start: Array, times: Array) -> Course:
+        run = self._system.run(values, start, 0, times, rtol=_RTOL, jumps=bool(self.model.events))
+        times, states = trajectory_of(run, times, _MAX_JUMPS)
         reached = np.isfinite(states).all(axis=1)
         return Course(times[reached], states[reached], run.failure.error if run.failure else None)
 
@@ -123,7 +107,7 @@ class Live:
 
     def equilibria(self, values: Array) -> Sequence[Equilibrium] | None:
         """In floating point and with no proof that none is missed. None if they cannot be had at once."""
-        if not self.model.is_autonomous or is_large(self.model):
+        if not dynamics_of(self.model).has_equilibria or is_large(self.model):
             return None
         if self._families and (values[self._non_negative] >= 0).all():
             found = self._from_formulas(values)
@@ -141,13 +125,12 @@ class Live:
 
     @cached_property
     def _is_quick(self) -> bool:
-        start = time.thread_time()
-        attempt(2 * _SOLVE_SECONDS, lambda: equilibria(self._typed))
-        return time.thread_time() - start < _SOLVE_SECONDS
+        """Where there are no formulas, equilibria follow the sliders only if they take little work."""
+        return attempt(limits.LIVE_EQUILIBRIA, lambda: equilibria(self._typed)) is not None
 
     @cached_property
     def _families(self) -> list[_Family] | None:
-        return attempt(_DERIVE_SECONDS, lambda: _families(self.model))
+        return attempt(limits.LIVE_FORMULAS, lambda: _families(self.model))
 
     def _from_formulas(self, values: Array) -> list[Equilibrium]:
         model, found = self.model, conservation(self.model)
@@ -166,7 +149,7 @@ class Live:
             Equilibrium(
                 "endemic" if point[infected].any() else "disease-free",
                 {x.name: float(value) for x, value, kept in zip(model.states, point, active, strict=True) if kept},
-                numerical(restricted(model, field.jacobian(point), found.totals, found.states)),
+                dynamics_of(model).stability(point, field.constants),
                 float(field.residual(point)),
             )
             for point in sorted(points, key=lambda point: (point[infected].sum(), -point.sum()))

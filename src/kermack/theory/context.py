@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 from sympy import Expr, Symbol
 
 from kermack.algebra.domain import Domain
+from kermack.algebra.work import remembered, spend
 from kermack.model.changes import exact
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
@@ -25,7 +25,7 @@ LARGE = 40  # with more compartments than this, no symbolic work is tried
 
 def per_model(step: Callable[[Model], T]) -> Callable[[Model], T]:
     """Remember a step's result for the last few models, which never change."""
-    return lru_cache(maxsize=12)(step)
+    return remembered(12)(step)
 
 
 def is_large(model: Model) -> bool:
@@ -65,9 +65,9 @@ class RowFunction:
     def __call__(self, values: Array) -> Array:
         point = dict(zip(self._names, values.T, strict=True))
         result = np.empty((len(values), len(self._functions)))
-        with np.errstate(all="ignore"):
-            for k, function in enumerate(self._functions):
-                result[:, k] = function(point)
+        spend(10 + len(self._functions) * (20 + len(values) / 20))
+        for k, function in enumerate(self._functions):
+            result[:, k] = function(point)
         return result
 
 

@@ -3,7 +3,6 @@
 import pytest
 
 import kermack
-from kermack.algebra.work import PATIENCE
 from kermack.studies.check.referee import check
 from kermack.theory.proofs.proof import prove
 from kermack.theory.proofs.settings import under
@@ -43,7 +42,7 @@ TRUE = [
 ]
 
 
-def verdict(text, claim, budget=0.3 / PATIENCE):
+def verdict(text, claim, budget=0.3):
     (found,) = check(kermack.parse(text), [claim], budget=budget).claims
     assert found.error is None
     assert "fault of its own" not in found.reason

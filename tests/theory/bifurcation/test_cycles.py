@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 from kermack import bifurcate, load, parse
 from kermack.algebra.work import OverBudget
+from kermack.theory.bifurcation.cycles.cycle_shooting import CycleShooting
 from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
-from kermack.theory.bifurcation.cycles.multiple_shooting import CycleShooting
 
 
 def rotating(growth, omega=2):

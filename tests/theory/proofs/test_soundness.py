@@ -13,6 +13,7 @@ from scipy.integrate import odeint
 from sympy import ImmutableMatrix, Rational, S, Symbol, cancel, lambdify
 
 import kermack
+from kermack.algebra.limits import Allowance
 from kermack.algebra.work import OverBudget, budget
 from kermack.formats.claims import r0_symbol
 from kermack.studies.check.witnesses import parameter_points
@@ -45,7 +46,7 @@ VALUES = st.fixed_dictionaries(
 
 
 def proof_or_none(model, goal, seconds):
-    with contextlib.suppress(Rejected, OverBudget), budget(seconds):
+    with contextlib.suppress(Rejected, OverBudget), budget(Allowance(seconds)):
         return prove(model, goal, at_values(model))
     return None
 

@@ -20,14 +20,13 @@ from kermack.report.sections.proofs import add_proofs, proofs_json
 from kermack.report.sections.runs import RunOptions, add_runs
 from kermack.report.sections.stability import add_stability
 from kermack.report.sections.structure import add_structure, structure_json
-from kermack.studies.analyze.analysis import Analysis, Derivation
+from kermack.studies.analyze.analysis import Analysis
+from kermack.studies.analyze.derivation import Derivation
 from kermack.theory.dynamics.closed_form import ClosedForm
 from kermack.theory.dynamics.phases import phases
 
 if TYPE_CHECKING:
     from kermack.theory.reproduction.final_size import Outbreak
-
-RESULT = Analysis
 
 
 def document(
@@ -44,7 +43,7 @@ def document(
     report = Document(model.heading, model)
     add_model(report, model)
     add_structure(report, found.model, found.positivity, found.bounds)
-    if found.model.is_autonomous:
+    if found.dynamics.has_equilibria:
         _add_autonomous(report, result, is_brief)
     elif found.periodic is not None:
         from kermack.report.sections.periodic import add_periodic

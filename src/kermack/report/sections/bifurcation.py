@@ -21,8 +21,6 @@ from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
 from kermack.theory.bifurcation.equilibria.arcs import Arc
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
 
-RESULT = Diagram
-
 DIGITS = 9  # of a special point's value
 
 

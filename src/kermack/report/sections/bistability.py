@@ -15,8 +15,6 @@ from kermack.report.formula import Rounded
 from kermack.theory.bifurcation.equilibria.bistability import Bistability
 from kermack.theory.structure.infected import infection
 
-RESULT = Bistability
-
 
 def document(result: Bistability) -> Document:
     report = Document(Message("bistability.title"), result.model)

@@ -17,7 +17,6 @@ from kermack.report.sections.threshold import LONGEST_IN_SUMMARY, add_levels, ad
 from kermack.studies.threshold.boundary import Boundary
 from kermack.studies.threshold.search_ranges import MOST_CYCLES
 
-RESULT = Boundary
 _ROWS = 9
 _MOST_TABLES = 4
 

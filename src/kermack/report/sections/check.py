@@ -16,8 +16,6 @@ from kermack.report.sections.structure import share_advice, undeclared_shares
 from kermack.report.setting import plain_text
 from kermack.studies.check.referee import Check, Verdict
 
-RESULT = Check
-
 _STYLES = {"holds": "good", "fails": "bad", "equivalent": "good", "undecided": "strong"}
 
 

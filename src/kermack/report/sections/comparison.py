@@ -25,12 +25,11 @@ from kermack.studies.compare.fate import infected_of
 from kermack.studies.compare.ranking import Ranking, ranked
 from kermack.studies.threshold.search_ranges import MOST_CYCLES
 from kermack.theory.context import positions
+from kermack.theory.dynamics.kinds import opening
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.dynamics.trajectories import Trajectory, course_of
 from kermack.theory.reproduction.introduction import first_state
-from kermack.theory.reproduction.r0 import opening
 
-RESULT = Comparison
 _MOST_ROWS = 12
 _MOST_PANELS = 6
 _SIDE_BY_SIDE = 4  # strategies in one table

@@ -15,8 +15,6 @@ from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondit
 from kermack.theory.bifurcation.equilibria.direction import Direction
 from kermack.theory.bifurcation.normal_forms import Coefficients
 
-RESULT = Direction
-
 
 def document(result: Direction) -> Document:
     report = Document(Message("direction.title"), result.model)

@@ -7,6 +7,7 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.work import attempt
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -21,7 +22,6 @@ from kermack.theory.structure.infected import infection
 
 MOST_SHOWN = 8  # equilibria
 _MOST_ROWS = 16
-_SECONDS = 0.15  # to shorten one formula
 
 
 def labels(found: Sequence[Equilibrium]) -> list[Formula]:
@@ -29,7 +29,7 @@ def labels(found: Sequence[Equilibrium]) -> list[Formula]:
 
 
 def shortened(short: Shorthand, expr: Expr) -> Expr:
-    result = attempt(_SECONDS, lambda: short(expr))
+    result = attempt(limits.SHORTER_FORMULA, lambda: short(expr))
     return short.named(expr) if result is None else result
 
 
@@ -170,7 +170,7 @@ def _add_root_count(section: Section, short: Shorthand, solution: Solution, name
     """Descartes' rule, for a quadratic whose constant term changes sign with R0 - 1."""
     if len(names) != 3:
         return
-    signs = attempt(4 * _SECONDS, lambda: [short.signs(c) for c in solution.coefficients])
+    signs = attempt(limits.ROOT_SIGNS, lambda: [short.signs(c) for c in solution.coefficients])
     if signs is not None and signs[0] == (1, 1) and signs[2] == (1, -1):
         a, b, c = names
         key = "equilibria.roots_one" if signs[1][0] == 1 else "equilibria.roots_two"

@@ -18,7 +18,6 @@ from kermack.report.figures.canvas import BLACK, BLUE, GREY, Canvas, time_label
 from kermack.report.formula import Rounded, math
 from kermack.studies.fit.estimates import Estimate, Fit, Series
 
-RESULT = Fit
 _MOST_PANELS = 12
 
 

@@ -14,8 +14,6 @@ from kermack.report.sections import bifurcation
 from kermack.studies.bifurcate.orbit_diagram import OrbitDiagram
 from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
 
-RESULT = OrbitDiagram
-
 
 def document(result: OrbitDiagram) -> Document:
     report, name = bifurcation.started(result.request, result.notices), result.parameter

@@ -19,7 +19,6 @@ from kermack.theory.context import domain_of
 from kermack.theory.structure.flows import flows_of, pulse_flows
 from kermack.theory.structure.infected import infection
 
-RESULT = Model
 MOST_SHOWN = 30  # equations, or rows of a table
 _MOST_BOXES = 16
 

@@ -15,8 +15,6 @@ from kermack.report.figures.courses import time_courses
 from kermack.report.formula import Rounded
 from kermack.theory.bifurcation.cycles.limit_cycles import LimitCycle, Oscillation
 
-RESULT = Oscillation
-
 
 def document(result: Oscillation) -> Document:
     report = Document(Message("oscillation.title"), result.model)

@@ -6,11 +6,12 @@ from typing import Any
 
 from sympy import Add, Expr, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.tidy import size
 from kermack.algebra.waves import NoClosedForm
 from kermack.algebra.work import attempt
 from kermack.model.errors import KermackError
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
 from kermack.report.figures import orbits as figures
@@ -23,10 +24,8 @@ from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
 from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
 from kermack.theory.reproduction.autonomous import linearisation
 from kermack.theory.reproduction.periodic.disease_free_orbit import ClosedOrbit, merged
-from kermack.theory.reproduction.periodic.periodic_r0 import EARLY_OUTBREAK
 from kermack.theory.structure.infected import infection
 
-RESULT = PeriodicAnalysis
 _LONGEST_IN_SUMMARY = 70  # symbols and numbers in a formula
 _LONGEST_IN_REPORT = 250
 _LARGEST_MATRIX = 8
@@ -46,7 +45,7 @@ def add_periodic(report: Document, result: PeriodicAnalysis) -> None:
     reproduction.conclude_r0(report, result.reproduction)
     if result.reason not in (None, result.reproduction.reason):
         report.conclude(result.reason)
-    for text in (*result.disagreements, *(n for n in result.reproduction.notices if n.key == EARLY_OUTBREAK)):
+    for text in (*result.disagreements, *(n for n in result.reproduction.notices if isinstance(n, Caution))):
         report.warn(text)
     if result.schedule.formula is None:
         return
@@ -108,7 +107,7 @@ def _add_closed_forms(section: Section, closed: ClosedOrbit, is_pulsed: bool) ->
 
 def _means(closed: ClosedOrbit) -> dict[Symbol, Expr]:
     try:
-        return attempt(0.5, lambda: {x: closed.mean(x) for x in closed.after}) or {}
+        return attempt(limits.PERIODIC_FORMULA.times(0.5), lambda: {x: closed.mean(x) for x in closed.after}) or {}
     except NoClosedForm:
         return {}
 
@@ -154,14 +153,14 @@ def _add_number(section: Section, result: PeriodicAnalysis) -> None:
         warning = Message("periodic.number.misleads") if misleads else None
         section.say(Message("periodic.number.averaged", value=result.averaged), warning, summary=True)
     for notice in number.notices:
-        section.say(notice, summary=notice.key != EARLY_OUTBREAK)
+        section.say(notice, summary=not isinstance(notice, Caution))
 
 
 def _add_matrices(section: Section, result: PeriodicAnalysis) -> None:
     if is_large(result.model) or len(infection(result.model).compartments) > _LARGEST_MATRIX:
         return
     try:
-        matrices = attempt(0.5, lambda: linearisation(result.model, {}))
+        matrices = attempt(limits.PERIODIC_FORMULA.times(0.5), lambda: linearisation(result.model, {}))
     except (KermackError, ZeroDivisionError):
         return
     if matrices is not None and size(Add(*matrices[0])) <= _LONGEST_IN_REPORT:

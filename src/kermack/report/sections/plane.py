@@ -14,8 +14,6 @@ from kermack.report.formula import math
 from kermack.report.sections.bifurcation import started
 from kermack.studies.bifurcate.regime_plane import Plane
 
-RESULT = Plane
-
 
 def document(result: Plane) -> Document:
     request, (p, q) = result.request, result.parameters

@@ -15,6 +15,7 @@ from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
 from kermack.report.sections.proofs_steps import add_steps
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.theorems import GlobalResults
@@ -36,13 +37,13 @@ def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False
 
 
 def _open_question(result: GlobalResults) -> Text:
-    subject = Message(f"proof.subject.{result.goal}{'' if result.model.is_autonomous else '_orbit'}")
+    subject = Message(f"proof.subject.{result.goal}{'' if dynamics_of(result.model).has_equilibria else '_orbit'}")
     if result.obstacle:
         return Joined(Message("proof.not_global", subject=subject), result.obstacle.reason)
-    if result.reason is None:
+    if not result.is_open:
         return None
     longer = None if result.thorough else Message("proof.try_longer")
-    reason = result.reason if result.thorough or result.reason.key != "unproved.budget" else None
+    reason = result.reason or (Message("unproved.budget") if result.thorough else None)
     return Joined(Message("proof.open", subject=subject), reason, longer)
 
 
@@ -79,6 +80,7 @@ def proofs_json(result: GlobalResults | None) -> dict[str, Any]:
     if result is None:
         return {"proofs": [], "unproved": None}
     reason = result.obstacle.reason if result.obstacle else result.reason
+    reason = reason or (Message("unproved.budget") if result.is_open else None)
     return {"proofs": [proof_json(proof) for proof in result.proofs], "unproved": reason}
 
 

@@ -12,6 +12,7 @@ from kermack.report.data import formula_text
 from kermack.report.document import Document, Joined, Section, Styled
 from kermack.report.figures.canvas import BLUE, ORANGE, Canvas
 from kermack.report.formula import Formula, Rounded, Terms, math, starred
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.elasticity import Elasticity
 from kermack.theory.reproduction.hypotheses import Hypothesis
@@ -19,7 +20,6 @@ from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
 
-RESULT = Reproduction
 MOST_NAMED = 12
 _LARGEST_MATRIX = 8
 
@@ -27,7 +27,7 @@ _LARGEST_MATRIX = 8
 def document(result: Reproduction) -> Document:
     report = Document(result.model.heading, result.model)
     conclude_r0(report, result)
-    if result.model.is_autonomous:
+    if dynamics_of(result.model).has_equilibria:
         add_reproduction(report, result)
     elif result.formula is not None:
         report.equation("R0 =", result.formula, summary=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
 from kermack.report import formula
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Text
@@ -17,9 +17,7 @@ from kermack.report.figures.sweeps import measure_text, varied_text
 from kermack.report.figures.tornado import Tornado, ranked, tornadoes
 from kermack.studies.sensitivity.indices import Elasticities, EndemicElasticities, Sensitivity, SensitivityIndex
 
-RESULT = Sensitivity
 _MAX_ROWS, _MAX_COLUMNS = 30, 8
-_WARNINGS = ("failed", "no_sobol", "no_elasticity", "constant", "no_values")
 
 
 def _words(key: str, **values: Any) -> Message:
@@ -28,9 +26,9 @@ def _words(key: str, **values: Any) -> Message:
 
 def document(result: Sensitivity) -> Document:
     report = Document(_words("title", name=result.model.heading), result.model)
-    warnings = [notice for notice in result.notices if notice.key.rpartition(".")[2] in _WARNINGS]
-    for notice in warnings:
-        report.warn(notice)
+    warnings = [notice for notice in result.notices if isinstance(notice, Caution)]
+    for warning in warnings:
+        report.warn(warning)
     _add_conclusions(report, result)
     if plots := list(_plots(result)):
         report.section(_words("overview")).figure(partial(tornadoes, model=result.model, plots=plots), _words("figure"))

@@ -17,7 +17,6 @@ from kermack.report.figures.canvas import Canvas
 from kermack.report.figures.courses import time_courses
 from kermack.studies.simulate.simulation import Simulation
 
-RESULT = Simulation
 _MAX_ROWS = 24
 
 

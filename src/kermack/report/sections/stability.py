@@ -10,10 +10,10 @@ from sympy import Symbol
 from kermack.algebra.tidy import size
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.report.document import Section
+from kermack.report.document import Document, Section
 from kermack.report.formula import Formula, Rounded, math
 from kermack.report.sections.equilibria import MOST_SHOWN, labels, shortened
-from kermack.studies.analyze.analysis import Derivation
+from kermack.studies.analyze.derivation import Derivation, symbolic_stability
 from kermack.theory.equilibria.routh_hurwitz import Factor, Linearisation, Quantity, named_jacobian
 from kermack.theory.equilibria.steady_states import Equilibrium
 from kermack.theory.reproduction.shorthand import Shorthand, numbered, shorthand_of
@@ -34,20 +34,23 @@ _WHEN = {
 }
 
 
-def add_stability(report: Section, found: Derivation) -> None:
+def add_stability(report: Document, found: Derivation) -> None:
     model, states = found.model, conservation(found.model).states
     section = report.section(Message("stability.title"))
     listed = found.listed.found if found.listed else ()
-    if not states or not (listed or found.at_disease_free):
+    symbolic = symbolic_stability(found)
+    for failure in symbolic.failures:
+        report.warn(failure)
+    if not states or not (listed or symbolic.at_disease_free):
         return
     short, x = shorthand_of(model), _variable(model)
     section.say(Message("stability.method"))
     if len(states) <= _LARGEST_MATRIX and sum(map(size, matrix := named_jacobian(model))) <= _LONGEST_MATRIX:
         section.say(Message("stability.jacobian", order=math(tuple(states))))
         section.equation("J =", short.named(matrix))
-    if found.at_disease_free:
-        _add_symbolic(section.section(Message("stability.disease_free")), found.at_disease_free, short, x)
-    for k, linear in found.at_solutions.items():
+    if symbolic.at_disease_free:
+        _add_symbolic(section.section(Message("stability.disease_free")), symbolic.at_disease_free, short, x)
+    for k, linear in symbolic.at_solutions.items():
         solution = found.symbols.solutions[k]
         parts = [math(y, "= 0") for y, value in solution.state.items() if value == 0]
         title = Message("stability.endemic" if solution.kind == "endemic" else "stability.other")
@@ -83,26 +86,21 @@ def _add_symbolic(section: Section, linear: Linearisation, short: Shorthand, x: 
         section.say(Message("stability.there"))
         section.equation("J =", matrix)
     rows = []
-    reasons: list[Message] = []
+    cases: dict[Symbol, str] = {}  # when each eigenvalue is negative
     for factor in (factor for factor in linear.factors if len(factor.coefficients) == 1):
         (quantity,) = factor.coefficients
-        names = [Symbol(f"{x}_{len(reasons) + k + 1}") for k in range(factor.count)]
-        reasons += [Message(f"stability.negative.{_WHEN.get(quantity.signs, 'open')}", name=name) for name in names]
+        names = [Symbol(f"{x}_{len(cases) + k + 1}") for k in range(factor.count)]
+        cases |= dict.fromkeys(names, _WHEN.get(quantity.signs, "open"))
         if quantity.expr is not None:
             rows.append([*(part for name in names for part in (name, "=")), shortened(short, -quantity.expr)])
     if rows:
-        section.say(Message("stability.eigenvalues", count=len(reasons)))
+        section.say(Message("stability.eigenvalues", count=len(cases)))
         section.equations(rows)
-        open_or_not = [r for r in reasons if r.key != "stability.negative.always"]
-        section.say(
-            *open_or_not,
-            Message(
-                "stability.others_negative" if open_or_not else "stability.all_negative",
-                count=len(reasons) - len(open_or_not),
-            )
-            if len(open_or_not) < len(reasons)
-            else None,
-        )
+        doubtful = [
+            Message(f"stability.negative.{when}", name=name) for name, when in cases.items() if when != "always"
+        ]
+        key, count = "stability.others_negative" if doubtful else "stability.all_negative", len(cases) - len(doubtful)
+        section.say(*doubtful, Message(key, count=count) if count else None)
     higher = [factor for factor in linear.factors if len(factor.coefficients) > 1]
     for letter, factor in zip(_LETTERS, higher, strict=False):
         _add_factor(section, factor, short, x, letter, is_whole=len(linear.factors) == 1 == factor.count)

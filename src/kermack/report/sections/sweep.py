@@ -19,7 +19,6 @@ from kermack.report.figures import sweeps
 from kermack.studies.sweep.designs import Design
 from kermack.studies.sweep.sweep_result import CAUSES, Sweep
 
-RESULT = Sweep
 _MAX_ROWS = 24
 _CSV_BLOCK = 20_000
 _STATISTICS = ("lowest", "mean", "highest")

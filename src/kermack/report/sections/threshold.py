@@ -11,7 +11,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from kermack.algebra.tidy import size
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Text
 from kermack.report.figures import thresholds as figures
@@ -19,9 +19,9 @@ from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import math
 from kermack.studies.threshold.critical_values import Threshold, curve
 from kermack.studies.threshold.search_ranges import MOST_CYCLES
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.autonomous import Reproduction
 
-RESULT = Threshold
 LONGEST_IN_SUMMARY = 70  # symbols and numbers in a formula
 _LONGEST_IN_REPORT = 300
 
@@ -122,7 +122,7 @@ def add_r0(section: Section, number: Reproduction) -> None:
         section.equation("R0 =", formula)
         add_levels(section, {name: level for name, level in state.levels.items() if formula.has(name)}, False)
     for notice in number.notices:
-        section.say(notice, summary=notice.key.startswith("periodic."))
+        section.say(notice, summary=isinstance(notice, Caution) or not dynamics_of(number.model).has_equilibria)
 
 
 def add_levels(section: Section, levels: dict[Symbol, Expr], summary: bool) -> None:

@@ -13,6 +13,7 @@ from kermack.algebra.matrices import reachable
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
 from kermack.theory.context import domain_of
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
@@ -45,9 +46,7 @@ def sliding_time(model: Model, until: float) -> float | None:
 @lru_cache(maxsize=1)
 def _failure(model: Model, until: float) -> Failure | None:
     """Of the run from the first state. The command and then its report ask about the same run."""
-    from kermack.engine import compile_model
-
-    system = compile_model(model)
+    system = dynamics_of(model).compiled()
     return system.run(system.values, first_state(model), 0, [until], rtol=_TOLERANCE).failure
 
 
@@ -111,7 +110,7 @@ def nullclines(model: Model, axes: Sequence[Symbol], tops: Sequence[float]) -> d
         if len(others := [x for x in total.weights if x not in axes]) == 1:
             rest = (total.level - total.expr.xreplace({others[0]: S.Zero})) / total.weights[others[0]]
             rates = [rate.xreplace({others[0]: rest}) for rate in rates]
-    if not model.is_autonomous or any(rate.free_symbols & set(model.states) - set(axes) for rate in rates):
+    if not dynamics_of(model).is_flow or any(rate.free_symbols & set(model.states) - set(axes) for rate in rates):
         return {}
     xs, ys = np.meshgrid(*(np.linspace(1e-4 * top, top, _GRID) for top in tops))
     point = {**{p: float(value) for p, value in model.values.items()}, axes[0]: xs, axes[1]: ys}

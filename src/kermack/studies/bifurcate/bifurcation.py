@@ -12,7 +12,9 @@ from kermack.model.model import Model, require_model
 from kermack.model.names import suggestion
 from kermack.studies.bifurcate.diagram import Diagram, diagram
 from kermack.studies.bifurcate.request import request_of
+from kermack.studies.result import study
 from kermack.theory.context import Progress
+from kermack.theory.dynamics.kinds import dynamics_of
 
 if TYPE_CHECKING:
     from kermack.studies.bifurcate.orbit_diagram import OrbitDiagram
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 METHODS = ("auto", "continuation")
 
 
+@study("exact_branches", "branch_stability", "branches", "direction", "runs")
 def bifurcate(
     model: Model,
     vary: Vary,
@@ -45,7 +48,7 @@ def bifurcate(
     if method not in METHODS:
         raise KermackError(f"There is no method '{method}'.", hint=suggestion(method, METHODS))
     request, advance = request_of(model, named_ranges(vary), show, against), progress or (lambda done, total: None)
-    if not request.family.model.is_autonomous:
+    if not dynamics_of(request.family.model).has_equilibria:
         from kermack.studies.bifurcate.orbit_diagram import orbit_diagram
 
         return orbit_diagram(request, advance)

@@ -10,8 +10,8 @@ from sympy import Symbol
 
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
-from kermack.model.presentation import Presentable
 from kermack.studies.bifurcate.request import Request, no_equilibria
+from kermack.studies.result import Result
 from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
 from kermack.theory.bifurcation.equilibria.arcs import Branch, RegimeInterval, branches_of, stretches_of
 from kermack.theory.bifurcation.equilibria.branches import Method, arcs_of
@@ -19,12 +19,11 @@ from kermack.theory.bifurcation.equilibria.direction import direction_at, is_thr
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint, special_points
 from kermack.theory.context import Progress
 
-_FORMULA_SECONDS = 0.8
 _MOST_FOR_CYCLES = 16  # compartments: the variational equations number their square
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AlongOne(Presentable):
+class AlongOne(Result):
     """A diagram in one parameter, with its special `points` in ascending order."""
 
     request: Request
@@ -108,6 +107,6 @@ def _completed(request: Request, point: SpecialPoint, r0: float) -> SpecialPoint
         x.name in point.invaders for x, infected in zip(family.compartments, family.infected, strict=True) if infected
     )
     if point.coefficients and invaded and point.kind == "disease-free" and is_threshold(family, point.z):
-        found = direction_at(family.model, family.varied[0], point.z, point.coefficients, _FORMULA_SECONDS)
+        found = direction_at(family.model, family.varied[0], point.z, point.coefficients)
         return replace(point, threshold=replace(found, direction=point.direction))
     return point

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kermack.algebra.work import OverBudget, budget, remaining
+from kermack.algebra import limits
+from kermack.algebra.work import attempt, countdown
 from kermack.model.changes import with_values
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
@@ -32,7 +32,6 @@ from kermack.theory.structure.totals import conservation
 
 _VALUES = 200  # in the orbit diagram
 _SEARCHES = 3
-_SECONDS = 20.0  # for the branches from the searches, and again for those from the runs
 _LONGEST_APART = 4  # periods in an orbit that only a run has found, for its branch to be followed
 
 
@@ -48,25 +47,22 @@ class OrbitDiagram(AlongOne):
 def orbit_diagram(request: Request, progress: Progress) -> OrbitDiagram:
     forcing, notices = _forcing(request), list(request.notices)
     branches = Branches(forcing)
-    is_cut = True
-    with budget(_SECONDS), suppress(OverBudget):
-        for done, (state, value) in enumerate(_searched(forcing)):
-            progress(min(done, 7), 20)
-            branches.add(state[None], value)
-        is_cut = remaining() < 0
+    seeds: list[tuple[Array, float]] = []
+    attempt(limits.ORBIT_BRANCHES, lambda: seeds.extend(_searched(forcing)))
+    for done, (state, value) in enumerate(seeds):
+        progress(min(done, 7), 20)
+        branches.add(state[None], value)
     values = np.array([forcing.span.at(share) for share in (np.arange(_VALUES) + 0.5) / _VALUES])
     runs = settled_runs(forcing, *_starts(forcing, values, branches.found), lambda a, b: progress(8 + 8 * a // b, 20))
     runs, lost = _without_underflow(request, runs)
     is_fading = fading(runs.states)
-    with budget(_SECONDS):
-        for count in range(1, _LONGEST_APART + 1):
-            progress(15 + count, 20)
-            for k in np.flatnonzero((runs.periods == count) & np.isfinite(runs.states).all(axis=(1, 2))):
-                branches.add(runs.states[k, -count:] * ~is_fading[k], runs.values[k])
-        is_cut |= remaining() < 0
+    branches.is_over = countdown(limits.ORBIT_BRANCHES)
+    for count in range(1, _LONGEST_APART + 1):
+        progress(15 + count, 20)
+        for k in np.flatnonzero((runs.periods == count) & np.isfinite(runs.states).all(axis=(1, 2))):
+            branches.add(runs.states[k, -count:] * ~is_fading[k], runs.values[k])
     if not branches.found:
         raise no_equilibria(request)
-    notices += [Message("bifurcation.forced.budget")] * is_cut
     notices += [Message("bifurcation.forced.lost", count=lost)] * bool(lost)
     found = sorted(branches.joined(), key=lambda branch: (branch.periods, branch.kind))
     points = sorted((point for branch in found for point in branch.points), key=lambda point: point.value)

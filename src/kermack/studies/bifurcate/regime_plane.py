@@ -8,8 +8,8 @@ from sympy import Symbol
 
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.presentation import Presentable
 from kermack.studies.bifurcate.request import Request, no_equilibria
+from kermack.studies.result import Result
 from kermack.theory.bifurcation.plane.loci import BifurcationCurve, CodimensionTwo
 from kermack.theory.bifurcation.plane.partition import RegimeRegion, regions_of
 from kermack.theory.bifurcation.plane.survey import Survey
@@ -17,7 +17,7 @@ from kermack.theory.context import Progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plane(Presentable):
+class Plane(Result):
     """The `regions` of each regime, the `curves` between them and the `points` where those meet. All are numerical."""
 
     request: Request = field(repr=False)

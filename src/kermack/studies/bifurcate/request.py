@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Add, Expr, Piecewise, log
 
+from kermack.algebra import limits
 from kermack.algebra.polynomials import factors
 from kermack.algebra.rational import Ring
 from kermack.algebra.work import attempt
@@ -24,7 +25,7 @@ from kermack.model.parts import TIME, Parameter
 from kermack.numerics.fields import VectorField
 from kermack.studies.ranges import freed, range_for
 from kermack.theory.bifurcation.family import ParameterFamily, Span, unvalued
-from kermack.theory.dynamics.phases import phases
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
@@ -84,7 +85,7 @@ def request_of(model: Model, vary: Mapping[str, ArrayLike | None], show: str | E
     varied = [span.symbol for span in spans]
     replace(free, parameters=tuple(p for p in free.parameters if p.symbol not in varied)).require_values("A diagram")
     whole = unvalued(free, varied)
-    lasting = phases(whole)[-1].model
+    lasting = dynamics_of(whole).lasting.model
     family = ParameterFamily(lasting, varied)
     _check_influence(family, spans)
     _check_poles(lasting, spans)
@@ -100,7 +101,7 @@ def request_of(model: Model, vary: Mapping[str, ArrayLike | None], show: str | E
 
 def no_equilibria(request: Request) -> KermackError:
     names = " and ".join(span.symbol.name for span in request.spans)
-    what = "equilibrium" if request.family.model.is_autonomous else "periodic orbit"
+    what = "equilibrium" if dynamics_of(request.family.model).has_equilibria else "periodic orbit"
     hint = "A closed outbreak has a continuum of them, and a growing population has none. Try `kermack threshold`."
     return KermackError(f"No isolated non-negative {what} was found in this range of {names}.", hint=hint)
 
@@ -132,7 +133,11 @@ def _shown(family: ParameterFamily, show: str | Expr | None) -> Expr:
     if show is None:
         return Add(*infection(model).compartments) if family.infected.any() else family.compartments[0]
     expr = parse_expression(show, model, "--show") if isinstance(show, str) else show
-    allowed = {*family.compartments, *(p.symbol for p in model.parameters), *(() if model.is_autonomous else (TIME,))}
+    allowed = {
+        *family.compartments,
+        *(p.symbol for p in model.parameters),
+        *(() if dynamics_of(model).has_equilibria else (TIME,)),
+    }
     if other := sorted(model.expand(expr).free_symbols - allowed, key=str):
         raise KermackError(f"{other[0]} has no steady value, so the diagram cannot show it.", hint="Change --show.")
     return expr
@@ -197,7 +202,7 @@ def _factors(expr: Expr) -> list[Expr]:
         ring = Ring([expr])
         return list(map(ring.expanded, factors(ring.ratio(expr).top)))
 
-    return attempt(0.3, work) or [expr]
+    return attempt(limits.POLES, work) or [expr]
 
 
 def _undefined(

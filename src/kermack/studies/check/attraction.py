@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from sympy import Add
 
-from kermack.algebra.work import OverBudget, attempt, budget, remaining
+from kermack.algebra.work import OverBudget, attempt, budget, share
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.studies.check.backward import bistable_points
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Invariance, Setting
 from kermack.theory.proofs.obstacles import assignments, may_oscillate, obstacle
 from kermack.theory.proofs.proof import Goal, Proof, prove
@@ -61,7 +62,7 @@ def globally_stable(case: ClaimContext) -> Ruling:
 
     def settle(setting: Setting) -> Ruling:
         is_whole = kind == "disease-free" and setting is case.setting
-        refutation = attempt(remaining() / 4, near_a_fold) if is_whole else None
+        refutation = attempt(share(1 / 4), near_a_fold) if is_whole else None
         return refutation or attracts(setting)
 
     return case.judged(settle, blocked)
@@ -72,7 +73,7 @@ def no_cycles(case: ClaimContext) -> Ruling:
         """A state that attracts every solution leaves no room for a cycle either."""
         require(not case.model.pulses, Message("unproved.pulsed"))
         try:
-            with budget(remaining() / 2):
+            with budget(share(1 / 2)):
                 return proved(prove(case.model, "no cycles", setting), everywhere=True)
         except (Rejected, OverBudget):
             for goal in ("disease-free", endemic_goal(case.model)):
@@ -81,14 +82,14 @@ def no_cycles(case: ClaimContext) -> Ruling:
                     return proved(proof, everywhere=True).adding(Message("claim.cycles.converges"))
             raise
 
-    return case.judged(acyclic, lambda model: cycle_of(model, case.patience))
+    return case.judged(acyclic, lambda model: cycle_of(model, case.effort))
 
 
-def cycle_of(model: Model, patience: float) -> Ruling | None:
-    if not model.is_autonomous or not may_oscillate(model):
+def cycle_of(model: Model, effort: float) -> Ruling | None:
+    if not dynamics_of(model).is_flow or not may_oscillate(model):
         return None
     with contextlib.suppress(Rejected):
-        proof = prove(model, "cycle", at_values(model, patience))
+        proof = prove(model, "cycle", at_values(model, effort))
         return replace(fails(Message("claim.cycles.proved")), proofs=(proof,))
     from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
 

@@ -24,6 +24,7 @@ from kermack.model.model import Model
 from kermack.studies.check import linearised
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.bifurcation.equilibria.direction import transmission_parameters
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.search.invariant_sets import on_level_set
 from kermack.theory.proofs.settings import switches, under
@@ -44,7 +45,7 @@ class _SecondOrder:
     @staticmethod
     def of(model: Model, setting: Setting) -> _SecondOrder:
         healthy, known, region = r0_of(model).disease_free, on_level_set(model, setting), setting.region
-        require(model.is_autonomous, Message("unproved.timed"))
+        require(dynamics_of(model).has_equilibria, Message("unproved.timed"))
         require(healthy is not None and healthy.is_exact and healthy.basis == "stable", Message("unproved.state"))
         assert healthy is not None
         state = {x: region.reduce(healthy.state[x].xreplace(healthy.levels)) for x in known.states}
@@ -194,7 +195,7 @@ def bistable_points(case: ClaimContext) -> Iterator[dict[Symbol, Expr]]:
     model, healthy = case.model, r0_of(case.model).disease_free
     if healthy is None or not case.claim.is_general:
         return
-    wide = under(model, [c for c in case.setting.conditions if not c.has(case.r0)], case.patience)
+    wide = under(model, [c for c in case.setting.conditions if not c.has(case.r0)], case.effort)
     for p in [p for p in transmission_parameters(model, healthy) if p not in wide.region.solved][:1]:
         value, a, _ = _at_threshold(_SecondOrder.of(model, wide), p)
         found = wide.region.fixing(p, value).counterexample(-a)

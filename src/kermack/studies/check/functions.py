@@ -11,7 +11,7 @@ from sympy import Add, Dummy, Eq, Expr, Le, S, Symbol, log
 
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative
-from kermack.algebra.work import OverBudget, budget, remaining
+from kermack.algebra.work import OverBudget, budget, share
 from kermack.formats.claims import star
 from kermack.model.evaluation import float_value
 from kermack.model.message import Message
@@ -148,17 +148,17 @@ def lyapunov(case: ClaimContext) -> Ruling:
             model, function
         ):
             routes.reverse()
-        reason = Message("unproved.lyapunov")
+        failure: Exception = Rejected(Message("unproved.lyapunov"))
         for position, (goal, route) in enumerate(routes):
             try:
-                with budget(remaining() * (0.8 if position < len(routes) - 1 else 1)):
+                with budget(share(0.8 if position < len(routes) - 1 else 1)):
                     if ruling := _concluded(goal, route(start, function)):
                         return ruling
             except Rejected:
                 continue
             except OverBudget:
-                reason = Message("unproved.budget")
-        raise Rejected(reason)
+                failure = OverBudget()
+        raise failure
 
     return case.judged(decreases, lambda instance: _rises(case, instance))
 

@@ -83,7 +83,7 @@ def slopes_at(known: Knowledge, state: Mapping[Symbol, Expr]) -> ImmutableMatrix
     """The Jacobian on the level set. The equations must be smooth at the state."""
     region = known.setting.region
     values = {x: region.simplified(value) for x, value in state.items()}
-    at_state = Region(known.region.ranges, region.facts, {**region.solved, **values}, region.patience)
+    at_state = Region(known.region.ranges, region.facts, {**region.solved, **values}, region.effort)
     require_analytic(at_state, *known.rates.values())
     matrix = jacobian([known.region.reduce(known.rates[x]) for x in known.free], known.free)
     return matrix.xreplace(values).applyfunc(region.simplified)

@@ -9,19 +9,20 @@ from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.studies.check.attraction import proved
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
-from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import assignments, proved_if
 from kermack.theory.proofs.proof import prove
 from kermack.theory.proofs.settings import is_one_branch, r0_formula
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.proofs.verifier.knowledge import require
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.periodic.disease_free_orbit import closed_orbit
+from kermack.theory.reproduction.r0 import r0_of
 
 
 def judged(case: ClaimContext) -> Ruling:
     model = case.model
-    require(not opening(model).is_autonomous and schedule(model).periodic, Message("unproved.timed"))
+    require(dynamics_of(model).has_orbits, Message("unproved.timed"))
     return case.judged(lambda setting: _disease_free(case, setting), lambda instance: _contradicted(case, instance))
 
 
@@ -33,7 +34,7 @@ def _disease_free(case: ClaimContext, setting: Setting) -> Ruling:
         raise Rejected(Message("unproved.orbit"))
     require(healthy.is_exact and is_one_branch(model, setting), Message("unproved.orbit"))
     require(all(region.vanishes(p - value) for p, value in healthy.assumed.items()), Message("unproved.orbit"))
-    require(case.is_one_point or Message("periodic.order_of_events") not in r0.notices, Message("unproved.orbit"))
+    require(case.is_one_point or ((orbit := closed_orbit(model)) and orbit.period.general), Message("unproved.orbit"))
     state = {x: value.xreplace(healthy.levels) for x, value in healthy.state.items()}
     for x, value in claim.state.items():
         gap = (x - case.written(value.expr)).xreplace(state)

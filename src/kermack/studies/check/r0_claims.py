@@ -18,11 +18,12 @@ from kermack.model.model import Model
 from kermack.studies.check.radius import compared
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds, undecided
 from kermack.studies.check.witnesses import between_zeros
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import proved_if
 from kermack.theory.proofs.settings import r0_formula, under
 from kermack.theory.proofs.verifier.knowledge import Rejected, require
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 
 _NUDGES = ("0.05", "-0.05", "0.0001", "-0.0001")  # without a formula, R0 is tried where the claimed one is near 1
 _ROUNDING = 1e-7  # of a reproduction number that is found in floating point
@@ -32,8 +33,7 @@ def reproduction_number(case: ClaimContext) -> Ruling:
     found = r0_of(case.model)
     if found.value is None and found.formula is None:
         reason = found.reason or Message("unproved.no_formula")
-        is_absent = reason.key in ("r0.no_infected", "r0.none_named", "r0.imported", "periodic.imported")
-        return fails(reason) if is_absent else undecided(reason)
+        return fails(reason) if found.is_absent else undecided(reason)
     if case.is_one_point or case.claim.value.expr.is_number:
         ruling = case.judged(lambda setting: _within(case, setting), lambda model: _outside(case, model))
     else:
@@ -41,7 +41,8 @@ def reproduction_number(case: ClaimContext) -> Ruling:
         if ruling.verdict != "holds" and found.in_parameters is not None:
             ruling = ruling.adding(Message("claim.r0.formula", formula=found.in_parameters))
     # A growing population has a second threshold, for the share of cases, and a paper may mean that one.
-    return ruling.adding(*(n for n in found.notices if n.key == "r0.growing" and ruling.verdict == "fails"))
+    rate = found.disease_free.growth if found.disease_free and ruling.verdict == "fails" else None
+    return ruling if rate is None else ruling.adding(Message("r0.growing", rate=rate))
 
 
 def _claimed(case: ClaimContext, model: Model) -> Expr:
@@ -49,7 +50,7 @@ def _claimed(case: ClaimContext, model: Model) -> Expr:
     expr, healthy = case.claim.value.expr, r0_of(model).disease_free
     parts = [case.written(part, model) for part in (expr.args if isinstance(expr, Max) else [expr])]
     if healthy is not None and any(part.has(*model.states) for part in parts):
-        require(healthy.is_exact and opening(model).is_autonomous, Message("unproved.no_formula"))
+        require(healthy.is_exact and dynamics_of(model).steady().has_equilibria, Message("unproved.no_formula"))
         parts = [part.xreplace(healthy.state).xreplace(healthy.levels) for part in parts]
     return Max(*parts, evaluate=False) if len(parts) > 1 else parts[0]
 
@@ -87,7 +88,7 @@ def _alike(case: ClaimContext, setting: Setting) -> Ruling:
     if any(all(_is_same(region, *pair) for pair in pairs) for pairs in pairings):
         return holds(Message("claim.r0.same"))
     if _is_one_sided(region, ours):  # then any multiple of it would pass
-        region = under(model, [c for c in setting.conditions if c.rel_op == "=="], case.patience).region
+        region = under(model, [c for c in setting.conditions if c.rel_op == "=="], case.effort).region
         require(not _is_one_sided(region, ours), Message("unproved.equivalent"))
     radicands = (power.base for power in theirs.atoms(Pow) if not power.exp.is_Integer)
     require(all(map(region.holds, radicands)), Message("unproved.equivalent"))

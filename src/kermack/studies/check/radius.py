@@ -11,14 +11,15 @@ from kermack.algebra.balls import BallEvaluator, Inconclusive, ball_sign, consta
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative
 from kermack.algebra.perron import ball_matrix, identity, perron_bounds
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.model.message import Evidence
 from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.theory.context import per_model
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.reproduction.autonomous import linearisation
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.reproduction.subsystem import subsystem
 
 _STEPS = (128, 1024, 8192, 65536)
@@ -37,7 +38,7 @@ def compared(model: Model, level: Expr) -> int | None:
     f, v = matrices
     with precision(128):
         try:
-            if not steady.is_autonomous:
+            if not dynamics_of(steady).has_equilibria:
                 return _growth(f / level - v, steady.evaluate(schedule(steady).formula))
             at = BallEvaluator({})
             is_regular = _least_pivot(ball_matrix(at, v).tolist()) == 1
@@ -57,7 +58,7 @@ def _matrices(model: Model) -> tuple[ImmutableMatrix, ImmutableMatrix] | None:
     if healthy is None or steady.pulses:
         return None
     state = {x: value.xreplace(healthy.levels).xreplace(model.values) for x, value in healthy.state.items()}
-    if not healthy.is_exact or not steady.is_autonomous:
+    if not healthy.is_exact or not dynamics_of(steady).has_equilibria:
         system = subsystem(steady)
         state = {
             x: Rational(Fraction(value).limit_denominator(10**6))
@@ -70,13 +71,13 @@ def _matrices(model: Model) -> tuple[ImmutableMatrix, ImmutableMatrix] | None:
     signed = {*f, *(-entry for (i, j), entry in v.todok().items() if i != j)}
     if not all(entry >= 0 if entry.is_Rational else Region().holds(entry) for entry in signed):
         return None
-    return (f, v) if steady.is_autonomous or all(map(Region().is_analytic, (*f, *v))) else None
+    return (f, v) if dynamics_of(steady).has_equilibria or all(map(Region().is_analytic, (*f, *v))) else None
 
 
 def _least_pivot(rows: list[list[arb]]) -> int:
     """The spectral radius of F V^-1 is below c exactly if elimination meets only positive pivots in c V - F."""
     while rows:
-        check()
+        spend(100)
         head, *rest = rows
         if (sign := ball_sign(head[0])) <= 0:
             return sign
@@ -91,7 +92,7 @@ def _growth(matrix: ImmutableMatrix, period: Expr) -> int | None:
     for count in _STEPS:
         h, whole = BallEvaluator({})(period / count), identity(matrix.rows)
         for k in range(count):
-            check()
+            spend(300)
             whole = _step((matrix, first, second), h * k, h) * whole
         low, high = perron_bounds(whole)
         if low > 1 or high < 1:

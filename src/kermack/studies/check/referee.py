@@ -9,21 +9,20 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from kermack.algebra.work import OverBudget, remaining
-from kermack.algebra.work import budget as time_limit
+from kermack.algebra import limits, work
+from kermack.algebra.limits import Allowance
+from kermack.algebra.work import OverBudget, omissions, omit, remaining, share
 from kermack.formats.claims import Claim, load_claims, parse_claims
 from kermack.model.changes import with_switches_settled, with_values
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model, require_model
-from kermack.model.presentation import Presentable
 from kermack.studies.check import attraction, backward, functions, invariants, r0_claims, states
-from kermack.studies.check.verdict import ClaimContext, Ruling, undecided
-from kermack.theory.proofs.settings import patience_for
+from kermack.studies.check.verdict import CUT_SHORT, ClaimContext, Ruling, undecided
+from kermack.studies.result import Result, study
+from kermack.theory.proofs.settings import effort_for
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.reproduction.r0 import r0_of
-
-SECONDS = 15.0
 
 _JUDGES: dict[str, Callable[[ClaimContext], Ruling]] = {
     "r0": r0_claims.reproduction_number,
@@ -57,7 +56,7 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Presentable):
+class Check(Result):
     """The verdicts on some claims, in the order of their lines."""
 
     model: Model
@@ -71,6 +70,7 @@ class Check(Presentable):
         return tuple(claim for claim in self.claims if claim.verdict == "fails")
 
 
+@study("claims", "r0_formula", "periodic_formulas", "disease_free", "equilibria", "exact_stability")
 def check(
     model: Model,
     claims: str | os.PathLike[str] | Sequence[str],
@@ -90,19 +90,24 @@ def check(
     if budget is not None and not 0 < budget < math.inf:
         raise KermackError(f"The budget must be a positive number of seconds, not {budget:g}.")
     read = _read(model, claims)
-    seconds, rulings = budget or max(SECONDS, len(read)), {}
-    with contextlib.suppress(KermackError):
-        r0_of(model)  # it is remembered, so it must not be cut short by one claim's share of the time
-    with time_limit(seconds):
+    seconds, rulings = budget or max(limits.PROOFS.seconds, len(read)), {}
+    with contextlib.suppress(KermackError), omissions() as omitted:
+        r0_of(model)  # every claim may need it, so no one claim pays for it
+    with omissions() as later, work.budget(Allowance(seconds)):
         pending = list(read)
-        for ahead in (2, 0):  # those that ran out of time share what the others left
+        for ahead in (2, 0):  # those that were cut short share what the others left
             for k, claim in enumerate(pending):
-                rulings[claim] = _ruling(model, claim, remaining() * (1 + ahead) / (len(pending) - k + ahead), seconds)
+                rulings[claim] = _ruling(model, claim, share((1 + ahead) / (len(pending) - k + ahead)), seconds)
                 if progress:
                     progress(len(rulings), len(read))
-            pending = [claim for claim in read if Message("unproved.budget") in rulings[claim].reasons]
+            pending = [claim for claim in read if rulings[claim].is_cut_short]
             if remaining() < seconds / 3:
                 break
+    if pending:
+        omit("claims", f"--budget {4 * seconds:g}")
+    if any(ruling.verdict == "undecided" for ruling in rulings.values()):
+        for omission in omitted | later:
+            omit(*omission)
     return Check(model, tuple(Verdict(c.line, c.text, r.verdict, r.evidence, c.error, r) for c, r in rulings.items()))
 
 
@@ -114,17 +119,17 @@ def _read(model: Model, claims: str | os.PathLike[str] | Sequence[str]) -> tuple
     return parse_claims(claims if isinstance(claims, str) else "\n".join(claims), model)
 
 
-def _ruling(model: Model, claim: Claim, share: float, seconds: float) -> Ruling:
+def _ruling(model: Model, claim: Claim, allowance: Allowance, seconds: float) -> Ruling:
     if claim.error:
         return undecided(Message("claim.unreadable", cause=claim.error.cause))
     try:
-        with time_limit(share):
-            case = ClaimContext(_subject(model, claim), claim, patience_for(seconds))
+        with work.budget(allowance):
+            case = ClaimContext(_subject(model, claim), claim, effort_for(seconds))
             return _with_assumptions(case, _JUDGES[claim.kind](case))
     except Rejected as rejection:
         return undecided(rejection.reason)
     except OverBudget:
-        return undecided(Message("unproved.budget"))
+        return CUT_SHORT
     except KermackError as error:
         return undecided(Message("claim.refused", cause=error.cause))
     except MemoryError:

@@ -9,7 +9,7 @@ from sympy import Add, Expr, Rational, S, Symbol
 
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.inequalities import Region
-from kermack.algebra.work import attempt, remaining
+from kermack.algebra.work import attempt, share
 from kermack.model.evaluation import float_value
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -19,6 +19,7 @@ from kermack.studies.check.attraction import endemic_goal, proved
 from kermack.studies.check.enclosures import Enclosure, enclosure
 from kermack.studies.check.linearised import State
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import of_kind, proved_if, shown
@@ -36,14 +37,14 @@ Gaps = list[tuple[Expr, Expr]]  # functions of the state, each with how far from
 
 
 def equilibrium(case: ClaimContext) -> Ruling:
-    if not case.model.is_autonomous:
+    if not dynamics_of(case.model).has_equilibria:
         return orbit_claims.judged(case)
     _require_no_counters(case)
     return case.judged(lambda setting: _exists(case, setting), lambda model: _absent(case, model), is_quick=True)
 
 
 def stability(case: ClaimContext) -> Ruling:
-    if not case.model.is_autonomous:
+    if not dynamics_of(case.model).has_equilibria:
         return orbit_claims.judged(case)
     _require_no_counters(case)
     return case.judged(lambda s: _as_claimed(case, s), lambda model: _absent(case, model) or _otherwise(case, model))
@@ -184,10 +185,10 @@ def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:
         if any(e.equilibrium.stability.verdict == "non-hyperbolic" for e, _ in found):
             reason = Message("unproved.hyperbolic")
     known = on_level_set(case.model, setting)
-    states = attempt(remaining() / 3, lambda: [s for s in _in_symbols(case, known) if linearised.is_feasible(known, s)])
+    states = attempt(share(1 / 3), lambda: [s for s in _in_symbols(case, known) if linearised.is_feasible(known, s)])
     for state in states or () if wanted or len(states or ()) == 1 else ():
         with contextlib.suppress(Rejected):
-            if ruling := attempt(remaining() / 3, lambda: _by_linear_terms(case, known, state, wanted)):  # noqa: B023
+            if ruling := attempt(share(1 / 3), lambda: _by_linear_terms(case, known, state, wanted)):  # noqa: B023
                 return ruling
     with contextlib.suppress(Rejected):
         if wanted and (ruling := _by_attraction(case, known, states or [])):

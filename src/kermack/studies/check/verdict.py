@@ -12,7 +12,7 @@ from sympy import Expr, Float, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra.inequalities import Fact
-from kermack.algebra.work import OverBudget, attempt, budget, check, remaining
+from kermack.algebra.work import OverBudget, attempt, budget, check, share, spend
 from kermack.formats.claims import Claim, r0_symbol
 from kermack.model.changes import with_values
 from kermack.model.errors import KermackError
@@ -41,6 +41,7 @@ class Ruling:
     proofs: tuple[Proof, ...] = field(default=(), repr=False)
     workings: tuple[tuple[Any, ...], ...] = field(default=(), repr=False)  # rows of a displayed formula
     witness: Mapping[Symbol, Expr] = field(default_factory=dict)
+    is_cut_short: bool = False  # undecided because its share of the budget ran out
 
     def adding(self, *reasons: Message) -> Ruling:
         return replace(self, reasons=(*self.reasons, *reasons))
@@ -58,13 +59,16 @@ def undecided(reason: Message) -> Ruling:
     return Ruling("undecided", (reason,), Evidence.UNDECIDED)
 
 
+CUT_SHORT = replace(undecided(Message("unproved.budget")), is_cut_short=True)
+
+
 @dataclass(frozen=True, eq=False)
 class ClaimContext:
     """One claim about one model."""
 
     model: Model
     claim: Claim
-    patience: float
+    effort: float
 
     @cached_property
     def r0(self) -> Symbol:
@@ -74,14 +78,14 @@ class ClaimContext:
     def setting(self) -> Setting:
         """The values that the claim is about, or more: without a formula for R0, conditions on it are left out."""
         if not self.claim.is_general:
-            return at_values(self.model, self.patience)
+            return at_values(self.model, self.effort)
         try:
-            return under(self.model, self.claim.conditions, self.patience, with_r0=self._states_r0)
+            return under(self.model, self.claim.conditions, self.effort, with_r0=self._states_r0)
         except Rejected:
             return self._without_r0()
 
     def _without_r0(self) -> Setting:
-        return under(self.model, [c for c in self.claim.conditions if not c.has(self.r0)], self.patience)
+        return under(self.model, [c for c in self.claim.conditions if not c.has(self.r0)], self.effort)
 
     @property
     def _states_r0(self) -> bool:
@@ -132,17 +136,17 @@ class ClaimContext:
         first = list(islice(instances := self.instances(), _FIRST_WITNESSES))
         if not first:  # a claim about no values at all would hold for no good reason
             return undecided(Message("claim.no_values_found"))
-        if not is_quick and (found := attempt(remaining() / 3, lambda: self.refuted(iter(first), refute))):
+        if not is_quick and (found := attempt(share(1 / 3), lambda: self.refuted(iter(first), refute))):
             return found
         try:
-            with budget(remaining() * (0.7 if len(first) > 1 or is_quick else 1)):
+            with budget(share(0.7 if len(first) > 1 or is_quick else 1)):
                 return self._proved(prove, self._trusted_setting())
         except Rejected as rejection:
-            reason = rejection.reason
+            unproved = undecided(rejection.reason)
         except OverBudget:
-            reason = Message("unproved.budget")
+            unproved = CUT_SHORT
         others = (model for group in (first * is_quick, instances) for model in group)
-        return attempt(remaining(), lambda: self.refuted(others, refute)) or undecided(reason)
+        return attempt(share(1), lambda: self.refuted(others, refute)) or unproved
 
     def _proved(self, prove: Callable[[Setting], Ruling], setting: Setting) -> Ruling:
         """At the closed end of a range a compartment may be cut off, and then that end needs a proof of its own."""
@@ -158,10 +162,10 @@ class ClaimContext:
 
     def refuted(self, instances: Iterator[Model], refute: Callable[[Model], Ruling | None]) -> Ruling | None:
         for instance in instances:
-            check()
+            spend(3000)
             try:
                 if (found := refute(instance)) and self.meets_conditions(instance):
-                    check()  # work that ran out of time may have left things out
+                    check()  # work that reached a limit may have left things out
                     return found if found.witness else self.placed(found, instance)
             except (Rejected, KermackError):
                 continue

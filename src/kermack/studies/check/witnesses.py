@@ -12,7 +12,7 @@ from sympy import Expr, Rational, Symbol
 
 from kermack.algebra.balls import BallEvaluator, Inconclusive, precision
 from kermack.algebra.inequalities import Region
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
 from kermack.theory.context import domain_of
@@ -36,7 +36,7 @@ def parameter_points(model: Model, region: Region) -> Iterator[Point]:
     ends = ({**own, p: end} for p in varied for end in _closed_ends(region, p))
     shaken = (_shaken(region, own, varied, random, min(3.0, 0.3 + k / 12)) for k in count())
     for k, base in enumerate(islice(chain([own], ends, shaken), _MOST_BASES if varied else 1)):
-        check()
+        spend(500)
         bounded = [p for p in varied if any(fact.expr.has(p) for fact in region.facts)]
         chosen = bounded if k == 0 else bounded[k % len(bounded) :][:1] if bounded else []
         for point in chain([base], *(_at_edges(region, base, p) for p in chosen)):
@@ -56,7 +56,7 @@ def between_zeros(model: Model, region: Region, base: Point, first: Expr, second
     for p in _varied(model, region):
         values = np.sort(_moved(region, p, own[p], _STEPS))
         for _ in range(3):
-            check()
+            spend(500)
             with np.errstate(all="ignore"):
                 a, b = (function({**own, p: values}) + 0 * values for function in functions)
                 apart, crossings = values[(a * b < 0) & (abs(a - b) > 1e-9)], np.flatnonzero(a[1:] * a[:-1] < 0)

@@ -9,22 +9,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import Add
 
-from kermack.engine import Status, compile_model
+from kermack.engine import Status
 from kermack.model.changes import Vary, named_ranges
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model, require_model
-from kermack.model.presentation import Presentable
 from kermack.studies.compare.fate import Fate, fate, infected_of, last_event, settling_time
 from kermack.studies.compare.ranking import Ranking, distinct, ranking
+from kermack.studies.result import Result, study
 from kermack.studies.simulate.simulation import require_horizon
 from kermack.studies.threshold.critical_values import range_notices
-from kermack.studies.threshold.search_ranges import in_time
+from kermack.studies.threshold.search_ranges import limited_search
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.time_scales import horizon, round_up
-from kermack.theory.dynamics.trajectories import with_integrals
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.introduction import first_state
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
 MAX_STRATEGIES = 12
@@ -46,7 +46,7 @@ class Strategy:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Presentable):
+class Comparison(Result):
     strategies: tuple[Strategy, ...]
     until: float
     tolerance: float
@@ -62,6 +62,7 @@ class Comparison(Presentable):
         return tuple(distinct(crossing.value for crossing in self.ranking.crossings)) if self.ranking else ()
 
 
+@study("r0_formula", "periodic_formulas")
 def compare(
     models: Sequence[Model] | Mapping[str, Model],
     vary: Vary | None = None,
@@ -84,7 +85,7 @@ def compare(
         require_horizon(until)
     for model in named.values():
         model.require_values("A comparison")
-    with in_time():
+    with limited_search():
         ranked = next((ranking(named, str(name).strip(), ends) for name, ends in ranges.items()), None)
     endings = {name: fate(model) for name, model in named.items()}
     strategies = [
@@ -135,7 +136,7 @@ def _with_burden(strategy: Strategy, until: float) -> Strategy:
     if not infected:
         return strategy
     found = infection(model) if set(infection(model).compartments) == set(infected) else infection(opening(model))
-    system = compile_model(with_integrals(model, [Add(*map(found.new_rate, infected))]), [Add(*infected)])
+    system = dynamics_of(model).compiled([Add(*infected)], [Add(*map(found.new_rate, infected))])
     run = system.run(system.values, np.append(first_state(model), 0), 0, [until])
     if run.failure is not None and run.failure.status in (Status.BLOW_UP, Status.UNDEFINED, Status.SLIDING):
         return strategy

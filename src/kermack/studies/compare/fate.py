@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Symbol
 
-from kermack.engine import Run, Status, compile_model
+from kermack.engine import Run, Status
 from kermack.model.evaluation import Array, Mask
 from kermack.model.model import Model
 from kermack.theory.context import domain_of, field_of, positions
 from kermack.theory.dynamics.floquet import active
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.long_run import long_run
 from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
 from kermack.theory.dynamics.phases import frozen_at, phases
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.reproduction.introduction import first_state
-from kermack.theory.reproduction.r0 import opening
 from kermack.theory.structure.infected import infection
 
 Outcome = Literal[
@@ -57,7 +57,7 @@ def last_event(model: Model) -> float:
 
 def fate(model: Model) -> Fate:
     """A pulse that cannot be carried out raises a KermackError."""
-    lasting, time, state = phases(model)[-1].model, 0.0, first_state(model)
+    lasting, time, state = dynamics_of(model).lasting.model, 0.0, first_state(model)
     if lasting is not model and (time := last_event(model)) > 0:
         run = _run(model, state, 0, [time], True)
         if run.failure is not None:
@@ -76,7 +76,7 @@ def fate(model: Model) -> Fate:
 
 
 def _run(model: Model, state: Array, begin: float, times: ArrayLike, fire_at_start: bool) -> Run:
-    system = compile_model(model)
+    system = dynamics_of(model).compiled()
     run = system.run(system.values, state, begin, times, fire_at_start=fire_at_start)
     if run.failure is not None and run.failure.status in (Status.NEGATIVE_PULSE, Status.BAD_PERIOD):
         raise run.failure.error
@@ -152,7 +152,7 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
     if found.state is None or found.outcome not in ("equilibrium", "orbit"):
         return None
     kept, limit, end = active(model), _limit(model, found), found.time
-    period, most = schedule(phases(model)[-1].model).period or math.inf, _MOST_NUMBERS // len(model.states)
+    period, most = schedule(dynamics_of(model).lasting.model).period or math.inf, _MOST_NUMBERS // len(model.states)
     for _ in range(6):
         even = _scattered(0, end, int(np.clip(48 * end / period, 4000, most)))
         times = np.unique(np.concatenate([[0], end * np.geomspace(1e-7, 1, 4000), even]))
@@ -180,6 +180,8 @@ def _limit(model: Model, found: Fate) -> Callable[[Array], Array]:
 
     def course(times: Array) -> Array:
         offsets, order = np.unique((times - found.time) % orbit.period, return_inverse=True)
-        return _run(phases(model)[-1].model, orbit.point, found.time, found.time + offsets, False).states[order]
+        return _run(dynamics_of(model).lasting.model, orbit.point, found.time, found.time + offsets, False).states[
+            order
+        ]
 
     return course

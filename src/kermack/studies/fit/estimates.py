@@ -11,6 +11,7 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
+from kermack.studies.result import Result
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Series(Presentable):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Presentable):
+class Fit(Result):
     """A model fitted to data. `model` has the new values, and goes into any other analysis."""
 
     model: Model

@@ -6,13 +6,13 @@ import contextlib
 import datetime
 import os
 from collections.abc import Iterable, Mapping
-from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Expr, Symbol
 
-from kermack.algebra.work import budget
+from kermack.algebra import limits
+from kermack.algebra.work import OverBudget, budget
 from kermack.formats.loading import locate
 from kermack.formats.tables import read_table, table_of
 from kermack.formats.tables.times import read_times
@@ -27,16 +27,18 @@ from kermack.studies.fit.likelihoods import likelihood_named
 from kermack.studies.fit.log_r0 import logarithm_of_r0
 from kermack.studies.fit.measurements import checked_interval
 from kermack.studies.fit.objective import Optimum
-from kermack.studies.fit.optimisation import SECONDS, polished, search
+from kermack.studies.fit.optimisation import polished, search
 from kermack.studies.fit.problem import FitProblem, matching_columns, posed
 from kermack.studies.fit.profile import BetterFit
 from kermack.studies.fit.unknowns import Free
+from kermack.studies.result import study
 from kermack.theory.context import Progress
 
 MAX_STARTS = 1_000
 _RESTARTS = 10
 
 
+@study("fit")
 def fit(
     model: Model,
     data: str | os.PathLike[str] | Mapping[str, Iterable[Any]],
@@ -128,11 +130,11 @@ class _Estimated(NamedTuple):
 def _estimated(problem: FitProblem, optima: list[Optimum], level: float | None, advance: Progress) -> _Estimated:
     """The intervals, begun again whenever a profile finds a better fit."""
     for attempt in range(_RESTARTS + 1):
-        intervals = Intervals(problem.objective, optima, level if attempt < _RESTARTS else None)
+        intervals = Intervals(problem.objective, optima, level if attempt < _RESTARTS else None, 1 / (1 + attempt) ** 2)
         try:
             return _profiled(problem, intervals, attempt, advance)
         except BetterFit as better:
-            with contextlib.suppress(CancelledError), budget(SECONDS / _RESTARTS):
+            with contextlib.suppress(OverBudget), budget(limits.FIT.times(1 / _RESTARTS)):
                 optima = [better.optimum, *optima]
                 optima[0] = polished(problem.objective, better.optimum)
     raise AssertionError("the last attempt profiles nothing")
@@ -141,11 +143,10 @@ def _estimated(problem: FitProblem, optima: list[Optimum], level: float | None, 
 def _profiled(problem: FitProblem, intervals: Intervals, attempt: int, advance: Progress) -> _Estimated:
     estimates: list[Estimate] = []
     logarithm, notices = logarithm_of_r0(problem, intervals.best.point)
-    with budget(SECONDS / (1 + attempt) ** 2):
-        for index in range(count := len(intervals.unknowns)):
-            estimates.append(intervals.of_unknown(index))
-            advance(len(estimates), count + 1)
-        r0 = intervals.of_logarithm(Symbol("R0"), logarithm) if logarithm else None
+    for index in range(count := len(intervals.unknowns)):
+        estimates.append(intervals.of_unknown(index))
+        advance(len(estimates), count + 1)
+    r0 = intervals.of_logarithm(Symbol("R0"), logarithm) if logarithm else None
     combinations = dict(intervals.combinations())
     confounded = intervals.confounded(estimates)
     intervals.warn_of_rivals(estimates)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 
 import numpy as np
 from sympy import Expr, Symbol
 
+from kermack.algebra import limits
+from kermack.algebra.work import attempt, spent
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.studies.fit.estimates import Estimate
@@ -22,7 +23,8 @@ _TIED = 0.98  # a correlation
 class Intervals:
     """`level` None asks for the estimates alone."""
 
-    def __init__(self, objective: Objective, optima: list[Optimum], level: float | None) -> None:
+    def __init__(self, objective: Objective, optima: list[Optimum], level: float | None, part: float) -> None:
+        """All the profiles together may take this `part` of a fit's allowance."""
         self.objective, self.best, self.level = objective, optima[0], level
         self.coordinates = objective.coordinates
         self.unknowns = self.coordinates.unknowns
@@ -34,14 +36,13 @@ class Intervals:
         self.profile = Profile(objective, self.best, self.rivals, self.allowance)
         self.warnings: list[Message] = []
         self.unfinished: list[Expr] = []
+        self._end = spent() + part * limits.FIT.seconds
 
     def _ends(self, name: Expr, quantity: Quantity, logarithmic: bool = True) -> tuple[float, float]:
         if self.level is None:
             return math.nan, math.nan
-        try:
-            ends = self.profile.interval(quantity, logarithmic)
-        except CancelledError:
-            ends = math.nan, math.nan
+        left = limits.FIT._replace(seconds=self._end - spent())
+        ends = attempt(left, lambda: self.profile.interval(quantity, logarithmic)) or (math.nan, math.nan)
         if math.isnan(ends[0]) or math.isnan(ends[1]):
             self.unfinished.append(name)
         return ends

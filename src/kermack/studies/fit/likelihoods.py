@@ -13,6 +13,7 @@ import numpy as np
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.names import suggestion
+from kermack.numerics.brackets import bracketed_zero
 
 _FLOOR = 1e-6  # the least mean count: one case where none can be must not cost infinitely much
 MAX_DISPERSION = 1e6  # beyond which a negative binomial is a Poisson
@@ -137,7 +138,6 @@ class NegativeBinomial(Poisson):
         return squares
 
     def spread(self, mean: Array, fitted: int) -> float:
-        from scipy.optimize import brentq
         from scipy.special import digamma
 
         y, mean = self.observed, _floored(mean)
@@ -151,7 +151,7 @@ class NegativeBinomial(Poisson):
         low, high = math.log(1e-3), math.log(MAX_DISPERSION)
         if not score(high) < 0:
             return MAX_DISPERSION
-        return math.exp(brentq(score, low, high, xtol=1e-7) if score(low) > 0 else low)
+        return math.exp(bracketed_zero(score, low, high, 1e-7) if score(low) > 0 else low)
 
 
 class Logarithmic(LeastSquares):

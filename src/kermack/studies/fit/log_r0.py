@@ -13,7 +13,8 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.studies.fit.objective import Quantity
 from kermack.studies.fit.problem import FitProblem
-from kermack.theory.reproduction.r0 import opening, r0_function, r0_of
+from kermack.theory.dynamics.kinds import opening
+from kermack.theory.reproduction.r0 import r0_function, r0_of
 
 _STEP = 1e-4  # of a central difference, in the coordinates
 _NOISE = 1e-6  # a slope this small is the error of an R0 that was found numerically

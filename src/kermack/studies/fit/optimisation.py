@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import math
-from concurrent.futures import CancelledError
 
 import numpy as np
 
-from kermack.algebra.work import budget
+from kermack.algebra import limits
+from kermack.algebra.work import OverBudget, budget
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -19,7 +19,6 @@ from kermack.studies.fit.pace import ORDINARY
 from kermack.studies.fit.unknowns import Coordinates
 from kermack.theory.context import Progress
 
-SECONDS = 60.0  # of processor time for the search, and again for the intervals
 _SCREENED_PER_START = 32
 _TIE = 1e-3  # in -2 log L; of fits that are as good, the nearest to the model's own values is taken
 _APART = 0.5  # the least distance between two starts
@@ -29,11 +28,11 @@ _DECADES = np.arange(-10, 4.1, 0.5) * math.log(10)
 def search(
     objective: Objective, starts: int | None, seed: int, advance: Progress
 ) -> tuple[list[Optimum], list[Message]]:
-    """The distinct optima that the starts lead to, the best first, and a warning if time ran out."""
+    """The distinct optima that the starts lead to, the best first, and a warning if the budget ran out."""
     found: list[Optimum] = []
     warnings = []
     try:
-        with budget(SECONDS):
+        with budget(limits.FIT):
             points = starting_points(objective, starts, seed)
             for done, point in enumerate(points, 1):
                 if optimum := objective.minimise(point, tolerance=1e-6, steps=100):
@@ -43,7 +42,7 @@ def search(
                 tied = [optimum for optimum in found if optimum.deviance < found[0].deviance + _TIE]
                 nearest = min(tied, key=lambda optimum: abs(optimum.point - objective.coordinates.guess).sum())
                 found.insert(0, polished(objective, nearest))
-    except CancelledError:
+    except OverBudget:
         warnings.append(Message("fit.cut_short", count=len(found)))
     if not found:
         raise _failure(objective, bool(warnings))
@@ -71,11 +70,11 @@ def polished(objective: Objective, best: Optimum) -> Optimum:
     return nearer if nearer and nearer.deviance < best.deviance + _TIE else best
 
 
-def _failure(objective: Objective, out_of_time: bool) -> KermackError:
-    if out_of_time:
-        hint = "Start from better values with --set, narrow the ranges in --free, or check --start."
-        return KermackError(f"No fit was found within the limit of {SECONDS:g} s.", hint=hint)
-    with contextlib.suppress(CancelledError), budget(SECONDS / 10):
+def _failure(objective: Objective, is_cut_short: bool) -> KermackError:
+    if is_cut_short:
+        hint = "Start from better values with --set, narrow the ranges in --free, check --start, or add --patience 10."
+        return KermackError("No fit was found within the limit on work.", hint=hint)
+    with contextlib.suppress(OverBudget), budget(limits.FIT.times(1 / 10)):
         if failure := objective.predictor.failure(objective.coordinates.guess):
             return failure.error
     hint = "Check for 0/0 and log(0), and for initial values that are negative."
@@ -89,7 +88,7 @@ def starting_points(objective: Objective, count: int | None, seed: int) -> list[
     blind = np.array([not unknown.valued and count > 1 for unknown in coordinates.unknowns]) & coordinates.logarithmic
     pace.centre_on(np.where(blind, coordinates.lower, guess))
     if count > 1:
-        with contextlib.suppress(CancelledError), budget(SECONDS / 3):
+        with contextlib.suppress(OverBudget), budget(limits.FIT.times(1 / 3)):
             random = np.random.default_rng(seed)
             sample = np.vstack([guess, _sample(coordinates, _SCREENED_PER_START * count, random), _scans(coordinates)])
             return _screened(objective, sample, count)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
@@ -16,6 +15,7 @@ from kermack.model.model import Model
 from kermack.studies.fit.measurements import Measurements
 from kermack.studies.fit.pace import Pace
 from kermack.studies.fit.unknowns import Coordinates
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.variational import NotDifferentiable, variational
 
 RTOL = 1e-9
@@ -49,12 +49,10 @@ def _compiled(model: Model, names: tuple[Symbol, ...], exprs: tuple[Expr, ...]) 
 
 
 class Predictor:
-    def __init__(
-        self, model: Model, coordinates: Coordinates, columns: Sequence[Measurements], cancel: threading.Event
-    ) -> None:
-        self.model, self.coordinates, self.cancel = model, coordinates, cancel
+    def __init__(self, model: Model, coordinates: Coordinates, columns: Sequence[Measurements]) -> None:
+        self.model, self.coordinates = model, coordinates
         self.schedule = ObservationTimes(columns)
-        self.system = compile_model(model)
+        self.system = dynamics_of(model).compiled()
         self._symbols = [unknown.symbol for unknown in coordinates.unknowns]
         self._free = [[p.symbol for p in model.parameters].index(symbol) for symbol in self._symbols]
         self._exprs = [column.observation.expr for column in columns]
@@ -71,7 +69,7 @@ class Predictor:
 
     def failure(self, point: Array) -> Failure | None:
         values = self.values(point)
-        return self.system.run(values, self.system.initial(values), 0, self.schedule.grid, cancel=self.cancel).failure
+        return self.system.run(values, self.system.initial(values), 0, self.schedule.grid).failure
 
     def means(self, points: Array, rtol: float = RTOL, schedule: ObservationTimes | None = None) -> Array:
         """The predictions at each of many points, run as a batch. A run that fails gives NaN."""
@@ -82,7 +80,7 @@ class Predictor:
 
     def _means(self, values: Array, rtol: float, when: ObservationTimes) -> Array:
         starts = self.system.initial(values)
-        run = self.system.run_batch(values, starts, 0, when.grid, rtol=rtol, cancel=self.cancel).states
+        run = self.system.run_batch(values, starts, 0, when.grid, rtol=rtol).states
         states = run[:, when.ends]
         states[..., self._counters] -= run[..., self._counters][:, when.begins]
         means = self._observe(when.times, states, values[:, None])[:, when.rows, when.column]
@@ -112,7 +110,7 @@ class Predictor:
         start = system.initial(values)
         if not self._possible(start[: len(self._floors)]):
             return np.full(len(when.times), np.nan), np.full((len(when.times), len(point)), np.nan)
-        run = system.run(values, start, 0, when.grid, rtol=RTOL, cancel=self.cancel).states
+        run = system.run(values, start, 0, when.grid, rtol=RTOL).states
         states = run[when.ends]
         if counters:
             states[:, counters] -= run[:, counters][when.begins]

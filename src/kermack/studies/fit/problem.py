@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from kermack.algebra.work import remaining
 from kermack.formats.tables import DataTable
 from kermack.formats.tables.times import Times
 from kermack.model.errors import KermackError, Place
@@ -23,13 +21,6 @@ from kermack.studies.fit.unknowns import Coordinates, Free, freed
 
 MAX_EQUATIONS = 20_000  # of the model with its sensitivities
 _FAR = 20  # spans of the data between time 0 and their first row
-
-
-class _Deadline(threading.Event):
-    """Stops the engine when the enclosing budget is spent."""
-
-    def is_set(self) -> bool:
-        return remaining() < 0
 
 
 @dataclass(frozen=True)
@@ -76,5 +67,5 @@ def posed(
     first, last = float(np.nanmin(times.values)), float(np.nanmax(times.values))
     if first > _FAR * (last - first) > 0:
         notices.append(Message("fit.late", first=first))
-    predictor = Predictor(counted, Coordinates(unknowns), columns, _Deadline())
+    predictor = Predictor(counted, Coordinates(unknowns), columns)
     return FitProblem(model, columns, Objective(predictor, likelihood(values)), notices)

@@ -8,11 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 from sympy import Symbol
 
-from kermack.engine import compile_function, compile_model
+from kermack.engine import compile_function
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.sensitivity.indices import Elasticities, EndemicElasticities
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import phases
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.structure.totals import conservation, level_set
@@ -21,7 +22,7 @@ from kermack.theory.structure.totals import conservation, level_set
 def endemic_elasticities(model: Model, varied: Mapping[str, Symbol]) -> tuple[list[EndemicElasticities], list[Message]]:
     """For the stable endemic states, or for the others if none is stable. Rates that switch are taken as they end."""
     last = phases(model)[-1]
-    if not last.model.is_autonomous or model.triggers:
+    if not dynamics_of(model).lasting.has_equilibria or model.triggers:
         return [], [Message("sensitivity.not_autonomous")]
     listed = equilibria(last.model)
     endemic = [e for e in listed.found if e.kind == "endemic"]
@@ -54,7 +55,7 @@ def _of(model: Model, equilibrium: Equilibrium, varied: Mapping[str, Symbol]) ->
 
 def _moves(model: Model, point: Array) -> Array:
     """p dx/dp, by compartment and parameter. NaN for a parameter whose change would break a conserved total."""
-    system, found = compile_model(model), conservation(model)
+    system, found = dynamics_of(model).compiled(), conservation(model)
     values, position = system.values, {x: i for i, x in enumerate(model.states)}
     kept = [position[x] for x in found.states]
     active = [i for x, i in position.items() if x not in found.counters]

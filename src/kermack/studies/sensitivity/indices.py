@@ -10,7 +10,7 @@ from sympy import Expr
 
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.presentation import Presentable
+from kermack.studies.result import Result
 
 CONFIDENCE = 0.95
 
@@ -59,7 +59,7 @@ class SobolIndices:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Presentable):
+class Sensitivity(Result):
     """`elasticities`, `prcc` and `sobol` are keyed by measure. Where one is missing, a notice says why."""
 
     model: Model

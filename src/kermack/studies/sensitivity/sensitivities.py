@@ -15,11 +15,12 @@ from kermack.algebra.interrupts import interruptibly
 from kermack.model.changes import Vary, named_ranges
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
 from kermack.model.model import Model, require_model
 from kermack.model.names import suggestion
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import SPREAD, freed, range_for
+from kermack.studies.result import study
 from kermack.studies.sensitivity import differences
 from kermack.studies.sensitivity.indices import (
     Correlations,
@@ -42,6 +43,7 @@ METHODS = ("local", "prcc", "sobol")
 MAX_NAMES = 2_000
 
 
+@study("elasticity_formulas", "equilibria")
 def sensitivity(
     model: Model,
     vary: Vary | None = None,
@@ -172,7 +174,7 @@ class _Study:
         return list(zip(self.measures, self.workforce.run(plan, design, self.progress).measures, strict=True))
 
     def _note(self, key: str, measure: Measure, **values: Any) -> None:
-        if (notice := Message(f"sensitivity.{key}", measure=measure.label, **values)) not in self.notices:
+        if (notice := Caution(f"sensitivity.{key}", measure=measure.label, **values)) not in self.notices:
             self.notices.append(notice)
 
     def local(self) -> tuple[dict[str, Elasticities], list[EndemicElasticities]]:
@@ -180,7 +182,7 @@ class _Study:
         numbers = [measure for measure in self.measures if measure.kind == "R0"]
         found = {measure.label: own for measure in numbers if (own := _of_r0(self.model, symbols))}
         if self.model.unvalued:
-            self.notices.append(Message("sensitivity.no_values", names=list(self.model.unvalued)))
+            self.notices.append(Caution("sensitivity.no_values", names=list(self.model.unvalued)))
             return found, []
         if timed := [measure for measure in self.measures if measure not in numbers]:
             stencil = differences.stencil(list(self.varied.values()))

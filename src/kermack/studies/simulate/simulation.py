@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kermack.engine import RTOL, compile_function, compile_model
+from kermack.engine import RTOL, compile_function
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model, require_model
 from kermack.model.presentation import Presentable
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.trajectories import with_jumps
 
 POINTS = 501
@@ -64,9 +65,10 @@ def simulate(
     require_model(model)
     model.require_values("A simulation")
     time = output_times(until, points, step, len(model.states) + len(model.definitions))
-    system = compile_model(model)
-    jumping = bool(model.pulses or model.triggers)
-    run = system.run(system.values, system.initial(), 0, time, method=method, step=step, rtol=rtol, jumps=jumping)
+    system = dynamics_of(model).compiled()
+    run = system.run(
+        system.values, system.initial(), 0, time, method=method, step=step, rtol=rtol, jumps=bool(model.events)
+    )
     jumps = run.checked().jumps
     definitions = [definition.symbol for definition in model.definitions]
 

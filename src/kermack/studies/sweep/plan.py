@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,14 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
-from kermack.engine import Function, Runs, Status, System, compile_function, compile_model
+from kermack.algebra.work import spent
+from kermack.engine import Function, Runs, Status, System, compile_function
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.model.parts import REAL, TIME, Compartment
+from kermack.model.parts import TIME
 from kermack.studies.sweep.measures import Measure
 from kermack.studies.sweep.sweep_result import NO_R0, NO_VALUE
+from kermack.theory.dynamics.kinds import dynamics_of
 
-_SLICE_SECONDS = 0.2
+_SLICE_SECONDS = 0.2  # of counted work, between looks at whether the sweep is cancelled
 _FROM_RATES = (Status.BLOW_UP, Status.UNDEFINED, Status.TOO_MANY_STEPS)
 
 
@@ -47,9 +47,7 @@ class Plan:
         timed = model.dependents({TIME})
         self.totals = self._expressions("total", "mean")
         self.totals += [expr for expr in self.peaks if expr.free_symbols & timed and expr not in self.totals]
-        tallies = (Compartment(Symbol(f"total {i}"), (expr,), range=REAL) for i, expr in enumerate(self.totals))
-        self.model = replace(model, compartments=(*model.compartments, *tallies))
-        self.plain_model, self.varied = model, tuple(varied)
+        self.model, self.varied = model, tuple(varied)
 
     def _expressions(self, *kinds: str) -> list[Expr]:
         return list(dict.fromkeys(measure.expr for measure in self.measures if measure.kind in kinds))
@@ -59,17 +57,17 @@ class Plan:
 
     @cached_property
     def _system(self) -> System:
-        return compile_model(self.model, self.peaks)
+        return dynamics_of(self.model).compiled(self.peaks, self.totals)
 
     @cached_property
     def _outputs(self) -> Function:
-        return compile_function(self.model, self.outputs)
+        return compile_function(self._system.model, self.outputs)
 
     @cached_property
     def _r0(self) -> Callable[[Array], Array]:
         from kermack.theory.reproduction.r0 import r0_function
 
-        return r0_function(self.plain_model, self.varied)
+        return r0_function(self.model, self.varied)
 
     def _reproduction(self, rows: Array, cancel: threading.Event | None) -> Array:
         """In slices of about `_SLICE_SECONDS`, since a row may cost nanoseconds or a periodic orbit."""
@@ -77,10 +75,10 @@ class Plan:
         while done < len(rows):
             if cancel is not None and cancel.is_set():
                 raise CancelledError
-            part, started = rows[done : done + size], time.perf_counter()
+            part, before = rows[done : done + size], spent()
             numbers[done : done + size] = self._r0(part)
             done += size
-            affordable = int(len(part) * _SLICE_SECONDS / (time.perf_counter() - started + 1e-9))
+            affordable = int(len(part) * _SLICE_SECONDS / (spent() - before + 1e-9))
             self._slice = size = max(1, min(affordable, 4 * size, 2**20))
         return numbers
 
@@ -109,7 +107,7 @@ class Plan:
         timed = [m for m in self.measures if m.kind != "R0"]
         apart = [m for m in timed if m.kind not in ("final", "course") and m.expr in self.totals]
         groups = [[m for m in timed if m not in apart], *([m] for m in apart)]
-        return [Plan(self.plain_model, self.varied, group, self.times, self.rtol) for group in groups]
+        return [Plan(self.model, self.varied, group, self.times, self.rtol) for group in groups]
 
     def _salvage(
         self, rows: Array, failed: NDArray[np.intp], found: dict[Measure, Array], cancel: threading.Event | None

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from kermack.engine import Status
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.model.presentation import Presentable
+from kermack.studies.result import Result
 
 # A run's status is its place in this list. The codes are written to files, so new causes go at the end.
 CAUSES = ("", *(status.name.lower() for status in Status if Status.DONE < status < Status.STIFF), "no_value", "no_r0")
@@ -19,7 +19,7 @@ NO_VALUE, NO_R0 = CAUSES.index("no_value"), CAUSES.index("no_r0")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Presentable):
+class Sweep(Result):
     """On a grid, `varied` holds the axes and each measure has one axis for each. Otherwise all have one entry per run.
 
     A `course` has a further axis, for `time`. What a failed run could not give is NaN.

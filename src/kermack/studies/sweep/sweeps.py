@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kermack.algebra.work import CLOCK
 from kermack.model.changes import Vary, named_ranges
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
@@ -18,6 +19,7 @@ from kermack.model.model import Model, require_model
 from kermack.model.names import suggestion
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import checked_values, freed, range_for
+from kermack.studies.result import study
 from kermack.studies.simulate.simulation import output_times, require_horizon
 from kermack.studies.sweep import designs
 from kermack.studies.sweep.designs import Design
@@ -32,6 +34,7 @@ MAX_THREADS = 1024
 _BLOCK_RUNS, _BLOCK_NUMBERS = 16_384, 1_000_000
 
 
+@study(CLOCK)
 def sweep(
     model: Model,
     vary: Vary,

@@ -11,9 +11,9 @@ from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array, Rows, numpy_function
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.presentation import Presentable
 from kermack.numerics.brackets import sign_changes
 from kermack.numerics.scanning import JUMP
+from kermack.studies.result import Result
 from kermack.studies.threshold.critical_values import range_notices
 from kermack.studies.threshold.equation import equation
 from kermack.studies.threshold.search_ranges import MOST_CYCLES, R0Function, SearchRange
@@ -26,7 +26,7 @@ _REACH = 4  # times its value, for a parameter whose range has no end
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Boundary(Presentable):
+class Boundary(Result):
     """Each of `curves` has a row for each of its points, on which R0 = 1, and a column for each parameter.
 
     `formula` gives the parameter `solved_for` on all of them. `numbers` is R0 on the grid of the two `axes`.

@@ -8,24 +8,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import Expr, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.presentation import Presentable
 from kermack.numerics.scanning import NOISE, Scan, SignInterval, scan
+from kermack.studies.result import Result
 from kermack.studies.threshold.equation import Equation, equation
 from kermack.studies.threshold.impact import Impact, impact
 from kermack.studies.threshold.search_ranges import MOST_CYCLES, R0Function, SearchRange, changed
 from kermack.theory.context import is_large
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.reproduction.autonomous import Reproduction
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 
 _MOST_DERIVED = 3  # roots in other regimes, each of which takes a derivation of its own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Threshold(Presentable):
+class Threshold(Result):
     """R0 = 1 at `values`, each with its entry of `formulas` or None, and R0 < 1 on the intervals `safe`.
 
     If nothing in the range is safe, `needed` is the nearest value outside it at which R0 = 1. While other parameters
@@ -161,10 +163,10 @@ def _persists(result: Threshold, value: float) -> bool:
     from kermack.theory.equilibria.steady_states import equilibria
 
     inward = [min(b - a, abs(value) or 1) * (1 if a == value else -1) for a, b in result.safe if value in (a, b)]
-    if not inward or is_large(result.model) or not result.model.is_autonomous:
+    if not inward or is_large(result.model) or not dynamics_of(result.model).has_equilibria:
         return False
     near = opening(changed(result.model, {result.span.symbol: float(f"{value + 1e-3 * inward[0]:.6g}")}))
-    listed = attempt(1.0, lambda: equilibria(near))
+    listed = attempt(limits.PERSISTENCE_BELOW_THRESHOLD, lambda: equilibria(near))
     return listed is not None and any(e.kind == "endemic" and e.stable for e in listed.found)
 
 

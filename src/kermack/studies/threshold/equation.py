@@ -14,6 +14,7 @@ from functools import cached_property
 from flint import fmpq_poly
 from sympy import Add, Dummy, Expr, ImmutableMatrix, S, Symbol, exp, log, sqrt
 
+from kermack.algebra import limits
 from kermack.algebra.algebraic import real_roots
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import characteristic, irreducible_blocks, rows_of
@@ -24,11 +25,11 @@ from kermack.algebra.work import attempt
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.reproduction.periodic.disease_free_orbit import tidied
 from kermack.theory.reproduction.periodic.scalar_r0 import closed_number
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 
-_SECONDS = 0.6
 _MOST_TERMS = 600
 _LONGEST_OPENED = 20
 
@@ -45,10 +46,12 @@ class Equation:
     @cached_property
     def solutions(self) -> list[Expr]:
         """In the other parameters, from the factors of degree one or two."""
-        whole = attempt(_SECONDS, lambda: [x for side in self.sides for x in self._in_blocks(side)]) or []
+        whole = (
+            attempt(limits.THRESHOLD_FORMULA, lambda: [x for side in self.sides for x in self._in_blocks(side)]) or []
+        )
         # Multiplying out finds factors and cancellations, but it scatters the exponentials of a periodic model.
         sides = [side for side in self.sides if not (whole and side.has(exp) and size(side) > _LONGEST_OPENED)]
-        opened = attempt(_SECONDS, lambda: [x for side in sides for x in self._solved(side)]) or []
+        opened = attempt(limits.THRESHOLD_FORMULA, lambda: [x for side in sides for x in self._solved(side)]) or []
         found: dict[object, Expr] = {}
         for x in (*opened, *whole):
             key = x if math.isnan(value := self.domain.value(x)) else f"{value + 0.0:.9g}"
@@ -70,7 +73,7 @@ class Equation:
             return sorted({float(root.value) for p in polynomials for root in real_roots(p)})
 
         try:
-            return attempt(_SECONDS, isolated)
+            return attempt(limits.THRESHOLD_FORMULA, isolated)
         except (KermackError, ZeroDivisionError):
             return None
 
@@ -153,10 +156,10 @@ def equation(model: Model, symbol: Symbol) -> Equation | None:
     if state is None or not state.is_exact or any(symbol in (p, *x.free_symbols) for p, x in state.assumed.items()):
         return None
     moving = {name: x for name, x in state.levels.items() if name in state.abbreviations or x.has(symbol)}
-    if first.is_autonomous and number.matrices is not None:
+    if dynamics_of(first).has_equilibria and number.matrices is not None:
         matrix = (number.matrices.v - number.matrices.f).xreplace(moving)
-        sides = attempt(_SECONDS, lambda: [_determinant(matrix.extract(b, b)) for b in _blocks(matrix)])
-    elif not first.is_autonomous and number.formula is not None and (closed := closed_number(first)):
+        sides = attempt(limits.THRESHOLD_FORMULA, lambda: [_determinant(matrix.extract(b, b)) for b in _blocks(matrix)])
+    elif dynamics_of(first).has_orbits and number.formula is not None and (closed := closed_number(first)):
         sides = [(balance.gain - balance.loss).xreplace(moving) for balance in closed.balances]
     else:
         return None

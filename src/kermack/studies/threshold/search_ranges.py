@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.work import OverBudget, budget
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
@@ -20,12 +21,12 @@ from kermack.model.model import Model
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import freed
 from kermack.theory.context import at_row, domain_of, is_large, own_values
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.reproduction.periodic.scalar_r0 import closed_number
-from kermack.theory.reproduction.r0 import opening, r0_function
+from kermack.theory.reproduction.r0 import r0_function
 
 MOST_CYCLES = 12  # of either of two periods within their common one, when one of them varies
-MOST_SECONDS = 40
 _LARGEST = 1e100
 
 
@@ -115,7 +116,7 @@ class R0Function:
     def is_costly(self) -> bool:
         """Whether each value takes integration or large matrices."""
         first = opening(self.model)
-        if first.is_autonomous:
+        if dynamics_of(first).has_equilibria:
             return is_large(first)
         closed = closed_number(first)
         return closed is None or not closed.orbit.period.general
@@ -123,7 +124,7 @@ class R0Function:
     @property
     def reach(self) -> float:
         """How many times its value a parameter with no upper end is followed."""
-        return 10 if self.is_costly else 1e6 if opening(self.model).is_autonomous else 1e4
+        return 10 if self.is_costly else 1e6 if dynamics_of(self.model).steady().has_equilibria else 1e4
 
     def grid(self, span: SearchRange) -> Array:
         return span.grid(33 if self.is_costly else 401, self.reach)
@@ -131,7 +132,7 @@ class R0Function:
     def fitting(self, span: SearchRange) -> Array | None:
         """If the parameter sets one of several periods, the values at which they fit. Others have no R0."""
         first = opening(self.model)
-        cycles = () if first.is_autonomous else schedule(first).cycles
+        cycles = () if dynamics_of(first).has_equilibria else schedule(first).cycles
         moving, fixed = ([c for c in cycles if c.has(span.symbol) == wanted] for wanted in (True, False))
         if not moving or not fixed:
             return None
@@ -147,14 +148,14 @@ class R0Function:
 
 
 @contextmanager
-def in_time() -> Iterator[None]:
+def limited_search() -> Iterator[None]:
     """Rates that are fast beside the period make each R0 slow to compute, and a range may hold any."""
     try:
-        with budget(MOST_SECONDS):
+        with budget(limits.THRESHOLD_SEARCH):
             yield
     except OverBudget:
-        cause = f"R0 could not be computed over this range in {MOST_SECONDS} seconds."
-        raise KermackError(cause, hint="Narrow the range with --vary NAME=LO:HI.") from None
+        cause = "R0 could not be computed over this range within the limit on work."
+        raise KermackError(cause, hint="Narrow the range with --vary NAME=LO:HI, or add --patience 10.") from None
 
 
 def _times(model: Model, symbol: Symbol) -> bool:

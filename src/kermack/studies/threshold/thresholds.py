@@ -11,14 +11,17 @@ from __future__ import annotations
 from kermack.model.changes import Vary, named_ranges
 from kermack.model.errors import KermackError
 from kermack.model.model import Model, require_model
+from kermack.studies.result import study
 from kermack.studies.threshold.boundary import Boundary, boundary
 from kermack.studies.threshold.critical_values import Threshold, along
-from kermack.studies.threshold.search_ranges import in_time, spans_of
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.studies.threshold.search_ranges import limited_search, spans_of
+from kermack.theory.dynamics.kinds import opening
+from kermack.theory.reproduction.r0 import r0_of
 
 __all__ = ["Boundary", "Threshold", "threshold"]
 
 
+@study("r0_formula", "periodic_formulas", "threshold_formula", "persistence")
 def threshold(model: Model, vary: Vary) -> Threshold | Boundary:
     """Where R0 = 1. `vary` is a name, or maps one name or two to (low, high) or to None for the declared range.
 
@@ -33,7 +36,7 @@ def threshold(model: Model, vary: Vary) -> Threshold | Boundary:
     if len(ranges) > 2:
         raise KermackError("A threshold varies one parameter or two.", hint="For more, use `kermack sweep`.")
     free, spans = spans_of(model, ranges)
-    with in_time():
+    with limited_search():
         _require_sound_pulses(free)
         return along(free, spans[0]) if len(spans) == 1 else boundary(free, *spans)
 

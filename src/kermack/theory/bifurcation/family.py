@@ -15,6 +15,7 @@ from kermack.model.evaluation import Array, Mask
 from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.numerics.fields import VectorField
+from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.numerics.taylor_series import taylor_coefficients
 from kermack.theory.context import domain_of
 from kermack.theory.structure.infected import infection
@@ -155,13 +156,6 @@ def _pivots(weights: Array, rank: NDArray) -> dict[int, int]:
     return found
 
 
-def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
-    """Along the last axis, the largest real part first. They are NaN for a matrix that is not finite."""
-    finite = np.isfinite(matrices).all(axis=(-1, -2)) & (abs(matrices).max(axis=(-1, -2), initial=0) < 1e40)
-    found = np.linalg.eigvals(np.where(finite[..., None, None], matrices, 0)).astype(complex)
-    return np.where(finite[..., None], -np.sort(-found, axis=-1), np.nan)
-
-
 def spectrum(family: ParameterFamily, z: Array) -> NDArray[np.complex128]:
     """The eigenvalues on the level set."""
-    return eigenvalues(family.whole.linear(family.field.jacobian(z)))
+    return ordered_eigenvalues(family.whole.linear(family.field.jacobian(z)))

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
+from kermack.model.parts import TIME
 from kermack.numerics.spectra import log_eigenvalues, spectral_radius
-from kermack.theory.context import positions
+from kermack.theory.context import field_of, positions
 from kermack.theory.dynamics.stroboscope import divided, stroboscope
-from kermack.theory.reproduction.transmission import transmission_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation, level_set
 
@@ -67,13 +67,12 @@ def totals_of(model: Model) -> Array:
     return level_set(model, conservation(model).totals)[0]
 
 
-def floquet(model: Model, state: Array, values: Array | None = None, periods: int = 1) -> Floquet:
-    """Of the orbit through `state` that closes after `periods`, at one row of `values` or else the model's own."""
+def floquet(model: Model, state: Array, periods: int = 1) -> Floquet:
+    """Of the orbit through `state` that closes after `periods`."""
     strobe = stroboscope(model)
-    given = strobe.values if values is None else np.atleast_2d(values)
-    folds = _folds(model, state, given, periods)
+    folds = _folds(model, state, periods)
     times = divided(min(folds / _FOLDS_PER_SEGMENT, _MOST_NUMBERS / len(state) ** 2), periods)
-    ends, factors = (np.concatenate(part) for part in zip(*strobe.segments(state, given, times), strict=True))
+    ends, factors = (np.concatenate(part) for part in zip(*strobe.segments(state, None, times), strict=True))
     nodes, infected = np.vstack([state, ends[:-1], state]), positions(model, infection(model).compartments)
     empty = [k for k in infected if not nodes[:, k].any()]
     rest = [k for k in active(model) if k not in empty]
@@ -102,10 +101,10 @@ def on_level_set(model: Model, nodes: Array, factors: Array, kept: list[int]) ->
     return bases[1:] @ scaled @ bases[:-1].swapaxes(1, 2)
 
 
-def _folds(model: Model, state: Array, values: Array, periods: int) -> float:
+def _folds(model: Model, state: Array, periods: int) -> float:
     """About how many times the fastest mode grows or decays by the factor e along the orbit."""
     strobe, times = stroboscope(model), periods * np.append(0, (np.arange(8) + 0.5) / 8)
-    clock = strobe.clock(values)
-    states = np.vstack([state, *(x for x, _ in strobe.segments(state, values, times, columns=()))])
-    jacobians = transmission_of(model).jacobian(states, values, clock.start + times * clock.period)
+    clock = strobe.clock(strobe.values)
+    states = np.vstack([state, *(x for x, _ in strobe.segments(state, None, times, columns=()))])
+    jacobians = field_of(model).with_constants({TIME: (clock.start + times * clock.period)[:, None]}).jacobian(states)
     return float(np.nan_to_num(spectral_radius(jacobians)).max() * clock.period[0] * periods)

@@ -8,12 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from kermack.engine import MAX_PULSES, Run, Status, compile_model
+from kermack.engine import MAX_PULSES, Run, Status
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.numerics.spectra import scaled_product
 from kermack.theory.context import positions
 from kermack.theory.dynamics.floquet import active, on_level_set, totals_of
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit, distance, orbit_through
 from kermack.theory.dynamics.schedule import SIMULTANEOUS, schedule
 from kermack.theory.dynamics.shooting import shoot
@@ -84,7 +85,7 @@ def _breakdown(run: Run, growth: float) -> Outcome | None:
 
 def _stretches(model: Model, state: Array, time: float, fire_at_start: bool) -> Iterator[tuple[Array, Run]]:
     """Ever longer runs, one after another, each with its last states at the section."""
-    found, system = schedule(model), compile_model(model)
+    found, system = schedule(model), dynamics_of(model).compiled()
     assert found.period is not None
     pulses = float((found.period / stroboscope(model).clock(system.values[None]).lengths).sum())
     done, count, work = max(0, np.ceil((time - found.start) / found.period)), 4, 0

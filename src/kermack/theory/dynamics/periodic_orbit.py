@@ -10,7 +10,8 @@ import numpy as np
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.theory.context import positions
-from kermack.theory.dynamics.floquet import Floquet, active, floquet
+from kermack.theory.dynamics.floquet import Floquet, active
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.dynamics.trajectories import Trajectory, course_of, means
 from kermack.theory.structure.infected import infection
@@ -60,7 +61,7 @@ def orbit_through(model: Model, point: Array, periods: int = 1) -> PeriodicOrbit
     mean = means(model, model.states, point, begin, begin + period)
     is_endemic = mean[positions(model, infection(model).compartments)].any()
     kind: Literal["disease-free", "endemic"] = "endemic" if is_endemic else "disease-free"
-    stability = floquet(model, point, periods=periods)
+    stability = dynamics_of(model).multipliers(point, periods)
     return PeriodicOrbit(kind, period, periods, named(point), named(before), named(mean), stability, point, course)
 
 

@@ -37,10 +37,7 @@ class Schedule:
     reason: Message | None = None
     cycles: tuple[Expr, ...] = ()  # those of the pulses come first, in their order
     start: float = 0.0  # orbits are given at this time, after any pulse. Every schedule has begun by then.
-
-    @property
-    def is_too_long(self) -> bool:
-        return self.reason is not None and self.reason.key == "periodic.too_long"
+    is_too_long: bool = False  # beside the infection's own time scale
 
 
 class _NotPeriodic(Exception):
@@ -70,7 +67,7 @@ def schedule(model: Model) -> Schedule:
     period, formula = repeats * lengths[0], repeats * cycles[0] * (1 if value(cycles[0]) > 0 else -1)
     if not formula.free_symbols & unvalued and (rate := _fastest_removal(model)) * period > MAX_STAYS:
         reason = Message("periodic.too_long", period=period, stay=1 / rate, limit=MAX_STAYS)
-        return Schedule(True, reason=reason, cycles=cycles)
+        return Schedule(True, reason=reason, cycles=cycles, is_too_long=True)
     start = _start([(value(model.expand(p.first)), lengths[k]) for k, p in enumerate(model.pulses)], period)
     return Schedule(True, None if formula.free_symbols & unvalued else period, formula, None, cycles, start)
 

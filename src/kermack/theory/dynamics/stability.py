@@ -12,6 +12,7 @@ from flint import acb_mat, arb, arb_mat
 from sympy import Expr, ImmutableMatrix, Symbol
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.algebraic import Algebraic
 from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
 from kermack.algebra.hurwitz import Inertia, hurwitz_orders, inertia
@@ -22,7 +23,6 @@ from kermack.model.message import Evidence
 
 Verdict = Literal["stable", "unstable", "non-hyperbolic", "undecided"]
 
-_EXACT_SECONDS = 1.5
 _LONGEST_POLYNOMIAL = 12
 
 
@@ -100,7 +100,7 @@ def _exactly(jacobian: ImmutableMatrix, point: Mapping[Symbol, Algebraic]) -> tu
     root = next(iter(point.values())).root
     evaluate = Evaluator(point, root.element, Algebraic.sign)
     try:
-        with budget(_EXACT_SECONDS):
+        with budget(limits.EXACT_STABILITY):
             a = characteristic([[evaluate(entry) for entry in row] for row in jacobian.tolist()], root.element(1))
             return inertia(a, Algebraic.sign), _planar(a, Algebraic.sign)
     except (Inconclusive, OverBudget, ZeroDivisionError):

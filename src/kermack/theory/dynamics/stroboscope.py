@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import S, Symbol
 
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
@@ -111,7 +111,7 @@ class Stroboscope:
         seeds = np.eye(self.size)[list(range(self.size) if columns is None else columns)]
         copies, clock = max(1, len(seeds)), self.clock(given)
         for begin, end in pairwise(times):
-            check()
+            spend(300)
             shift, offsets, duration = _stretch(clock, begin, end)
             settings = np.column_stack([given, np.broadcast_to(weight, rows), shift, offsets])
             starts = np.zeros((rows, copies, 2, self.size))

@@ -9,6 +9,7 @@ import numpy as np
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.theory.context import domain_of, field_of
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import phases
 from kermack.theory.structure.totals import conservation
 
@@ -19,9 +20,9 @@ _MOST_PULSES = 1_000  # in the figure of a run that would pass the engine's limi
 
 def horizon(model: Model, start: Array) -> float:
     """A round time by which the run from `start` has settled, or has swung a dozen times."""
-    from kermack.engine import Status, compile_model
+    from kermack.engine import Status
 
-    system = compile_model(model)
+    system = dynamics_of(model).compiled()
     rates = abs(np.nan_to_num(field_of(model).jacobian(start), posinf=0, neginf=0).diagonal())
     events = [phases(model)[-1].start, *(domain_of(model).value(model.expand(p.first)) for p in model.pulses)]
     until = max(10 / (rates.max() or 1.0), 1.5 * max(events))

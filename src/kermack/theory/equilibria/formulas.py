@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from sympy import Add, Expr, Mul, S, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.rational import is_rational_in, is_zero
 from kermack.algebra.systems import PolynomialSystem, Triangular
 from kermack.algebra.tidy import size
-from kermack.algebra.work import attempt
+from kermack.algebra.work import attempt, omit
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.theory.context import domain_of, is_large, per_model
@@ -20,7 +22,6 @@ from kermack.theory.structure.infected import infection
 from kermack.theory.structure.terms import splitter_of
 from kermack.theory.structure.totals import assumptions, conservation
 
-_SECONDS = 0.35  # for each choice of the unknown
 _LONGEST = 160  # symbols in one formula
 _MOST_STATES = 12
 
@@ -58,13 +59,16 @@ def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
         return EquilibriumFormulas()
     healthy = reproduction(model).disease_free
     assumed = healthy.assumed if healthy else assumptions(model, conservation(model).totals, model.vector_field)
-    found: list[tuple[Solution, ...]] = []
+    found: list[tuple[Solution, ...] | None] = []
     for last, shared in _choices(model):
-        solutions = attempt(_SECONDS, lambda: _solutions(model, assumed, last, shared))  # noqa: B023
-        found += [solutions] if solutions else []
+        found.append(
+            solutions := attempt(limits.EQUILIBRIUM_FORMULA, partial(_solutions, model, assumed, last, shared))
+        )
         if solutions is not None and all(solution.unknown is None for solution in solutions):
             break
-    best = min(found, key=lambda solutions: sum(solution.size for solution in solutions), default=())
+    best = min(filter(None, found), key=lambda solutions: sum(solution.size for solution in solutions), default=())
+    if not best and None in found:
+        omit("equilibrium_formulas")
     return EquilibriumFormulas(best, assumed)
 
 

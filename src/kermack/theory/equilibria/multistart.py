@@ -6,7 +6,7 @@ import numpy as np
 
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.numerics.newton import distinct, zeros
+from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large
 from kermack.theory.reproduction.autonomous import without_formula
 from kermack.theory.structure.infected import infection, is_replenished

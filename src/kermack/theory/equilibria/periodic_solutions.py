@@ -67,7 +67,7 @@ def _in_symbols(model: Model) -> PeriodicAnalysis:
         result = replace(result, reason=Message("periodic.no_values", names=list(model.unvalued)))
     if number.formula is not None:
         return replace(result, closed_orbit=closed_orbit(model), closed_number=closed_number(model))
-    if number.disease_free is None and not (number.reason and number.reason.key == "r0.no_values"):
+    if number.disease_free is None and not number.needs_values:
         return result
     closed = closed_orbit(model)
     if closed and number.disease_free:

@@ -10,23 +10,22 @@ import numpy as np
 from sympy import Symbol
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.algebraic import RATIONALS, Algebraic
-from kermack.algebra.matrices import jacobian
 from kermack.algebra.rational import is_zero, to_fmpq
-from kermack.algebra.work import OverBudget, budget
-from kermack.model.arithmetic import subexpressions, substitute
+from kermack.algebra.work import OverBudget, budget, omit
+from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array, float_value
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.context import field_of, is_large, per_model
-from kermack.theory.dynamics.stability import UNDECIDED, Stability, certified, numerical
+from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.dynamics.stability import UNDECIDED, Stability
 from kermack.theory.equilibria.exact import Continuum, ExactEquilibria, Point, exact_equilibria
 from kermack.theory.equilibria.multistart import searched_equilibria
 from kermack.theory.reproduction.autonomous import reproduction, without_formula
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.totals import conservation, reduced_field, restricted
-
-_SECONDS = 4.0  # for each of the two ways to write the system
+from kermack.theory.structure.totals import conservation
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,26 +86,25 @@ def equilibria(model: Model) -> Equilibria:
 def _exact(model: Model) -> tuple[ExactEquilibria | None, Message | None]:
     if is_large(model):
         return None, Message("equilibria.large")
-    reason = Message("equilibria.not_rational")
-    for share in (True, False) if model.varying & {d.symbol for d in model.definitions} else (False,):
+    is_cut_short = False
+    for is_shared in (True, False) if model.varying & {d.symbol for d in model.definitions} else (False,):
         try:
-            with budget(_SECONDS):
-                if found := exact_equilibria(model, share=share):
+            with budget(limits.EXACT_EQUILIBRIA):
+                if found := exact_equilibria(model, share=is_shared):
                     return found, None
         except OverBudget:
-            reason = Message("equilibria.over_budget")
-    return None, reason
+            is_cut_short = True
+    if is_cut_short:
+        omit("equilibria")
+    return None, Message("equilibria.over_budget" if is_cut_short else "equilibria.not_rational")
 
 
 def _certified(model: Model, exact: ExactEquilibria) -> list[Equilibrium]:
-    rates = {x: substitute(rate, model.values) for x, rate in reduced_field(model).items()}
-    matrix = jacobian(rates.values(), list(rates))
-
     def described(point: Point, continuum: Continuum | None) -> Equilibrium:
         floats = np.array([float(point[x]) if x in point else 0.0 for x in model.states])
         if exact.rounded or (continuum and continuum.equations):
             return _from_floats(model, floats, continuum)
-        result = _with_stability(model, floats, certified(matrix, point, list(rates.values())))
+        result = _with_stability(model, floats, dynamics_of(model).proved_stability(point))
         is_endemic = any(point.get(x) for x in infection(model).compartments)
         return replace(result, kind="endemic" if is_endemic else "disease-free", continuum=continuum, exact=point)
 
@@ -153,9 +151,7 @@ def _searched(model: Model) -> list[Equilibrium]:
 
 
 def _from_floats(model: Model, point: Array, continuum: Continuum | None) -> Equilibrium:
-    found = conservation(model)
-    matrix = restricted(model, field_of(model).jacobian(point), found.totals, found.states)
-    stability = UNDECIDED if _is_on_a_switch(model, point) else numerical(matrix)
+    stability = UNDECIDED if _is_on_a_switch(model, point) else dynamics_of(model).stability(point)
     return replace(_with_stability(model, point, stability), continuum=continuum)
 
 

@@ -11,9 +11,10 @@ from sympy import Eq, Expr, Float, Symbol
 from kermack.model.evaluation import float_value
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.proofs.settings import at_values, is_one_branch
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.positivity import positivity
 
@@ -52,7 +53,7 @@ def obstacle(model: Model, kind: str) -> Obstacle | None:
     """Why no state of that kind attracts every solution, or for "endemic" every solution with infection."""
     if model.unvalued:
         return None
-    if not model.is_autonomous:
+    if not dynamics_of(model).is_flow:
         return _by_r0(model, kind)
     listed, own = equilibria(model), of_kind(model, kind)
     if not own:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from sympy import Add
 
-from kermack.algebra.work import OverBudget, budget, remaining
+from kermack.algebra.work import OverBudget, budget, share
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.proofs.certificate import (
@@ -92,7 +92,7 @@ def proof_from(model: Model, goal: Goal, certificate: Certificate) -> Proof:
 
 
 def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) -> Proof:
-    """It raises `Rejected` with the reason if no proof is found, and `OverBudget` if time runs out."""
+    """It raises `Rejected` with the reason if no proof is found, and `OverBudget` if the budget runs out."""
     require(len(model.states) <= MAX_STATES, Message("unproved.large", limit=MAX_STATES))
     if goal in ("disease-free", "endemic", "persistence"):
         require(infection(model).compartments, Message("unproved.no_infection"))
@@ -106,8 +106,8 @@ def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) 
         "region": strategies.attracting_region,
         "nonnegative": lambda known: known,
     }
-    if setting.region.patience and goal == "disease-free":  # its many candidates are cheap to discard without z3
-        with contextlib.suppress(Rejected, OverBudget), budget(remaining() / 2):
-            return prove(model, goal, replace(setting, region=replace(setting.region, patience=0.0)), thorough=False)
+    if setting.region.effort and goal == "disease-free":  # its many candidates are cheap to discard without z3
+        with contextlib.suppress(Rejected, OverBudget), budget(share(1 / 2)):
+            return prove(model, goal, replace(setting, region=replace(setting.region, effort=0.0)), thorough=False)
     certificate = searches[goal](feasible_set(model, setting)).certificate
     return proof_from(model, goal, replace(certificate, ignored=()) if goal == "nonnegative" else certificate)

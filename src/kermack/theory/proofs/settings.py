@@ -18,10 +18,11 @@ from kermack.model.arithmetic import subexpressions
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.model.parts import TIME
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.autonomous import Reproduction
-from kermack.theory.reproduction.r0 import opening, r0_of
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
 _MOST_MINORS = 4  # infected compartments
@@ -52,7 +53,7 @@ def is_one_branch(model: Model, setting: Setting) -> bool:
     rates = [rate for x, rate in steady.vector_field.items() if x in infected or not is_point]
     gaps = {gap for gap in switches(rates) if gap.has(*model.states) or not (is_point or gap.has(TIME))}
     state = dict.fromkeys(infected, S.Zero)
-    if steady.is_autonomous:
+    if dynamics_of(steady).has_equilibria:
         state |= {x: value.xreplace(healthy.levels) for x, value in healthy.state.items()}
         poles = (p.base for p in subexpressions(rates) if p.is_Pow and p.exp.is_negative)
         gaps |= {pole for pole in poles if is_point and not pole.has(TIME)}  # at a = 0, I/(a + I) is a step
@@ -62,16 +63,16 @@ def is_one_branch(model: Model, setting: Setting) -> bool:
     return all((side := setting.region.sign(gap)) and side * healthy.domain.value(gap) > 0 for gap in gaps)
 
 
-def at_values(model: Model, patience: float = 0.0) -> Setting:
+def at_values(model: Model, effort: float = 0.0) -> Setting:
     """A parameter without a value stays free in its range."""
-    return Setting(Region({p.symbol: p.range for p in model.parameters}, (), model.values, patience), at_values=True)
+    return Setting(Region({p.symbol: p.range for p in model.parameters}, (), model.values, effort), at_values=True)
 
 
-def under(model: Model, conditions: Sequence[Relational], patience: float = 0.0, *, with_r0: bool = False) -> Setting:
+def under(model: Model, conditions: Sequence[Relational], effort: float = 0.0, *, with_r0: bool = False) -> Setting:
     """All values in the ranges that meet `conditions`, which may name R0. If they do, its assumptions join them."""
     r0, meanings = r0_symbol(model), {}
     conditions, below = list(conditions), (r0 < 1, r0 <= 1)
-    region = Region({p.symbol: p.range for p in model.parameters}, patience=patience)
+    region = Region({p.symbol: p.range for p in model.parameters}, effort=effort)
     minors = _threshold_minors(model, region) if any(c.canonical in below for c in conditions) else None
     if with_r0 or any(c.has(r0) and not (minors and c.canonical in below) for c in conditions):
         meanings[r0], assumed = r0_formula(model)
@@ -157,6 +158,6 @@ def faces(model: Model, setting: Setting) -> list[Setting]:
     return []
 
 
-def patience_for(seconds: float) -> float:
+def effort_for(seconds: float) -> float:
     """How long z3 may take over one inequality in a search of that length."""
     return seconds / 40

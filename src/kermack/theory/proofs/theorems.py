@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from kermack.algebra.work import OverBudget, budget, remaining
+from kermack.algebra.limits import Allowance
+from kermack.algebra.work import OverBudget, budget, check, share
 from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle
 from kermack.theory.proofs.proof import Goal, Proof, prove
-from kermack.theory.proofs.settings import at_values, interior, patience_for, under
+from kermack.theory.proofs.settings import at_values, effort_for, interior, under
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
@@ -20,46 +22,53 @@ from kermack.theory.structure.infected import infection
 
 @dataclass(frozen=True, eq=False)
 class GlobalResults:
-    """`goal` is what to expect at the model's values. Without a proof of it, there is an `obstacle` or a `reason`."""
+    """`goal` is what to expect at the model's values. An `obstacle` disproves it.
+
+    With neither proof nor obstacle it `is_open`: for a `reason`, or else because the search reached its limit.
+    """
 
     model: Model = field(repr=False)
     proofs: tuple[Proof, ...]
     goal: Goal
     obstacle: Obstacle | None
     reason: Message | None
+    is_open: bool
     thorough: bool
+    is_cut_short: bool  # some attempt reached its limit
 
 
 class _Search:
     def __init__(self, model: Model, seconds: float, thorough: bool) -> None:
         self.model, self.thorough = model, thorough
-        self.patience = patience_for(seconds) if thorough else 0.0
-        self.reason: Message | None = None
+        self.effort = effort_for(seconds) if thorough else 0.0
+        self.reason: Message | None = None  # of the last failure, unless that was at a limit
+        self.is_cut_short = False
 
-    def attempt(self, goal: Goal, setting: Callable[[], Setting | None], share: float) -> Proof | None:
+    def attempt(self, goal: Goal, setting: Callable[[], Setting | None], part: float) -> Proof | None:
         try:
-            with budget(remaining() * (share if self.thorough else 1)):
-                chosen = setting() if remaining() > 0 else None
+            with budget(share(part if self.thorough else 1)):
+                check()
+                chosen = setting()
                 return prove(self.model, goal, chosen, thorough=self.thorough) if chosen else None
         except Rejected as rejection:
             self.reason = rejection.reason
         except OverBudget:
-            self.reason = Message("unproved.budget")
+            self.reason, self.is_cut_short = None, True
         return None
 
-    def here(self, goal: Goal, share: float = 0.4) -> Proof | None:
-        return self.attempt(goal, lambda: at_values(self.model, self.patience), share)
+    def here(self, goal: Goal, part: float = 0.4) -> Proof | None:
+        return self.attempt(goal, lambda: at_values(self.model, self.effort), part)
 
-    def everywhere(self, goal: Goal, share: float = 0.3) -> Proof | None:
+    def everywhere(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """On the goal's side of R0 = 1, or for any other goal throughout the ranges."""
         r0 = r0_symbol(self.model)
         conditions = {"disease-free": [r0 < 1], "endemic": [r0 > 1], "persistence": [r0 > 1]}.get(goal, [])
 
         def whole() -> Setting:
-            return under(self.model, conditions, self.patience)
+            return under(self.model, conditions, self.effort)
 
-        found = self.attempt(goal, whole, share)
-        return found or (self.attempt(goal, lambda: interior(self.model, whole()), share) if self.thorough else None)
+        found = self.attempt(goal, whole, part)
+        return found or (self.attempt(goal, lambda: interior(self.model, whole()), part) if self.thorough else None)
 
     def widest(self, goal: Goal) -> Proof | None:
         """What fails at the model's values is not worth trying for all. A quick search cannot afford both."""
@@ -71,25 +80,34 @@ class _Search:
     def lesser(self, goal: Goal) -> Iterator[Proof | None]:
         """What can be said where nothing is known to attract every solution."""
         healthy = r0_of(self.model).disease_free
-        if self.model.is_autonomous and (self.thorough or not (healthy and healthy.is_on_continuum)):
+        if dynamics_of(self.model).is_flow and (self.thorough or not (healthy and healthy.is_on_continuum)):
             yield (may_oscillate(self.model) and self.here("cycle")) or self.widest("no cycles")
         if self.thorough:
             yield self.widest("persistence") if goal == "endemic" else None
 
 
 def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalResults:
-    """What can be proved within `seconds` of processor time. Only a `thorough` search uses z3 or numerical searches."""
+    """What can be proved within `seconds` of counted work. Only a `thorough` search uses z3 or numerical searches."""
     search, r0 = _Search(model, seconds, thorough), r0_of(model)
     goal: Goal = "endemic" if r0.side == 1 else "disease-free"
     if not infection(model).compartments or (r0.value is None and not model.unvalued):
         goal = "equilibrium"
     blocked = None if goal == "equilibrium" else obstacle(model, goal)
-    with budget(seconds):
+    with budget(Allowance(seconds)):
         main = None if blocked else search.everywhere(goal) if model.unvalued else search.widest(goal)
-        reason = None if main or blocked else search.reason or Message("unproved.budget")
+        is_open, reason = not (main or blocked), search.reason
         proofs = list([main] if main else search.lesser(goal))
         if goal != "equilibrium" and (thorough or model.unvalued):
             proofs.append(search.everywhere("disease-free" if goal == "endemic" else "endemic", 0.2))
         if thorough and not any(proofs):
             proofs.append(search.widest("region"))
-    return GlobalResults(model, tuple(filter(None, proofs)), goal, blocked, reason, thorough)
+    return GlobalResults(
+        model,
+        tuple(filter(None, proofs)),
+        goal,
+        blocked,
+        reason if is_open else None,
+        is_open,
+        thorough,
+        search.is_cut_short,
+    )

@@ -11,6 +11,7 @@ import numpy as np
 from sympy import Add, Expr, ImmutableMatrix, S, Symbol
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.matrices import derivative, irreducible_blocks
 from kermack.algebra.tidy import common_factor_out, tidy
@@ -21,15 +22,13 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
-from kermack.numerics.fields import VectorField
-from kermack.theory.context import field_of, is_large, per_model
+from kermack.theory.context import is_large, per_model
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.next_generation import NextGeneration, Radius, largest, shortened
 from kermack.theory.reproduction.subsystem import NoReproductionNumber
+from kermack.theory.reproduction.transmission import transmission_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.terms import Term
-
-_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,8 @@ class Reproduction(Presentable):
     matrices: Matrices | None = field(default=None, repr=False)
     numbers: tuple[Array, Array] | None = field(default=None, repr=False)  # F and V at the model's values
     notices: tuple[Message, ...] = ()
+    is_absent: bool = field(default=False, repr=False)  # the model has no R0, which is more than that none was found
+    needs_values: bool = field(default=False, repr=False)
     mismatch: float | None = field(default=None, repr=False)  # the value of a formula that was withheld as wrong
 
     @property
@@ -93,7 +94,7 @@ def reproduction(model: Model) -> Reproduction:
     if (result := without_formula(model)).reason:
         return result
     if not is_large(model):
-        derived = attempt(_SECONDS, lambda: _with_formula(result))
+        derived = attempt(limits.R0_FORMULA, lambda: _with_formula(result))
         result = derived or result
     if result.formula is None:
         result = replace(result, notices=(*result.notices, Message("r0.large" if is_large(model) else "r0.no_formula")))
@@ -102,7 +103,7 @@ def reproduction(model: Model) -> Reproduction:
         return result
     strains = tuple(replace(strain, value=None) for strain in result.strains)
     reason = Message("r0.no_values", names=list(needed))
-    return replace(result, value=None, numbers=None, strains=strains, reason=reason)
+    return replace(result, value=None, numbers=None, strains=strains, reason=reason, needs_values=True)
 
 
 @per_model
@@ -111,7 +112,7 @@ def without_formula(model: Model) -> Reproduction:
     try:
         return _in_numbers(model)
     except NoReproductionNumber as failure:
-        return Reproduction(model, reason=failure.reason)
+        return Reproduction(model, reason=failure.reason, is_absent=failure.is_absent)
 
 
 def reproduction_value(model: Model) -> float:
@@ -127,9 +128,12 @@ def _uses(result: Reproduction, parameter: Symbol) -> bool:
 def _in_numbers(model: Model) -> Reproduction:
     infected = infection(model).compartments
     if not infected:
-        raise NoReproductionNumber(Message("r0.no_infected" if model.infected is None else "r0.none_named"))
+        raise NoReproductionNumber(
+            Message("r0.no_infected" if model.infected is None else "r0.none_named"), is_absent=True
+        )
     state = disease_free(model)
-    f, v = _numerical_matrices(model, state)
+    values = np.array([[state.domain.point[p.symbol] for p in model.parameters]], float)
+    (f,), (v,) = transmission_of(model).f_and_v(state.point[None], values)
     if not (np.isfinite(f).all() and np.isfinite(v).all()):
         raise NoReproductionNumber(Message("r0.not_smooth"))
     if not model.unvalued and (stuck := [infected[i] for i in _never_decaying(v)]):
@@ -151,20 +155,6 @@ def _never_decaying(v: Array) -> list[int]:
     blocks = [(block, np.linalg.eigvals(v[np.ix_(block, block)])) for block in irreducible_blocks(v)]
     rounding = 1e-15 * abs(v.diagonal()).max()  # what is left of rates that cancel
     return [i for block, rates in blocks if rates.real.min() <= max(1e-13 * abs(rates).max(), rounding) for i in block]
-
-
-def _numerical_matrices(model: Model, state: DiseaseFree) -> tuple[Array, Array]:
-    found = infection(model)
-    constants = {p.symbol: state.domain.point[p.symbol] for p in model.parameters}
-    rows = [model.states.index(x) for x in found.compartments]
-    whole = field_of(model).with_constants(constants)
-    new = [found.new_rate(x) for x in found.compartments]
-    others = [found.transition_rate(x) for x in found.compartments]
-    shared = [(definition.symbol, definition.expr) for definition in model.definitions]
-    both = VectorField([*new, *others], model.states, whole.constants, shared).jacobian(state.point)[:, rows]
-    both[abs(both) < 1e-40 * abs(np.nan_to_num(both)).max()] = 0  # what the complex step leaves of I^1.5
-    both[abs(both) > 1e25] = np.inf  # and of I^0.5
-    return both[: len(rows)], -both[len(rows) :]
 
 
 def linearisation(

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from sympy import Abs, Max, Min, Piecewise, ceiling, floor
 
 from kermack.model.errors import KermackError
-from kermack.model.evaluation import Array, Mask
+from kermack.model.evaluation import Array, Mask, Rows
 from kermack.model.model import Model
+from kermack.numerics.newton import newton
 from kermack.numerics.spectra import eigenvalues, solved, spectral_radius
 from kermack.theory.context import RowFunction, at_row, own_values, positions
 from kermack.theory.reproduction.autonomous import reproduction
@@ -72,19 +73,23 @@ class _Regime:
         return np.where(_decaying(-v) == v.shape[1], number, np.nan), covered
 
     def _settle(self, state: Array, values: Array) -> Mask:
-        """Move each row to its own disease-free state by Newton's method, and say which arrived."""
+        """Move each row to its own disease-free state, and say which arrived."""
         weights, levels = level_set(self.model, self.system.totals)[0], self._levels(values)
         pivots = [list(self.system.rates).index(total.pivot) for total in self.system.totals]
-        arrived = np.zeros(len(state), bool)
-        for _ in range(40):
-            rows = np.flatnonzero(~arrived & np.isfinite(state).all(axis=1))
-            if not len(rows):
-                break
+
+        def system(x: Array, rows: Rows) -> tuple[Array, Array, Array]:
+            state[rows[:, None], self._kept] = x
             gap, matrix = self._slopes.uninfected(state[rows], values[rows])
             gap[:, pivots], matrix[:, pivots] = state[rows] @ weights.T - levels[rows], weights[:, self._kept]
-            old, step = state[rows[:, None], self._kept], solved(matrix, gap[..., None])[..., 0]
-            state[rows[:, None], self._kept] = np.maximum(old - step, old / 1000)
-            arrived[rows] = (abs(step) <= 1e-11 * old + 1e-15 * old.max(axis=1, keepdims=True, initial=0)).all(axis=1)
+            return gap, matrix, x + 1e-4 * x.max(axis=1, keepdims=True, initial=1e-100)
+
+        state[:, self._kept], arrived = newton(
+            system,
+            state[:, self._kept],
+            tolerance=1e-11,
+            iterations=40,
+            move=lambda x, step, units: np.maximum(x + step * units, x / 1000),
+        )
         return arrived
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from sympy import Expr, Pow, S, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.rational import is_rational_in
 from kermack.algebra.systems import PolynomialSystem
@@ -18,7 +19,7 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
-from kermack.numerics.newton import distinct, zeros
+from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large, per_model
 from kermack.theory.reproduction.growth import is_scale_free, stable_composition
 from kermack.theory.reproduction.subsystem import Subsystem, held_values, subsystem
@@ -28,7 +29,6 @@ from kermack.theory.structure.infected import infection
 from kermack.theory.structure.terms import Term, terms_of
 from kermack.theory.structure.totals import collectors, conservation
 
-_SECONDS = 1.5
 _LONGEST_PART = 24
 
 
@@ -49,13 +49,11 @@ class DiseaseFree:
     domain: Domain  # the model's, with values for the levels and for any parameter that has none
     notices: tuple[Message, ...] = ()
     abbreviations: tuple[Symbol, ...] = ()  # those of `levels` that only stand for a long formula
+    is_on_continuum: bool = False  # there are other disease-free states as near to it as one likes
+    growth: Expr | None = None  # the rate of a population that grows for ever
 
     def written_out(self, expr: Expr) -> Expr:
         return expr.xreplace({name: self.levels[name] for name in self.abbreviations})
-
-    @property
-    def is_on_continuum(self) -> bool:
-        return Message("r0.continuum") in self.notices
 
     @property
     def is_exact(self) -> bool:
@@ -67,9 +65,9 @@ def disease_free(model: Model) -> DiseaseFree:
     system = subsystem(model)
     found = _at_rest(system)
     if found.basis == "initial" and not found.is_on_continuum and not is_large(model):
-        return attempt(_SECONDS, lambda: _growing(system)) or found
+        return attempt(limits.DISEASE_FREE_STATE, lambda: _growing(system)) or found
     if any(not total.general and set(total.weights.values()) != {1} for total in system.totals):
-        return _at_start(system, Message("r0.continuum")) if found.is_on_continuum else _by_name(model, found)
+        return _at_start(system, "continuum") if found.is_on_continuum else _by_name(model, found)
     return found
 
 
@@ -80,14 +78,14 @@ def _at_rest(system: Subsystem) -> DiseaseFree:
         is_supplied = any(
             term.kernel == 1 for x in system.rates for term in terms_of(model)[x] if _is_active(model, term)
         )
-        return _at_start(system, Message("r0.no_stable_state" if is_supplied else "r0.continuum"))
-    found = None if is_large(model) else attempt(_SECONDS, lambda: _in_symbols(system, hosts))
+        return _at_start(system, "no_stable_state" if is_supplied else "continuum")
+    found = None if is_large(model) else attempt(limits.DISEASE_FREE_STATE, lambda: _in_symbols(system, hosts))
     stable = found or _in_numbers(system)
     if not stable:
-        return _at_start(system, Message("r0.no_stable_state"))
+        return _at_start(system, "no_stable_state")
     chosen = max(stable, key=lambda state: (np.count_nonzero(state.point[hosts]), state.point[hosts].sum()))
     if hosts and not chosen.point[hosts].any() and _is_only_drained(system):
-        return _at_start(system, Message("r0.drained"))
+        return _at_start(system, "drained")
     chosen = _abbreviated(model, chosen)
     if len(stable) > 1:
         chosen = replace(chosen, notices=(Message("r0.several_states", count=len(stable)),))
@@ -97,8 +95,8 @@ def _at_rest(system: Subsystem) -> DiseaseFree:
         return chosen
     start = [chosen.domain.value(system.start[x]) for x in model.states]
     if any(start[k] > 0 >= chosen.point[k] for k in hosts):
-        return _at_start(system, Message("r0.continuum"))
-    return replace(chosen, basis="continuum", notices=(*chosen.notices, Message("r0.continuum")))
+        return _at_start(system, "continuum")
+    return replace(chosen, basis="continuum", notices=(*chosen.notices, Message("r0.continuum")), is_on_continuum=True)
 
 
 def _is_only_drained(system: Subsystem) -> bool:
@@ -115,7 +113,8 @@ def _growing(system: Subsystem) -> DiseaseFree | None:
         return None
     state = {x: found[0].get(x, S.Zero) for x in model.states}
     point = np.array([domain.value(share) for share in state.values()])
-    return DiseaseFree("initial", state, {}, system.assumed, point, domain, (Message("r0.growing", rate=found[1]),))
+    notice = Message("r0.growing", rate=found[1])
+    return DiseaseFree("initial", state, {}, system.assumed, point, domain, (notice,), growth=found[1])
 
 
 def _by_name(model: Model, found: DiseaseFree) -> DiseaseFree:
@@ -195,7 +194,7 @@ def _in_numbers(system: Subsystem) -> list[DiseaseFree]:
     return found
 
 
-def _at_start(system: Subsystem, why: Message) -> DiseaseFree:
+def _at_start(system: Subsystem, why: Literal["continuum", "no_stable_state", "drained"]) -> DiseaseFree:
     model, domain = system.model, next(_domains(system))
     start = {x: S.Zero if x in collectors(model) else value for x, value in system.start.items()}
     state, levels = _named(model, start)
@@ -206,7 +205,8 @@ def _at_start(system: Subsystem, why: Message) -> DiseaseFree:
     levels = {name: level for name, level in levels.items() if name in state.values()}
     domain = domain.with_values({name: level.xreplace(domain.values) for name, level in levels.items()})
     point = np.array([domain.value(value) for value in state.values()])
-    return DiseaseFree("initial", state, levels, held_values(model), point, domain, (why,))
+    found = DiseaseFree("initial", state, levels, held_values(model), point, domain, (Message(f"r0.{why}"),))
+    return replace(found, is_on_continuum=why == "continuum")
 
 
 def _named(model: Model, state: Mapping[Symbol, Expr]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from sympy import Expr, Max, Symbol, exp
 
+from kermack.algebra import limits
 from kermack.algebra.matrices import derivative
 from kermack.algebra.tidy import size, tidy
 from kermack.algebra.work import attempt
@@ -17,9 +18,8 @@ from kermack.theory.context import domain_of, per_model
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.r0 import r0_function, r0_of
 
-_SECONDS = 0.05  # for each formula
 _LONGEST_FORMULA = 14
-_WITHOUT_VALUES = 5  # times the time and the length, since a formula is then the only result
+_WITHOUT_VALUES = 5  # times the work and the length, since a formula is then the only result
 _STEP = 1e-4
 
 
@@ -51,7 +51,9 @@ def _from_formula(result: Reproduction, formula: Expr) -> list[Elasticity]:
     for p in (p.symbol for p in result.model.parameters if formula.has(p.symbol)):
         exact = p * derivative(formula, p) / formula
         value = math.nan if result.value is None else _value(result.model, exact)
-        short = attempt(room * _SECONDS, partial(tidy, exact, domain)) if size(formula) < 80 else None
+        short = (
+            attempt(limits.ELASTICITY_FORMULA.times(room), partial(tidy, exact, domain)) if size(formula) < 80 else None
+        )
         short = short if short is not None and size(short) <= room * _LONGEST_FORMULA else None
         if short is not None and short.is_number:
             value = float(short)

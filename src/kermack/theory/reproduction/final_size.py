@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from sympy import Add, Dummy, Expr, S, Symbol
+from sympy import Add, Expr, Symbol
 
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
-from kermack.engine import compile_model
 from kermack.model.model import Model
-from kermack.model.parts import Compartment
+from kermack.numerics.brackets import bracketed_zero
 from kermack.theory.context import is_large
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import frozen_at
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.introduction import first_state
@@ -44,8 +44,7 @@ def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
     if result.numbers is None or not start[infected].any():
         return None
     current = infection(model) if set(infection(model).compartments) == set(found.compartments) else found
-    counter = Compartment(Dummy("cases"), tuple(current.new_rate(x) for x in found.compartments), S.Zero)
-    system = compile_model(replace(model, compartments=(*model.compartments, counter)), [Add(*found.compartments)])
+    system = dynamics_of(model).compiled([Add(*found.compartments)], [Add(*map(current.new_rate, found.compartments))])
     new, transitions = result.numbers[:2]
     leaving, growth = np.linalg.eigvals(transitions).real.min(), np.linalg.eigvals(new - transitions).real.max()
     until = 40 / np.clip(abs(growth), 1e-3 * leaving, leaving)  # near R0 = 1 an outbreak lasts many generations
@@ -69,7 +68,7 @@ def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
 def _is_classical(model: Model) -> bool:
     """One susceptible class that only infection changes, a force that is linear in the infected, linear transitions."""
     found = infection(model)
-    if not model.is_autonomous or is_large(model) or len(found.susceptible) != 1:
+    if not dynamics_of(model).is_flow or is_large(model) or len(found.susceptible) != 1:
         return False
     (host,), infected = found.susceptible, found.compartments
     level = {total.pivot: total.solved(total.level) for total in conservation(model).totals}
@@ -93,8 +92,5 @@ def _is_constant(expr: Expr, states: tuple[Symbol, ...]) -> bool:
 
 
 def _attack_rate(r0: float) -> float:
-    """The largest root of z = 1 - exp(-R0 z). Newton's method falls to it from 1, as the equation is convex."""
-    z = 1.0
-    for _ in range(100 if r0 > 1 else 0):
-        z -= (z + math.expm1(-r0 * z)) / (1 - r0 * math.exp(-r0 * z))
-    return z if r0 > 1 else 0.0
+    """The largest root of z = 1 - exp(-R0 z)."""
+    return bracketed_zero(lambda z: 1 + math.expm1(-r0 * z) / z, 1e-300, 1, 1e-16) if r0 > 1 else 0.0

@@ -11,13 +11,14 @@ from kermack.algebra.rational import is_rational_in, is_zero
 from kermack.algebra.systems import PolynomialSystem
 from kermack.algebra.tidy import tidy
 from kermack.model.model import Model
+from kermack.theory.dynamics.kinds import dynamics_of
 
 
 def is_scale_free(model: Model) -> bool:
     """Whether doubling every compartment doubles every rate, as with births per head and standard incidence."""
     scale = Dummy("scale")
     scaled = {x: scale * x for x in model.states}
-    return model.is_autonomous and all(
+    return dynamics_of(model).is_flow and all(
         is_zero(rate.xreplace(scaled) - scale * rate) for rate in model.vector_field.values()
     )
 

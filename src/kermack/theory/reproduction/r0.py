@@ -15,11 +15,10 @@ from numpy.typing import ArrayLike
 from sympy import Symbol
 
 from kermack.model.evaluation import Array
-from kermack.model.message import Message
+from kermack.model.message import Caution
 from kermack.model.model import Model
 from kermack.theory.context import at_row, own_values, per_model
-from kermack.theory.dynamics.phases import frozen_at, phases
-from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.reproduction.autonomous import Reproduction, reproduction, reproduction_value
 from kermack.theory.reproduction.batched import BatchedR0
 from kermack.theory.reproduction.periodic.periodic_r0 import BatchedPeriodicR0, periodic_reproduction
@@ -27,18 +26,11 @@ from kermack.theory.reproduction.periodic.periodic_r0 import BatchedPeriodicR0, 
 _NUMBERS_AT_ONCE = 200_000  # rows times compartments squared, which keeps the work in the cache
 
 
-@per_model
-def opening(model: Model) -> Model:
-    """The autonomous or periodic model whose reproduction number stands for this one's."""
-    first = phases(model)[0].model
-    return first if first.is_autonomous or schedule(first).periodic else frozen_at(model, 0)
-
-
 def r0_of(model: Model) -> Reproduction:
     """R0 with its formula where there is one, or the reason that there is none."""
     first = opening(model)
-    result = reproduction(first) if first.is_autonomous else periodic_reproduction(first)
-    return result if first is model else replace(result, notices=(*result.notices, Message("periodic.at_the_start")))
+    result = reproduction(first) if dynamics_of(first).has_equilibria else periodic_reproduction(first)
+    return result if first is model else replace(result, notices=(*result.notices, Caution("periodic.at_the_start")))
 
 
 def r0_value(model: Model) -> float:
@@ -46,12 +38,14 @@ def r0_value(model: Model) -> float:
     first = opening(model)
     if model.unvalued:
         return math.nan if (value := r0_of(model).value) is None else value
-    return reproduction_value(first) if first.is_autonomous else float(_numbers(first)(own_values(first))[0])
+    return (
+        reproduction_value(first) if dynamics_of(first).has_equilibria else float(_numbers(first)(own_values(first))[0])
+    )
 
 
 @per_model
 def _numbers(model: Model) -> Callable[[Array], Array]:
-    return BatchedR0(model) if model.is_autonomous else BatchedPeriodicR0(model)
+    return BatchedR0(model) if dynamics_of(model).has_equilibria else BatchedPeriodicR0(model)
 
 
 def r0_function(model: Model, parameters: Sequence[Symbol | str]) -> Callable[[ArrayLike], Array]:

@@ -22,8 +22,8 @@ from kermack.theory.structure.totals import Total, conservation
 
 
 class NoReproductionNumber(Exception):
-    def __init__(self, reason: Message) -> None:
-        self.reason = reason
+    def __init__(self, reason: Message, *, is_absent: bool = False) -> None:
+        self.reason, self.is_absent = reason, is_absent
 
 
 def held_at_zero(model: Model) -> dict[Symbol, Expr]:
@@ -36,7 +36,7 @@ def held_at_zero(model: Model) -> dict[Symbol, Expr]:
         # Without values, the share p of p*Lambda is the one that is also used as 1 - p.
         shares = [p for p in unvalued if len(unvalued) == 1 or any(f.has(1 - p) for f in model.vector_field.values())]
         if rate.xreplace(zero) != 0 and not shares:
-            raise NoReproductionNumber(Message("r0.imported", term=term.expr, compartment=compartment))
+            raise NoReproductionNumber(Message("r0.imported", term=term.expr, compartment=compartment), is_absent=True)
         vanishing = ({p: S.Zero} for p in (*sorted(zero, key=str), *shares) if rate.xreplace({p: S.Zero}) == 0)
         held |= next(vanishing, zero)
     return held

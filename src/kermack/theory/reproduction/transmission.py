@@ -39,10 +39,6 @@ class Transmission:
         kept = list(subsystem(self.model).rates)
         return self._field([self.model.equations[x] for x in kept], kept)
 
-    @cached_property
-    def _whole(self) -> VectorField:
-        return self._field(list(self.model.equations.values()), list(self.model.states))
-
     def _at(self, field: VectorField, states: Array, values: Array, time: ArrayLike) -> tuple[VectorField, Array]:
         names = (*self.model.states, *(p.symbol for p in self.model.parameters), TIME)
         columns = (*states.T, *values.T, np.asarray(time, float))
@@ -52,13 +48,10 @@ class Transmission:
     def f_and_v(self, states: Array, values: Array, time: ArrayLike = 0.0) -> tuple[Array, Array]:
         field, x = self._at(self._infected, states, values, time)
         both = field.jacobian(x)
-        both[abs(both) < 1e-40] = 0  # what the complex step leaves of I^1.5
+        largest = abs(np.nan_to_num(both)).max(axis=(1, 2), keepdims=True, initial=0)
+        both[abs(both) < 1e-40 * largest] = 0  # what the complex step leaves of I^1.5
         both[abs(both) > 1e25] = np.nan  # and of I^0.5
         return both[:, : x.shape[1]], -both[:, x.shape[1] :]
-
-    def jacobian(self, states: Array, values: Array, time: ArrayLike = 0.0) -> Array:
-        field, x = self._at(self._whole, states, values, time)
-        return field.jacobian(x)
 
     def uninfected(self, states: Array, values: Array, time: ArrayLike = 0.0) -> tuple[Array, Array]:
         """The rates of the disease-free subsystem, and their Jacobian."""

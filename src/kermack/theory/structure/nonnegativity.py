@@ -9,6 +9,7 @@ from itertools import product
 from sympy import Abs, Expr, Max, Min, Piecewise, S, exp
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.work import attempt
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
@@ -16,7 +17,6 @@ from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.theory.context import domain_of
 
-_SECONDS = 0.1
 _MOST_SWITCHES = 6
 
 
@@ -61,6 +61,8 @@ class NonNegativity:
                 return False
             truths = product((S.true, S.false), repeat=len(tests))
             branches = {whole.xreplace(dict(zip(tests, chosen, strict=True))) for chosen in truths}
-            return bool(attempt(_SECONDS, lambda: all(self.domain.sign(branch) in (0, 1) for branch in branches)))
+            return bool(
+                attempt(limits.SIGN_OF_A_TERM, lambda: all(self.domain.sign(branch) in (0, 1) for branch in branches))
+            )
         except (KermackError, ZeroDivisionError):
             return False

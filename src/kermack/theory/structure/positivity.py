@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from sympy import Add, Expr, Mul, S, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.feasibility import Constraint, real_solution
 from kermack.algebra.matrices import derivative
@@ -26,7 +27,6 @@ from kermack.theory.structure.nonnegativity import NonNegativity
 from kermack.theory.structure.terms import splitter_of, terms_of
 from kermack.theory.structure.totals import conservation
 
-_SECONDS = 0.5
 _SAMPLES = 600
 
 Witness = dict[Symbol, Expr]
@@ -119,8 +119,8 @@ class _Region:
 
     @cached_property
     def inequalities(self) -> list[Expr]:
-        limits = [] if is_large(self.model) else [b for b in bounds(self.model) if not b.upstream]
-        gaps = [bound.limit - bound.total for bound in limits]
+        sides = [] if is_large(self.model) else [b for b in bounds(self.model) if not b.upstream]
+        gaps = [bound.limit - bound.total for bound in sides]
         return [*self.walls, *(gap for gap in gaps if _starts_inside(self.model, gap))]
 
     def valued(self, expr: Expr) -> Expr:
@@ -139,14 +139,14 @@ class _Region:
         """A point of the face where `expr` is negative; {} if it is proved that there is none; otherwise None."""
         totals = [t.expr - t.level for t in conservation(self.model).totals]
         try:
-            with budget(_SECONDS):
+            with budget(limits.SIGN_ON_A_FACE):
                 zero = _solved([self.valued(e) for e in ([] if face is None else [face])], self.model.states)
                 if self.signs.nonnegative(substitute(self.valued(expr), zero)):
                     return {}
                 solved = _solved([self.valued(e) for e in ([] if face is None else [face]) + totals], self.model.states)
                 target = substitute(self.valued(expr), solved)
-                limits = [*(self.valued(g).xreplace(solved) for g in self.inequalities), *solved.values()]
-                found = self._sampled(target, limits) or self._decided(target, limits)
+                sides = [*(self.valued(g).xreplace(solved) for g in self.inequalities), *solved.values()]
+                found = self._sampled(target, sides) or self._decided(target, sides)
         except (OverBudget, KermackError, ZeroDivisionError):
             return None
         if not found:
@@ -154,9 +154,9 @@ class _Region:
         point = {**dict.fromkeys(self.model.states, S.Zero), **found}
         return point | {x: value.xreplace(point) for x, value in solved.items()}
 
-    def _sampled(self, target: Expr, limits: list[Expr]) -> Witness | None:
+    def _sampled(self, target: Expr, sides: list[Expr]) -> Witness | None:
         """Round numbers are tried first. Exact arithmetic confirms the find."""
-        free = sorted(set().union(*(e.free_symbols for e in (target, *limits))), key=str)
+        free = sorted(set().union(*(e.free_symbols for e in (target, *sides))), key=str)
         scale = max(abs(self.domain.value(value)) for value in conservation(self.model).start.values()) or 1.0
         random = np.random.default_rng(0)
         spread = np.linspace(0.3, 5, _SAMPLES)
@@ -165,14 +165,14 @@ class _Region:
         columns |= {p: np.full(_SAMPLES, self.domain.point[p]) for p in free if p in self.model.unvalued}
         with np.errstate(all="ignore"):
             bad = np.ones(_SAMPLES, bool) & (numpy_function(target)(columns) < 0)
-            for limit in limits:
+            for limit in sides:
                 bad &= numpy_function(limit)(columns) >= 0
         points = ({x: exact(float(f"{columns[x][k]:.3g}")) for x in free} for k in np.flatnonzero(bad)[:5])
-        return next(({TIME: S.Zero, **p} for p in points if _confirms(p, target, limits)), None)
+        return next(({TIME: S.Zero, **p} for p in points if _confirms(p, target, sides)), None)
 
-    def _decided(self, target: Expr, limits: list[Expr]) -> Witness | None:
-        ring = Ring([target, *limits])
-        ratios = [ring.ratio(e) for e in (-target, *limits)]
+    def _decided(self, target: Expr, sides: list[Expr]) -> Witness | None:
+        ring = Ring([target, *sides])
+        ratios = [ring.ratio(e) for e in (-target, *sides)]
         constraints: list[Constraint] = [(r.top * r.bottom, ">=" if k else ">") for k, r in enumerate(ratios)]
         ranges = self.domain.with_ranges({c.symbol: c.range for c in self.model.compartments})
         for generator in ring.generators:
@@ -183,12 +183,12 @@ class _Region:
         if solution is None:
             return {}
         point = {ring.generators[k]: to_rational(value) for k, value in solution.items()}
-        return {TIME: S.Zero, **point} if ring.is_free and _confirms(point, target, limits) else None
+        return {TIME: S.Zero, **point} if ring.is_free and _confirms(point, target, sides) else None
 
 
-def _confirms(point: Mapping[Symbol, Expr], target: Expr, limits: list[Expr]) -> bool:
+def _confirms(point: Mapping[Symbol, Expr], target: Expr, sides: list[Expr]) -> bool:
     try:
-        signs = [constant_sign(substitute(expr, point)) for expr in (target, *limits)]
+        signs = [constant_sign(substitute(expr, point)) for expr in (target, *sides)]
     except KermackError:
         return False
     return signs[0] == -1 and all(sign in (0, 1) for sign in signs[1:])

@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from kermack.algebra.work import attempt, remaining
+from kermack.algebra import limits
+from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
 from kermack.numerics.continuation import Continuation, CurvePoint
 from kermack.numerics.fields import VectorField
-from kermack.theory.bifurcation.cycles.multiple_shooting import SEGMENTS, CycleShooting, extremes
+from kermack.theory.bifurcation.cycles.cycle_shooting import SEGMENTS, CycleShooting, extremes
 from kermack.theory.bifurcation.cycles.orbit_branches import BranchOrbit, End, OrbitBranch, Reason, multiplier_crossings
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
 from kermack.theory.bifurcation.family import ParameterFamily, Span
 from kermack.theory.context import Progress
 
-_SECONDS = 20.0  # for one branch
 _LONGEST_PERIOD = 40  # as a multiple of the shortest on the branch
 _STEP = 0.25  # which moves the parameter by at most a fortieth of its range
 _MOST_STEPS = 400
@@ -58,7 +58,14 @@ class _Follower:
         low, high = np.append(-free, span.ends[0]), np.append(free, span.ends[1])
         units = np.r_[np.full(self.count, self.count**0.5), 1, span.width / 10]
         self.path = Continuation(
-            self.shooting.system, units, low, high, np.zeros(len(low), bool), _STEP, 0.3, 1e-8, _MOST_STEPS
+            self.shooting.system,
+            units,
+            low,
+            high,
+            longest_step=_STEP,
+            greatest_turn=0.3,
+            tolerance=1e-8,
+            most_steps=_MOST_STEPS,
         )
         self.orbits = [self._at_rest(origin)]
         self.points: list[SpecialPoint] = []
@@ -85,7 +92,7 @@ class _Follower:
         if not wave.any():
             return None
         heading = np.r_[wave / np.sqrt(np.mean(wave**2)), 0, 0]
-        rest = self.shooting.packed(np.tile(state, (SEGMENTS, 1)), self.orbits[0].period, self.origin.value)
+        rest = self.shooting.packed(np.tile(state, (SEGMENTS, 1)), np.log(self.orbits[0].period), self.origin.value)
         nearest = min((abs(other.value - rest[-1]) for other in self.others), default=self.span.width)
         for size in (1e-2, 1e-3, 1e-4, 1e-5):
             self.shooting.anchor(guess := rest + size * heading)
@@ -100,7 +107,8 @@ class _Follower:
         return None
 
     def branch(self, progress: Callable[[int], object]) -> OrbitBranch:
-        reason = attempt(_SECONDS, lambda: self._follow(progress)) or "stiff"
+        reason = attempt(limits.CYCLE_BRANCH, lambda: self._follow(progress))
+        reason = reason or ("stiff" if self.shooting.stiff else "long")
         if self.reached:
             self.orbits.append(self._at_rest(self.reached))
         ends = End(self.origin.value, "hopf"), End(self.orbits[-1].value, reason)
@@ -149,4 +157,4 @@ class _Follower:
             return "period"
         if (last.highest < 1e-6 * np.max([orbit.highest for orbit in self.orbits], axis=0))[inside].any():
             return "face"
-        return None if remaining() > 0 else "stiff" if self.shooting.stiff else "long"
+        return None

@@ -14,6 +14,7 @@ from kermack.model.presentation import Presentable
 from kermack.numerics.continuation import Continuation
 from kermack.theory.bifurcation.family import ParameterFamily
 from kermack.theory.context import is_large, per_model
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 
 if TYPE_CHECKING:
@@ -56,9 +57,7 @@ def limit_cycles(model: Model) -> Oscillation | None:
     foci = [e for e in found if sum(z.real > 0 for z in e.eigenvalues) > 1 and any(e.state.values())]
     if is_large(model) or not foci or any(e.stable is not False or e.continuum for e in found):
         return None
-    from kermack.engine import compile_model
-
-    family, system = ParameterFamily(model, ()), compile_model(model)
+    family, system = ParameterFamily(model, ()), dynamics_of(model).compiled()
     fullest = max(sum(map(bool, e.state.values())) for e in foci)
     starts = [(_beside(family, e), e.eigenvalues[0]) for e in foci if sum(map(bool, e.state.values())) == fullest]
     cycles: list[LimitCycle] = []
@@ -112,14 +111,14 @@ def _last_lap(logarithms: Array) -> float | None:
 
 
 def _refined(family: ParameterFamily, system: System, start: Array, period: float) -> LimitCycle | None:
-    from kermack.theory.bifurcation.cycles.multiple_shooting import SEGMENTS, CycleShooting, extremes
+    from kermack.theory.bifurcation.cycles.cycle_shooting import SEGMENTS, CycleShooting, extremes
 
     columns = [family.model.states.index(x) for x in family.compartments]
     nodes = system.run(system.values, start, 0, period * np.arange(SEGMENTS) / SEGMENTS).states[:, columns]
     shooting = CycleShooting(family, nodes.min(axis=0))
-    shooting.anchor(guess := shooting.packed(nodes, period, 0))
+    shooting.anchor(guess := shooting.packed(nodes, np.log(period), 0))
     free = np.full(len(guess), np.inf)
-    path = Continuation(shooting.system, np.ones(len(guess)), -free, free, free < 0, tolerance=1e-9)
+    path = Continuation(shooting.system, np.ones(len(guess)), -free, free, tolerance=1e-9)
     y = path.corrected(guess, np.eye(len(guess))[-1], 3.0)
     if y is None or np.ptp(shooting.logarithms(y), axis=0).max() < 1e-6:
         return None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from sympy import Rational, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.work import OverBudget, budget
 from kermack.model.changes import with_values
 from kermack.model.model import Model
@@ -17,10 +18,10 @@ from kermack.theory.bifurcation.equilibria.direction import direction
 from kermack.theory.bifurcation.equilibria.special_points import special_points
 from kermack.theory.bifurcation.family import ParameterFamily, Span, unvalued
 from kermack.theory.context import per_model
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.reproduction.autonomous import reproduction, reproduction_value
 
-_FOLD_SECONDS = 0.5
 _SHARES = np.array([1e-9, 1e-6, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 0.99])
 
 
@@ -59,9 +60,7 @@ def bistability(model: Model) -> Bistability | None:
 
 def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[dict[str, dict[str, float]], float]:
     """The two starts are the nearest on either side of the boundary between the basins."""
-    from kermack.engine import compile_model
-
-    system, ends = compile_model(model), np.array([healthy.point(model), endemic.point(model)])
+    system, ends = dynamics_of(model).compiled(), np.array([healthy.point(model), endemic.point(model)])
     watched = np.array([x.name in healthy.state for x in model.states]) & (ends[0] != ends[1])
     starts = ends[0] + _SHARES[:, None] * (ends[1] - ends[0])
     slowest = min(-e.eigenvalues[0].real for e in (healthy, endemic))
@@ -91,7 +90,7 @@ def _fold(model: Model) -> Fold | None:
     family = ParameterFamily(unvalued(model, [parameter.symbol]), [parameter.symbol])
     span = Span(parameter.symbol, parameter.range.low, Rational(str(float(parameter.value or 0))))
     try:
-        with budget(_FOLD_SECONDS):
+        with budget(limits.FOLD):
             arcs = by_algebra(family, span, drawn=False, prove=False).arcs
     except (NotAlgebraic, OverBudget):
         return None

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from kermack.algebra.work import OverBudget, budget
+from kermack.algebra import limits
+from kermack.algebra.work import OverBudget, budget, omit
 from kermack.model.message import Evidence, Message
 from kermack.theory.bifurcation.equilibria.arcs import Arc
 from kermack.theory.bifurcation.equilibria.cells import exact_arcs
@@ -16,8 +17,6 @@ from kermack.theory.bifurcation.family import ParameterFamily, Span
 from kermack.theory.context import Progress, is_large
 
 Method = Literal["exact", "continuation"]
-
-_CELL_SECONDS = 6.0
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,10 @@ def by_algebra(family: ParameterFamily, span: Span, *, drawn: bool = True, prove
         raise NotAlgebraic(Message("bifurcation.why.large"))
     curves = components(family, span)
     try:
-        with budget(_CELL_SECONDS):
+        with budget(limits.EXACT_CELLS):
             cells = exact_arcs(family, span, curves.found, drawn=drawn, prove=prove)
     except OverBudget:
-        raise NotAlgebraic(Message("bifurcation.why.over_budget")) from None
+        raise NotAlgebraic(Message("bifurcation.why.over_budget"), is_cut_short=True) from None
     if cells.stability_proved and not curves.rounded:
         return EquilibriumArcs(cells.arcs, "exact", Evidence.PROVED, (Message("bifurcation.basis.exact"),))
     basis = Message("bifurcation.basis.rounded" if cells.stability_proved else "bifurcation.basis.exact_branches")
@@ -63,4 +62,6 @@ def arcs_of(family: ParameterFamily, span: Span, progress: Progress, *, exact: b
             return by_algebra(family, span)
         except NotAlgebraic as failure:
             why.append(failure.reason)
+            if failure.is_cut_short:
+                omit("exact_branches")
     return by_continuation(family, span, why, progress)

@@ -10,12 +10,13 @@ from typing import TypeVar
 import numpy as np
 from flint import arb, arb_mat, arb_poly, fmpq, fmpq_poly
 
+from kermack.algebra import limits
 from kermack.algebra.balls import BallEvaluator, Inconclusive, ball_sign, precision
 from kermack.algebra.hurwitz import inertia
 from kermack.algebra.isolation import Interval, enclosed_roots
 from kermack.algebra.polynomials import Poly, coefficients
 from kermack.algebra.rational import Ratio, to_fmpq
-from kermack.algebra.work import OverBudget, budget, check
+from kermack.algebra.work import OverBudget, budget, spend, within
 from kermack.model.evaluation import Array
 from kermack.numerics.crossings import crossings
 from kermack.theory.bifurcation.equilibria.arcs import Arc, count_unstable
@@ -25,7 +26,6 @@ from kermack.theory.bifurcation.family import ParameterFamily, Span, spectrum
 T = TypeVar("T")
 
 _BITS = 200  # of a critical value, so that the arcs that meet there agree to the last digit of a double
-_SPECTRAL_SECONDS = 0.6
 _POINTS = 160  # across the whole range, before more are put where an arc bends
 _BEND = 4e-4
 
@@ -36,8 +36,7 @@ def _precisely(work: Callable[[], T], bits: int = 128) -> T:
             with precision(bits):
                 return work()
         except Inconclusive:
-            if (bits := 3 * bits) > 40_000:
-                raise OverBudget from None
+            within(bits := 3 * bits, limits.MOST_PRECISION)
 
 
 class _Sheets:
@@ -53,7 +52,7 @@ class _Sheets:
         return [c(value) for c in self._split[id(p)]]
 
     def roots(self, value: fmpq) -> list[arb]:
-        check()
+        spend(100 + 10 * len(self.component.curve))
         c = self._at(self.component.curve, value)
         if len(c) == 2:
             return [arb(-c[0] / c[1])]
@@ -116,7 +115,7 @@ def exact_arcs(
     polynomials, proved = [p for _, critical in pairs for p in critical], []
     for sheets, _ in pairs if prove else ():
         try:
-            with budget(_SPECTRAL_SECONDS):
+            with budget(limits.EXACT_SPECTRUM):
                 more = [*polynomials, *sheets.component.spectral()]
                 cuts, polynomials = enclosed_roots(more, *ends, _BITS), more
             proved.append(sheets)

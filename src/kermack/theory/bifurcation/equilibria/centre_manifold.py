@@ -11,6 +11,7 @@ from operator import add
 from sympy import Expr, Gt, Lt, S, Symbol
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import RatioRows, derivative, inverse
 from kermack.algebra.polynomials import coefficients, factorization
@@ -154,7 +155,7 @@ def condition(
             result, threshold=threshold, a=found.printed(a), right=found.vector(found.w), left=found.vector(found.v)
         )
 
-    return attempt(1.0, with_formulas) or result
+    return attempt(limits.CENTRE_MANIFOLD_FORMULAS, with_formulas) or result
 
 
 def _inequality(found: CentreManifold, rest: Ratio, causes: Sequence[Symbol]) -> Relational | None:

@@ -10,22 +10,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 from itertools import product, zip_longest
 
 from flint import fmpq_poly
 from sympy import Dummy, Expr, ImmutableMatrix, Rational, S, Symbol
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.balls import Evaluator, Inconclusive
 from kermack.algebra.domain import Domain
 from kermack.algebra.elimination import Elimination
 from kermack.algebra.matrices import characteristic, irreducible_blocks, jacobian
-from kermack.algebra.polynomials import Poly, coefficients, times
+from kermack.algebra.polynomials import Poly, bulk, coefficients, gcd, times
 from kermack.algebra.rational import Ratio, Ring, is_rational_in
 from kermack.algebra.remainders import RemainderElimination
 from kermack.algebra.systems import PolynomialSystem, Triangular
-from kermack.algebra.work import OverBudget, budget, check
+from kermack.algebra.work import OverBudget, budget, remembered, spend, within
 from kermack.model.arithmetic import substitute
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -34,16 +35,14 @@ from kermack.theory.bifurcation.family import ParameterFamily, Span
 from kermack.theory.equilibria.exact import irrational_constants, steady_equations, without_roots
 from kermack.theory.structure.totals import reduced_field
 
-_SECONDS = 1.5  # for each of the two ways to write the system
 _MOST_SWITCHES = 4
-_MOST_RESULTANT_DEGREE = 1500
 _U, _P = Dummy("u"), Dummy("p")
 PLANE = Ring([], (_U, _P))
 
 
 class NotAlgebraic(Exception):
-    def __init__(self, reason: Message) -> None:
-        self.reason = reason
+    def __init__(self, reason: Message, *, is_cut_short: bool = False) -> None:
+        self.reason, self.is_cut_short = reason, is_cut_short
 
 
 class _System(PolynomialSystem):
@@ -65,10 +64,9 @@ class Component:
 
     def projection(self, p: Poly) -> fmpq_poly:
         """A polynomial in the parameter that is zero wherever `p` is zero on the curve."""
-        check()
-        (a, b), (c, d) = p.degrees(), self.curve.degrees()
-        if a * d + b * c > _MOST_RESULTANT_DEGREE:
-            raise OverBudget
+        (a, b), (c, d) = (map(int, q.degrees()) for q in (p, self.curve))
+        within(degree := a * d + b * c, limits.MOST_RESULTANT_DEGREE)
+        spend(30 + abs(degree) * (bulk(p) + bulk(self.curve)) / 10)
         return in_parameter(p if a <= 0 else self.curve.resultant(p, 0))
 
     def critical(self) -> Iterator[fmpq_poly]:
@@ -110,7 +108,7 @@ def in_parameter(p: Poly) -> fmpq_poly:
 
 def _orlando(a: Sequence[Ratio]) -> Poly:
     """The Hurwitz determinant of order n - 1 with denominators cleared, from Routh's table without fractions."""
-    common = reduce(lambda p, q: times(p, q / p.gcd(q)), (c.bottom for c in a))
+    common = reduce(lambda p, q: times(p, q / gcd(p, q)), (c.bottom for c in a))
     whole, one = [times(c.top, common / c.bottom) for c in a], common**0
     upper, lower, divisors = whole[::2], whole[1::2], [one, one]
     for _ in range(len(a) - 3):
@@ -120,7 +118,7 @@ def _orlando(a: Sequence[Ratio]) -> Poly:
         upper, lower = lower, [(times(lower[0], x) - times(upper[0], y)) / divisors[-2] for x, y in pairs]
         divisors.append(upper[0])
     result = lower[0] if len(a) > 2 else one
-    while not result.is_zero() and not (shared := result.gcd(common)).is_constant():
+    while not result.is_zero() and not (shared := gcd(result, common)).is_constant():
         result /= shared
     return result
 
@@ -131,19 +129,19 @@ def _evaluator(point: Mapping[Symbol, Ratio]) -> Evaluator:
 
 def components(family: ParameterFamily, span: Span) -> Components:
     """All of them, leaving out only equilibria that exist at single values of the parameter."""
-    model, reason = family.model, Message("bifurcation.why.not_rational")
+    model, reason, is_cut_short = family.model, Message("bifurcation.why.not_rational"), False
     for share in (True, False) if model.varying & {d.symbol for d in model.definitions} else (False,):
         try:
-            with budget(_SECONDS):
+            with budget(limits.EXACT_CURVES):
                 return _components(family, span, share)
         except OverBudget:
-            reason = Message("bifurcation.why.over_budget")
+            reason, is_cut_short = Message("bifurcation.why.over_budget"), True
         except NotAlgebraic as failure:
             reason = failure.reason
-    raise NotAlgebraic(reason)
+    raise NotAlgebraic(reason, is_cut_short=is_cut_short)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _written_out(model: Model, share: bool) -> tuple[list[Expr], dict[Symbol, Expr], list[Symbol], ImmutableMatrix]:
     rates = {x: substitute(rate, model.values) for x, rate in reduced_field(model).items()}
     return *steady_equations(model, share), jacobian(rates.values(), list(rates))

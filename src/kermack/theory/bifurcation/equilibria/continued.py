@@ -13,8 +13,9 @@ from kermack.model.evaluation import Array
 from kermack.numerics.continuation import Continuation
 from kermack.numerics.crossings import crossings
 from kermack.numerics.curves import SolutionCurve, traced
+from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.arcs import Arc, count_unstable
-from kermack.theory.bifurcation.family import Face, ParameterFamily, Span, eigenvalues, spectrum
+from kermack.theory.bifurcation.family import Face, ParameterFamily, Span, spectrum
 from kermack.theory.bifurcation.normal_forms import invasion
 from kermack.theory.context import Progress, is_large
 from kermack.theory.equilibria.multistart import searched_equilibria
@@ -54,9 +55,8 @@ def path_on(
     low, high = (
         np.r_[np.full(count, far), [span.ends[side] for span in spans]] for side, far in ((0, -np.inf), (1, np.inf))
     )
-    return Continuation(
-        system, np.r_[units[face.inside], [s.width for s in spans]], low, high, np.arange(len(low)) < count
-    )
+    units = np.r_[units[face.inside], [span.width for span in spans]]
+    return Continuation(system, units, low, high, positive=np.arange(len(low)) < count)
 
 
 @dataclass
@@ -99,7 +99,7 @@ def _is_isolated(family: ParameterFamily, z: Array) -> bool:
     filled = z + np.eye(len(z))[face.outside] * 0.01 * z[:-1].max()
     if z[:-1].any() and (family.field(filled)[:, : family.size] == 0).all(axis=1).any():
         return False
-    sizes = abs(eigenvalues(face.linear(family.field.jacobian(z))))
+    sizes = abs(ordered_eigenvalues(face.linear(family.field.jacobian(z))))
     return not len(sizes) or bool(sizes.min() > 1e-11 * sizes.max())
 
 
@@ -120,7 +120,7 @@ def _cut(face: Face, trace: SolutionCurve) -> tuple[_Curve, list[float]]:
 def _switched(curve: _Curve, s: float, span: Span, units: Array) -> Iterator[Array]:
     """Points of the other branch through a branch point: into a larger face, or across this one."""
     face, family, z = curve.face, curve.face.family, curve.cuts[s]
-    across = abs(eigenvalues(face.transversal(family.field.jacobian(z))))
+    across = abs(ordered_eigenvalues(face.transversal(family.field.jacobian(z))))
     if len(across) and across.min() < 1e-7 * abs(spectrum(family, z)).max(initial=1e-300) + 1e-12:
         found = invasion(face, z)
         headings = [np.append(list(found.right.values()), 0)] if found else []

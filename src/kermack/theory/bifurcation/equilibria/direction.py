@@ -9,15 +9,18 @@ import numpy as np
 from flint import fmpq
 from sympy import Expr, Symbol
 
+from kermack.algebra import limits
+from kermack.algebra.limits import Allowance
 from kermack.algebra.polynomials import Poly
 from kermack.algebra.work import OverBudget, budget
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
-from kermack.numerics.continuation import bracketed_zero
+from kermack.numerics.brackets import bracketed_zero
+from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition, CentreManifold, condition
-from kermack.theory.bifurcation.family import Face, ParameterFamily, eigenvalues, spectrum
+from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
 from kermack.theory.context import is_large, per_model
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
@@ -25,7 +28,6 @@ from kermack.theory.reproduction.subsystem import NoReproductionNumber
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import population_sizes
 
-_SECONDS = 0.25  # for the formulas in an analysis; a diagram allows more
 _MOST_CANDIDATES = 4
 
 
@@ -70,7 +72,7 @@ class _Threshold:
 
     def growth(self, family: ParameterFamily, values: Array) -> Array:
         jacobian = family.field.jacobian(self.healthy(family, values))
-        return eigenvalues(Face(family, ~family.infected).transversal(jacobian))[..., 0].real
+        return ordered_eigenvalues(Face(family, ~family.infected).transversal(jacobian))[..., 0].real
 
     def nearest(self, constants: Mapping[Symbol, float]) -> tuple[Array, Coefficients] | None:
         """The threshold nearest to the parameter's own value, if the theorem's hypotheses hold there."""
@@ -126,7 +128,7 @@ def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
     own = np.array([family.constants[p] for p in names])
     state = [healthy.point[model.states.index(x)] for x in family.compartments]
     raised = np.c_[np.tile(state, (len(names), 1)), own * (1 + 1e-3 * np.eye(len(names)))]
-    growth = eigenvalues(Face(family, ~family.infected).transversal(family.field.jacobian(raised)))[:, 0].real
+    growth = ordered_eigenvalues(Face(family, ~family.infected).transversal(family.field.jacobian(raised)))[:, 0].real
     effect = dict(zip(names, np.round((growth - growth.min()) / (np.ptp(growth) or 1), 2), strict=True))
     return sorted(names, key=lambda p: (model.parameter(p).range.high.is_finite, -effect[p]))
 
@@ -147,16 +149,18 @@ def direction(model: Model) -> Direction | None:
         return None
     for parameter in transmission_parameters(model, healthy)[:_MOST_CANDIDATES]:
         if found := _Threshold(model, healthy, parameter).nearest({}):
-            result = _described(model, healthy, parameter, *found, _SECONDS, valued=not model.unvalued)
+            result = _described(
+                model, healthy, parameter, *found, limits.DIRECTION_IN_ANALYSIS, valued=not model.unvalued
+            )
             return result if result.coefficients or result.condition else None
     return None
 
 
-def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients, seconds: float) -> Direction:
+def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients) -> Direction:
     """At a threshold that a diagram has found. The parameter may have no value in `model`."""
     if (healthy := _healthy(model)) is None:
         return Direction(model, parameter, float(z[-1]), _way(found), found, None)
-    return _described(model, healthy, parameter, z, found, seconds, valued=True)
+    return _described(model, healthy, parameter, z, found, limits.DIRECTION_IN_DIAGRAM, valued=True)
 
 
 def _way(found: Coefficients) -> Way | None:
@@ -169,7 +173,7 @@ def _described(
     parameter: Symbol,
     z: Array,
     found: Coefficients,
-    seconds: float,
+    allowance: Allowance,
     *,
     valued: bool,
 ) -> Direction:
@@ -179,7 +183,7 @@ def _described(
     formulas = None
     if np.allclose(own.healthy(own.family, z[-1]), z, rtol=1e-7, atol=0) and healthy.is_exact:
         causes = [removal.name for removal in removals]
-        formulas = _in_symbols(own.family, healthy, found, z[-1], [parameter, *others], causes, seconds)
+        formulas = _in_symbols(own.family, healthy, found, z[-1], [parameter, *others], causes, allowance)
     if not valued:
         return Direction(model, parameter, None, formulas.always if formulas else None, None, formulas)
     return Direction(model, parameter, float(z[-1]), _way(found), found, formulas, removals)
@@ -192,13 +196,13 @@ def _in_symbols(
     value: float,
     parameters: Sequence[Symbol],
     causes: Sequence[Symbol],
-    seconds: float,
+    allowance: Allowance,
 ) -> BackwardCondition | None:
     """The formulas, once their a has been checked against the number."""
     w, v = (np.array(list(vector.values())) for vector in (found.right, found.left))
     lead = int(np.flatnonzero(w * v > 1e-6)[-1])
     try:
-        with budget(seconds):
+        with budget(allowance):
             expansion = CentreManifold(family, healthy, lead)
             point = {**family.constants, parameters[0]: value}
             point |= {name: float(numpy_function(level)(point)) for name, level in healthy.levels.items()}

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from kermack.model.evaluation import Array
+from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.arcs import Arc, Node, nodes_of
-from kermack.theory.bifurcation.family import Face, Kind, ParameterFamily, eigenvalues, spectrum
+from kermack.theory.bifurcation.family import Face, Kind, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Hopf, Way, hopf, invasion
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ def _pace(family: ParameterFamily, arc: Arc) -> float:
 def _invasion(face: Face, node: Node, counts: tuple[int | None, int | None]) -> dict[str, object]:
     """The direction comes from the side on which the new branch lies, so it is known even where a = 0."""
     family, support = face.family, tuple(face.occupied.tolist())
-    across = eigenvalues(face.transversal(family.field.jacobian(node.z)))
+    across = ordered_eigenvalues(face.transversal(family.field.jacobian(node.z)))
     is_across = (
         len(across) and abs(across).min() <= 10 * abs(spectrum(family, node.z)).min() + 1e-12 * abs(across).max()
     )

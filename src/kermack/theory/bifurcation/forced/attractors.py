@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from kermack.algebra import limits
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
 from kermack.theory.bifurcation.forced.forcing import Forcing
@@ -16,7 +17,6 @@ from kermack.theory.context import Progress
 SAMPLES = 48
 _FIRST_WAIT, _LONGEST_WAIT = 100, 6400  # periods
 _WORK = 2.5e7  # steps times compartments, for all runs together
-_SECONDS = 10.0  # for one round, which only stiff runs can pass
 _SETTLED = 1e-4
 
 
@@ -46,7 +46,9 @@ def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progr
     wait, waited, work, cost = _FIRST_WAIT, 0, 0.0, 0.0
     while len(pending) and wait <= _LONGEST_WAIT and work + 2 * cost * len(pending) < _WORK:
         progress(int(work), int(_WORK))
-        if (found := attempt(_SECONDS, partial(_run, forcing, rows[pending], states[pending, -1], wait))) is None:
+        if (
+            found := attempt(limits.SETTLING_RUNS, partial(_run, forcing, rows[pending], states[pending, -1], wait))
+        ) is None:
             break
         states[pending], steps = found
         periods[pending] = _repeats(states[pending])

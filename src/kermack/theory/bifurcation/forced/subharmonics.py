@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from kermack.algebra.work import remaining
+from kermack.algebra import limits
+from kermack.algebra.work import countdown
 from kermack.model.evaluation import Array
 from kermack.numerics.curves import SolutionCurve, traced
 from kermack.theory.bifurcation.cycles.orbit_branches import BranchOrbit, End, OrbitBranch, Reason, multiplier_crossings
@@ -39,27 +40,28 @@ class Branches:
         self.found: list[OrbitBranch] = []
         self._traces: list[tuple[ForcedShooting, SolutionCurve]] = []
         self._junctions: list[_Junction] = []
+        self.is_over = countdown(limits.ORBIT_BRANCHES)
 
     def add(self, nodes: Array, value: float) -> None:
         """The branch through the orbit near these states, a period apart, and all that branch from it."""
         loop = ForcedShooting(self.forcing, nodes)
         guess = loop.packed(nodes, value)
-        if remaining() < 0 or not np.isfinite(guess).all() or self._is_known(loop, guess):
+        if self.is_over() or not np.isfinite(guess).all() or self._is_known(loop, guess):
             return
         y = loop.path.corrected(guess, np.eye(len(guess))[-1], 0.5)
         if y is not None and (abs(loop.multipliers(y) - 1) > 1e-7).all() and _is_least_period(loop, y):
             self._follow(loop, y)
 
     def _is_known(self, loop: ForcedShooting, y: Array) -> bool:
-        shifted = [np.append(np.roll(loop.logarithms(y), k, axis=0), y[-1]) for k in range(loop.periods)]
+        shifted = [np.append(np.roll(loop.logarithms(y), k, axis=0), y[-1]) for k in range(loop.count)]
         return any(
             _are_alike(loop, other) and any(_gap(trace, z) < _SAME for z in shifted) for other, trace in self._traces
         )
 
     def _follow(self, loop: ForcedShooting, start: Array) -> None:
-        if remaining() < 0 or self._is_known(loop, start):
+        if self.is_over() or self._is_known(loop, start):
             return
-        watch = _Watch(loop, start)
+        watch = _Watch(loop, start, self.is_over)
         if (trace := traced(loop.path, start, watch.goes_on)) is None:
             return
         self._traces.append((loop, trace))
@@ -74,7 +76,7 @@ class Branches:
             known = watch.orbit(a).multipliers, watch.orbit(b).multipliers
             for name, y in multiplier_crossings(loop.path, a, b, loop.multipliers, known):
                 orbits.append(orbit := loop.orbit(y))
-                point = SpecialPoint(name, orbit.value, self.family.named(orbit.state), kind, periods=loop.periods)
+                point = SpecialPoint(name, orbit.value, self.family.named(orbit.state), kind, periods=loop.count)
                 junctions.append(_Junction(loop, y, orbit, point))
             orbits.append(watch.orbit(b))
         ends = [self._end(orbits[side].value, reason) for side, reason in zip((0, -1), reasons, strict=True)]
@@ -82,9 +84,7 @@ class Branches:
             orbits, ends = orbits[::-1], ends[::-1]
         onward = [_branching(junction) for junction in junctions]
         self._junctions += junctions
-        self.found.append(
-            OrbitBranch(kind, tuple(orbits), tuple(p for p, _ in onward), (ends[0], ends[1]), loop.periods)
-        )
+        self.found.append(OrbitBranch(kind, tuple(orbits), tuple(p for p, _ in onward), (ends[0], ends[1]), loop.count))
         for point, seed in onward:
             if seed and not self._has_arrived(seed[0], point):
                 self._follow(*seed)
@@ -114,7 +114,7 @@ class Branches:
             fits = [j for j in self._junctions if j.point.type == "transcritical" and j.loop is not loop]
         else:
             fits = [j for j in self._junctions if j.point.type == "period-doubling" and reason == "doubling"]
-            fits = [j for j in fits if 2 * j.loop.periods == loop.periods]
+            fits = [j for j in fits if 2 * j.loop.count == loop.count]
         nearest = min(fits, key=lambda j: abs(j.point.value - last.value), default=None)
         reach = (1e-3 if reason == "face" else 0.03) * self.forcing.span.width
         return nearest if nearest and abs(nearest.point.value - last.value) < reach else None
@@ -129,8 +129,8 @@ class Branches:
 class _Watch:
     """Keeps the orbits along a branch, and says where it must stop."""
 
-    def __init__(self, loop: ForcedShooting, start: Array) -> None:
-        self.loop, self.start, self._previous = loop, start, start
+    def __init__(self, loop: ForcedShooting, start: Array, is_over: Callable[[], bool]) -> None:
+        self.loop, self.start, self._previous, self.is_over = loop, start, start, is_over
         self._orbits: dict[bytes, BranchOrbit] = {}
         self.stops: dict[bytes, Reason] = {}
         self._largest = self.orbit(start).highest
@@ -150,17 +150,17 @@ class _Watch:
         previous = min(self._previous, self.start, key=lambda other: loop.path.distance(y, other))
         self._previous, self._largest = y, np.fmax(self._largest, highest)
         # Through a period doubling, the two halves of the orbit change places.
-        if loop.periods % 2 == 0 and _asymmetry(loop, y, 2) @ _asymmetry(loop, previous, 2) <= 0:
+        if loop.count % 2 == 0 and _asymmetry(loop, y, 2) @ _asymmetry(loop, previous, 2) <= 0:
             return "doubling"
         if (highest < _FADED * self._largest)[loop.face.inside].any():
             return "face"
         if (highest > 1e13 * self.orbit(self.start).highest[:-1].max())[loop.face.inside].any():
             return "infinite"
-        return "deep" if y[:-1].min(initial=0) < _DEEPEST else "long" if remaining() < 0 else None
+        return "deep" if y[:-1].min(initial=0) < _DEEPEST else "long" if self.is_over() else None
 
 
 def _are_alike(a: ForcedShooting, b: ForcedShooting) -> bool:
-    return a.periods == b.periods and bool((a.face.occupied == b.face.occupied).all())
+    return a.count == b.count and bool((a.face.occupied == b.face.occupied).all())
 
 
 def _gap(trace: SolutionCurve, y: Array) -> float:
@@ -172,24 +172,24 @@ def _gap(trace: SolutionCurve, y: Array) -> float:
 
 
 def _asymmetry(loop: ForcedShooting, y: Array, parts: int) -> Array:
-    return (loop.logarithms(y) - np.roll(loop.logarithms(y), loop.periods // parts, axis=0)).ravel()
+    return (loop.logarithms(y) - np.roll(loop.logarithms(y), loop.count // parts, axis=0)).ravel()
 
 
 def _is_least_period(loop: ForcedShooting, y: Array) -> bool:
-    divisors = (k for k in range(2, loop.periods + 1) if loop.periods % k == 0)
+    divisors = (k for k in range(2, loop.count + 1) if loop.count % k == 0)
     return all(abs(_asymmetry(loop, y, k)).max() > 1e-4 for k in divisors)
 
 
 def _repeated(junction: _Junction, loop: ForcedShooting) -> BranchOrbit:
     """The orbit at a junction, as the limit of those in the loop."""
-    times, orbit = max(1, loop.periods // junction.loop.periods), junction.orbit
+    times, orbit = max(1, loop.count // junction.loop.count), junction.orbit
     return replace(orbit, period=times * orbit.period, multipliers=orbit.multipliers**times)
 
 
 def _branching(junction: _Junction) -> tuple[SpecialPoint, tuple[ForcedShooting, Array] | None]:
     """The point with its direction, and an orbit of the branch that starts there."""
     loop, y, point = junction.loop, junction.y, junction.point
-    is_doubling = point.type == "period-doubling" and 2 * loop.periods <= LONGEST
+    is_doubling = point.type == "period-doubling" and 2 * loop.count <= LONGEST
     if not is_doubling and point.type != "transcritical":
         return point, None
     nodes, change, family = loop.nodes(y), loop.mode(y, -1 if is_doubling else 1), loop.forcing.family
@@ -215,7 +215,7 @@ def _branching(junction: _Junction) -> tuple[SpecialPoint, tuple[ForcedShooting,
     if not np.isfinite(guess).all():
         return point, None
     new = ForcedShooting(loop.forcing, guess)
-    heading = np.append(np.tile((named if named.any() else change[0])[new.face.inside], new.periods), 0.0)
+    heading = np.append(np.tile((named if named.any() else change[0])[new.face.inside], new.count), 0.0)
     found = new.path.corrected(new.packed(guess, y[-1]), heading, 30.0) if heading.any() else None
     if found is None:
         return point, None

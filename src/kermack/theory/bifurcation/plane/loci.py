@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from sympy.core.relational import Relational
 
 from kermack.algebra.matrices import irreducible_blocks
-from kermack.model.evaluation import Array
-from kermack.numerics.continuation import bracketed_zero
+from kermack.model.evaluation import Array, Rows
+from kermack.numerics.brackets import bracketed_zero
 from kermack.numerics.curves import SolutionCurve, traced
+from kermack.numerics.newton import newton
+from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.continued import path_on
 from kermack.theory.bifurcation.equilibria.direction import is_threshold
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
-from kermack.theory.bifurcation.family import Face, ParameterFamily, Span, eigenvalues
+from kermack.theory.bifurcation.family import Face, ParameterFamily, Span
 from kermack.theory.bifurcation.normal_forms import Way, hopf, invasion
 
 CurveType = Literal["threshold", "transcritical", "fold", "hopf", "border"]
@@ -111,10 +113,10 @@ def _spectrum_of(point: SpecialPoint, face: Face, z: Array) -> Factors:
     """The eigenvalues of the block of the Jacobian in which the bifurcation takes place."""
     field = face.family.field
     if point.type != "transcritical" or not len(face.outside):
-        return lambda z: eigenvalues(face.linear(field.jacobian(z)))
+        return lambda z: ordered_eigenvalues(face.linear(field.jacobian(z)))
     across = face.transversal(field.jacobian(z))
-    block = min(irreducible_blocks(across), key=lambda b: abs(eigenvalues(across[np.ix_(b, b)])).min())
-    return lambda z: eigenvalues(face.transversal(field.jacobian(z))[..., block, :][..., block])
+    block = min(irreducible_blocks(across), key=lambda b: abs(ordered_eigenvalues(across[np.ix_(b, b)])).min())
+    return lambda z: ordered_eigenvalues(face.transversal(field.jacobian(z))[..., block, :][..., block])
 
 
 def _switch_at(family: ParameterFamily, z: Array) -> Factors | None:
@@ -250,18 +252,19 @@ def mark_crossings(a: Locus, b: Locus, widths: Array) -> None:
 
 
 def _refined(a: Locus, b: Locus, places: Array, widths: Array) -> tuple[float, float] | None:
+    """The places on each curve at which they cross, from rough ones. None if they only touch, or meet at an end."""
     low, high = np.transpose([a.reach, b.reach])
-    for _ in range(6):
-        if not ((low + 1e-4 < places) & (places < high - 1e-4)).all():
-            return None
-        here = [locus.at(s) / widths for locus, s in zip((a, b), places, strict=True)]
-        slopes = np.transpose(
-            [(locus.at(s + 1e-4) / widths - x) / 1e-4 for locus, s, x in zip((a, b), places, here, strict=True)]
-        )
-        if not abs(np.linalg.det(slopes)) > 1e-4 * np.linalg.norm(slopes, axis=0).prod():
-            return None
-        move = np.linalg.solve(slopes * [1, -1], here[1] - here[0])
-        places = places + move
-        if abs(move).max() < 1e-7:
-            return float(places[0]), float(places[1])
-    return None
+
+    def system(s: Array, _: Rows) -> tuple[Array, Array, Array]:
+        here, ahead = (np.column_stack([a.at(p), -b.at(q)]) / widths[:, None] for p, q in (s[0], s[0] + 1e-4))
+        slopes = (ahead - here) / 1e-4
+        is_across = abs(np.linalg.det(slopes)) > 1e-4 * np.linalg.norm(slopes, axis=0).prod()
+        return np.where(is_across, here.sum(axis=1), np.nan)[None], slopes[None], np.ones((1, 2))
+
+    def inside(s: Array) -> Array:
+        return np.where((low + 1e-4 < s) & (s < high - 1e-4), s, np.nan)
+
+    s, found = newton(
+        system, inside(places[None]), tolerance=1e-7, iterations=6, move=lambda s, step, _: inside(s + step)
+    )
+    return (float(s[0, 0]), float(s[0, 1])) if found[0] else None

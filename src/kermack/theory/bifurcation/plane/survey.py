@@ -7,13 +7,14 @@ each band between the curves names the regimes there, and checks that no curve i
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
+from kermack.algebra import limits
+from kermack.algebra.work import countdown
 from kermack.model.changes import exact
 from kermack.model.evaluation import Array
 from kermack.theory.bifurcation.equilibria.arcs import Arc, Regime, regime_of
@@ -41,7 +42,6 @@ from kermack.theory.context import Progress
 
 # Shares of a range. Those near its ends catch every curve that leaves the plane.
 _LINES = (0.5137, 0.0031, 0.9967, 0.2591, 0.7533)
-_SECONDS = 40.0  # after which no further curve is begun
 _ROUNDS = 4
 _MOST_PROVED = 5  # compartments, for stability on a line to be proved and not watched
 _SAME = 1e-5
@@ -67,7 +67,7 @@ class Survey:
     def __init__(self, family: ParameterFamily, spans: Sequence[Span], progress: Progress, exact: bool) -> None:
         self.family, self.spans, self.progress = family, spans, progress
         self.exact, self.widths = [exact, exact], np.array([span.width for span in self.spans])
-        self.deadline = time.thread_time() + _SECONDS
+        self.is_over = countdown(limits.PLANE_CURVES)
         self.lines: list[_Line] = []
         self.loci: list[Locus] = []
         self.lost: list[Array] = []  # special points that lie on no curve
@@ -107,7 +107,7 @@ class Survey:
             ends = [z, *([np.r_[list(point.joins.values()), z[-2:]]] if point.joins else [])]
             if any(locus.holds(point.type, end) for locus in self.loci for end in ends):
                 continue
-            room = time.thread_time() < self.deadline and not any((z == other).all() for other in self.lost)
+            room = not self.is_over() and not any((z == other).all() for other in self.lost)
             if locus := room and locus_through(
                 self.family, self.spans, units_of(np.vstack([states, z[:-2]])), point, z
             ):

@@ -100,7 +100,7 @@ def with_hosts(known: Knowledge) -> Knowledge:
 
 def with_positives(known: Knowledge) -> Knowledge:
     def steps(known: Knowledge) -> Iterator[Step]:
-        region = replace(known.region, patience=0.0)
+        region = replace(known.region, effort=0.0)
         return (Positive(x) for x in known.states if not (region.vanishes(x) or region.holds(x, strict=True)))
 
     return repeated(known, steps)

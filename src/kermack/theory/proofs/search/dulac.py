@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 from sympy import Expr, ImmutableMatrix, Mul, Rational, S, Symbol
 
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.model.evaluation import Array
 from kermack.theory.proofs.certificate import Cascade, Compound, Dulac, Step
 from kermack.theory.proofs.search.invariant_sets import by_kernel
@@ -84,7 +84,7 @@ def _common_norm(matrices: Array) -> Array | None:
     forms = np.concatenate([basis[None], -images - images.transpose(0, 1, 3, 2)])
     q, cuts, allowed = np.trace(basis, axis1=1, axis2=2), [], np.inf
     for _ in range(_MOST_CUTS):
-        check()
+        spend(3000)
         values, vectors = np.linalg.eigh(np.einsum("k,ckij->cij", q, forms))
         if values.min() > allowed / 2:
             return 10 * np.einsum("k,kij->ij", q, basis) / abs(q).max()

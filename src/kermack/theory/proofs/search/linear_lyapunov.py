@@ -42,7 +42,7 @@ def linear_functions(known: Knowledge) -> list[list[Lyapunov]]:
             lags = (c * (line - known.rates[x]) for c, line, x in zip(w, whole * column, states, strict=True))
             rest = [lag for lag in lags if not known.region.vanishes(lag)]
             splits = [(-linearised, *rest), (-linearised, Add(*rest))]
-            if known.region.patience:  # the nonlinear terms may help the infection, and still by too little
+            if known.region.effort:  # the nonlinear terms may help the infection, and still by too little
                 splits.append((-known.slope(function),))
             found.append([Lyapunov(function, dict.fromkeys(states, S.Zero), parts) for parts in dict.fromkeys(splits)])
     return found

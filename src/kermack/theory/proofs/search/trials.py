@@ -7,21 +7,19 @@ from dataclasses import replace
 
 from sympy import Expr
 
+from kermack.algebra import limits
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import tidy
-from kermack.algebra.work import OverBudget, attempt, budget, check, remaining
+from kermack.algebra.work import OverBudget, attempt, budget, check, remaining, share
 from kermack.theory.context import domain_of
 from kermack.theory.proofs.certificate import Bound, Limit, Positive, Step
 from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
 
-_STEP_SECONDS = 1.0
-_PRUNING_SECONDS = 0.3  # with less time than this left, a longer proof will do
-
 
 def tried(known: Knowledge, *steps: Step) -> Knowledge | None:
-    """After the steps, if they are accepted. No one candidate may take all the time."""
+    """After the steps, if they are accepted. No one candidate may take the whole budget."""
     try:
-        with budget(max(_STEP_SECONDS, remaining() / 5)):
+        with budget(max(limits.PROOF_STEP, share(1 / 5), key=lambda allowance: allowance.seconds)):
             for step in steps:
                 known = advance(known, step)
     except Rejected:
@@ -47,18 +45,18 @@ def repeated(known: Knowledge, propose: Callable[[Knowledge], Iterable[Step]]) -
 
 
 def pruned(known: Knowledge, is_enough: Callable[[Knowledge], bool]) -> Knowledge:
-    """Without the lemmas that the conclusion does not need, as far as a share of the time allows."""
-    for position in reversed(range(len(known.lines) - 1)) if remaining() > _PRUNING_SECONDS else ():
+    """Without the lemmas that the conclusion does not need, as far as a share of the budget allows."""
+    for position in reversed(range(len(known.lines) - 1)) if remaining() > limits.PRUNING.seconds else ():
         line, later = known.lines[position], [line.step for line in known.lines[position + 1 :]]
         if isinstance(line.step, Bound | Limit | Positive):
-            shorter = attempt(remaining() / 4, lambda: tried(_without_solver(line.before), *later))  # noqa: B023
+            shorter = attempt(share(1 / 4), lambda: tried(_without_solver(line.before), *later))  # noqa: B023
             known = shorter if shorter and is_enough(shorter) else known
     return known
 
 
 def _without_solver(known: Knowledge) -> Knowledge:
     """A lemma that spares the reader a computer's inequality is worth keeping."""
-    return known.narrowed(replace(known.region, patience=0.0))
+    return known.narrowed(replace(known.region, effort=0.0))
 
 
 def neat(known: Knowledge, expr: Expr) -> Expr:

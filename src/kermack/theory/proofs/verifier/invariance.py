@@ -35,7 +35,7 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
         region = region.given(wall, ">=")
     for floor in step.floors:
         region = region.given(floor.total, ">")
-    require(not replace(region, patience=0.0).is_void)  # or anything could be proved
+    require(not replace(region, effort=0.0).is_void)  # or anything could be proved
     require_analytic(region, *known.rates.values(), *(known.pulse.values.values() if known.pulse else ()))
     for wall in (*known.states, *step.walls):
         face, leak = region.where_zero([wall], known.free), Message("unproved.nonnegative", name=wall)

@@ -9,7 +9,7 @@ from sympy import Expr, ImmutableMatrix, exp
 from kermack.algebra.balls import BallEvaluator, Inconclusive, precision
 from kermack.algebra.matrices import derivative
 from kermack.algebra.perron import ball_matrix, identity, perron_bounds
-from kermack.algebra.work import check
+from kermack.algebra.work import spend
 from kermack.model.message import Message
 from kermack.theory.proofs.certificate import Comparison, Entrained
 from kermack.theory.proofs.verifier.knowledge import Knowledge, require, require_analytic, require_sign
@@ -74,7 +74,7 @@ def _radius(step: Comparison, start: Expr, period: Expr, pieces: int) -> float |
             return None
         monodromy = identity(len(step.infected))
         for k in range(1, pieces + 1):
-            check()
+            spend(500)
             u = level + (first - level) * (-decay * length * k).exp()
             monodromy = ((constant + slope * u) * length).exp() * monodromy
         highest = perron_bounds(monodromy)[1]

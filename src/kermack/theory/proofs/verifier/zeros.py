@@ -74,7 +74,7 @@ class Zeros:
 
     def _squeezed(self, region: Region, zeros: Sequence[Expr]) -> dict[Symbol, Expr]:
         """A part of the target that inequalities force from both sides."""
-        for zero in zeros if region.patience else ():
+        for zero in zeros if region.effort else ():
             region = region.given(zero, "==")
         for gap in (x - value for x, value in (self.target or {}).items() if not region.vanishes(x - value)):
             if region.holds(-gap) and region.holds(gap):

@@ -13,6 +13,7 @@ from functools import cache
 
 from sympy import Add, Dummy, Expr, ImmutableMatrix, Matrix, Mul, S, Symbol, exp, eye, zeros
 
+from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import characteristic, derivative, inverse, jacobian, rows_of
 from kermack.algebra.polynomials import coefficients, factors
@@ -29,7 +30,6 @@ from kermack.theory.reproduction.periodic.pieces import Period, Piece, own_perio
 from kermack.theory.reproduction.subsystem import Subsystem, subsystem
 
 MAX_SIZE = 4  # compartments, once the totals are taken out
-_SECONDS = 1.0
 
 State = dict[Symbol, Expr]
 
@@ -109,7 +109,7 @@ def closed_orbit(model: Model) -> ClosedOrbit | None:
     ways: tuple[Callable[[Subsystem], ClosedOrbit], ...] = _linear, _steady
     for way in ways:
         try:
-            return attempt(_SECONDS, lambda: way(subsystem(model)))  # noqa: B023
+            return attempt(limits.PERIODIC_FORMULA, lambda: way(subsystem(model)))  # noqa: B023
         except (NoClosedForm, ZeroDivisionError):
             continue
     return None

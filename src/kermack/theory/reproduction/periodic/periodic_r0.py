@@ -12,9 +12,10 @@ from sympy import Expr, Float, S
 from kermack.algebra.matrices import irreducible_blocks
 from kermack.model.changes import without_pulses
 from kermack.model.evaluation import Array
-from kermack.model.message import Evidence, Message
+from kermack.model.message import Caution, Evidence, Message
 from kermack.model.model import Model
 from kermack.theory.context import domain_of, per_model
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.reproduction.autonomous import Reproduction, Strain, reproduction_value
 from kermack.theory.reproduction.disease_free import DiseaseFree
@@ -23,8 +24,6 @@ from kermack.theory.reproduction.periodic.scalar_r0 import FormulaR0, ScalarR0, 
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, subsystem
 from kermack.theory.structure.infected import infection, is_replenished
 from kermack.theory.structure.totals import conservation
-
-EARLY_OUTBREAK = "periodic.early_outbreak"
 
 
 @per_model
@@ -44,8 +43,8 @@ def _early_outbreak(result: Reproduction) -> tuple[Message, ...]:
     if not any(left[x] < 1e-9 * healthy.domain.value(start[x]) for x in infection(model).susceptible):
         return ()
     plain = without_pulses(model)
-    value = reproduction_value(plain) if plain.is_autonomous else periodic_reproduction(plain).value
-    return (Message(EARLY_OUTBREAK, value=value),) if value is not None and value > 1 else ()
+    value = reproduction_value(plain) if dynamics_of(plain).has_equilibria else periodic_reproduction(plain).value
+    return (Caution("periodic.early_outbreak", value=value),) if value is not None and value > 1 else ()
 
 
 def _on_orbit(model: Model) -> Reproduction:
@@ -53,13 +52,13 @@ def _on_orbit(model: Model) -> Reproduction:
         if reason := schedule(model).reason:
             raise NoReproductionNumber(reason)
         if not infection(model).compartments:
-            raise NoReproductionNumber(Message("r0.no_infected"))
+            raise NoReproductionNumber(Message("r0.no_infected"), is_absent=True)
         closed = closed_number(model)
         if model.unvalued:
             return _without_values(model, closed)
         result = numerical_reproduction(model)
     except NoReproductionNumber as failure:
-        return Reproduction(model, reason=failure.reason)
+        return Reproduction(model, reason=failure.reason, is_absent=failure.is_absent)
     if closed is None or result.disease_free is None:
         return result
     exact = _from_formula(model, closed)
@@ -90,8 +89,9 @@ def numerical_reproduction(model: Model) -> Reproduction:
     if np.isnan(orbit).any():
         if math.isfinite(limit := float(numbers.drifting(values)[0])):
             return Reproduction(model, limit, evidence=Evidence.NUMERICAL, notices=(Message("periodic.drifting"),))
-        imported = numbers.strobe(numbers.start(values))[0, numbers.infected] > 0
-        raise NoReproductionNumber(Message("periodic.imported" if imported.any() else "periodic.no_disease_free"))
+        if (numbers.strobe(numbers.start(values))[0, numbers.infected] > 0).any():
+            raise NoReproductionNumber(Message("periodic.imported"), is_absent=True)
+        raise NoReproductionNumber(Message("periodic.no_disease_free"))
     factor = numbers.strobe.linearised(orbit, columns=numbers.infected)[1][0, numbers.infected]
     strains = []
     for block in irreducible_blocks(factor != 0):
@@ -132,7 +132,7 @@ def _from_formula(model: Model, closed: ScalarR0) -> Reproduction:
 def _without_values(model: Model, closed: ScalarR0 | None) -> Reproduction:
     result = Reproduction(model) if closed is None else _from_formula(model, closed)
     reason = Message("r0.no_values", names=list(model.unvalued))
-    return result if result.value is not None else replace(result, reason=reason)
+    return result if result.value is not None else replace(result, reason=reason, needs_values=True)
 
 
 class BatchedPeriodicR0:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Abs, Add, Dummy, Expr, Max, Min, Piecewise, S, Symbol, exp, log
 
+from kermack.algebra import limits
 from kermack.algebra.matrices import irreducible_blocks, jacobian
 from kermack.algebra.tidy import common_factor_out, tidy
 from kermack.algebra.waves import NoClosedForm, value_at
@@ -25,8 +26,6 @@ from kermack.theory.context import RowFunction, per_model
 from kermack.theory.reproduction.autonomous import linearisation
 from kermack.theory.reproduction.periodic.disease_free_orbit import ClosedOrbit, closed_orbit, merged
 from kermack.theory.structure.infected import infection
-
-_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,11 @@ class ScalarR0:
 def closed_number(model: Model) -> ScalarR0 | None:
     orbit = closed_orbit(model)
     try:
-        return None if orbit is None else attempt(_SECONDS, lambda: ScalarR0(orbit, _balances(model, orbit)))
+        return (
+            None
+            if orbit is None
+            else attempt(limits.PERIODIC_FORMULA, lambda: ScalarR0(orbit, _balances(model, orbit)))
+        )
     except (NoClosedForm, KermackError, ZeroDivisionError):
         return None
 

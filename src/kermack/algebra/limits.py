@@ -1,0 +1,88 @@
+"""Every limit on work, in one table. `work` counts against them, and `--patience` multiplies them all.
+
+An amount is in nominal seconds: a million units of counted work, or about a second on an ordinary laptop.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Allowance(NamedTuple):
+    """`omits` names what is lost when the work runs out. None leaves it to the caller to say."""
+
+    seconds: float
+    omits: str | None = None
+
+    def times(self, factor: float) -> Allowance:
+        return self._replace(seconds=self.seconds * factor)
+
+
+ANY_STEP = Allowance(60.0, "steps")  # of an analysis, if it has no limit of its own
+
+# Structure and R0
+SIGN_OF_A_TERM = Allowance(0.1, "signs")
+SIGN_ON_A_FACE = Allowance(0.5, "signs")
+POPULATION_BOUNDS = Allowance(0.5, "bounds")
+DISEASE_FREE_STATE = Allowance(1.5, "disease_free")
+R0_FORMULA = Allowance(2.0, "r0_formula")
+PERIODIC_FORMULA = Allowance(1.0, "periodic_formulas")  # for the orbit, and again for R0
+ELASTICITIES = Allowance(2.0, "elasticities")
+ELASTICITY_FORMULA = Allowance(0.05, "elasticity_formulas")  # for each parameter
+
+# Equilibria and orbits
+EXACT_EQUILIBRIA = Allowance(2.5)  # for each of the two ways to write the system
+EXACT_STABILITY = Allowance(1.5, "exact_stability")
+EQUILIBRIUM_FORMULA = Allowance(0.35)  # for each choice of the unknown
+EQUILIBRIUM_FORMULAS = Allowance(1.5, "equilibrium_formulas")
+CLOSED_FORM = Allowance(0.5, "solution")
+LINEARISATION = Allowance(1.0, "linearisation")  # at the disease-free state
+LINEARISATIONS = Allowance(1.5, "linearisation")  # at all the others
+SHORTER_FORMULA = Allowance(0.15, "shorter_formulas")
+ROOT_SIGNS = Allowance(0.6, "root_count")
+ORBIT_SEARCH = Allowance(3.0, "orbits")  # beyond the disease-free one and the one that the run reaches
+
+# Bifurcations
+DIRECTION_IN_ANALYSIS = Allowance(0.25, "direction")
+DIRECTION_IN_DIAGRAM = Allowance(0.8, "direction")
+CENTRE_MANIFOLD_FORMULAS = Allowance(1.0, "direction")
+FOLD = Allowance(0.5, "fold")
+POLES = Allowance(0.3)
+EXACT_CURVES = Allowance(1.5)  # for each of the two ways to write the system
+EXACT_CELLS = Allowance(6.0)
+EXACT_SPECTRUM = Allowance(0.6, "branch_stability")
+CYCLE_BRANCH = Allowance(20.0, "branches")
+ORBIT_BRANCHES = Allowance(20.0, "branches")  # from the searches, and again from the runs
+ONE_PERIOD = Allowance(3.0, "branches")
+SETTLING_RUNS = Allowance(10.0, "runs")  # for one round
+PLANE_CURVES = Allowance(40.0, "branches")
+
+# Proofs and claims. `--budget` replaces the first.
+PROOFS = Allowance(15.0)
+QUICK_PROOFS = Allowance(0.25)
+PROOF_STEP = Allowance(1.0)  # or a fifth of what is left, if that is more
+PRUNING = Allowance(0.3)  # with less than this left, a longer proof will do
+
+# Other studies
+THRESHOLD_SEARCH = Allowance(40.0)
+THRESHOLD_FORMULA = Allowance(0.6, "threshold_formula")
+PERSISTENCE_BELOW_THRESHOLD = Allowance(1.0, "persistence")
+FIT = Allowance(60.0, "fit")  # for the search, and again for the intervals
+LIVE_RUNS = Allowance(2.0)  # for one frame of the workbench
+LIVE_FORMULAS = Allowance(1.0)
+LIVE_EQUILIBRIA = Allowance(0.15)
+
+# Sizes. One call of FLINT cannot be stopped, so its operands are limited beforehand.
+MOST_TERMS = 30_000
+MOST_PAIRS_OF_TERMS = 4_000_000  # in one product
+MOST_DEGREE = 400
+MOST_FACTORED_TERMS = 4_000
+MOST_SOLUTIONS = 130  # complex ones, with multiplicity
+MOST_BITS = 40_000_000  # in a matrix of rationals, and a twentieth of it in an element of a Gröbner basis
+MOST_BERNSTEIN_COEFFICIENTS = 3_000
+MOST_RESULTANT_DEGREE = 1_500
+MOST_PRECISION = 40_000  # bits
+
+# The clock is only a backstop, for work that the count misjudges. A result that meets it says so.
+BACKSTOP_FACTOR = 50  # times the allowance
+BACKSTOP_SECONDS = 30.0  # at least

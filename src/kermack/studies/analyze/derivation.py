@@ -1,0 +1,104 @@
+"""What an analysis finds on the way to its results, for the report to show."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from kermack.algebra import limits
+from kermack.algebra.limits import Allowance
+from kermack.algebra.work import attempt
+from kermack.model.errors import KermackError
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.studies.analyze.self_checks import SelfCheck
+from kermack.theory.dynamics.closed_form import ClosedForm
+from kermack.theory.dynamics.kinds import Dynamics
+from kermack.theory.equilibria.formulas import EquilibriumFormulas
+from kermack.theory.equilibria.routh_hurwitz import Linearisation, linearised
+from kermack.theory.equilibria.steady_states import Equilibria
+from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.elasticity import Elasticity
+from kermack.theory.reproduction.hypotheses import Hypothesis
+from kermack.theory.structure.bounds import PopulationBound
+from kermack.theory.structure.positivity import Positivity
+
+if TYPE_CHECKING:
+    from kermack.theory.bifurcation.cycles.limit_cycles import Oscillation
+    from kermack.theory.bifurcation.equilibria.bistability import Bistability
+    from kermack.theory.bifurcation.equilibria.direction import Direction
+    from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
+    from kermack.theory.proofs.theorems import GlobalResults
+    from kermack.theory.reproduction.final_size import Outbreak
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Derivation:
+    """`dynamics` are those of the phase that was analysed. A part is empty if it does not apply or was not reached."""
+
+    dynamics: Dynamics
+    time: float
+    is_frozen: bool  # rates that drift are held at their values at `time`
+    phases: tuple[tuple[float, float], ...] = ()  # (start, R0)
+    positivity: Positivity | None = None
+    bounds: tuple[PopulationBound, ...] = ()
+    hypotheses: tuple[Hypothesis, ...] = ()
+    elasticities: tuple[Elasticity, ...] = ()
+    listed: Equilibria | None = None
+    symbols: EquilibriumFormulas = field(default_factory=EquilibriumFormulas)
+    closed_form: ClosedForm | None = None
+    outbreak: Outbreak | None = None
+    periodic: PeriodicAnalysis | None = None
+    direction: Direction | None = None
+    bistability: Bistability | None = None
+    oscillation: Oscillation | None = None
+    proofs: GlobalResults | None = None
+    checks: tuple[SelfCheck, ...] = ()
+    failures: tuple[Message, ...] = ()
+
+    @property
+    def model(self) -> Model:
+        return self.dynamics.model
+
+
+class StepRunner:
+    """Runs the steps of an analysis, so that one that fails is reported and the others stand."""
+
+    def __init__(self) -> None:
+        self.failures: list[Message] = []
+
+    def __call__(self, name: str, work: Callable[[], T], allowance: Allowance | None = None) -> T | None:
+        """The result of `work`, or None if it passes its allowance or meets a fault of ours."""
+        try:
+            return attempt(allowance or limits.ANY_STEP, work)
+        except (KermackError, MemoryError):
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"[:200]
+            self.failures.append(Message("analysis.failed", step=Message(f"analysis.step.{name}"), cause=cause))
+            return None
+
+
+class SymbolicStability(NamedTuple):
+    at_disease_free: Linearisation | None
+    at_solutions: dict[int, Linearisation]  # for the equilibria in closed form, by their index in `symbols.solutions`
+    failures: list[Message]
+
+
+def symbolic_stability(found: Derivation) -> SymbolicStability:
+    """Only a full report shows it, so it is derived when that is written."""
+    model, step, healthy = found.model, StepRunner(), reproduction(found.model).disease_free
+    first, others = None, {}
+
+    def each() -> None:
+        for k, solution in enumerate(found.symbols.solutions):
+            if solution.unknown is None and (linear := linearised(model, solution.state, found.symbols.assumed)):
+                others[k] = linear
+
+    if healthy is not None and healthy.basis == "stable" and healthy.is_exact:
+        first = step("symbols", lambda: linearised(model, healthy.state, healthy.assumed), limits.LINEARISATION)
+    step("symbols", each, limits.LINEARISATIONS)
+    return SymbolicStability(first, others, step.failures)
