@@ -40,6 +40,7 @@ LINEARISATION = Allowance(1.0, "linearisation")  # at the disease-free state
 LINEARISATIONS = Allowance(1.5, "linearisation")  # at all the others
 SHORTER_FORMULA = Allowance(0.15, "shorter_formulas")
 ROOT_SIGNS = Allowance(0.6, "root_count")
+LONG_RUN = Allowance(1.5, "runs")  # for each stretch, and for the Lyapunov exponent
 ORBIT_SEARCH = Allowance(3.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 
 # Bifurcations
@@ -71,6 +72,11 @@ FIT = Allowance(60.0, "fit")  # for the search, and again for the intervals
 LIVE_RUNS = Allowance(2.0)  # for one frame of the workbench
 LIVE_FORMULAS = Allowance(1.0)
 LIVE_EQUILIBRIA = Allowance(0.15)
+
+# Steps times compartments, after which a run that has not settled is said not to have.
+LONG_RUN_STEPS = 2_500_000
+FATE_STEPS = 1_500_000
+SETTLING_STEPS = 25_000_000  # for all the runs of an orbit diagram
 
 # Sizes. One call of FLINT cannot be stopped, so its operands are limited beforehand.
 MOST_TERMS = 30_000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -11,6 +12,9 @@ from kermack.algebra import limits
 from kermack.algebra.work import spend, within
 
 Poly: TypeAlias = fmpq_mpoly
+
+_MANY_TERMS = 100
+_DENSE = 1_000_000  # coefficients in a dense form of the divisor
 
 
 def bulk(p: Poly) -> float:
@@ -28,8 +32,25 @@ def times(p: Poly, q: Poly) -> Poly:
 
 
 def gcd(p: Poly, q: Poly) -> Poly:
-    spend(8 + (bulk(p) + bulk(q)) * (2 if min(len(p), len(q)) > 1 else 0.1))
-    return p.gcd(q)
+    """The monic greatest common divisor.
+
+    FLINT's own may choose a dense method, which takes minutes on sparse polynomials in twenty variables that it
+    factors in a moment. Those are factored instead.
+    """
+    if len(p) > len(q):
+        p, q = q, p
+    if len(p) < _MANY_TERMS or math.prod(1 + min(d) for d in zip(p.degrees(), q.degrees(), strict=True)) < _DENSE:
+        spend(8 + (bulk(p) + bulk(q)) * (3 if len(p) > 1 else 0.1))
+        return p.gcd(q)
+    common = p**0
+    for factor, count in _factorization(p)[1]:
+        for _ in range(count):
+            spend(10 + bulk(q) * len(factor) / 10)
+            quotient, remainder = divmod(q, factor)
+            if not remainder.is_zero():
+                break
+            common, q = common * factor, quotient
+    return common / common.leading_coefficient()
 
 
 def raised(p: Poly, exponent: int) -> Poly:
@@ -42,7 +63,11 @@ def raised(p: Poly, exponent: int) -> Poly:
 def factorization(p: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
     """The constant, and the irreducible factors with their multiplicities."""
     within(len(p), limits.MOST_FACTORED_TERMS)
-    spend(40 + 12 * bulk(p))
+    return _factorization(p)
+
+
+def _factorization(p: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
+    spend(50 + 16 * bulk(p))
     constant, found = p.factor()
     return constant, [(factor, int(count)) for factor, count in found]
 

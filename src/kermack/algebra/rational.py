@@ -18,7 +18,7 @@ from kermack.algebra.work import spend
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """top/bottom in lowest terms."""
+    """top/bottom in lowest terms, with a monic denominator."""
 
     top: Poly
     bottom: Poly
@@ -27,6 +27,8 @@ class Ratio:
     def of(top: Poly, bottom: Poly) -> Ratio:
         if bottom.is_zero():
             raise ZeroDivisionError
+        if bottom.is_one():
+            return Ratio(top, bottom)
         common = gcd(top, bottom)
         common *= (bottom / common).leading_coefficient()
         return Ratio(top / common, bottom / common)
@@ -38,22 +40,29 @@ class Ratio:
         return Ratio(-self.top, self.bottom)
 
     def __add__(self, other: Ratio) -> Ratio:
+        """Only what the denominators share can cancel (Henrici)."""
+        if self.bottom == other.bottom:
+            return Ratio.of(self.top + other.top, self.bottom)
         common = gcd(self.bottom, other.bottom)
         mine, theirs = self.bottom / common, other.bottom / common
-        return Ratio.of(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
+        part = Ratio.of(times(self.top, theirs) + times(other.top, mine), common)
+        return Ratio(part.top, times(part.bottom, times(mine, theirs))) if part else part
 
     def __sub__(self, other: Ratio) -> Ratio:
         return self + -other
 
     def __mul__(self, other: Ratio) -> Ratio:
-        return Ratio.of(times(self.top, other.top), times(self.bottom, other.bottom))
+        """Cancelling crosswise first keeps the operands small."""
+        a, b = Ratio.of(self.top, other.bottom), Ratio.of(other.top, self.bottom)
+        return Ratio(times(a.top, b.top), times(a.bottom, b.bottom))
 
     def __truediv__(self, other: Ratio) -> Ratio:
         return self * other**-1
 
     def __pow__(self, exponent: int) -> Ratio:
         top, bottom = (self.top, self.bottom) if exponent >= 0 else (self.bottom, self.top)
-        return Ratio.of(raised(top, abs(exponent)), raised(bottom, abs(exponent)))
+        lead = bottom.leading_coefficient()  # of a zero it is 0, and the division raises ZeroDivisionError
+        return Ratio(raised(top / lead, abs(exponent)), raised(bottom / lead, abs(exponent)))
 
     def __len__(self) -> int:
         return len(self.top) + len(self.bottom)
@@ -113,6 +122,7 @@ class Ring:
         return self._known[expr]
 
     def _convert(self, expr: Expr) -> Ratio:
+        spend(5 + 8 * len(expr.args))
         if expr.is_Number:
             return self.constant(to_fmpq(expr))
         if expr.is_Add or expr.is_Mul:

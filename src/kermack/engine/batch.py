@@ -21,10 +21,10 @@ _MOST_TILES = 4
 _CACHE_BYTES = 28_000  # tiles take turns only while they all fit in the first-level cache
 _WORK_PER_CALL = 4_000_000  # in operations on the rates, which makes a call last some hundredths of a second
 
-_UNITS_PER_OPERATION = 0.008  # of counted work, and a quarter of it in vector lanes, whatever their width
+_UNITS_PER_OPERATION = 0.02  # of counted work, and a quarter of it in vector lanes, whatever their width
 
 # Single runs start on code that is quick to compile. It is optimised once it has done as much work as that takes.
-_UNITS_TO_OPTIMISE = 50_000
+_UNITS_TO_OPTIMISE = 40_000
 _tally = remembered(100)(lambda kind: [0.0])
 
 

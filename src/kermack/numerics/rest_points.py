@@ -62,8 +62,9 @@ def _accepted(field: VectorField, x: Array, totals: tuple[Array, Array]) -> Arra
 
 
 def distinct(points: Array) -> Array:
-    kept: list[Array] = []
+    """The rows without those that repeat an earlier one to six digits."""
+    kept = points[:0]
     for point in points:
-        if not any(np.allclose(point, other, rtol=1e-6, atol=1e-13 * np.max(point, initial=0)) for other in kept):
-            kept.append(point)
-    return np.array(kept).reshape(-1, points.shape[1])
+        if not np.isclose(point, kept, rtol=1e-6, atol=1e-13 * np.max(point, initial=0)).all(axis=1).any():
+            kept = np.vstack([kept, point])
+    return kept

@@ -13,10 +13,9 @@ from typing import Any
 from kermack.formats.files import write_file
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
-from kermack.model.notation import Notation
 from kermack.report.catalogue import Words
 from kermack.report.data import write_csv
-from kermack.report.document import Document, Figure, Section
+from kermack.report.document import Document, Figure
 from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension
 from kermack.report.setting import plain_text
 from kermack.report.topics import document_of, json_of, summary_of, topic_for, topic_of
@@ -96,18 +95,8 @@ def document_files(document: Document, name: str, lang: str, fragment: bool = Fa
 def _write_figure(document: Document, path: Path, lang: str) -> None:
     from kermack.report.writers.image import render
 
-    figures = _figures(document, None)
+    figures = list(document.find(Figure))
     if not figures:
         raise KermackError("This result has no figure.", Place(str(path)), "Write a report, such as report.html.")
     figure, notation = max(figures, key=lambda pair: pair[0].main)
     write_file(path, render(figure, path.suffix.lower()[1:], Words(lang), notation))
-
-
-def _figures(section: Section, notation: Notation | None) -> list[tuple[Figure, Notation | None]]:
-    notation, found = section.notation or notation, []
-    for block in section.blocks:
-        if isinstance(block, Figure):
-            found.append((block, notation))
-        elif isinstance(block, Section):
-            found += _figures(block, notation)
-    return found

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Symbol
 
+from kermack.algebra import limits
 from kermack.engine import Run, Status
 from kermack.model.evaluation import Array, Mask
 from kermack.model.model import Model
@@ -28,7 +29,6 @@ Outcome = Literal[
     "equilibrium", "orbit", "oscillating", "chaotic", "unsettled", "unbounded", "extinct", "underflow", "failed"
 ]
 _STEADY = 1e-8  # the relative change over a stretch that counts as none
-_WORK = 1_500_000  # steps times compartments
 _MOST_STRETCHES = 24
 _SAMPLES = 512
 _MOST_NUMBERS = 1_000_000
@@ -119,7 +119,7 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
                 return Fate("underflow", time)
             return _with_mean(model, Fate("equilibrium", time), final[None])
         work += run.steps * (len(state) + 4) * (100 if run.stiff else 1)
-        if work > _WORK or _repeats(run.states[:, kept], before[kept], faded[kept]):
+        if work > limits.FATE_STEPS or _repeats(run.states[:, kept], before[kept], faded[kept]):
             break
         length *= 2
     if _repeats(run.states[:, kept], before[kept], faded[kept]):

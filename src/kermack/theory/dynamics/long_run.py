@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from kermack.algebra import limits
+from kermack.algebra.work import attempt
 from kermack.engine import MAX_PULSES, Run, Status
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
@@ -23,9 +26,9 @@ from kermack.theory.structure.infected import infection
 
 MAX_SUBHARMONIC = 32
 _NEAR = 1e-3  # a run this close to a stable orbit has been caught by it
-_WORK = 2_500_000  # steps times compartments
 _KEPT = 2048  # states at the end of the run, for the figure and the Lyapunov exponent
 _UNDERFLOW = 1e-250
+_NO_EXPONENT = np.nan, np.nan, 0.0
 _BAD_INPUT = (Status.NEGATIVE_PULSE, Status.BAD_PERIOD, Status.TOO_MANY_PULSES)
 
 Outcome = Literal["orbit", "chaotic", "unsettled", "unbounded", "extinct", "underflow", "failed"]
@@ -72,7 +75,7 @@ def long_run(model: Model, start: Array, time: float = 0.0, *, fire_at_start: bo
     totals = abs(section[:, kept]).sum(axis=1)
     if len(totals) > 8 and (np.diff(totals) > 0).all() and totals[-1] > 100 * size:
         return LongRun("unbounded", time, section)
-    exponent, error, length = lyapunov_exponent(model, section)
+    exponent, error, length = attempt(limits.LONG_RUN, lambda: lyapunov_exponent(model, section)) or _NO_EXPONENT
     is_chaotic = exponent > 3 * error and exponent * length > 10
     return LongRun("chaotic" if is_chaotic else "unsettled", time, section, None, exponent, error)
 
@@ -89,10 +92,12 @@ def _stretches(model: Model, state: Array, time: float, fire_at_start: bool) -> 
     assert found.period is not None
     pulses = float((found.period / stroboscope(model).clock(system.values[None]).lengths).sum())
     done, count, work = max(0, np.ceil((time - found.start) / found.period)), 4, 0
-    while work < _WORK and count * max(pulses, 1) < MAX_PULSES:
+    while work < limits.LONG_RUN_STEPS and count * max(pulses, 1) < MAX_PULSES:
         # A hair after the pulse, so that rounding cannot put a state on its wrong side.
         times = found.start + found.period * (done + np.arange(max(0, count - _KEPT), count + 1)[1:] + SIMULTANEOUS)
-        run = system.run(system.values, state, time, times, rtol=1e-9, fire_at_start=fire_at_start)
+        stretch = partial(system.run, system.values, state, time, times, rtol=1e-9, fire_at_start=fire_at_start)
+        if (run := attempt(limits.LONG_RUN, stretch)) is None:
+            return
         yield times, run
         work += run.steps * (len(state) + 4) * (500 if run.stiff else 1)
         state, time, fire_at_start, done, count = run.final, times[-1], False, done + count, 2 * count
@@ -146,11 +151,11 @@ def lyapunov_exponent(model: Model, section: Array) -> tuple[float, float, float
     """The mean rate at which a small change grows along these states, its standard error, and their time span."""
     strobe, kept, period = stroboscope(model), active(model), schedule(model).period
     assert period is not None
-    section = section[-max(40, _WORK // (16 * len(kept) ** 2)) :]
+    section = section[-max(40, limits.LONG_RUN_STEPS // (16 * len(kept) ** 2)) :]
     with np.errstate(all="ignore"):
         factors = on_level_set(model, section, strobe.linearised(section[:-1])[1], kept)
     if len(factors) < 20 or not factors.size:
-        return np.nan, np.nan, 0.0
+        return _NO_EXPONENT
     direction, rates = np.random.default_rng(0).normal(size=(factors.shape[1], 1)), []
     for part in np.array_split(factors, 11):
         direction, growth = scaled_product([direction, *part])

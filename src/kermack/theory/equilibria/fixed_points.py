@@ -20,7 +20,7 @@ _MOST_STRAINS = 4
 _PERIODS = np.array([0, 1, 2, 4, 8, 12, 16, 24, 32, 48, 64])
 
 
-def fixed_points(model: Model, number: Reproduction, start: Array, section: Array) -> list[Array]:
+def fixed_points(model: Model, number: Reproduction, start: Array, section: Array) -> Iterator[Array]:
     """Those of the stroboscopic map, on the level set of `start`. `section` holds states from late in a run."""
     strobe, totals, kept = stroboscope(model), totals_of(model), active(model)
     infected = positions(model, infection(model).compartments)
@@ -39,7 +39,7 @@ def fixed_points(model: Model, number: Reproduction, start: Array, section: Arra
             closes = distance(model, strobe(point)[0], point) < 1e-6
             if closes and not any(distance(model, other, point) < 1e-5 for other in found):
                 found.append(point)
-    return found
+                yield point
 
 
 def _faces(model: Model, number: Reproduction, healthy: Array) -> Iterator[list[int]]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sympy import Expr, S
 
+from kermack.algebra import limits
+from kermack.algebra.work import OverBudget, budget
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -89,8 +92,8 @@ def _with_orbits(result: PeriodicAnalysis) -> PeriodicAnalysis:
     infected = infection(model).compartments
     if run.orbit and is_new(run.orbit.point, run.orbit.periods):
         orbits.append(run.orbit)
-    for point in fixed_points(model, number, start, run.section):
-        if is_new(point):
+    with suppress(OverBudget), budget(limits.ORBIT_SEARCH):
+        for point in filter(is_new, fixed_points(model, number, start, run.section)):
             orbit = orbit_through(model, point)
             # Of a continuum of orbits, one member is enough.
             is_repeated = _is_neutral(orbit) and any(o.kind == orbit.kind and _is_neutral(o) for o in orbits)

@@ -16,7 +16,6 @@ from kermack.theory.context import Progress
 
 SAMPLES = 48
 _FIRST_WAIT, _LONGEST_WAIT = 100, 6400  # periods
-_WORK = 2.5e7  # steps times compartments, for all runs together
 _SETTLED = 1e-4
 
 
@@ -44,8 +43,8 @@ def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progr
     clock, states = forcing.strobe.clock(rows), np.repeat(starts[:, None], SAMPLES, axis=1)
     periods, pending = np.zeros(len(values), int), np.flatnonzero(np.isfinite(clock.period))
     wait, waited, work, cost = _FIRST_WAIT, 0, 0.0, 0.0
-    while len(pending) and wait <= _LONGEST_WAIT and work + 2 * cost * len(pending) < _WORK:
-        progress(int(work), int(_WORK))
+    while len(pending) and wait <= _LONGEST_WAIT and work + 2 * cost * len(pending) < limits.SETTLING_STEPS:
+        progress(int(work), int(limits.SETTLING_STEPS))
         if (
             found := attempt(limits.SETTLING_RUNS, partial(_run, forcing, rows[pending], states[pending, -1], wait))
         ) is None:
