@@ -1,6 +1,8 @@
 import ast
 import doctest
 import importlib
+import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -47,3 +49,10 @@ def test_names_are_refused_by_fit_and_compare_too():
         kermack.fit("sir-school", "cases.csv", free=["beta"])
     with pytest.raises(kermack.KermackError, match="not a str"):
         kermack.compare(["sir-pulse", "sir-constant"])
+
+
+@pytest.mark.parametrize("name", [name for name in kermack.__all__ if inspect.isfunction(getattr(kermack, name))])
+def test_a_public_function_documents_each_argument(name):
+    function = getattr(kermack, name)
+    listed = re.findall(r"^    \**(\w+): ", inspect.getdoc(function).partition("Args:\n")[2], re.MULTILINE)
+    assert listed == list(inspect.signature(function).parameters)

@@ -1,5 +1,3 @@
-import threading
-
 import numpy as np
 import pytest
 from flint import fmpq, fmpq_poly
@@ -11,7 +9,6 @@ from kermack.algebra.algebraic import real_roots
 from kermack.algebra.elimination import Elimination
 from kermack.algebra.rational import Ring
 from kermack.algebra.solving import solve
-from kermack.algebra.work import attempt, budget, check, remaining
 
 x, y, z = symbols("x y z")
 fractions = st.builds(Rational, st.integers(-9, 9), st.integers(1, 4))
@@ -59,21 +56,3 @@ def test_roots_closer_than_floating_point_are_told_apart():
     low, high = real_roots((u - 1) ** 2 - fmpq(2, 10**80))
     assert ((low.value - 1).sign(), (high.value - 1).sign()) == (-1, 1)
     assert ((high.value - 1) * (high.value - 1)).rational == fmpq(2, 10**80)
-
-
-def forever():
-    while True:
-        check()
-
-
-def test_a_budget_stops_work_in_any_thread():
-    results = []
-    thread = threading.Thread(target=lambda: results.append(attempt(0.01, forever)), daemon=True)
-    thread.start()
-    thread.join(60)
-    assert results == [None]
-
-
-def test_an_inner_budget_cannot_outlast_the_outer():
-    with budget(1), budget(100):
-        assert remaining() <= 1

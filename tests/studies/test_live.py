@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sympy import symbols
 
+from kermack.algebra import limits
+from kermack.algebra.limits import Allowance
 from kermack.engine.machine import Library
 from kermack.formats.epi.reader import parse
 from kermack.formats.loading import load
@@ -88,8 +90,7 @@ def test_a_start_and_an_initial_value_respect_the_conserved_total():
     assert [sum(e.state.values()) for e in closed.equilibria(values)] == pytest.approx([total, total])
 
 
-def test_equations_that_are_not_algebraic_still_have_equilibria(monkeypatch):
-    monkeypatch.setattr(live, "_SOLVE_SECONDS", 60)
+def test_equations_that_are_not_algebraic_still_have_equilibria():
     ricker = prepared(parse("x' = a*x*exp(-x) - x\na = 2\nx(0) = 1"))
     assert [e.state["x"] for e in ricker.equilibria(ricker.values({"a": 5}))] == pytest.approx([0, math.log(5)])
 
@@ -102,7 +103,7 @@ def test_a_run_that_blows_up_keeps_its_beginning():
 
 
 def test_an_endless_run_is_stopped(monkeypatch):
-    monkeypatch.setattr(live, "RUN_SECONDS", 0.01)
+    monkeypatch.setattr(limits, "LIVE_RUNS", Allowance(0.01))
     seasonal = prepared(load("seir-seasonal"))
-    with pytest.raises(KermackError, match="takes more than"):
+    with pytest.raises(KermackError, match="too long to follow"):
         seasonal.courses(seasonal.values({}), 1e9)

@@ -11,7 +11,7 @@ def analyze(
     model: options.ModelName,
     prove: Annotated[bool, typer.Option("--prove", help="Search longer for proofs of global stability.")] = False,
     budget: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The time for that search. Default: 15.")
+        float | None, typer.Option(metavar="SECONDS", help="The work for that search, in nominal seconds. Default: 15.")
     ] = None,
     at: Annotated[float, typer.Option(metavar="T", help="Take rates that switch or drift as they are at time T.")] = 0,
     until: Annotated[
@@ -30,6 +30,7 @@ def analyze(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Find R0, every equilibrium or periodic orbit, and their stability."""
     delivery = running.Delivery(output, lang, fragment, as_json)

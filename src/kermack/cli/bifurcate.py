@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options, progress, running
 from kermack.cli.sweep import parse_spans, ranges_of
 
 Vary = Annotated[
@@ -33,6 +33,7 @@ def bifurcate(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Draw the bifurcation diagram in one parameter or two."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
@@ -40,10 +41,7 @@ def bifurcate(
     from kermack.studies.bifurcate.bifurcation import bifurcate
 
     loaded = running.load_model(model, settings, no_pulses, lang)
-    with running.progress(lang) as advance:
-        result = bifurcate(
-            loaded, ranges, show=show, against=against, cycles=not no_cycles, method=method, progress=advance
-        )
-    for notice in result.notices if as_json else ():
-        running.notify(notice, lang)
-    delivery.send(result)
+    result = bifurcate(
+        loaded, ranges, show=show, against=against, cycles=not no_cycles, method=method, progress=progress.line.advance
+    )
+    delivery.send(result, result.notices)

@@ -41,6 +41,7 @@ def compare(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Compare models, or one model under several settings."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
@@ -58,9 +59,7 @@ def compare(
         planes_of(loaded, planes)
     strategies = _strategies([_changed(model, shared, lang) for model in loaded], changes, no_pulses, lang)
     result = compare(strategies, ranges, until=until, tolerance=tolerance)
-    for notice in result.notices if as_json else ():
-        running.notify(notice, lang)
-    delivery.send(result, axes=planes)
+    delivery.send(result, result.notices, axes=planes)
 
 
 def _changed(model: "Model", values: dict[str, str], lang: str) -> "Model":

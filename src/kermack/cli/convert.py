@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options, progress, running
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 
@@ -45,10 +45,12 @@ def convert(
             running.notify(notice, lang)
     if files:
         if as_json:
-            print(json.dumps({"files": [str(path) for path in files]}))
+            with progress.line.hidden():
+                print(json.dumps({"files": [str(path) for path in files]}))
         return
     export = exported(loaded, kind, until=until, expand=expand)
     for notice in notices_of(loaded, kind, export, f"--to {kind}"):
         running.notify(notice, lang)
     reply = {"format": kind, "text": export.text, "renamed": export.renamed}
-    print(json.dumps(reply) if as_json else export.text.rstrip("\n"))
+    with progress.line.hidden():
+        print(json.dumps(reply) if as_json else export.text.rstrip("\n"))

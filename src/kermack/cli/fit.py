@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options, progress, running
 from kermack.model.errors import KermackError
 
 
@@ -49,6 +49,7 @@ def fit(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Estimate parameters and R0 from data, with confidence intervals.
 
@@ -63,15 +64,14 @@ def fit(
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     delivery.spare(data)
-    with running.progress(lang) as advance:
-        result = fit(
-            loaded, data, free=spans, observe=matches, likelihood=likelihood, level=level, start=start, time=time,
-            time_unit=time_unit, interval=length, dates=dates, decimal=decimal, sheet=sheet, starts=starts, seed=seed,
-            progress=advance,
-        )  # fmt: skip
-    for notice in (*result.notices, *(result.warnings if as_json else ())):
+    result = fit(
+        loaded, data, free=spans, observe=matches, likelihood=likelihood, level=level, start=start, time=time,
+        time_unit=time_unit, interval=length, dates=dates, decimal=decimal, sheet=sheet, starts=starts, seed=seed,
+        progress=progress.line.advance,
+    )  # fmt: skip
+    for notice in result.notices:
         running.notify(notice, lang)
-    delivery.send(result)
+    delivery.send(result, result.warnings)
 
 
 def _spans(texts: list[str]) -> dict[str, tuple[float, float] | None]:

@@ -1,7 +1,9 @@
 """The arguments that commands share."""
 
 import math
+import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -33,8 +35,19 @@ Output = Annotated[
 LANGUAGE = typer.Option("--lang", metavar="CODE", help="Language: en (English) or id (Indonesian).")
 Language = Annotated[str, LANGUAGE]
 Fragment = Annotated[bool, typer.Option("--fragment", help="Write .tex without a preamble, to \\input.")]
-Vary = Annotated[
-    list[str] | None, typer.Option("--vary", metavar="NAME[=LO:HI]", help="A parameter to vary, with its range.")
+
+
+def _set_patience(context: typer.Context, factor: float | None) -> None:
+    """Through the environment, which is where the library looks, for as long as the command runs."""
+    if factor is not None:
+        if not 0 < factor < math.inf:
+            raise KermackError(f"--patience must be a positive number, not {factor:g}.")
+        context.call_on_close(partial(os.environ.update, KERMACK_PATIENCE=os.environ.get("KERMACK_PATIENCE", "")))
+        os.environ["KERMACK_PATIENCE"] = repr(factor)
+
+
+Patience = Annotated[
+    float | None, typer.Option(metavar="FACTOR", help="Multiply every limit on work.", callback=_set_patience)
 ]
 
 

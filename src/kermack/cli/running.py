@@ -1,17 +1,16 @@
-"""What every command does around its work: load the model, show progress, deliver the result."""
+"""What every command does around its work: load the model and deliver the result."""
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kermack.cli import progress
 from kermack.cli.options import parse_settings
 from kermack.model.errors import KermackError
 from kermack.model.extras import import_extra
@@ -20,8 +19,6 @@ from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension
 
 if TYPE_CHECKING:
     from kermack.model.model import Model
-
-_QUIET_SECONDS = 0.5  # quick work shows no progress bar
 
 
 def load_model(name: str, settings: list[str] | None = None, no_pulses: bool = False, lang: str = "en") -> Model:
@@ -47,36 +44,8 @@ def notify(text: Message | str, lang: str = "en") -> None:
     from kermack.report.setting import plain_text
     from kermack.report.writers.terminal import printable
 
-    print(printable(plain_text(text, Words(lang)), sys.stderr.encoding), file=sys.stderr)
-
-
-@contextlib.contextmanager
-def progress(lang: str = "en", label: Message | None = None) -> Iterator[Callable[[float, float], None]]:
-    """A callback `(done, total)` that draws a bar on standard error, if that is a terminal and the work is long."""
-    started = time.monotonic()
-    with contextlib.ExitStack() as stack:
-        bars: list[Any] = []
-
-        def advance(done: float, total: float) -> None:
-            if not bars and sys.stderr.isatty() and time.monotonic() - started > _QUIET_SECONDS:
-                bars.append(stack.enter_context(_bar(label or Message("common.working"), lang)))
-            for bar in bars:
-                bar.update(bar.task_ids[0], completed=done, total=total)
-
-        yield advance
-
-
-def _bar(label: Message, lang: str) -> Any:
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    from kermack.report.catalogue import Words
-    from kermack.report.setting import plain_text
-
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(escape(plain_text(label, Words(lang))), total=None)
-    return bar
+    with progress.line.hidden():
+        print(printable(plain_text(text, Words(lang)), sys.stderr.encoding), file=sys.stderr)
 
 
 @dataclass(frozen=True)
@@ -97,29 +66,36 @@ class Delivery:
             import_extra("typst", "pdf", "A PDF report")
         if ".docx" in extensions:
             import_extra("pypandoc", "docx", "A Word report")
-        from kermack.report.catalogue import entries
+        from kermack.report.catalogue import Words
 
-        entries(self.lang)
+        progress.line.label = Words(self.lang)["common.working"]
 
     def spare(self, data: str | Path) -> None:
         """Refuse to write over a table that the command reads."""
         if any(os.path.realpath(path) == os.path.realpath(data) for path in self.files or ()):
             raise KermackError(f"-o {data} would overwrite the data.", hint="Choose another name.")
 
-    def send(self, result: Any, **options: Any) -> None:
-        """Write each file and print the summary or the JSON object. `options` go to the topic's `document`."""
+    def send(self, result: Any, notices: Sequence[Message] = (), **options: Any) -> None:
+        """Write each file and print the summary or the JSON object. `options` go to the topic's `document`.
+
+        `notices` are those that the summary would show. With --json they go to standard error.
+        """
         from kermack.report.outputs import write_report
         from kermack.report.topics import document_of, json_of, summary_of
         from kermack.report.writers.terminal import show
 
+        for notice in notices if self.as_json else ():
+            notify(notice, self.lang)
         # One document serves the summary and every report.
         reports = [path for path in self.files or () if path.suffix.lower() in (*DOCUMENTS, *FIGURES)]
         document = document_of(result, **options) if reports else None
         try:
-            if self.as_json:
-                print(json.dumps(json_of(result), allow_nan=False), flush=True)
-            else:
-                show(document or summary_of(result, **options), self.lang)
+            shown = json_of(result) if self.as_json else document or summary_of(result, **options)
+            with progress.line.hidden():
+                if isinstance(shown, dict):
+                    print(json.dumps(shown, allow_nan=False), flush=True)
+                else:
+                    show(shown, self.lang)
         finally:  # a reader who closes the pipe early still wants the files
             if not isinstance(sys.exception(), KermackError | KeyboardInterrupt):
                 for path in self.files or ():

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running, sweep
+from kermack.cli import options, progress, running, sweep
 
 _VARY = "A parameter or an initial value, with its range. Repeatable. Default: every parameter that is not zero."
 _MEASURES = "R0 (the default), or final, peak, peak_time, mean or total of an expression, as in 'peak(I)'. Repeatable."
@@ -31,6 +31,7 @@ def sensitivity(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Find which parameters matter: elasticities, PRCC and Sobol indices."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
@@ -38,22 +39,19 @@ def sensitivity(
     from kermack.studies.sensitivity.sensitivities import sensitivity
 
     loaded = running.load_model(model, settings, no_pulses, lang)
-    with running.progress(lang) as advance:
-        result = sensitivity(
-            loaded,
-            ranges,
-            measure or (),
-            until=until,
-            methods=[name.strip().lower() for names in method or ["local,prcc"] for name in names.split(",")],
-            runs=runs,
-            spread=spread,
-            log=log or (),
-            seed=seed,
-            rtol=rtol,
-            threads=threads,
-            scheduler=scheduler,
-            progress=advance,
-        )
-    for notice in result.notices if as_json else ():
-        running.notify(notice, lang)
-    delivery.send(result)
+    result = sensitivity(
+        loaded,
+        ranges,
+        measure or (),
+        until=until,
+        methods=[name.strip().lower() for names in method or ["local,prcc"] for name in names.split(",")],
+        runs=runs,
+        spread=spread,
+        log=log or (),
+        seed=seed,
+        rtol=rtol,
+        threads=threads,
+        scheduler=scheduler,
+        progress=progress.line.advance,
+    )
+    delivery.send(result, result.notices)

@@ -38,6 +38,6 @@ def simulate(
 
     loaded = running.load_model(model, settings, no_pulses, lang)
     result = simulate(loaded, until, points=points, method=method, step=step, rtol=rtol)
-    for notice in result.notices if as_json else ():
-        running.notify(notice, lang)
-    delivery.send(result, show=[name.strip() for names in show or () for name in names.split(",")], log=log)
+    delivery.send(
+        result, result.notices, show=[name.strip() for names in show or () for name in names.split(",")], log=log
+    )

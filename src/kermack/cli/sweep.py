@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options, progress, running
 from kermack.model.errors import KermackError
 from kermack.studies.ranges import freed, range_for
 
@@ -48,6 +48,7 @@ def sweep(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Run the model over a grid, a sample or a table of values."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv", ".npz"))
@@ -64,22 +65,21 @@ def sweep(
         sample, values = "rows", _columns(loaded, rows, decimal, lang)
     else:
         values = _axes(loaded, spans, log or []) if sample == "grid" else ranges_of(spans)
-    with running.progress(lang) as advance:
-        result = sweep(
-            loaded,
-            values,
-            measure or (),
-            until=until,
-            sample=sample,
-            runs=1024 if runs is None else runs,
-            log=log or (),
-            seed=seed,
-            points=points,
-            rtol=rtol,
-            threads=threads,
-            scheduler=scheduler,
-            progress=advance,
-        )
+    result = sweep(
+        loaded,
+        values,
+        measure or (),
+        until=until,
+        sample=sample,
+        runs=1024 if runs is None else runs,
+        log=log or (),
+        seed=seed,
+        points=points,
+        rtol=rtol,
+        threads=threads,
+        scheduler=scheduler,
+        progress=progress.line.advance,
+    )
     delivery.send(result)
 
 

@@ -22,6 +22,7 @@ def threshold(
     lang: options.Language = "en",
     fragment: options.Fragment = False,
     as_json: options.Json = False,
+    patience: options.Patience = None,
 ) -> None:
     """Find the values of a parameter at which R0 = 1, and which side is safe."""
     delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
@@ -29,6 +30,4 @@ def threshold(
     from kermack.studies.threshold.thresholds import threshold
 
     result = threshold(running.load_model(model, settings, no_pulses, lang), ranges)
-    for notice in result.notices if as_json else ():
-        running.notify(notice, lang)
-    delivery.send(result)
+    delivery.send(result, result.notices)

@@ -13,7 +13,7 @@ from typing import Any
 from sympy import Expr, Rational, S, Symbol
 
 from kermack.model.errors import KermackError
-from kermack.model.message import Message
+from kermack.model.message import Message, Misspelling
 from kermack.model.model import Model, require_model
 from kermack.model.names import fresh_name, spelled_out
 from kermack.model.parts import Parameter
@@ -60,7 +60,13 @@ def _refuse_r0(model: Model, name: str) -> None:
 
 
 def with_values(model: Model, values: Mapping[str, float | Expr] | Mapping[Symbol, float | Expr]) -> Model:
-    """The model with new values for parameters, initial values, or definitions that are constant."""
+    """A copy of the model with new values.
+
+    Args:
+        model: From `load` or `parse`.
+        values: A number or formula for each name: a parameter, a constant definition, or an initial value such as
+            "I(0)".
+    """
     require_model(model)
     if not values:
         return model
@@ -73,7 +79,8 @@ def with_values(model: Model, values: Mapping[str, float | Expr] | Mapping[Symbo
             changed = _with_initial(changed, state, number)
         else:
             changed = _with_parameter(_as_parameter(changed, name), name, number)
-    notices = [n for n in changed.notices if n.key != "reading.typo" or Symbol(n.values["name"]) in changed.unvalued]
+    unvalued = {p.name for p in changed.unvalued}
+    notices = [n for n in changed.notices if not isinstance(n, Misspelling) or n.values["name"] in unvalued]
     return validated(replace(changed, notices=tuple(notices)))
 
 
@@ -97,6 +104,11 @@ def members_named(model: Model, name: str) -> list[str]:
 
 
 def without_pulses(model: Model) -> Model:
+    """A copy of the model with no pulses. Its seasons and triggers stay.
+
+    Args:
+        model: From `load` or `parse`.
+    """
     require_model(model)
     return replace(model, pulses=())
 

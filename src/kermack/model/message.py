@@ -38,3 +38,7 @@ class Message(Presentable):
 
 class Caution(Message):
     """A notice that a report shows as a warning, because a reader who missed it would be misled."""
+
+
+class Misspelling(Message):
+    """A notice that the parameter `name`, which has no value, may be a slip for another. A value withdraws it."""

@@ -47,9 +47,15 @@ def _fields(result: Any) -> Document:
 def write_report(
     result: Any, path: str | os.PathLike[str], *, lang: str = "en", fragment: bool = False, **options: Any
 ) -> None:
-    """Write a report (.html, .pdf, .tex, .docx, .md), the main figure (.png, .svg) or the data (.json, .csv).
+    """Write a result to a file, as `-o` does.
 
-    `fragment` leaves the preamble out of a .tex file. `options` are those of the result's kind of report.
+    Args:
+        result: A model, or what a study such as `analyze` returned.
+        path: Its extension chooses a report (.html, .pdf, .tex, .docx, .md), the main figure (.png, .svg) or the data
+            (.json, .csv).
+        lang: "en" for English, or "id" for Indonesian.
+        fragment: Whether to leave the preamble out of a .tex file.
+        options: Those of the result's kind of report, such as `until` for an analysis.
     """
     target = Path(path)
     topic = None if isinstance(result, Document) else topic_of(result)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 from models.outbreaks import BETA, DAYS, GAMMA, IN_BED, SCHOOL, keys, sir, sir_course, solved, values
 from scipy import optimize, stats
 
+from kermack.algebra.limits import Allowance
 from kermack.formats.epi.reader import parse
 from kermack.model.errors import KermackError
 from kermack.studies.fit.estimation import fit
@@ -142,16 +145,17 @@ def test_refusals(options, cause):
         fit(SIR, SCHOOL, **{"free": "beta", **options})
 
 
-def test_intervals_that_run_out_of_time_leave_the_estimates(monkeypatch):
-    monkeypatch.setattr("kermack.studies.fit.estimation.SECONDS", -1)
+def test_intervals_that_reach_their_limit_leave_the_estimates(monkeypatch):
+    monkeypatch.setattr("kermack.studies.fit.intervals.limits", SimpleNamespace(FIT=Allowance(0, "fit")))
     result = fit(SIR, SCHOOL, free="beta,gamma")
     assert values(result) == pytest.approx([BETA, GAMMA], rel=1e-6)
     assert (result.r0.low, result.estimates["beta"].high) == (None, None)
     assert keys(result.warnings) == ["fit.unfinished"]
+    assert result.left_out == (("fit", "--patience 10"),)
 
 
-def test_a_search_that_runs_out_of_time(monkeypatch):
-    monkeypatch.setattr("kermack.studies.fit.optimisation.SECONDS", -1)
+def test_a_search_that_reaches_its_limit(monkeypatch):
+    monkeypatch.setenv("KERMACK_PATIENCE", "1e-9")
     with pytest.raises(KermackError, match="No fit was found within the limit"):
         fit(SIR, SCHOOL, free="beta,gamma")
 

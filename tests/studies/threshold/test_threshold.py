@@ -118,7 +118,7 @@ def test_any_campaign_will_do_in_a_closed_population():
 
 
 def test_a_search_that_takes_too_long_stops(monkeypatch):
-    monkeypatch.setattr("kermack.studies.threshold.search_ranges.MOST_SECONDS", 0)
+    monkeypatch.setenv("KERMACK_PATIENCE", "1e-4")
     with pytest.raises(KermackError, match="Narrow the range"):
         threshold(model("seir-seasonal"), {"gamma": (0, 1e6)})
 

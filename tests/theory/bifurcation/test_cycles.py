@@ -85,10 +85,11 @@ def test_an_outbreak_that_burns_out_is_not_taken_for_chaos():
     assert limit_cycles(parse(text)) is None
 
 
-def test_a_branch_that_runs_out_of_time_says_so(monkeypatch):
+def test_a_branch_that_reaches_its_limit_says_so(monkeypatch):
     def too_slow(*_):
         raise OverBudget
 
     monkeypatch.setattr(CycleShooting, "system", too_slow)
-    (branch,) = bifurcate(rotating("p - 1 - q"), {"p": (0.5, 2)}).cycles
-    assert branch.ends[1].reason == "stiff"
+    diagram = bifurcate(rotating("p - 1 - q"), {"p": (0.5, 2)})
+    assert [branch.ends[1].reason for branch in diagram.cycles] == ["long"]
+    assert diagram.left_out == (("branches", "--patience 10"),)

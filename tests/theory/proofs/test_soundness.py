@@ -146,7 +146,11 @@ def spoiled(step):
         steps.Limit: lambda: [{"values": {x: value + half for x, value in step.values.items()}}],
         steps.Dulac: lambda: [{"function": Symbol("x") - half}],
         steps.Compound: lambda: [{"norm": -step.norm}, {"norm": ImmutableMatrix.diag(1, 1000, 1)}],
-        steps.Comparison: lambda: [{"supply": step.supply / 2}, {"decay": step.decay * 2}, {"slope": step.slope / 2}],
+        steps.ComparisonPrinciple: lambda: [
+            {"supply": step.supply / 2},
+            {"decay": step.decay * 2},
+            {"slope": step.slope / 2},
+        ],
         steps.Lyapunov: lambda: [
             {"function": step.function + infected / 100},
             {"function": -step.function, "parts": tuple(-part for part in step.parts)},

@@ -22,7 +22,7 @@ from kermack.formats.epi.statements import Arrow, Binding, Event, Statements, re
 from kermack.formats.files import plain_lines
 from kermack.model.changes import with_values
 from kermack.model.errors import KermackError, Place
-from kermack.model.message import Message
+from kermack.model.message import Message, Misspelling
 from kermack.model.model import Model
 from kermack.model.names import are_siblings, near_match, spelled_out, suggestion
 from kermack.model.notation import Notation
@@ -226,10 +226,10 @@ def _typos(model: Model) -> list[Message]:
     unvalued = set(model.unvalued)
     valued = [*FUNCTIONS, *(name for name, symbol in model.symbols.items() if symbol not in unvalued)]
     states = "|".join(re.escape(state.name) for state in model.states[:50])
-    notices = []
+    notices: list[Message] = []
     for name in (symbol.name for symbol in model.unvalued[:50]):
         match = near_match(name, (other for other in valued[:1000] if not are_siblings(name, other)))
         if not match and (product := re.fullmatch(rf"([a-z]+)({states})({states})?", name)) and product[2].isupper():
             match = "*".join(filter(None, product.groups()))
-        notices += [Message("reading.typo", name=name, match=match)] if match else []
+        notices += [Misspelling("reading.typo", name=name, match=match)] if match else []
     return notices

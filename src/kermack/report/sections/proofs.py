@@ -16,7 +16,7 @@ from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
 from kermack.report.sections.proofs_steps import add_steps
 from kermack.theory.dynamics.kinds import dynamics_of
-from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.certificate import Setting, name_of
 from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.theorems import GlobalResults
 
@@ -100,7 +100,7 @@ def _data(part: Any, notation: Notation) -> Any:
     """A certificate's steps with their formulas as text, numbers among them, so that nothing is rounded."""
     if is_dataclass(part):
         entries = {field.name: _data(getattr(part, field.name), notation) for field in fields(part)}
-        return {"kind": type(part).__name__.lower(), **entries}
+        return {"kind": name_of(type(part)), **entries}
     if isinstance(part, MatrixBase):
         return _data(part.tolist(), notation)
     if isinstance(part, Mapping):

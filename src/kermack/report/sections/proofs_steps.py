@@ -259,7 +259,7 @@ class _Writer:
         self.section.say(Message("step.cycle", points=[math(tuple(point.values())) for point in points]))
 
     @step.register
-    def _comparison(self, step: steps.Comparison, known: Knowledge, envelope: Any) -> None:
+    def _comparison(self, step: steps.ComparisonPrinciple, known: Knowledge, envelope: Any) -> None:
         u, host = self.name("u", "y"), step.host
         self.section.say(
             Message("step.envelope", host=host, drift=step.supply - step.decay * host, share=envelope.share, u=u)

@@ -36,13 +36,17 @@ def bifurcate(
 ) -> Diagram | Plane | OrbitDiagram:
     """How the long run changes as one parameter or two go over their ranges, with no starting point needed.
 
-    `vary` gives each name's (low, high). None stands for the declared range, or else for zero to thrice the value.
     One name gives a `Diagram` of equilibria and limit cycles, or an `OrbitDiagram` if the model is periodic. Two give
     the `Plane` of regimes.
 
-    `show` is the expression on the vertical axis, by default the sum of the infected. `against="R0"` puts the
-    reproduction number on the horizontal one. `cycles=False` leaves out limit cycles, and `method="continuation"` does
-    without exact algebra. `progress(done, total)` is called as the work goes on.
+    Args:
+        model: From `load` or `parse`, with a value for every other parameter.
+        vary: Each name's (low, high). None stands for the declared range, or else for zero to thrice the value.
+        show: The expression on the vertical axis. By default it is the sum of the infected.
+        against: What is on the horizontal axis: "parameter" or "R0".
+        cycles: Whether to follow limit cycles from Hopf points.
+        method: "auto" uses exact algebra where it can, and "continuation" never does.
+        progress: Called with the work done and the total, as the work goes on.
     """
     require_model(model)
     if method not in METHODS:

@@ -78,9 +78,13 @@ def check(
     budget: float | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Check:
-    """Whether each claim holds. `claims` names a file, unless it is a list of lines or has a line break.
+    """Whether each claim about a model holds.
 
-    The claims share `budget` seconds of processor time: by default 15, or one each if that is more.
+    Args:
+        model: From `load` or `parse`.
+        claims: The name of a file, a list of lines, or one text with line breaks.
+        budget: The work that the claims share, in nominal seconds: by default 15, or one each if that is more.
+        progress: Called with the work done and the total, as the work goes on.
 
     >>> import kermack
     >>> [claim.verdict for claim in check(kermack.load("sir-vital"), ["R0 = 4.17", "R0 = 4.71"]).claims]

@@ -70,11 +70,14 @@ def compare(
     until: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> Comparison:
-    """Set models side by side, under their own names or the keys of a mapping.
+    """Set models side by side: their R0, where their runs end up, and how soon.
 
-    `vary` names one parameter, or maps it to (low, high), along which their reproduction numbers are ranked. A run has
-    settled once every compartment stays within `tolerance` of its long-run course, as a share of its largest value.
-    Peaks and infections are taken up to `until`, by default a round time at which all have settled.
+    Args:
+        models: A list, in which each goes by its own name, or a mapping from labels to models.
+        vary: One parameter, or a mapping of it to (low, high), along which their reproduction numbers are ranked.
+        until: The time up to which peaks and infections are taken. By default all runs have settled by then.
+        tolerance: A run has settled once each compartment stays within this share of its largest value from its long-
+            run course.
     """
     named, ranges = _named(models), named_ranges(vary)
     if len(ranges) > 1:

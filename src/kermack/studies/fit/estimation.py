@@ -58,11 +58,26 @@ def fit(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Fit:
-    """Estimate the `free` parameters and initial values from a file, a dictionary of columns or a data frame.
+    """Estimate parameters and initial values from data, with confidence intervals.
 
-    `observe` matches each column to an expression, as in {"in_bed": "I"} or {"cases": "rho*new(E -> I)"}. `free` may
-    map each name to its (low, high). `level` is that of the intervals, and None skips them. The other options are the
-    flags of `kermack fit`.
+    Args:
+        model: From `load` or `parse`. Its values are the first guess.
+        data: A file (CSV, TSV or xlsx), a dictionary of columns or a data frame.
+        free: The names to estimate, or a mapping of each to its (low, high).
+        observe: What each column measures, as in {"in_bed": "I"} or {"cases": "rho*new(E -> I)"}. By default, columns
+            that are named for compartments.
+        likelihood: "least-squares", "poisson" or "negative-binomial".
+        level: The confidence level of the intervals. None skips them.
+        start: The date or number that is time 0.
+        time: The column of times or dates.
+        time_unit: The unit of numeric times, if it is not the model's.
+        interval: The time that each new(...) count covers, or "previous".
+        dates: "dmy", "mdy" or "ymd", where the dates do not show their order.
+        decimal: "point" or "comma", where the numbers do not show their mark.
+        sheet: The sheet of a workbook.
+        starts: How many starting points to search from.
+        seed: Of the sample of starting points.
+        progress: Called with the work done and the total, as the work goes on.
     """
     require_model(model)
     errors, interval = likelihood_named(likelihood), checked_interval(interval)

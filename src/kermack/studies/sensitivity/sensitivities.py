@@ -60,12 +60,25 @@ def sensitivity(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """How much each parameter or initial value in `vary` matters to each measure: by default, each parameter to R0.
+    """How much each parameter or initial value matters to each measure.
 
-    The method "local" gives elasticities at the model's values, and with R0 also those of the endemic state. "prcc"
-    takes a Latin hypercube of `runs` points. "sobol" takes `runs` points, raised to a power of two, for each name and
-    twice more. A name's range is the (low, high) in `vary`; or else its declared range, if that is finite; or else its
-    value, give or take the share `spread`. Measures and the other keywords are those of `sweep`.
+    Args:
+        model: From `load` or `parse`.
+        vary: Names, or a mapping of each to (low, high). By default, every parameter that is not zero. A name without a
+            range has its declared one if that is finite, and otherwise `spread` applies.
+        measures: Those of `sweep`, but for a course. By default, R0.
+        until: The end of the runs, for measures other than R0.
+        methods: "local" gives elasticities at the model's values, and with R0 also those of the endemic state. "prcc"
+            gives partial rank correlations, and "sobol" gives Sobol's indices.
+        runs: The size of the Latin hypercube for "prcc". "sobol" raises it to a power of two, and takes so many for
+            each name and twice more.
+        spread: The share of its value by which a name varies either way.
+        log: The names that are sampled log-uniformly.
+        seed: Of the samples.
+        rtol: The relative error allowed in one step of a run.
+        threads: How many to use. By default, one for each core.
+        scheduler: A Dask client or address, to run on a cluster.
+        progress: Called with the work done and the total, as the work goes on.
     """
     require_model(model)
     chosen = _checked_methods(methods)

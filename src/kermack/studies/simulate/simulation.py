@@ -43,7 +43,11 @@ class Simulation(Presentable):
         return {name: float(values[-1]) for name, values in self.series.items()}
 
     def curve(self, name: str) -> tuple[Array, Array]:
-        """(times, values) with both sides of every jump, so that a plot shows the jumps upright."""
+        """(times, values) with both sides of every jump, so that a plot shows the jumps upright.
+
+        Args:
+            name: A compartment or definition.
+        """
         sides = self.before_jumps[name], self.after_jumps[name]
         return with_jumps(self.time, self.series[name], self.jump_times, *sides)
 
@@ -57,10 +61,15 @@ def simulate(
     step: float | None = None,
     rtol: float = RTOL,
 ) -> Simulation:
-    """Solve the model from time 0 to `until`, with output at `points` evenly spaced times.
+    """Solve the model from its initial state. A run that fails, as by blowing up, raises a KermackError.
 
-    The method "auto" is adaptive and gives six right digits or more. "euler", "heun" and "rk4" take a fixed `step`, and
-    give every step unless `points` is set. A run that fails, as by blowing up, raises a KermackError with the time.
+    Args:
+        model: From `load` or `parse`, with a value for every parameter.
+        until: The end time. The run starts at 0.
+        points: The number of evenly spaced output times. By default 501, or every fixed step.
+        method: "auto" is adaptive and gives six right digits or more. "euler", "heun" and "rk4" take a fixed step.
+        step: The step of those three.
+        rtol: The relative error allowed in one adaptive step.
     """
     require_model(model)
     model.require_values("A simulation")

@@ -51,15 +51,25 @@ def sweep(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Run the model from time 0 to `until` at many values of its parameters and initial values.
+    """Run the model at many values of its parameters and initial values.
 
-    With `sample="grid"`, `vary` gives each name's values and every combination is run. With "rows" it gives columns of
-    equal length. With "lhs" or "sobol" it gives (low, high), or None for the model's range, and `runs` points are drawn
-    uniformly, or log-uniformly for the names in `log`.
-
-    A measure is `R0`, or `final`, `peak`, `peak_time`, `mean`, `total` or `course` of an expression, as in "peak(I/N)".
-    A course has `points` times. The default is the final value of each compartment, or R0 if there is no `until`.
-    `scheduler` is a Dask client or address. `progress(done, total)` is called as the work goes on.
+    Args:
+        model: From `load` or `parse`, with a value for every other parameter.
+        vary: For each name: its values on a grid, its column of rows, or its (low, high) in a sample. None stands for
+            the model's range.
+        measures: `R0`, or `final`, `peak`, `peak_time`, `mean`, `total` or `course` of an expression, as in
+            "peak(I/N)". By default, the final value of each compartment, or R0 if there is no `until`.
+        until: The end of the runs, which start at 0.
+        sample: "grid" runs every combination, and "rows" takes columns of equal length. "lhs" and "sobol" draw a
+            sample.
+        runs: The size of a sample.
+        log: The names that are sampled log-uniformly.
+        seed: Of the sample.
+        points: The number of times in a course.
+        rtol: The relative error allowed in one step of a run.
+        threads: How many to use. By default, one for each core.
+        scheduler: A Dask client or address, to run on a cluster.
+        progress: Called with the work done and the total, as the work goes on.
     """
     require_model(model)
     if sample not in designs.SAMPLES:

@@ -23,9 +23,12 @@ __all__ = ["Boundary", "Threshold", "threshold"]
 
 @study("r0_formula", "periodic_formulas", "threshold_formula", "persistence")
 def threshold(model: Model, vary: Vary) -> Threshold | Boundary:
-    """Where R0 = 1. `vary` is a name, or maps one name or two to (low, high) or to None for the declared range.
+    """Where R0 = 1. One name gives a Threshold, and two give a Boundary.
 
-    A given range may pass the declared one. One name gives a Threshold, and two give a Boundary.
+    Args:
+        model: From `load` or `parse`.
+        vary: A name, or a mapping of one name or two to (low, high), which may pass the declared range. None stands for
+            that range.
 
     >>> from kermack import load
     >>> threshold(load("sir-constant"), {"p": (0, 10)}).formulas

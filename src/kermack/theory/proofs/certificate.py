@@ -156,7 +156,7 @@ class Cycle:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparisonPrinciple:
     """Between pulses host' <= supply - decay host and infected' <= (constant + host slope) infected."""
 
     host: Symbol
@@ -176,7 +176,7 @@ class Entrained:
 
 Step = (
     Conserved | Invariance | Ceiling | Bound | Limit | Lyapunov | Persistence | Positive
-    | Cascade | Dulac | Compound | Unique | Sink | Cycle | Comparison | Entrained
+    | Cascade | Dulac | Compound | Unique | Sink | Cycle | ComparisonPrinciple | Entrained
 )  # fmt: skip
 
 
@@ -187,3 +187,8 @@ class Certificate:
     setting: Setting
     ignored: tuple[Symbol, ...]
     steps: tuple[Step, ...]
+
+
+def name_of(kind: type) -> str:
+    """What JSON and the catalogue call a kind of step."""
+    return "comparison" if kind is ComparisonPrinciple else kind.__name__.lower()

@@ -16,7 +16,7 @@ from kermack.theory.proofs.certificate import (
     Bound,
     Cascade,
     Certificate,
-    Comparison,
+    ComparisonPrinciple,
     Compound,
     Cycle,
     Dulac,
@@ -26,6 +26,7 @@ from kermack.theory.proofs.certificate import (
     Persistence,
     Setting,
     Sink,
+    name_of,
 )
 from kermack.theory.proofs.search import strategies
 from kermack.theory.proofs.search.invariant_sets import feasible_set
@@ -36,7 +37,19 @@ from kermack.theory.structure.infected import infection
 Goal = Literal["disease-free", "endemic", "equilibrium", "no cycles", "cycle", "persistence", "region", "nonnegative"]
 
 MAX_STATES = 24
-_BY_WEIGHT = (Cycle, Comparison, Compound, Dulac, Sink, Lyapunov, Cascade, Persistence, Limit, Bound, Invariance)
+_BY_WEIGHT = (
+    Cycle,
+    ComparisonPrinciple,
+    Compound,
+    Dulac,
+    Sink,
+    Lyapunov,
+    Cascade,
+    Persistence,
+    Limit,
+    Bound,
+    Invariance,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +72,7 @@ class Proof:
         """The name of the step that does the most."""
         kinds = {type(step) for step in self.certificate.steps}
         kind = next(kind for kind in _BY_WEIGHT if kind in kinds)
-        return kind.__name__.lower()
+        return name_of(kind)
 
     @property
     def has_infection(self) -> bool:

@@ -9,7 +9,7 @@ from sympy import Add, Expr, ImmutableMatrix, S, Symbol
 
 from kermack.algebra.matrices import derivative, inverse, irreducible_blocks, jacobian, rows_of
 from kermack.algebra.rational import Ring
-from kermack.theory.proofs.certificate import Comparison, Lyapunov
+from kermack.theory.proofs.certificate import ComparisonPrinciple, Lyapunov
 from kermack.theory.proofs.search.attracting_sets import emptied, infected_of
 from kermack.theory.proofs.search.invariant_sets import by_kernel
 from kermack.theory.proofs.search.trials import neat, null_vector
@@ -83,7 +83,7 @@ def _weights(f: ImmutableMatrix, whole: ImmutableMatrix) -> Iterator[list[Expr]]
         yield [w / found[-1] for w in found[:-1]]
 
 
-def comparisons(known: Knowledge) -> Iterator[Comparison]:
+def comparisons(known: Knowledge) -> Iterator[ComparisonPrinciple]:
     """For each strain whose transmission depends on one uninfected compartment, which has a linear equation."""
     infected = infected_of(known)
     face = known.region.where_zero(infected, infected)
@@ -94,4 +94,6 @@ def comparisons(known: Knowledge) -> Iterator[Comparison]:
             host, flow = hosts[0], by_kernel(known, emptied(known, infected).region.reduce(known.rates[hosts[0]]))
             constant = matrix.xreplace({host: S.Zero})
             slope = matrix.applyfunc(lambda entry: face.simplified(derivative(entry, host)))  # noqa: B023
-            yield Comparison(host, flow.get(S.One, S.Zero), -flow.get(host, S.Zero), tuple(states), constant, slope)
+            yield ComparisonPrinciple(
+                host, flow.get(S.One, S.Zero), -flow.get(host, S.Zero), tuple(states), constant, slope
+            )

@@ -37,11 +37,12 @@ _CHECKS: dict[type, Callable[[Knowledge, Any], tuple[Knowledge, Any]]] = {
     steps.Unique: closed_curves.unique,
     steps.Sink: closed_curves.sink,
     steps.Cycle: closed_curves.cycle,
-    steps.Comparison: pulses.comparison,
+    steps.ComparisonPrinciple: pulses.comparison,
     steps.Entrained: pulses.entrained,
 }
 _WITH_PULSES = (
-    steps.Conserved, steps.Invariance, steps.Ceiling, steps.Bound, steps.Limit, steps.Comparison, steps.Entrained,
+    steps.Conserved, steps.Invariance, steps.Ceiling, steps.Bound, steps.Limit, steps.ComparisonPrinciple,
+    steps.Entrained,
 )  # fmt: skip
 
 

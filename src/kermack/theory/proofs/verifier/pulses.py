@@ -11,7 +11,7 @@ from kermack.algebra.matrices import derivative
 from kermack.algebra.perron import ball_matrix, identity, perron_bounds
 from kermack.algebra.work import spend
 from kermack.model.message import Message
-from kermack.theory.proofs.certificate import Comparison, Entrained
+from kermack.theory.proofs.certificate import ComparisonPrinciple, Entrained
 from kermack.theory.proofs.verifier.knowledge import Knowledge, require, require_analytic, require_sign
 
 _PIECES = (32, 256, 4096)
@@ -27,7 +27,7 @@ class Envelope:
     radius: float | None = None  # a bound on the multipliers of several infected compartments
 
 
-def comparison(known: Knowledge, step: Comparison) -> tuple[Knowledge, Envelope]:
+def comparison(known: Knowledge, step: ComparisonPrinciple) -> tuple[Knowledge, Envelope]:
     """The infected x vanish on K, by comparison twice.
 
     S' <= a - b S with b > 0, and a pulse leaves q S with 0 <= q <= 1. So S <= u(t), the one periodic solution of the
@@ -60,7 +60,7 @@ def comparison(known: Knowledge, step: Comparison) -> tuple[Knowledge, Envelope]
     return replace(known, region=region.where_zero(x, step.infected)), found
 
 
-def _radius(step: Comparison, start: Expr, period: Expr, pieces: int) -> float | None:
+def _radius(step: ComparisonPrinciple, start: Expr, period: Expr, pieces: int) -> float | None:
     """A bound below 1 on the spectral radius of the monodromy matrix M, if one is found. It needs numbers.
 
     u rises between pulses, so its value at the end of each piece bounds it there. M >= 0, and M v <= r v for a v > 0.
