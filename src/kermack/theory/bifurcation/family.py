@@ -46,9 +46,8 @@ class Span:
 
 def unvalued(model: Model, varied: Sequence[Symbol]) -> Model:
     """The model without these values, so that nothing true of them alone, such as a conserved total, is assumed."""
-    return replace(
-        model, parameters=tuple(replace(p, value=None) if p.symbol in varied else p for p in model.parameters)
-    )
+    parameters = tuple(replace(p, value=None) if p.symbol in varied else p for p in model.parameters)
+    return replace(model, parameters=parameters)
 
 
 class ParameterFamily:
@@ -72,9 +71,9 @@ class ParameterFamily:
         self.field = self.function(self._rows)
         self.whole = Face(self, np.ones(self.size, bool))
 
-    def function(self, exprs: Sequence[Expr]) -> VectorField:
-        """Any expressions in the model's names, as a function of z."""
-        return VectorField(exprs, (*self.compartments, *self.varied), self.constants, list(self._shared.items()))
+    def function(self, exprs: Sequence[Expr], *more: Symbol) -> VectorField:
+        """Any expressions in the model's names, as a function of z followed by `more` arguments."""
+        return VectorField(exprs, (*self.compartments, *self.varied, *more), self.constants, list(self._shared.items()))
 
     def with_constants(self, constants: Mapping[Symbol, float]) -> ParameterFamily:
         changed = copy(self)
@@ -91,13 +90,19 @@ class ParameterFamily:
     def named(self, state: Array) -> dict[str, float]:
         return {x.name: float(value) for x, value in zip(self.compartments, state, strict=False)}
 
+    def names(self, chosen: Mask) -> tuple[str, ...]:
+        return tuple(self.compartments[k].name for k in np.flatnonzero(chosen))
+
+    def invading(self, new: Mask) -> Mask:
+        """Of the compartments that a new branch fills, the infected ones, or all if none is infected."""
+        return new & self.infected if (new & self.infected).any() else new
+
     def taylor(self, z: Array, direction: NDArray) -> NDArray[np.complex128]:
         """[k] is the coefficient of s^k in the rates at z + s direction. A short direction moves no parameter."""
         names = (*self.compartments, *self.varied)
         point = {**self.constants, **dict(zip(names, z, strict=True))}
-        return taylor_coefficients(
-            self._rows[: self.size], point, dict(zip(names, direction, strict=False)), self._shared
-        )
+        heading = dict(zip(names, direction, strict=False))
+        return taylor_coefficients(self._rows[: self.size], point, heading, self._shared)
 
     def bilinear(self, z: Array, u: NDArray, v: NDArray) -> NDArray[np.complex128]:
         """The second derivative B(u, v), by polarisation."""
@@ -122,9 +127,8 @@ class Face:
         self.columns = np.array([*self.inside, *range(family.size, family.size + len(family.varied))], int)
         self.lift = np.eye(family.size)[:, self.kept]  # a move of the kept compartments, as one of all
         if pivots:
-            self.lift[pivots] = -np.linalg.solve(
-                family.weights[totals][:, pivots], family.weights[totals][:, self.kept]
-            )
+            weights = family.weights[totals]
+            self.lift[pivots] = -np.linalg.solve(weights[:, pivots], weights[:, self.kept])
 
     def embedded(self, y: Array) -> Array:
         """z from its `columns`."""

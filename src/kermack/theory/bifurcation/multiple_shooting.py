@@ -9,12 +9,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kermack.model.evaluation import Array
+from kermack.numerics.continuation import Continuation
 from kermack.theory.bifurcation.family import Face, ParameterFamily
+
+LONGEST_STEP = 0.25  # along a branch; it moves the parameter by at most a fortieth of its range
 
 
 class Segments(NamedTuple):
@@ -74,6 +77,12 @@ class MultipleShooting(ABC):
             matrix[rows[:, None], blocks[0]] = jacobian[:, face.inside] * z[face.inside]
             matrix[rows, -1] = jacobian[:, self.family.size :].sum(axis=1)
         return gap, matrix
+
+    def continuation(self, units: Array, ends: tuple[float, float], width: float, **options: Any) -> Continuation:
+        """Along a parameter between `ends`, in a range of that `width`. `units` are those of the other unknowns."""
+        free, units = np.full(len(units), np.inf), np.append(units, width / 10)
+        low, high = np.append(-free, ends[0]), np.append(free, ends[1])
+        return Continuation(self.system, units, low, high, longest_step=LONGEST_STEP, tolerance=1e-8, **options)
 
 
 def monodromy(factors: Array) -> Array:

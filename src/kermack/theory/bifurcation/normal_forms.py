@@ -59,12 +59,10 @@ def invasion(face: Face, z: Array) -> Coefficients | None:
     w[face.outside], v[face.outside] = (found[0] / found[0][lead]).real, (found[1] * found[0][lead]).real
     rows = jacobian[face.rows]
     try:
-        w[face.inside], drift[face.inside] = -np.linalg.solve(
-            rows[:, face.inside], np.c_[rows[:, :size] @ w, rows[:, size]]
-        ).T
+        solution = np.linalg.solve(rows[:, face.inside], np.c_[rows[:, :size] @ w, rows[:, size]])
     except np.linalg.LinAlgError:
         return None
-    drift[size] = 1
+    (w[face.inside], drift[face.inside]), drift[size] = -solution.T, 1
     # Rows that v leaves out may be ones that are not smooth.
     used = abs(v) > 1e-14 * abs(v).max()
     a, b = (float(v[used] @ family.bilinear(z, w, other)[used].real) for other in (w, drift))

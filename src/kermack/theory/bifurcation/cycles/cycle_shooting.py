@@ -93,9 +93,8 @@ class CycleShooting(MultipleShooting):
         if not (np.isfinite(factors).all() and np.isfinite(flow).all()):
             return np.full(len(face.kept) - 1, np.nan, complex)
         across = np.linalg.svd(flow[:, None, :])[2][:, 1:]
-        found = np.linalg.eigvals(monodromy(np.roll(across, -1, axis=0) @ factors @ across.swapaxes(1, 2))).astype(
-            complex
-        )
+        factors = np.roll(across, -1, axis=0) @ factors @ across.swapaxes(1, 2)
+        found = np.linalg.eigvals(monodromy(factors)).astype(complex)
         return found[np.lexsort((-found.imag, -abs(found)))]
 
     def course(self, y: Array) -> Array:

@@ -9,16 +9,16 @@ import numpy as np
 from kermack.algebra import limits
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
-from kermack.numerics.continuation import Continuation, CurvePoint
+from kermack.numerics.continuation import CurvePoint
 from kermack.numerics.fields import VectorField
 from kermack.theory.bifurcation.cycles.cycle_shooting import SEGMENTS, CycleShooting, extremes
 from kermack.theory.bifurcation.cycles.orbit_branches import BranchOrbit, End, OrbitBranch, Reason, multiplier_crossings
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
 from kermack.theory.bifurcation.family import ParameterFamily, Span
+from kermack.theory.bifurcation.multiple_shooting import LONGEST_STEP
 from kermack.theory.context import Progress
 
 _LONGEST_PERIOD = 40  # as a multiple of the shortest on the branch
-_STEP = 0.25  # which moves the parameter by at most a fortieth of its range
 _MOST_STEPS = 400
 
 
@@ -36,13 +36,9 @@ def cycle_branches(
     return tuple(found)
 
 
-def orbit_of(shooting: CycleShooting, y: Array, measures: VectorField) -> BranchOrbit:
-    course = shooting.course(y)
-    state = course[0, : shooting.family.size]
-    return BranchOrbit(float(y[-1]), float(np.exp(y[-2])), state, *extremes(measures(course)), shooting.multipliers(y))
-
-
 class _Follower:
+    """Continues the branch of cycles that is born at the Hopf point `origin`. It may end at one of the `others`."""
+
     def __init__(
         self,
         family: ParameterFamily,
@@ -54,34 +50,22 @@ class _Follower:
         self.family, self.span, self.origin, self.others, self.measures = family, span, origin, others, measures
         self.shooting = CycleShooting(family, origin.z[:-1])
         self.count = SEGMENTS * len(self.shooting.face.inside)
-        free = np.full(self.count + 1, np.inf)
-        low, high = np.append(-free, span.ends[0]), np.append(free, span.ends[1])
-        units = np.r_[np.full(self.count, self.count**0.5), 1, span.width / 10]
-        self.path = Continuation(
-            self.shooting.system,
-            units,
-            low,
-            high,
-            longest_step=_STEP,
-            greatest_turn=0.3,
-            tolerance=1e-8,
-            most_steps=_MOST_STEPS,
-        )
+        units = np.append(np.full(self.count, self.count**0.5), 1)
+        self.path = self.shooting.continuation(units, span.ends, span.width, greatest_turn=0.3, most_steps=_MOST_STEPS)
         self.orbits = [self._at_rest(origin)]
         self.points: list[SpecialPoint] = []
-        self.sizes = [0.0]
+        self.sizes = [0.0]  # of each cycle: the root mean square of the logarithms about their means
         self.reached: SpecialPoint | None = None
 
     def _at_rest(self, point: SpecialPoint) -> BranchOrbit:
         assert point.hopf
-        level = self.measures(point.z)
-        return BranchOrbit(
-            point.value, 2 * np.pi / point.hopf.frequency, point.z[:-1], level, level, np.ones(1, complex)
-        )
+        level, period = self.measures(point.z), 2 * np.pi / point.hopf.frequency
+        return BranchOrbit(point.value, period, point.z[:-1], level, level, np.ones(1, complex))
 
-    def _size(self, y: Array) -> float:
-        """The root mean square of the logarithms about their means."""
-        return float(np.sqrt(self.shooting.logarithms(y).var(axis=0).mean()))
+    def _orbit(self, y: Array) -> BranchOrbit:
+        course, period = self.shooting.course(y), float(np.exp(y[-2]))
+        state, (lowest, highest) = course[0, : self.family.size], extremes(self.measures(course))
+        return BranchOrbit(float(y[-1]), period, state, lowest, highest, self.shooting.multipliers(y))
 
     def _first(self) -> CurvePoint | None:
         """A small cycle, from the ellipse that the eigenvector spans."""
@@ -99,11 +83,8 @@ class _Follower:
             y = self.path.corrected(guess, heading, 1.0)
             if y is not None and abs(y[-1] - rest[-1]) < min(self.span.width / 200, nearest / 10):
                 tangent = self.path.tangent(y, heading)
-                return (
-                    None
-                    if tangent is None or not self.span.ends[0] < y[-1] < self.span.ends[1]
-                    else CurvePoint(y, tangent)
-                )
+                is_inside = self.span.ends[0] < y[-1] < self.span.ends[1]
+                return CurvePoint(y, tangent) if tangent is not None and is_inside else None
         return None
 
     def branch(self, progress: Callable[[int], object]) -> OrbitBranch:
@@ -128,19 +109,17 @@ class _Follower:
 
     def _record(self, y: Array, previous: Array | None = None) -> None:
         """Add the cycle and any bifurcation before it, and fit the phase and the steps to it."""
-        shooting, orbit = self.shooting, orbit_of(self.shooting, y, self.measures)
+        shooting, orbit = self.shooting, self._orbit(y)
         if previous is not None:
             known = self.orbits[-1].multipliers, orbit.multipliers
             for kind, at in multiplier_crossings(self.path, previous, y, shooting.multipliers, known):
-                self.orbits.append(special := orbit_of(shooting, at, self.measures))
-                self.points.append(
-                    SpecialPoint(kind, special.value, self.family.named(special.state), self.origin.kind)
-                )
+                self.orbits.append(there := self._orbit(at))
+                self.points.append(SpecialPoint(kind, there.value, self.family.named(there.state), self.origin.kind))
         self.orbits.append(orbit)
-        self.sizes.append(size := self._size(y))
+        self.sizes.append(size := float(np.sqrt(shooting.logarithms(y).var(axis=0).mean())))
         shooting.anchor(y)
         self.path.units[: self.count] = self.count**0.5 * max(1, size)
-        self.path.longest_step = min(_STEP, size / 2) if size < self.sizes[-2] else _STEP
+        self.path.longest_step = min(LONGEST_STEP, size / 2) if size < self.sizes[-2] else LONGEST_STEP
 
     def _stop(self) -> Reason | None:
         before, last = self.orbits[-2:]

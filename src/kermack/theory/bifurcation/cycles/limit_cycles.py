@@ -13,7 +13,7 @@ from kermack.model.model import Model
 from kermack.model.presentation import Presentable
 from kermack.numerics.continuation import Continuation
 from kermack.theory.bifurcation.family import ParameterFamily
-from kermack.theory.context import is_large, per_model
+from kermack.theory.context import is_large, per_model, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 
@@ -81,7 +81,7 @@ def _beside(family: ParameterFamily, equilibrium: Equilibrium) -> Array:
 
 def _attractor(family: ParameterFamily, system: System, start: Array, period: float) -> LimitCycle | None:
     """Run for ever longer, each time trying Newton's method on the last lap."""
-    columns = [family.model.states.index(x) for x in family.compartments]
+    columns = positions(family.model, family.compartments)
     for attempt in range(_ROUNDS):
         window = 6 * period * 3**attempt
         time = 4 * window + np.linspace(0, window, _SAMPLES)
@@ -103,17 +103,15 @@ def _last_lap(logarithms: Array) -> float | None:
     heights, gaps = offsets @ -offsets[1], np.linalg.norm(offsets, axis=1)
     near = np.minimum(gaps[:-1], gaps[1:]) < 0.02 * gaps.max() + np.linalg.norm(np.diff(offsets, axis=0), axis=1)
     returns = np.flatnonzero((heights[:-1] > 0) & (heights[1:] <= 0) & near)
-    return (
-        float(returns[0] + heights[returns[0]] / -np.diff(heights)[returns[0]])
-        if len(returns) and gaps.max() > 1e-6
-        else None
-    )
+    if not (len(returns) and gaps.max() > 1e-6):
+        return None
+    return float(returns[0] + heights[returns[0]] / -np.diff(heights)[returns[0]])
 
 
 def _refined(family: ParameterFamily, system: System, start: Array, period: float) -> LimitCycle | None:
     from kermack.theory.bifurcation.cycles.cycle_shooting import SEGMENTS, CycleShooting, extremes
 
-    columns = [family.model.states.index(x) for x in family.compartments]
+    columns = positions(family.model, family.compartments)
     nodes = system.run(system.values, start, 0, period * np.arange(SEGMENTS) / SEGMENTS).states[:, columns]
     shooting = CycleShooting(family, nodes.min(axis=0))
     shooting.anchor(guess := shooting.packed(nodes, np.log(period), 0))
@@ -125,7 +123,5 @@ def _refined(family: ParameterFamily, system: System, start: Array, period: floa
     multipliers, course = shooting.multipliers(y), shooting.course(y)
     if not abs(multipliers).max() < 1:
         return None
-    lowest, highest = map(family.named, extremes(course))
-    return LimitCycle(
-        float(np.exp(y[-2])), tuple(multipliers.tolist()), lowest, highest, family.named(course.mean(axis=0)), course
-    )
+    lowest, highest, mean = map(family.named, (*extremes(course), course.mean(axis=0)))
+    return LimitCycle(float(np.exp(y[-2])), tuple(multipliers.tolist()), lowest, highest, mean, course)

@@ -78,9 +78,8 @@ def multiplier_crossings(
         y = path.located(a, b, lambda y, k=k: float(np.log(abs(multipliers(y)[k]) + 1e-300)))  # type: ignore[misc]
         critical = multipliers(y)[k]
         if abs(abs(critical) - 1) < 0.05 and not any(path.distance(y, other) < 1e-7 for _, other in found):
-            found.append(
-                ("torus" if critical.imag else _at_one(path, a, b) if critical.real > 0 else "period-doubling", y)
-            )
+            kind = "torus" if critical.imag else _at_one(path, a, b) if critical.real > 0 else "period-doubling"
+            found.append((kind, y))
     return sorted(found, key=lambda pair: path.distance(a, pair[1]))
 
 

@@ -40,9 +40,9 @@ class Arc:
     def stable(self) -> bool | None:
         return None if self.unstable is None else not self.unstable
 
-    def end(self, side: int) -> Array:
-        """z at the first end (0) or the last (-1)."""
-        return np.append(self.states[side], self.values[side])
+    def z(self, k: int) -> Array:
+        """The k-th point, as its state followed by the value of the parameter."""
+        return np.append(self.states[k], self.values[k])
 
 
 def count_unstable(family: ParameterFamily, z: Array) -> int | None:
@@ -76,7 +76,7 @@ def nodes_of(arcs: Iterable[Arc]) -> list[Node]:
     nodes: dict[float, list[Node]] = {}
     for arc in arcs:
         for side in (0, -1):
-            z = arc.end(side)
+            z = arc.z(side)
             here = nodes.setdefault(z[-1], [])
             if (node := next((node for node in here if np.allclose(node.z, z, rtol=1e-12, atol=0)), None)) is None:
                 here.append(node := Node(z))
@@ -109,9 +109,7 @@ def _continuing(arcs: list[Arc], z: Array) -> list[tuple[Arc, Arc]]:
     """Where more than two arcs meet, those that leave in the most nearly opposite directions are one curve."""
     if len(arcs) < 3:
         return [(arcs[0], arcs[1])] if len(arcs) == 2 else []
-    chords = {
-        arc: np.append(arc.states[k], arc.values[k]) - z for arc in arcs for k in [1 if arc.values[0] == z[-1] else -2]
-    }
+    chords = {arc: arc.z(1 if arc.values[0] == z[-1] else -2) - z for arc in arcs}
     scale = np.max([np.append(abs(arc.states).max(axis=0), np.ptp(arc.values)) for arc in arcs], axis=0) + 1e-300
     heading = {arc: chord / scale / np.linalg.norm(chord / scale) for arc, chord in chords.items()}
     a, b = min(((a, b) for k, a in enumerate(arcs) for b in arcs[:k]), key=lambda ab: heading[ab[0]] @ heading[ab[1]])
@@ -137,11 +135,8 @@ def regime_of(family: ParameterFamily, arcs: Sequence[Arc]) -> Regime:
     if stable:
         return "dies-out" if family.infected.any() else "steady" if len(stable) == 1 else "several-steady"
     # An equilibrium of index +1 that is unstable is what a cycle can surround.
-    return (
-        "oscillating"
-        if any(arc.unstable and arc.unstable % 2 == 0 and any(arc.support) for arc in arcs)
-        else "unstable"
-    )
+    has_focus = any(arc.unstable and arc.unstable % 2 == 0 and any(arc.support) for arc in arcs)
+    return "oscillating" if has_focus else "unstable"
 
 
 def stretches_of(family: ParameterFamily, arcs: Sequence[Arc], low: float, high: float) -> tuple[RegimeInterval, ...]:

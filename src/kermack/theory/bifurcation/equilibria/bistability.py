@@ -73,12 +73,10 @@ def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[d
         arrived = np.flatnonzero((gaps[:, -1, side] < 1e-2) & (gaps[:, -1, side] < 0.5 * gaps[:, 0, side]))
         if len(arrived):
             k = arrived[0] if side else arrived[-1]
-            found[kind] = {
-                x.name: float(v) for x, v in zip(model.states, starts[k], strict=True) if x.name in healthy.state
-            }
-            until = max(
-                until, float(time[np.flatnonzero(gaps[k, :, side] > min(0.03, 0.1 * gaps[k, 0, side])).max(initial=1)])
-            )
+            start = zip(model.states, starts[k].tolist(), strict=True)
+            found[kind] = {x.name: size for x, size in start if x.name in healthy.state}
+            away = np.flatnonzero(gaps[k, :, side] > min(0.03, 0.1 * gaps[k, 0, side]))
+            until = max(until, float(time[away.max(initial=1)]))
     return found, 1.2 * until or float(time[-1])
 
 

@@ -34,25 +34,25 @@ def by_algebra(family: ParameterFamily, span: Span, *, drawn: bool = True, prove
     """Raises NotAlgebraic with the reason."""
     if is_large(family.model):
         raise NotAlgebraic(Message("bifurcation.why.large"))
-    curves = components(family, span)
+    curves, is_rounded = components(family, span)
     try:
         with budget(limits.EXACT_CELLS):
-            cells = exact_arcs(family, span, curves.found, drawn=drawn, prove=prove)
+            arcs, is_proved = exact_arcs(family, span, curves, drawn=drawn, prove=prove)
     except OverBudget:
         raise NotAlgebraic(Message("bifurcation.why.over_budget"), is_cut_short=True) from None
-    if cells.stability_proved and not curves.rounded:
-        return EquilibriumArcs(cells.arcs, "exact", Evidence.PROVED, (Message("bifurcation.basis.exact"),))
-    basis = Message("bifurcation.basis.rounded" if cells.stability_proved else "bifurcation.basis.exact_branches")
-    return EquilibriumArcs(cells.arcs, "exact", Evidence.NUMERICAL, (basis,))
+    if is_proved and not is_rounded:
+        return EquilibriumArcs(arcs, "exact", Evidence.PROVED, (Message("bifurcation.basis.exact"),))
+    basis = Message("bifurcation.basis.rounded" if is_proved else "bifurcation.basis.exact_branches")
+    return EquilibriumArcs(arcs, "exact", Evidence.NUMERICAL, (basis,))
 
 
 def by_continuation(
     family: ParameterFamily, span: Span, why: Sequence[Message], progress: Progress, shares: Sequence[float] = SHARES
 ) -> EquilibriumArcs:
     shares = shares[:3] if is_large(family.model) else shares
-    followed = followed_arcs(family, span, seeds_of(family, span, shares, progress))
+    arcs, stalls = followed_arcs(family, span, seeds_of(family, span, shares, progress))
     basis = (*why, Message("bifurcation.basis.continuation", count=len(shares)))
-    return EquilibriumArcs(followed.arcs, "continuation", Evidence.NUMERICAL, basis, followed.stalls)
+    return EquilibriumArcs(arcs, "continuation", Evidence.NUMERICAL, basis, stalls)
 
 
 def arcs_of(family: ParameterFamily, span: Span, progress: Progress, *, exact: bool = True) -> EquilibriumArcs:

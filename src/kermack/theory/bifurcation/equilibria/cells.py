@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TypeVar
 
 import numpy as np
@@ -95,16 +95,10 @@ class _Sheets:
         return _precisely(work, 256)
 
 
-@dataclass(frozen=True)
-class Cells:
-    arcs: tuple[Arc, ...]
-    stability_proved: bool  # otherwise eigenvalues were watched along the exact arcs
-
-
 def exact_arcs(
     family: ParameterFamily, span: Span, found: Sequence[Component], *, drawn: bool = True, prove: bool = True
-) -> Cells:
-    """Unless they are to be `drawn`, arcs hold only their ends and their middle.
+) -> tuple[tuple[Arc, ...], bool]:
+    """The arcs, and whether their stability is proved. Unless they are `drawn`, they hold only their ends and middle.
 
     Stability is watched in floating point where its proof passes the budget, or if there is no need to `prove` it.
     """
@@ -121,14 +115,11 @@ def exact_arcs(
             proved.append(sheets)
         except (OverBudget, Inconclusive):
             continue
-    cells = [(sheets, a, b) for sheets, _ in pairs for a, b in pairwise(cuts)]
-    arcs = [
-        arc
-        for sheets, a, b in cells
-        for sheet in sheets.admitted(_inner(a[1], b[0]))
-        for arc in _Sheet(family, span, sheets, sheet, drawn).arcs(a, b, sheets in proved)
-    ]
-    return Cells(tuple(arcs), len(proved) == len(pairs))
+    arcs: list[Arc] = []
+    for (sheets, _), (a, b) in product(pairs, pairwise(cuts)):
+        for sheet in sheets.admitted(_inner(a[1], b[0])):
+            arcs += _Sheet(family, span, sheets, sheet, drawn).arcs(a, b, sheets in proved)
+    return tuple(arcs), len(proved) == len(pairs)
 
 
 def _inner(a: fmpq, b: fmpq, share: float = 0.4621) -> fmpq:
@@ -149,26 +140,22 @@ class _Sheet:
     def state(self, value: fmpq) -> Array:
         return self.sheets.state(value, self.index)[: self.family.size]
 
+    def _z(self, value: fmpq) -> Array:
+        return np.append(self.state(value), float(value))
+
     def arcs(self, a: Interval, b: Interval, proved: bool) -> Iterator[Arc]:
         if proved:
             yield self._arc(a, b, self.sheets.unstable(_inner(a[1], b[0]), self.index))
             return
         for left, right in pairwise([a, *((value, value) for value in self._crossings(a[1], b[0])), b]):
-            value = _inner(left[1], right[0])
-            yield self._arc(left, right, count_unstable(self.family, np.append(self.state(value), float(value))))
+            yield self._arc(left, right, count_unstable(self.family, self._z(_inner(left[1], right[0]))))
 
     def _crossings(self, a: fmpq, b: fmpq) -> list[fmpq]:
         """Where floating-point eigenvalues cross the axis."""
-
-        def at(share: float) -> np.ndarray:
-            value = _inner(a, b, share)
-            return spectrum(self.family, np.append(self.state(value), float(value)))
-
-        edge = np.geomspace(1e-7, 0.01, 11)
-        shares = np.concatenate(
-            [edge, np.linspace(0.02, 0.98, 20 + int(60 * float(b - a) / self.span.width)), 1 - edge[::-1]]
-        )
-        return [_inner(a, b, share) for share in crossings(at, shares)]
+        edge, count = np.geomspace(1e-7, 0.01, 11), 20 + int(60 * float(b - a) / self.span.width)
+        shares = np.concatenate([edge, np.linspace(0.02, 0.98, count), 1 - edge[::-1]])
+        found = crossings(lambda share: spectrum(self.family, self._z(_inner(a, b, share))), shares)
+        return [_inner(a, b, share) for share in found]
 
     def _arc(self, a: Interval, b: Interval, unstable: int | None) -> Arc:
         low, high = (_value(end, self.span) for end in (a, b))

@@ -66,16 +66,12 @@ class CentreManifold:
         self.v |= self._solved([list(column) for column in zip(*rows[:n], strict=True)], others, others, self.v)
         self.excess = self._sum(rows[lead][j] * w for j, w in self.w.items())  # zero where R0 = 1
         self.w |= self._solved(rows, face.rows, face.inside, self.w)
-        self.a = self._sum(
-            v
-            * self._sum(
-                ring.ratio(entry * (1 if i == j else 2)) * self.w[i] * self.w[j]
-                for (row, i, j), entry in second.items()
-                if row == k
-            )
-            for k, v in self.v.items()
-            if v
-        )
+
+        def curvature(k: int) -> Ratio:
+            entries = ((i, j, entry * (1 if i == j else 2)) for (row, i, j), entry in second.items() if row == k)
+            return self._sum(ring.ratio(entry) * self.w[i] * self.w[j] for i, j, entry in entries)
+
+        self.a = self._sum(v * curvature(k) for k, v in self.v.items() if v)
 
     def _sum(self, terms: Iterable[Ratio]) -> Ratio:
         return reduce(add, terms, self.ring.constant(0))
@@ -100,16 +96,13 @@ class CentreManifold:
                 yield self.a.at({index: value}), (parameter, value)
 
     def printed(self, ratio: Ratio) -> Expr | None:
-        found = tidy_ratio(self.ring, ratio, self.domain) if _terms(ratio) <= _MOST_TERMS else None
+        terms = sum(len(factor) for p in (ratio.top, ratio.bottom) for factor, _ in factorization(p)[1])
+        found = tidy_ratio(self.ring, ratio, self.domain) if terms <= _MOST_TERMS else None
         return found if found is not None and size(found) <= _LONGEST else None
 
     def vector(self, entries: dict[int, Ratio]) -> dict[Symbol, Expr] | None:
         found = {self.names[k]: self.printed(entries[k]) for k in sorted(entries)}
         return None if None in found.values() else found
-
-
-def _terms(ratio: Ratio) -> int:
-    return sum(len(factor) for p in (ratio.top, ratio.bottom) for factor, _ in factorization(p)[1])
 
 
 def _unsigned(ring: Ring, domain: Domain, ratio: Ratio) -> Ratio:
@@ -140,20 +133,18 @@ def condition(
     )
     if not a:
         return None
-    result = BackwardCondition(
-        None if rest.variables() else "backward" if rest.top.leading_coefficient() > 0 else "forward"
-    )
-    if result.always is None:
-        if (backward := _inequality(found, rest, causes)) is None:
-            return None
-        result = replace(result, backward=backward)
+    if not rest.variables():
+        result = BackwardCondition("backward" if rest.top.leading_coefficient() > 0 else "forward")
+    elif (backward := _inequality(found, rest, causes)) is not None:
+        result = BackwardCondition(None, backward)
+    else:
+        return None
 
     def with_formulas() -> BackwardCondition:
         value = solved and found.printed(solved[1])
         threshold = (solved[0], value) if solved and value is not None else None
-        return replace(
-            result, threshold=threshold, a=found.printed(a), right=found.vector(found.w), left=found.vector(found.v)
-        )
+        formula, right, left = found.printed(a), found.vector(found.w), found.vector(found.v)
+        return replace(result, threshold=threshold, a=formula, right=right, left=left)
 
     return attempt(limits.CENTRE_MANIFOLD_FORMULAS, with_formulas) or result
 

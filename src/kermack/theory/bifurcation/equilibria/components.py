@@ -88,17 +88,11 @@ class Component:
 
     @cached_property
     def _rows(self) -> list[list[Ratio]]:
-        evaluate = _evaluator(self.point)
+        evaluate = Evaluator(self.point, PLANE.constant, bool)
         try:
             return [[evaluate(entry) for entry in row] for row in self.linear.tolist()]
         except ZeroDivisionError:
             raise Inconclusive from None
-
-
-@dataclass(frozen=True)
-class Components:
-    found: tuple[Component, ...]
-    rounded: bool  # an irrational constant was replaced by a decimal
 
 
 def in_parameter(p: Poly) -> fmpq_poly:
@@ -123,12 +117,11 @@ def _orlando(a: Sequence[Ratio]) -> Poly:
     return result
 
 
-def _evaluator(point: Mapping[Symbol, Ratio]) -> Evaluator:
-    return Evaluator(point, PLANE.constant, bool)
+def components(family: ParameterFamily, span: Span) -> tuple[list[Component], bool]:
+    """The irreducible curves of equilibria, and whether an irrational constant was replaced by a decimal.
 
-
-def components(family: ParameterFamily, span: Span) -> Components:
-    """All of them, leaving out only equilibria that exist at single values of the parameter."""
+    They leave out only equilibria that exist at single values of the parameter.
+    """
     model, reason, is_cut_short = family.model, Message("bifurcation.why.not_rational"), False
     for share in (True, False) if model.varying & {d.symbol for d in model.definitions} else (False,):
         try:
@@ -147,7 +140,7 @@ def _written_out(model: Model, share: bool) -> tuple[list[Expr], dict[Symbol, Ex
     return *steady_equations(model, share), jacobian(rates.values(), list(rates))
 
 
-def _components(family: ParameterFamily, span: Span, share: bool) -> Components:
+def _components(family: ParameterFamily, span: Span, share: bool) -> tuple[list[Component], bool]:
     equations, shared, states, linear = _written_out(family.model, share)
     exprs = [substitute(expr, family.fixed) for expr in (*linear, *shared.values(), *equations)]
     rounded = {atom: Rational(str(atom.evalf(40))) for expr in exprs for atom in irrational_constants(expr)}
@@ -172,7 +165,7 @@ def _components(family: ParameterFamily, span: Span, share: bool) -> Components:
             if case is None:
                 raise NotAlgebraic(Message("bifurcation.why.not_reduced"))
             found += _component(system, case, span.symbol, order, holding, matrix)
-    return Components(tuple(found), bool(rounded))
+    return found, bool(rounded)
 
 
 def _component(
@@ -192,7 +185,7 @@ def _component(
     curve = sum((moved(c).top * u**k for k, c in enumerate(case.coefficients)), u - u) if case.unknown else u
     point = {parameter: PLANE.whole(p), **{x: moved(ratio) for x, ratio in case.state.items()}}
     point = {x: PLANE.constant(0) if divmod(ratio.top, curve)[1].is_zero() else ratio for x, ratio in point.items()}
-    evaluate = _evaluator(point)
+    evaluate = Evaluator(point, PLANE.constant, bool)
     try:
         switches = tuple((evaluate(gap), test) for gap, test in holding)
     except ZeroDivisionError:

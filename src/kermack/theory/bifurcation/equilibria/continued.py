@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,7 +17,7 @@ from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.arcs import Arc, count_unstable
 from kermack.theory.bifurcation.family import Face, ParameterFamily, Span, spectrum
 from kermack.theory.bifurcation.normal_forms import invasion
-from kermack.theory.context import Progress, is_large
+from kermack.theory.context import Progress, is_large, positions
 from kermack.theory.equilibria.multistart import searched_equilibria
 from kermack.theory.equilibria.steady_states import equilibria
 
@@ -38,7 +38,7 @@ def seeds_of(family: ParameterFamily, span: Span, shares: Sequence[float], progr
             points, certify = [e.point(model) for e in listed.found if e.continuum is None], listed.complete
         else:
             points = list(searched_equilibria(model))
-        found += [np.append(point[[model.states.index(x) for x in family.compartments]], value) for point in points]
+        found += [np.append(point[positions(model, family.compartments)], value) for point in points]
     return found
 
 
@@ -48,15 +48,12 @@ def units_of(states: Array) -> Array:
     return np.array([np.median(column[column > 0]) if column.any() else overall / 10 for column in states.T])
 
 
-def path_on(
-    face: Face, spans: Sequence[Span], units: Array, system: Callable[[Array], tuple[Array, Array]]
-) -> Continuation:
-    count = len(face.inside)
-    low, high = (
-        np.r_[np.full(count, far), [span.ends[side] for span in spans]] for side, far in ((0, -np.inf), (1, np.inf))
-    )
+def path_on(face: Face, spans: Sequence[Span], units: Array) -> Continuation:
+    """The continuation of equilibria within a face, as the parameters go over their spans."""
+    free, (low, high) = np.full(len(face.inside), np.inf), np.transpose([span.ends for span in spans])
     units = np.r_[units[face.inside], [span.width for span in spans]]
-    return Continuation(system, units, low, high, positive=np.arange(len(low)) < count)
+    positive = np.arange(len(units)) < len(free)
+    return Continuation(face.system, units, np.r_[-free, low], np.r_[free, high], positive=positive)
 
 
 @dataclass
@@ -66,13 +63,8 @@ class _Curve:
     cuts: dict[float, Array]  # z at the ends, the turns and the crossings of eigenvalues, by s
 
 
-@dataclass(frozen=True)
-class Followed:
-    arcs: tuple[Arc, ...]
-    stalls: tuple[float, ...]  # the values at which a branch could not be followed further
-
-
-def followed_arcs(family: ParameterFamily, span: Span, seeds: Sequence[Array]) -> Followed:
+def followed_arcs(family: ParameterFamily, span: Span, seeds: list[Array]) -> tuple[tuple[Arc, ...], tuple[float, ...]]:
+    """The arcs through the seeds, and the values of the parameter at which a branch could not be followed further."""
     pending = [z for z in seeds if _is_isolated(family, z)]
     units = units_of(np.array([z[:-1] for z in pending]).reshape(-1, family.size))
     curves: list[_Curve] = []
@@ -81,16 +73,15 @@ def followed_arcs(family: ParameterFamily, span: Span, seeds: Sequence[Array]) -
         face = family.face_of(z)
         if any((c.face.occupied == face.occupied).all() and c.trace.holds(z[face.columns]) for c in curves):
             continue
-        if trace := traced(path_on(face, [span], units, face.system), z[face.columns]):
+        if trace := traced(path_on(face, [span], units), z[face.columns]):
             curve, branch_points = _cut(face, trace)
             curves.append(curve)
             pending += [start for s in branch_points for start in _switched(curve, s, span, units)]
     _join(curves, np.append(units, span.width))
     ends = [(c.trace.endings[side], c.trace.points[side, -1]) for c in curves for side in (0, -1)]
-    stalls = [
-        p for why, p in ends if why in ("stalled", "long") and min(abs(p - np.array(span.ends))) > _SAME * span.width
-    ]
-    return Followed(tuple(arc for curve in curves for arc in _arcs(curve, span)), tuple(sorted(map(float, stalls))))
+    stalls = [float(p) for why, p in ends if why in ("stalled", "long")]
+    inside = sorted(p for p in stalls if min(abs(p - end) for end in span.ends) > _SAME * span.width)
+    return tuple(arc for curve in curves for arc in _arcs(curve, span)), tuple(inside)
 
 
 def _is_isolated(family: ParameterFamily, z: Array) -> bool:
@@ -133,7 +124,7 @@ def _switched(curve: _Curve, s: float, span: Span, units: Array) -> Iterator[Arr
         step = heading / np.linalg.norm(heading / np.append(units, span.width))
         guess = _filled(family, np.where(abs(step) > 1e-11 * np.append(units, 1), z + 1e-3 * step, z))
         new = family.face_of(guess)
-        y = path_on(new, [span], units, new.system).corrected(guess[new.columns], step[new.columns])
+        y = path_on(new, [span], units).corrected(guess[new.columns], step[new.columns])
         if y is not None and (y[:-1] > 0).all() and span.ends[0] < y[-1] < span.ends[1]:
             yield new.embedded(y)
 

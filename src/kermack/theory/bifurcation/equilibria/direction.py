@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +11,10 @@ from flint import fmpq
 from sympy import Expr, Symbol
 
 from kermack.algebra import limits
-from kermack.algebra.limits import Allowance
 from kermack.algebra.polynomials import Poly
 from kermack.algebra.work import OverBudget, budget
 from kermack.model.errors import KermackError
-from kermack.model.evaluation import Array, numpy_function
+from kermack.model.evaluation import Array, float_value, numpy_function
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
 from kermack.numerics.brackets import bracketed_zero
@@ -22,7 +22,7 @@ from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition, CentreManifold, condition
 from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
-from kermack.theory.context import is_large, per_model
+from kermack.theory.context import is_large, per_model, positions
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.subsystem import NoReproductionNumber
 from kermack.theory.structure.infected import infection
@@ -55,24 +55,28 @@ class Direction(Presentable):
     removals: tuple[Removal, ...] = ()
 
 
+def _family(model: Model, healthy: DiseaseFree, varied: Sequence[Symbol]) -> ParameterFamily:
+    """With the parameters at the values at which the disease-free state was found."""
+    values = {p.symbol: healthy.domain.point[p.symbol] for p in model.parameters}
+    return ParameterFamily(model, varied).with_constants(values)
+
+
+def _growth(family: ParameterFamily, z: Array) -> Array:
+    """The rate at which a rare infection grows at each disease-free state z."""
+    return ordered_eigenvalues(Face(family, ~family.infected).transversal(family.field.jacobian(z)))[..., 0].real
+
+
 class _Threshold:
     """Finds where the disease-free state loses its stability along one parameter."""
 
     def __init__(self, model: Model, healthy: DiseaseFree, parameter: Symbol) -> None:
         self.parameter, self.range = parameter, model.parameter(parameter).range
-        self.family = ParameterFamily(model, [parameter]).with_constants(
-            {p.symbol: healthy.domain.point[p.symbol] for p in model.parameters}
-        )
+        self.family = _family(model, healthy, [parameter])
         self._state = [numpy_function(healthy.state[x].xreplace(healthy.levels)) for x in self.family.compartments]
 
     def healthy(self, family: ParameterFamily, values: Array) -> Array:
-        with np.errstate(all="ignore"):
-            columns = [x({**family.constants, self.parameter: values}) for x in self._state]
+        columns = [x({**family.constants, self.parameter: values}) for x in self._state]
         return np.stack(np.broadcast_arrays(*columns, values), axis=-1)
-
-    def growth(self, family: ParameterFamily, values: Array) -> Array:
-        jacobian = family.field.jacobian(self.healthy(family, values))
-        return ordered_eigenvalues(Face(family, ~family.infected).transversal(jacobian))[..., 0].real
 
     def nearest(self, constants: Mapping[Symbol, float]) -> tuple[Array, Coefficients] | None:
         """The threshold nearest to the parameter's own value, if the theorem's hypotheses hold there."""
@@ -81,13 +85,14 @@ class _Threshold:
         with np.errstate(over="ignore"):
             grid = np.linspace(low, high, 33) if high - low < np.inf else (own or 1) * np.geomspace(1e-9, 1e9, 37)
         grid = np.sort(grid[(low <= grid) & (grid <= high) & np.isfinite(grid)])
-        growth = self.growth(family, grid)
+        growth = _growth(family, self.healthy(family, grid))
         changes = np.flatnonzero((growth[:-1] * growth[1:] <= 0) & (growth[:-1] != growth[1:]))
         if not len(changes):
             return None
         k = changes[abs(grid[changes] + grid[changes + 1] - 2 * own).argmin()]
+        a, b = grid[k : k + 2]
         value = bracketed_zero(
-            lambda p: float(self.growth(family, np.array(p))), grid[k], grid[k + 1], 1e-14 * abs(grid[k + 1])
+            lambda p: float(_growth(family, self.healthy(family, np.array(p)))), a, b, 1e-14 * abs(b)
         )
         z = self.healthy(family, np.array(value))
         if not ((z[:-1] >= 0).all() and family.field.residual(z) < 1e-8 and is_threshold(family, z)):
@@ -122,13 +127,9 @@ def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
     names = [p for p in names if any(_multiplies(term, p) for term in terms)]
     if len(names) < 2:
         return names
-    family = ParameterFamily(model, names).with_constants(
-        {p.symbol: healthy.domain.point[p.symbol] for p in model.parameters}
-    )
-    own = np.array([family.constants[p] for p in names])
-    state = [healthy.point[model.states.index(x)] for x in family.compartments]
-    raised = np.c_[np.tile(state, (len(names), 1)), own * (1 + 1e-3 * np.eye(len(names)))]
-    growth = ordered_eigenvalues(Face(family, ~family.infected).transversal(family.field.jacobian(raised)))[:, 0].real
+    family = _family(model, healthy, names)
+    own, state = np.array([family.constants[p] for p in names]), healthy.point[positions(model, family.compartments)]
+    growth = _growth(family, np.c_[np.tile(state, (len(names), 1)), own * (1 + 1e-3 * np.eye(len(names)))])
     effect = dict(zip(names, np.round((growth - growth.min()) / (np.ptp(growth) or 1), 2), strict=True))
     return sorted(names, key=lambda p: (model.parameter(p).range.high.is_finite, -effect[p]))
 
@@ -149,9 +150,7 @@ def direction(model: Model) -> Direction | None:
         return None
     for parameter in transmission_parameters(model, healthy)[:_MOST_CANDIDATES]:
         if found := _Threshold(model, healthy, parameter).nearest({}):
-            result = _described(
-                model, healthy, parameter, *found, limits.DIRECTION_IN_ANALYSIS, valued=not model.unvalued
-            )
+            result = _described(model, healthy, parameter, *found, in_diagram=False)
             return result if result.coefficients or result.condition else None
     return None
 
@@ -160,7 +159,7 @@ def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients)
     """At a threshold that a diagram has found. The parameter may have no value in `model`."""
     if (healthy := _healthy(model)) is None:
         return Direction(model, parameter, float(z[-1]), _way(found), found, None)
-    return _described(model, healthy, parameter, z, found, limits.DIRECTION_IN_DIAGRAM, valued=True)
+    return _described(model, healthy, parameter, z, found, in_diagram=True)
 
 
 def _way(found: Coefficients) -> Way | None:
@@ -168,50 +167,34 @@ def _way(found: Coefficients) -> Way | None:
 
 
 def _described(
-    model: Model,
-    healthy: DiseaseFree,
-    parameter: Symbol,
-    z: Array,
-    found: Coefficients,
-    allowance: Allowance,
-    *,
-    valued: bool,
+    model: Model, healthy: DiseaseFree, parameter: Symbol, z: Array, found: Coefficients, *, in_diagram: bool
 ) -> Direction:
+    valued = in_diagram or not model.unvalued
     others = [p for p in transmission_parameters(model, healthy) if p != parameter][:_MOST_CANDIDATES]
     own = _Threshold(model, healthy, parameter)
     removals = tuple(_removals(model, healthy, own, others, z[-1])) if valued and found.a > 0 else ()
     formulas = None
     if np.allclose(own.healthy(own.family, z[-1]), z, rtol=1e-7, atol=0) and healthy.is_exact:
         causes = [removal.name for removal in removals]
-        formulas = _in_symbols(own.family, healthy, found, z[-1], [parameter, *others], causes, allowance)
+        family = own.family.with_constants({parameter: z[-1]})
+        allowance = limits.DIRECTION_IN_DIAGRAM if in_diagram else limits.DIRECTION_IN_ANALYSIS
+        with suppress(OverBudget, ArithmeticError, KermackError, ValueError), budget(allowance):
+            expansion = _checked_expansion(family, healthy, found)
+            formulas = expansion and condition(expansion, [parameter, *others], causes)
     if not valued:
         return Direction(model, parameter, None, formulas.always if formulas else None, None, formulas)
     return Direction(model, parameter, float(z[-1]), _way(found), found, formulas, removals)
 
 
-def _in_symbols(
-    family: ParameterFamily,
-    healthy: DiseaseFree,
-    found: Coefficients,
-    value: float,
-    parameters: Sequence[Symbol],
-    causes: Sequence[Symbol],
-    allowance: Allowance,
-) -> BackwardCondition | None:
-    """The formulas, once their a has been checked against the number."""
+def _checked_expansion(family: ParameterFamily, healthy: DiseaseFree, found: Coefficients) -> CentreManifold | None:
+    """The centre manifold in symbols, if its a agrees with the number that was `found` at the family's constants."""
     w, v = (np.array(list(vector.values())) for vector in (found.right, found.left))
     lead = int(np.flatnonzero(w * v > 1e-6)[-1])
-    try:
-        with budget(allowance):
-            expansion = CentreManifold(family, healthy, lead)
-            point = {**family.constants, parameters[0]: value}
-            point |= {name: float(numpy_function(level)(point)) for name, level in healthy.levels.items()}
-            at = [float(numpy_function(g)(point)) for g in expansion.ring.generators]
-            a = _number(expansion.a.top, at) / _number(expansion.a.bottom, at)
-            agrees = np.isclose(a * w[lead] ** 2 * v[lead], found.a, rtol=1e-5, atol=0) or not found.a
-            return condition(expansion, parameters, causes) if agrees else None
-    except (OverBudget, ArithmeticError, KermackError, ValueError):
-        return None
+    expansion, point = CentreManifold(family, healthy, lead), family.constants
+    point = point | {name: float_value(level, point) for name, level in healthy.levels.items()}
+    at = [float_value(g, point) for g in expansion.ring.generators]
+    a = _number(expansion.a.top, at) / _number(expansion.a.bottom, at)
+    return expansion if np.isclose(a * w[lead] ** 2 * v[lead], found.a, rtol=1e-5, atol=0) or not found.a else None
 
 
 def _number(p: Poly, point: Sequence[float]) -> float:

@@ -98,23 +98,18 @@ def _classified(family: ParameterFamily, node: Node) -> SpecialPoint | None:
     if len(arcs) == 2 and (oscillation := hopf(family, node.z)):
         return point("hopf", hopf=oscillation)
     sizes = abs(spectrum(family, node.z))
-    if len(arcs) == 2 and not sizes.min() <= 1e-7 * max(sizes.max(), _pace(family, before[0])):
-        return point("border")
+    if len(arcs) == 2:
+        beside = abs(spectrum(family, before[0].z(len(before[0].values) // 2)))
+        if not sizes.min() <= 1e-7 * max(sizes.max(), beside.max()):  # no eigenvalue is zero
+            return point("border")
     return point("transcritical", **_invasion(Face(family, np.array(support)), node, counts))
-
-
-def _pace(family: ParameterFamily, arc: Arc) -> float:
-    middle = len(arc.values) // 2
-    return float(abs(spectrum(family, np.append(arc.states[middle], arc.values[middle]))).max())
 
 
 def _invasion(face: Face, node: Node, counts: tuple[int | None, int | None]) -> dict[str, object]:
     """The direction comes from the side on which the new branch lies, so it is known even where a = 0."""
     family, support = face.family, tuple(face.occupied.tolist())
-    across = ordered_eigenvalues(face.transversal(family.field.jacobian(node.z)))
-    is_across = (
-        len(across) and abs(across).min() <= 10 * abs(spectrum(family, node.z)).min() + 1e-12 * abs(across).max()
-    )
+    across = abs(ordered_eigenvalues(face.transversal(family.field.jacobian(node.z))))
+    is_across = len(across) and across.min() <= 10 * abs(spectrum(family, node.z)).min() + 1e-12 * across.max()
     found = invasion(face, node.z) if is_across else None
     sides = {side for side, arcs in enumerate((node.before, node.after)) for arc in arcs if arc.support != support}
     new = np.any([arc.support for arc in (*node.before, *node.after)], axis=0) & ~face.occupied
@@ -125,6 +120,4 @@ def _invasion(face: Face, node: Node, counts: tuple[int | None, int | None]) -> 
         way = "backward" if int(counts[1] < counts[0]) in sides else "forward"
     elif found:
         way = "backward" if found.a > 0 else "forward"
-    new = new & family.infected if (new & family.infected).any() else new
-    invaders = tuple(x.name for x, is_new in zip(family.compartments, new, strict=True) if is_new)
-    return {"direction": way, "coefficients": found, "invaders": invaders}
+    return {"direction": way, "coefficients": found, "invaders": family.names(family.invading(new))}

@@ -45,11 +45,12 @@ def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progr
     wait, waited, work, cost = _FIRST_WAIT, 0, 0.0, 0.0
     while len(pending) and wait <= _LONGEST_WAIT and work + 2 * cost * len(pending) < limits.SETTLING_STEPS:
         progress(int(work), int(limits.SETTLING_STEPS))
-        if (
-            found := attempt(limits.SETTLING_RUNS, partial(_run, forcing, rows[pending], states[pending, -1], wait))
-        ) is None:
+        times = wait + np.arange(SAMPLES, dtype=float)
+        run = partial(forcing.strobe.sampled, forcing.whole(states[pending, -1]), rows[pending], times, rtol=1e-8)
+        if (runs := attempt(limits.SETTLING_RUNS, run)) is None:
             break
-        states[pending], steps = found
+        states[pending] = runs.states[..., forcing.columns]
+        steps = float((runs.steps * np.where(runs.stiff, 500, 1)).sum())
         periods[pending] = _repeats(states[pending])
         cost = steps * (starts.shape[1] + 4) / len(pending)
         work, waited, wait = work + cost * len(pending), waited + wait, 2 * wait
@@ -57,12 +58,6 @@ def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progr
     states = states if waited else states * np.nan
     shown = forcing.measures(states, values[:, None], clock.start[:, None])[..., -1]
     return SettledRuns(values, states, shown, periods, waited)
-
-
-def _run(forcing: Forcing, rows: Array, starts: Array, wait: int) -> tuple[Array, float]:
-    """The samples that follow the wait, and the work in steps."""
-    runs = forcing.strobe.sampled(forcing.whole(starts), rows, wait + np.arange(SAMPLES, dtype=float), 1e-8)
-    return runs.states[..., forcing.columns], float((runs.steps * np.where(runs.stiff, 500, 1)).sum())
 
 
 def fading(states: Array) -> NDArray[np.bool_]:

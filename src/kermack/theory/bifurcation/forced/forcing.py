@@ -11,8 +11,6 @@ from kermack.algebra.matrices import irreducible_blocks, reachable
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
 from kermack.model.parts import TIME
-from kermack.numerics.continuation import Continuation
-from kermack.numerics.fields import VectorField
 from kermack.theory.bifurcation.cycles.orbit_branches import BranchOrbit
 from kermack.theory.bifurcation.family import ParameterFamily, Span
 from kermack.theory.bifurcation.multiple_shooting import MultipleShooting, Segments, monodromy
@@ -22,7 +20,6 @@ from kermack.theory.dynamics.stroboscope import stroboscope
 
 _SAMPLES = 256  # in each period, for the extremes
 _RESOLVED = 1e-10
-_STEP = 0.25  # which moves the parameter by at most a fortieth of its range
 
 
 class Forcing:
@@ -33,13 +30,11 @@ class Forcing:
         self.strobe = stroboscope(model)
         self.columns = positions(model, family.compartments)
         self._varied = [p.symbol for p in model.parameters].index(self.span.symbol)
-        shared = [(definition.symbol, definition.expr) for definition in model.definitions]
-        names = (*family.compartments, self.span.symbol, TIME)
-        self._measures = VectorField([*family.compartments, shown], names, family.constants, shared)
+        self._measures = family.function([*family.compartments, shown], TIME)
         # A period of zero, or a pole, at an end of the range can only be approached.
         ends = np.array(self.span.ends)
         works = np.isfinite(self.linearised(np.ones((2, family.size)) * 1e-3, ends)[0]).all(axis=1)
-        self.ends = np.where(works, ends, [self.span.at(1e-3), self.span.at(1 - 1e-3)])
+        self.ends = tuple(np.where(works, ends, [span.at(1e-3), span.at(1 - 1e-3)]))
 
     def rows(self, values: Array) -> Array:
         """All parameters, a row for each value of the varied one."""
@@ -68,13 +63,11 @@ class Forcing:
         """The period of the forcing, and the least and greatest measures over one period from each node."""
         rows = self.rows(np.array([value]))
         period, start, since, lengths = (part[0] for part in self.strobe.clock(rows))
-        pulses = [
-            np.arange(gap - ago, period * (1 + SIMULTANEOUS), gap) / period
-            for ago, gap in zip(since, lengths, strict=True)
-        ]
+        end = period * (1 + SIMULTANEOUS)
+        pulses = [np.arange(gap - ago, end, gap) / period for ago, gap in zip(since, lengths, strict=True)]
         before = [times - 2 * SIMULTANEOUS for times in pulses]
         times = np.unique(np.concatenate([np.linspace(0, 1, _SAMPLES), *pulses, *before]).clip(0))
-        runs = attempt(limits.ONE_PERIOD, lambda: self.strobe.sampled(self.whole(nodes), rows, times, 1e-8))
+        runs = attempt(limits.ONE_PERIOD, lambda: self.strobe.sampled(self.whole(nodes), rows, times, rtol=1e-8))
         states = runs.states[..., self.columns] if runs else np.full((1, len(times), self.family.size), np.nan)
         found = self.measures(states, value, start + period * times)
         return float(period), found.min(axis=(0, 1)), found.max(axis=(0, 1))
@@ -91,12 +84,8 @@ class ForcedShooting(MultipleShooting):
     def __init__(self, forcing: Forcing, nodes: Array) -> None:
         super().__init__(forcing.family, nodes[0], len(nodes))
         units = np.tile(np.where(self.family.infected, 3.0, 1.0)[self.face.inside], self.count) * self.count**0.5
-        self.forcing, free = forcing, np.full(len(units), np.inf)
-        low, high = np.append(-free, forcing.ends[0]), np.append(free, forcing.ends[1])
-        units = np.append(units, forcing.span.width / 10)
-        self.path = Continuation(
-            self.system, units, low, high, longest_step=_STEP, greatest_turn=0.25, tolerance=1e-8, most_steps=500
-        )
+        self.forcing = forcing
+        self.path = self.continuation(units, forcing.ends, forcing.span.width, greatest_turn=0.25, most_steps=500)
 
     def _integrated(self, y: Array) -> Segments:
         """The derivative by the parameter is a difference, since the parameter may move the pulses."""
@@ -118,9 +107,8 @@ class ForcedShooting(MultipleShooting):
     def multipliers(self, y: Array) -> NDArray[np.complex128]:
         """The largest first. One that is lost in the rounding of a much larger one is given as 0."""
         blocks = _spectra(self._monodromy(y)[0]).values()
-        found = np.array(
-            [x if abs(x) > _RESOLVED * abs(block).max() else 0 for block in blocks for x in block], complex
-        )
+        resolved = [x if abs(x) > _RESOLVED * abs(block).max() else 0 for block in blocks for x in block]
+        found = np.array(resolved, complex)
         return found[np.lexsort((-found.imag, -abs(found)))]
 
     def mode(self, y: Array, multiplier: float) -> Array:

@@ -21,7 +21,8 @@ from kermack.theory.bifurcation.normal_forms import Way
 LONGEST = 8  # periods of the forcing in one orbit
 _FADED = 1e-5  # of its greatest size on the branch: the compartment has emptied
 _SAME = 0.02  # in the units of a path: a few times what a chord strays from its branch
-_DEEPEST = -600  # logarithm
+_DEEPEST = -600  # the least logarithm of a compartment that is followed
+_Seed = tuple[ForcedShooting, Array]  # an orbit from which to follow a branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +66,7 @@ class Branches:
         if (trace := traced(loop.path, start, watch.goes_on)) is None:
             return
         self._traces.append((loop, trace))
-        reasons = [
-            ending or watch.stops[trace.points[side].tobytes()]
-            for side, ending in zip((0, -1), trace.endings, strict=True)
-        ]
+        reasons = [trace.endings[side] or watch.stops[trace.points[side].tobytes()] for side in (0, -1)]
         points = trace.points[int(reasons[0] == "doubling") : len(trace.points) - int(reasons[1] == "doubling")]
         kind: Kind = self.family.kind_of(watch.orbit(start).highest)
         orbits, junctions = [watch.orbit(points[0])], []
@@ -186,46 +184,47 @@ def _repeated(junction: _Junction, loop: ForcedShooting) -> BranchOrbit:
     return replace(orbit, period=times * orbit.period, multipliers=orbit.multipliers**times)
 
 
-def _branching(junction: _Junction) -> tuple[SpecialPoint, tuple[ForcedShooting, Array] | None]:
+def _branching(junction: _Junction) -> tuple[SpecialPoint, _Seed | None]:
     """The point with its direction, and an orbit of the branch that starts there."""
     loop, y, point = junction.loop, junction.y, junction.point
     is_doubling = point.type == "period-doubling" and 2 * loop.count <= LONGEST
     if not is_doubling and point.type != "transcritical":
         return point, None
-    nodes, change, family = loop.nodes(y), loop.mode(y, -1 if is_doubling else 1), loop.forcing.family
+    nodes, change = loop.nodes(y), loop.mode(y, -1 if is_doubling else 1)
     relative = abs(change / np.where(nodes > 0, nodes, np.inf)).max()
     change /= relative or 100 * abs(change).max() / (nodes.max() or 1.0)
-    if is_doubling:
-        new, change = (
-            ForcedShooting(loop.forcing, np.tile(nodes, (2, 1))),
-            np.vstack([change, -change]) * (nodes[0] > 0),
-        )
-        rest = new.packed(np.tile(nodes, (2, 1)), y[-1])
-        heading = new.packed(np.tile(nodes, (2, 1)) + 0.01 * change, y[-1]) - rest
-        found = new.path.corrected(rest + heading, heading, 1.0)
-        return point, (new, found) if found is not None and _inside(new, found) else None
-    change *= np.sign(change[0, loop.face.outside].sum()) or 1
+    return (point, _doubled(loop, y, change)) if is_doubling else _invaded(loop, y, point, change)
+
+
+def _doubled(loop: ForcedShooting, y: Array, change: Array) -> _Seed | None:
+    """An orbit of twice the period beside y, whose halves differ from it by opposite multiples of `change`."""
+    nodes = np.tile(loop.nodes(y), (2, 1))
+    new, change = ForcedShooting(loop.forcing, nodes), np.vstack([change, -change]) * (nodes[0] > 0)
+    rest = new.packed(nodes, y[-1])
+    heading = new.packed(nodes + 0.01 * change, y[-1]) - rest
+    return _seed(new, new.path.corrected(rest + heading, heading, reach=1.0))
+
+
+def _invaded(loop: ForcedShooting, y: Array, point: SpecialPoint, change: Array) -> tuple[SpecialPoint, _Seed | None]:
+    """The transcritical point with its invaders and direction, and an orbit beside y on the other branch."""
+    change = change * (np.sign(change[0, loop.face.outside].sum()) or 1)
     is_new = ~loop.face.occupied & (change[0] > 1e-9 * abs(change[0, loop.face.outside]).max(initial=0))
-    named = is_new & family.infected if (is_new & family.infected).any() else is_new
-    point = replace(point, invaders=tuple(x.name for x, new in zip(family.compartments, named, strict=True) if new))
+    invading, nodes = loop.family.invading(is_new), loop.nodes(y) + 1e-4 * change * (is_new | loop.face.occupied)
+    point = replace(point, invaders=loop.family.names(invading))
     # One period fills the compartments that only a second infection reaches.
-    guess = loop.forcing.linearised(nodes + 1e-4 * change * (is_new | loop.face.occupied), np.full(len(nodes), y[-1]))[
-        0
-    ]
+    guess, _ = loop.forcing.linearised(nodes, np.full(len(nodes), y[-1]))
     if not np.isfinite(guess).all():
         return point, None
     new = ForcedShooting(loop.forcing, guess)
-    heading = np.append(np.tile((named if named.any() else change[0])[new.face.inside], new.count), 0.0)
-    found = new.path.corrected(new.packed(guess, y[-1]), heading, 30.0) if heading.any() else None
-    if found is None:
-        return point, None
-    if is_new.any() and abs(found[-1] - y[-1]) > 1e-11 * loop.forcing.span.width:
+    heading = np.append(np.tile((invading if invading.any() else change[0])[new.face.inside], new.count), 0.0)
+    found = new.path.corrected(new.packed(guess, y[-1]), heading, reach=30.0) if heading.any() else None
+    if found is not None and is_new.any() and abs(found[-1] - y[-1]) > 1e-11 * loop.forcing.span.width:
         point = replace(point, direction=_direction(loop, y, found[-1]))
-    return point, (new, found) if _inside(new, found) else None
+    return point, _seed(new, found)
 
 
-def _inside(loop: ForcedShooting, y: Array) -> bool:
-    return bool(loop.forcing.ends[0] < y[-1] < loop.forcing.ends[1])
+def _seed(loop: ForcedShooting, y: Array | None) -> _Seed | None:
+    return (loop, y) if y is not None and loop.forcing.ends[0] < y[-1] < loop.forcing.ends[1] else None
 
 
 def _direction(loop: ForcedShooting, y: Array, value: float) -> Way | None:

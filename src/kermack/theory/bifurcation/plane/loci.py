@@ -24,7 +24,7 @@ from kermack.theory.bifurcation.family import Face, ParameterFamily, Span
 from kermack.theory.bifurcation.normal_forms import Way, hopf, invasion
 
 CurveType = Literal["threshold", "transcritical", "fold", "hopf", "border"]
-MeetingType = Literal["reversal", "cusp", "bogdanov-takens", "bautin", "crossing", "end"]
+MeetingType = Literal["reversal", "cusp", "bogdanov-takens", "bautin", "crossing", "end"]  # the most telling first
 Factors = Callable[[Array], NDArray]  # of z; the test function is their product
 
 _DIFFERENCE = 1e-6
@@ -65,20 +65,14 @@ class Locus:
         return self.trace.at(s)[-2:]
 
     def holds(self, kind: str, z: Array) -> bool:
-        same = (kind == self.type or {kind, self.type} == {"fold", "border"}) and (
-            (z[:-2] != 0) == self.face.occupied
-        ).all()
-        return bool(same) and self.trace.holds(z[self.face.columns])
-
-    def places(self) -> list[float]:
-        low, high = self.reach
-        return sorted(
-            {float(s) for s in (*range(self.trace.last), *self.marks, *self.turns, high, low) if low <= s <= high}
-        )
+        is_alike = kind == self.type or {kind, self.type} == {"fold", "border"}
+        return is_alike and np.array_equal(z[:-2] != 0, self.face.occupied) and self.trace.holds(z[self.face.columns])
 
     def curves(self) -> Iterator[BifurcationCurve]:
         """Its pieces between the marks."""
-        places, start = self.places(), 0
+        (low, high), start = self.reach, 0
+        every = (*range(self.trace.last), *self.marks, *self.turns, high, low)
+        places = sorted({float(s) for s in every if low <= s <= high})
         for k, s in enumerate(places):
             if k > start and (s in self.marks or k == len(places) - 1):
                 values = np.array([self.at(place) for place in places[start : k + 1]])
@@ -91,11 +85,8 @@ class Locus:
             return BifurcationCurve(self.type, values)
         infects = (np.array(list(found.right.values()))[family.infected] > 0).any()
         is_r0 = family.kind_of(z) == "disease-free" and infects and is_threshold(family, z)
-        return BifurcationCurve(
-            "threshold" if is_r0 else "transcritical",
-            values,
-            "backward" if found.a > 1e-14 * abs(found.b) else "forward",
-        )
+        way: Way = "backward" if found.a > 1e-14 * abs(found.b) else "forward"
+        return BifurcationCurve("threshold" if is_r0 else "transcritical", values, way)
 
 
 def _sums(values: NDArray) -> NDArray:
@@ -150,16 +141,15 @@ def locus_through(
     """`point` is on a slice, and z is the same point with both parameters. None if no test function fits it."""
     face, switch = family.face_of(z), _switch_at(family, z) if point.type in ("fold", "border") else None
     spectrum = _spectrum_of(point, face, z)
-    if not switch and (
-        point.type not in ("transcritical", "fold", "hopf") or spectrum(z).size <= (point.type == "hopf")
-    ):
+    is_hopf = point.type == "hopf"
+    if not switch and (point.type not in ("transcritical", "fold", "hopf") or spectrum(z).size < (2 if is_hopf else 1)):
         return None
-    factors = switch or ((lambda z: _sums(spectrum(z))) if point.type == "hopf" else spectrum)
-    path = path_on(face, spans, units, face.system)
+    factors = switch or ((lambda z: _sums(spectrum(z))) if is_hopf else spectrum)
+    path = path_on(face, spans, units)
     path.system, path.most_steps = _augmented(face, factors, path.units), 800
 
     def frequency(y: Array) -> float:
-        return _square_frequency(spectrum(face.embedded(y))) if point.type == "hopf" else 1.0
+        return _square_frequency(spectrum(face.embedded(y))) if is_hopf else 1.0
 
     start, heading = z[face.columns], path.tangent(z[face.columns])
     if heading is None or path.corrected(start, heading, 1e-6) is None:
@@ -264,7 +254,6 @@ def _refined(a: Locus, b: Locus, places: Array, widths: Array) -> tuple[float, f
     def inside(s: Array) -> Array:
         return np.where((low + 1e-4 < s) & (s < high - 1e-4), s, np.nan)
 
-    s, found = newton(
-        system, inside(places[None]), tolerance=1e-7, iterations=6, move=lambda s, step, _: inside(s + step)
-    )
+    start = inside(places[None])
+    s, found = newton(system, start, tolerance=1e-7, iterations=6, move=lambda s, step, _: inside(s + step))
     return (float(s[0, 0]), float(s[0, 1])) if found[0] else None

@@ -86,15 +86,10 @@ def regions_of(strips: Sequence[Strip], spans: Sequence[Span]) -> tuple[RegimeRe
     for a, b in combinations(strips, 2):
         below, above = (a, b) if a.q[0] < b.q[0] else (b, a)
         overlap = min(below.right[-1], above.right[0]) - max(below.left[-1], above.left[0])
+        narrow, wide = sorted([below.right[-1] - below.left[-1], above.right[0] - above.left[0]])
         # Slivers along a tangency are thinner than the polygons are accurate.
-        slack = (
-            -1e-4
-            if min(below.right[-1] - below.left[-1], above.right[0] - above.left[0]) < 1e-4 * spans[0].width
-            else THIN
-        )
-        is_tip = (
-            slack < 0 and max(below.right[-1] - below.left[-1], above.right[0] - above.left[0]) > 1e-2 * spans[0].width
-        )
+        slack = -1e-4 if narrow < 1e-4 * spans[0].width else THIN
+        is_tip = slack < 0 and wide > 1e-2 * spans[0].width
         if a.regime == b.regime and below.q[-1] == above.q[0] and overlap > slack * spans[0].width and not is_tip:
             touching[a].append(b)
             touching[b].append(a)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, pairwise
+from typing import get_args
 
 import numpy as np
 
@@ -23,21 +24,9 @@ from kermack.theory.bifurcation.equilibria.components import NotAlgebraic
 from kermack.theory.bifurcation.equilibria.continued import SHARES, units_of
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint, special_points
 from kermack.theory.bifurcation.family import ParameterFamily, Span
-from kermack.theory.bifurcation.plane.loci import (
-    NEAR_EDGE,
-    BifurcationCurve,
-    CodimensionTwo,
-    Locus,
-    locus_through,
-    mark_crossings,
-)
-from kermack.theory.bifurcation.plane.partition import (
-    Strip,
-    bands,
-    rising_pieces,
-    sides_in,
-    strips_of,
-)
+from kermack.theory.bifurcation.plane import loci
+from kermack.theory.bifurcation.plane.loci import NEAR_EDGE, BifurcationCurve, CodimensionTwo, Locus, MeetingType
+from kermack.theory.bifurcation.plane.partition import Strip, bands, rising_pieces, sides_in, strips_of
 from kermack.theory.context import Progress
 
 # Shares of a range. Those near its ends catch every curve that leaves the plane.
@@ -85,10 +74,8 @@ class Survey:
             return known[0]
         self.progress(len(self.lines), max(len(self.lines) + 2, 4 * len(_LINES)))
         span, level = self.spans[axis], round((low + high) / 2, 2 - math.floor(math.log10(high - low)))
-        family, found = (
-            ParameterFamily(self.family.model, [span.symbol], {self.spans[1 - axis].symbol: exact(level)}),
-            None,
-        )
+        family = ParameterFamily(self.family.model, [span.symbol], {self.spans[1 - axis].symbol: exact(level)})
+        found = None
         if self.exact[axis]:
             try:
                 found = by_algebra(family, span, drawn=False, prove=family.size <= _MOST_PROVED)
@@ -108,9 +95,8 @@ class Survey:
             if any(locus.holds(point.type, end) for locus in self.loci for end in ends):
                 continue
             room = not self.is_over() and not any((z == other).all() for other in self.lost)
-            if locus := room and locus_through(
-                self.family, self.spans, units_of(np.vstack([states, z[:-2]])), point, z
-            ):
+            units = units_of(np.vstack([states, z[:-2]]))
+            if locus := room and loci.locus_through(self.family, self.spans, units, point, z):
                 self.loci.append(locus)
             else:
                 self.lost.append(z)
@@ -121,7 +107,7 @@ class Survey:
         for _ in range(_ROUNDS):
             for pair in combinations_with_replacement(self.loci, 2):
                 if pair not in crossed:
-                    mark_crossings(*pair, self.widths)
+                    loci.mark_crossings(*pair, self.widths)
                     crossed.add(pair)
             curves, changed = [curve for locus in self.loci for curve in locus.curves()], False
             strips: list[Strip] = []
@@ -144,29 +130,21 @@ class Survey:
 
     def meetings(self, curves: list[BifurcationCurve]) -> list[CodimensionTwo]:
         """Marks at one place are one point, under the most telling name."""
-        order = ("reversal", "cusp", "bogdanov-takens", "bautin", "crossing", "end")
         marks = [(kind, locus.at(s)) for locus in self.loci for s, kind in locus.marks.items()]
         found: list[CodimensionTwo] = []
-        for kind, values in sorted(marks, key=lambda mark: order.index(mark[0])):
-            if all(self._gap(values, other.values) > _SAME for other in found):
+        for kind, values in sorted(marks, key=lambda mark: get_args(MeetingType).index(mark[0])):
+            if self._to_edge(values) >= _SAME and all(self._gap(values, other.values) > _SAME for other in found):
                 names = {c.type for c in curves for side in (0, -1) if self._gap(values, c.values[side]) <= _SAME}
-                on_edge = any(
-                    min(abs(x - end) for end in s.ends) < _SAME * s.width
-                    for x, s in zip(values, self.spans, strict=True)
-                )
-                found += (
-                    []
-                    if on_edge
-                    else [CodimensionTwo(kind, (float(values[0]), float(values[1])), tuple(sorted(names)))]
-                )
+                found.append(CodimensionTwo(kind, (float(values[0]), float(values[1])), tuple(sorted(names))))
         return sorted(found, key=lambda meeting: meeting.values)
 
     def _gap(self, a: Array, b: Array | tuple[float, float]) -> float:
         return float(abs((a - np.array(b)) / self.widths).max())
 
+    def _to_edge(self, values: Array) -> float:
+        """The distance to the edge of the plane, as a share of a range."""
+        return float((abs(values - np.transpose([span.ends for span in self.spans])) / self.widths).min())
+
     def stalls(self) -> list[Array]:
         ends = [(locus.trace.endings[side], locus.trace.points[side, -2:]) for locus in self.loci for side in (0, -1)]
-        box = np.transpose([span.ends for span in self.spans])
-        return [
-            at for why, at in ends if why in ("stalled", "long") and (abs(at - box) / self.widths).min() > NEAR_EDGE
-        ]
+        return [at for why, at in ends if why in ("stalled", "long") and self._to_edge(at) > NEAR_EDGE]
