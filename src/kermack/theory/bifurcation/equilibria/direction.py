@@ -180,7 +180,7 @@ def _described(
         allowance = limits.DIRECTION_IN_DIAGRAM if in_diagram else limits.DIRECTION_IN_ANALYSIS
         with suppress(OverBudget, ArithmeticError, KermackError, ValueError), budget(allowance):
             expansion = _checked_expansion(family, healthy, found)
-            formulas = expansion and condition(expansion, [parameter, *others], causes)
+            formulas = condition(expansion, [parameter, *others], causes) if expansion else None
     if not valued:
         return Direction(model, parameter, None, formulas.always if formulas else None, None, formulas)
     return Direction(model, parameter, float(z[-1]), _way(found), found, formulas, removals)
