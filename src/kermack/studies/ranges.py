@@ -62,8 +62,7 @@ def range_for(name: str, parameter: Parameter, given: ArrayLike | None, spread: 
     if math.isfinite(high - low) and low < high:
         return low, high
     if not parameter.value or low == high:
-        raise KermackError(
-            f"The model gives {name} no range to vary in.", parameter.place, f"Write --vary {name}=LO:HI."
-        )
+        hint = f"Write --vary {name}=LO:HI."
+        raise KermackError(f"The model gives {name} no range to vary in.", parameter.place, hint)
     value = float(parameter.value)
     return max(low, value - spread * abs(value)), min(high, value + spread * abs(value))

@@ -25,17 +25,15 @@ DIGITS = 9  # of a special point's value
 
 
 def document(result: Diagram) -> Document:
-    report = started(result.request, result.notices)
+    report, name = started(result.request, result.notices), result.parameter
     _conclude(report, result)
     section = report.section(Message("bifurcation.diagram"))
-    section.figure(
-        lambda canvas: equilibrium_diagram(canvas, result), Message("bifurcation.figure", name=result.parameter)
-    )
+    section.figure(lambda canvas: equilibrium_diagram(canvas, result), Message("bifurcation.figure", name=name))
     add_points(section, result.request, result.points)
     _add_regimes(section, result)
     section.say(*result.basis, summary=True)
     for threshold in (point.threshold for point in result.points if point.threshold):
-        part = report.section(Message("direction.title_at", name=result.parameter, value=threshold.value))
+        part = report.section(Message("direction.title_at", name=name, value=threshold.value))
         direction.add_derivation(part, threshold)
     if any(point.hopf for point in result.points):
         _add_cycles(report.section(Message("bifurcation.cycle.title")), result)
@@ -56,10 +54,8 @@ def _conclude(report: Document, result: Diagram) -> None:
         if point.threshold:
             report.conclude(*direction.verdict(point.threshold, _beyond(result, point)))
         elif point.hopf:
-            period = Rounded(2 * np.pi / point.hopf.frequency, 4)
-            report.conclude(
-                Message(f"bifurcation.hopf.{_criticality(point)}", name=name, value=point.value, period=period)
-            )
+            kind, period = _criticality(point), Rounded(2 * np.pi / point.hopf.frequency, 4)
+            report.conclude(Message(f"bifurcation.hopf.{kind}", name=name, value=point.value, period=period))
     for stretch in (stretch for stretch in result.regimes if stretch.regime == "bistable"):
         report.warn(Message("bifurcation.bistable", name=name, low=stretch.low, high=stretch.high))
     for low, high in result.beside_cycles():
@@ -85,22 +81,10 @@ def add_points(section: Section, request: Request, points: Sequence[SpecialPoint
     if not points:
         return
     has_r0 = any(point.r0 is not None for point in points)
-    shown = short(request.shown, request.family.model)
-    header = [
-        Message("bifurcation.point"),
-        request.spans[0].symbol,
-        *[math("R0")] * has_r0,
-        shown,
-        Message("bifurcation.details"),
-    ]
+    axes = [request.spans[0].symbol, *[math("R0")] * has_r0, short(request.shown, request.family.model)]
+    header = [Message("bifurcation.point"), *axes, Message("bifurcation.details")]
     rows = (
-        [
-            Message(f"bifurcation.type.{p.type}"),
-            Rounded(p.value, DIGITS),
-            *[p.r0] * has_r0,
-            height,
-            _details(request, p),
-        ]
+        [Message(f"bifurcation.type.{p.type}"), Rounded(p.value, DIGITS), *[p.r0] * has_r0, height, _details(p)]
         for p, height in zip(points, _heights(request, points), strict=True)
     )
     section.table(header, rows, Message("bifurcation.points"), summary=True)
@@ -111,7 +95,7 @@ def _heights(request: Request, points: Sequence[SpecialPoint]) -> list[float | N
     return [height if np.isfinite(height) else None for height in found]
 
 
-def _details(request: Request, point: SpecialPoint) -> Text:
+def _details(point: SpecialPoint) -> Text:
     parts: list[Text] = []
     if point.joins:
         parts.append(Message("bifurcation.vertical"))
@@ -128,11 +112,7 @@ def _details(request: Request, point: SpecialPoint) -> Text:
 
 
 def _add_regimes(section: Section, result: Diagram) -> None:
-    header = [
-        Message("bifurcation.from", name=result.parameter),
-        Message("bifurcation.to"),
-        Message("bifurcation.long_run"),
-    ]
+    header = [Message(f"bifurcation.{key}", name=result.parameter) for key in ("from", "to", "long_run")]
     rows = ([s.low, s.high, regime_name(s.regime)] for s in result.regimes)
     section.table(header, rows, Message("bifurcation.regimes"), summary=True)
     if isolas := sum(branch.closed for branch in result.branches):
@@ -141,24 +121,22 @@ def _add_regimes(section: Section, result: Diagram) -> None:
 
 def _add_cycles(section: Section, result: Diagram) -> None:
     section.say(Message("bifurcation.cycle.lyapunov"), *[Message("bifurcation.cycle.method")] * bool(result.cycles))
-    name = result.parameter
     for branch in result.cycles:
-        first, last = branch.ends
-        pieces = [
-            Message(
-                "bifurcation.cycle.piece", stability=stability(stable), name=name, start=o[0].value, end=o[-1].value
-            )
-            for stable, o in branch.pieces()
-            if len(o) > 1
-        ]
-        events = (
-            Message(f"bifurcation.cycle.at.{p.type}", name=name, value=Rounded(p.value, 7)) for p in branch.points
-        )
-        ending = Message(
-            f"bifurcation.end.{last.reason}", name=name, value=last.value, period=Rounded(branch.orbits[-1].period, 4)
-        )
-        opening = [Message("bifurcation.cycle.branch", name=name, value=first.value, pieces=pieces)] * bool(pieces)
-        section.say(*opening, *events, ending, summary=True)
+        section.say(*_cycle_sentences(result.parameter, branch), summary=True)
+
+
+def _cycle_sentences(name: Symbol, branch: OrbitBranch) -> Iterator[Message]:
+    (first, last), period = branch.ends, Rounded(branch.orbits[-1].period, 4)
+    pieces = [
+        Message("bifurcation.cycle.piece", stability=stability(stable), name=name, start=o[0].value, end=o[-1].value)
+        for stable, o in branch.pieces()
+        if len(o) > 1
+    ]
+    if pieces:
+        yield Message("bifurcation.cycle.branch", name=name, value=first.value, pieces=pieces)
+    for point in branch.points:
+        yield Message(f"bifurcation.cycle.at.{point.type}", name=name, value=Rounded(point.value, 7))
+    yield Message(f"bifurcation.end.{last.reason}", name=name, value=last.value, period=period)
 
 
 def stability(stable: bool | None) -> Message:
@@ -166,21 +144,16 @@ def stability(stable: bool | None) -> Message:
 
 
 def heading_json(request: Request) -> dict[str, Any]:
-    return {
-        "vary": {span.symbol: span.ends for span in request.spans},
-        "shown": formula_text(request.shown, request.model.notation),
-    }
+    shown = formula_text(request.shown, request.model.notation)
+    return {"vary": {span.symbol: span.ends for span in request.spans}, "shown": shown}
 
 
 def point_json(request: Request, point: SpecialPoint) -> dict[str, Any]:
     found: dict[str, Any] = {"type": point.type, "value": point.value, "direction": point.direction, "kind": point.kind}
     found |= {"r0": point.r0, "state": point.state, "shown": _heights(request, [point])[0]}
     if point.type == "transcritical":
-        found |= {
-            "invaders": point.invaders,
-            "vertical_to": point.joins,
-            **direction.coefficients_json(point.coefficients),
-        }
+        found |= {"invaders": point.invaders, "vertical_to": point.joins}
+        found |= direction.coefficients_json(point.coefficients)
     if point.hopf:
         found |= {"frequency": point.frequency, "lyapunov": point.lyapunov, "criticality": _criticality(point)}
     return found | (direction.to_json(point.threshold) if point.threshold else {})
@@ -259,14 +232,9 @@ def table(result: Diagram) -> tuple[Sequence[Any], Iterable[Sequence[Any]]]:
     request, rows = result.request, []
     for number, branch in enumerate(result.branches, 1):
         for arc in branch.arcs:
-            columns = (
-                arc.values,
-                request.r0(arc.values),
-                arc.values * np.nan,
-                arc.states,
-                request.height(arc.values, arc.states),
-            )
-            rows += [[number, branch.kind, arc.stable, *row] for row in np.column_stack(columns).tolist()]
+            r0, heights = request.r0(arc.values), request.height(arc.values, arc.states)
+            numbers = np.column_stack([arc.values, r0, arc.values * np.nan, arc.states, heights])
+            rows += [[number, branch.kind, arc.stable, *row] for row in numbers.tolist()]
     for number, cycles in enumerate(result.cycles, len(result.branches) + 1):
         rows += orbit_rows(request, cycles, number, "cycle")
     return csv_header(request), [*rows, *point_rows(request, result.points)]

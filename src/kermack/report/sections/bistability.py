@@ -13,6 +13,7 @@ from kermack.report.figures.branches import short
 from kermack.report.figures.canvas import GREY, Canvas, line_style, time_label
 from kermack.report.formula import Rounded
 from kermack.theory.bifurcation.equilibria.bistability import Bistability
+from kermack.theory.context import positions
 from kermack.theory.structure.infected import infection
 
 
@@ -46,7 +47,7 @@ def _runs(canvas: Canvas, result: Bistability) -> None:
 
     model, axes = result.model, canvas.axes
     infected = infection(model).compartments
-    columns = [model.states.index(x) for x in infected]
+    columns = positions(model, infected)
     for k, (kind, start) in enumerate(result.starts.items()):
         time, states = course(model, np.array([start.get(x.name, 0.0) for x in model.states]), result.until)
         label = canvas.text(Message(f"bistability.reaches.{kind}"))

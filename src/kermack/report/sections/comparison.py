@@ -121,24 +121,19 @@ def _time(value: float | None) -> Text:
 
 def _add_ranking(report: Document, found: Ranking) -> None:
     name, ends = found.span.symbol, (found.span.low, found.span.high)
-    for crossing in found.crossings:
-        below, above = crossing.lower
-        meeting = Message(
-            "comparison.crossing", name=name, value=crossing.value, names=crossing.between, r0=crossing.r0
-        )
+    for c in found.crossings:
+        below, above = c.lower
+        meeting = Message("comparison.crossing", name=name, value=c.value, names=c.between, r0=c.r0)
         report.conclude(meeting, Message("comparison.swap", below=below, above=above) if below != above else None)
     if found.fitting is not None:
         report.conclude(Message("threshold.discrete", name=name, most=MOST_CYCLES))
     elif len(found.orders) == 1 and not found.crossings:
         report.conclude(Message("comparison.no_crossing", range=interval(name, *ends, ends)))
     section = report.section(Message("comparison.order.title", name=name))
-    rows = [
-        [
-            interval(name, order.low, order.high, ends, found.fitting is not None),
-            Joined(*(Joined(*group, separator=" = ") for group in order.groups), separator=" < "),
-        ]
-        for order in found.orders
-    ]
+    rows = []
+    for order in found.orders:
+        names = Joined(*(Joined(*group, separator=" = ") for group in order.groups), separator=" < ")
+        rows.append([interval(name, order.low, order.high, ends, closed=found.fitting is not None), names])
     header = Message("comparison.order.range"), Message("comparison.order.order")
     section.table(header, rows, Message("comparison.order.caption", name=name), summary=True)
     searched = math(found.searched[0], "<=", name, "<=", found.searched[1])
@@ -165,16 +160,15 @@ def _add_runs(section: Section, result: Comparison, axes: Sequence[Sequence[str]
         return course_of(models[label], first_state(models[label]), times, fire_at_start=True)
 
     def series(label: str, name: str) -> Any:
-        return course(label).states[:, positions(models[label], [models[label].find(name)])[0]]
+        return course(label).states[:, models[label].states.index(models[label].find(name))]
 
     def courses(canvas: Canvas) -> None:
         panels: list[tuple[Text, overlays.Curves]] = []
         if any(len(infected_of(model)) > 1 for model in models.values()):
             sums = {k: course(k).states[:, positions(m, infected_of(m))].sum(axis=1) for k, m in models.items()}
             panels.append((Message("figure.infected"), {k: (course(k).time, total) for k, total in sums.items()}))
-        for x in list(dict.fromkeys(x for model in models.values() for x in model.states))[
-            : _MOST_PANELS - len(panels)
-        ]:
+        states = list(dict.fromkeys(x for model in models.values() for x in model.states))
+        for x in states[: _MOST_PANELS - len(panels)]:
             having = (label for label, model in models.items() if model.find(x.name) in model.states)
             panels.append((x, {label: (course(label).time, series(label, x.name)) for label in having}))
         units = {model.time_unit for model in models.values()}
@@ -195,13 +189,10 @@ def _add_runs(section: Section, result: Comparison, axes: Sequence[Sequence[str]
 def _strategy_json(strategy: Strategy) -> dict[str, Any]:
     found, number = strategy.long_run, strategy.r0
     formula = number.disease_free.written_out(number.formula) if number.disease_free and number.formula else None
+    text = formula_text(formula, strategy.model.notation)
     return {
         "name": strategy.name,
-        "r0": {
-            "value": number.value,
-            "formula": formula_text(formula, strategy.model.notation),
-            "reason": number.reason,
-        },
+        "r0": {"value": number.value, "formula": text, "reason": number.reason},
         "long_run": {
             "outcome": found.outcome,
             "kind": None if found.is_endemic is None else "endemic" if found.is_endemic else "disease-free",

@@ -68,10 +68,8 @@ def add_derivation(section: Section, result: Direction) -> None:
 def _add_condition(section: Section, condition: BackwardCondition) -> None:
     if condition.right and condition.left:
         section.say(Message("direction.in_symbols"))
-        vectors = (("w", condition.right), ("v", condition.left))
-        section.equations(
-            (Scripts(Symbol(v), math(x)), "=", entry) for v, vector in vectors for x, entry in vector.items()
-        )
+        vectors = {Symbol("w"): condition.right, Symbol("v"): condition.left}
+        section.equations((Scripts(v, math(x)), "=", entry) for v in vectors for x, entry in vectors[v].items())
     if condition.threshold:
         section.say(Message("direction.threshold"))
         section.equation(condition.threshold[0], "=", condition.threshold[1])

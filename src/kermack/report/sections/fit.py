@@ -19,6 +19,7 @@ from kermack.report.formula import Rounded, math
 from kermack.studies.fit.estimates import Estimate, Fit, Series
 
 _MOST_PANELS = 12
+_LEGEND = ("data", "fit", "band", "scatter")
 
 
 def document(result: Fit) -> Document:
@@ -117,9 +118,6 @@ def _curves(canvas: Canvas, result: Fit, series: Sequence[Series]) -> None:
     canvas.legend()
 
 
-_LEGEND = ("data", "fit", "band", "scatter")
-
-
 def _residuals(canvas: Canvas, result: Fit, series: Sequence[Series]) -> None:
     for axes, one in _panels(canvas, result, series, 2.3):
         axes.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
@@ -128,23 +126,20 @@ def _residuals(canvas: Canvas, result: Fit, series: Sequence[Series]) -> None:
         canvas.label(axes, y=Message("fit.residual"), title=one.column if len(result.series) > 1 else None)
 
 
+def _attributes(owner: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(owner, name) for name in names}
+
+
 def to_json(result: Fit) -> dict[str, Any]:
-    notation, fields = result.model.notation, dataclasses.asdict
+    notation, fields, series = result.model.notation, dataclasses.asdict, result.series
     return {
         "estimates": {name: fields(estimate) for name, estimate in result.estimates.items()},
         "r0": result.r0 and fields(result.r0),
         "confounded": result.confounded,
         "combinations": {formula_text(expr, notation): fields(e) for expr, e in result.combinations.items()},
-        **{
-            key: getattr(result, key) for key in ("likelihood", "level", "log_likelihood", "aic", "sigma", "dispersion")
-        },
+        **_attributes(result, "likelihood", "level", "log_likelihood", "aic", "sigma", "dispersion"),
         "start": _date(result),
-        "series": {
-            series.column: {
-                key: getattr(series, key) for key in ("expression", "time", "observed", "fitted", "residuals")
-            }
-            for series in result.series
-        },
+        "series": {s.column: _attributes(s, "expression", "time", "observed", "fitted", "residuals") for s in series},
         "warnings": result.warnings,
         "notices": result.notices,
         "evidence": result.evidence,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,18 +27,15 @@ def add_oscillation(report: Section, result: Oscillation) -> None:
     if result.reason:
         report.conclude(result.reason)
     section = report.section(Message("oscillation.title"))
+    header = [Message("common.compartment"), *(Message(f"oscillation.{key}") for key in ("lowest", "mean", "highest"))]
     for cycle in result.cycles:
         multipliers = [Rounded(z if z.imag else z.real, 4) for z in cycle.multipliers]
         report.conclude(Message("oscillation.found", period=cycle.period))
         section.say(Message("oscillation.method"))
         section.say(Message("oscillation.multipliers", values=multipliers), summary=True)
-        header = [
-            Message("common.compartment"),
-            *(Message(f"oscillation.{key}") for key in ("lowest", "mean", "highest")),
-        ]
         rows = ([Symbol(x), cycle.lowest[x], mean, cycle.highest[x]] for x, mean in cycle.mean.items())
         section.table(header, rows, Message("oscillation.table", period=cycle.period), summary=True)
-        section.figure(lambda canvas, cycle=cycle: _laps(canvas, result, cycle), Message("oscillation.figure"))  # type: ignore[misc]
+        section.figure(partial(_laps, result=result, cycle=cycle), Message("oscillation.figure"))
 
 
 def _laps(canvas: Canvas, result: Oscillation, cycle: LimitCycle) -> None:

@@ -30,14 +30,12 @@ def document(result: Plane) -> Document:
         [regime_name(r.regime), *r.extent[0], *r.extent[1], Message("plane.share", share=r.share)]
         for r in result.regions
     )
-    section.table(
-        [Message("bifurcation.long_run"), *bounds, Message("plane.area")], rows, Message("plane.regions"), summary=True
-    )
+    header = [Message("bifurcation.long_run"), *bounds, Message("plane.area")]
+    section.table(header, rows, Message("plane.regions"), summary=True)
     if result.points:
         points = ([Message(f"plane.point.{x.type}"), *x.values, list(map(curve_name, x.curves))] for x in result.points)
-        section.table(
-            [Message("bifurcation.point"), p, q, Message("plane.curves")], points, Message("plane.points"), summary=True
-        )
+        header = [Message("bifurcation.point"), p, q, Message("plane.curves")]
+        section.table(header, points, Message("plane.points"), summary=True)
     section.say(Message(f"plane.basis.{result.method}", count=result.lines), summary=True)
     if any(curve.type == "hopf" for curve in result.curves):
         section.say(Message("plane.cycles"), summary=True)

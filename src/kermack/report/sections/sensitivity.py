@@ -52,9 +52,8 @@ def _add_conclusions(report: Document, result: Sensitivity) -> None:
         if leaders := [name for name, value in found.by.items() if top > 0 and abs(value) > top * (1 - 1e-6)]:
             names = [varied_text(result.model, name) for name in leaders[:_MAX_COLUMNS]]
             key, measure = "raises" if found.by[leaders[0]] > 0 else "lowers", measure_text(label)
-            report.conclude(
-                _words("leaders", measure=measure, names=names), _words(key, name=names[0], share=top / 100)
-            )
+            effect = _words(key, name=names[0], share=top / 100)
+            report.conclude(_words("leaders", measure=measure, names=names), effect)
     for label, correlations in list(result.prcc.items())[:_MAX_COLUMNS]:
         name = _order(correlations.by)[0]
         if correlations.p_values[name] * len(correlations.by) < 0.05:
@@ -129,9 +128,8 @@ def _add_samples(section: Section, result: Sensitivity) -> None:
     if result.sobol:
         section.say(_words("sobol_method"))
     for label, indices in result.sobol.items():
-        cells = {
-            name: _cells(indices.first_order[name]) + _cells(indices.total[name]) for name in _order(indices.total)
-        }
+        first, total = indices.first_order, indices.total
+        cells = {name: _cells(first[name]) + _cells(total[name]) for name in _order(total)}
         header = [_words("column.first_order"), interval, _words("column.total"), interval]
         add(_words("sobol", measure=measure_text(label), runs=indices.runs), header, cells)
 

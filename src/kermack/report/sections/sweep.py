@@ -5,6 +5,7 @@ from __future__ import annotations
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +47,7 @@ def document(result: Sweep) -> Document:
     section.table([Message("sweep.column.varied"), lowest, highest], rows, Message("sweep.ranges"), summary=True)
     spreads = ([sweeps.measure_text(label), *_statistics(values)] for label, values in result.measures.items())
     header = [Message("sweep.column.measure"), lowest, mean, highest]
-    section.table(
-        header, [row for row, _ in zip(spreads, range(_MAX_ROWS), strict=False)], Message("sweep.spread"), summary=True
-    )
+    section.table(header, islice(spreads, _MAX_ROWS), Message("sweep.spread"), summary=True)
     _add_figures(section, result)
     return report
 

@@ -113,14 +113,11 @@ def _add_impact(report: Document, result: Threshold) -> None:
 
 def add_r0(section: Section, number: Reproduction) -> None:
     state = number.disease_free
-    if (
-        number.formula is not None
-        and state
-        and size(formula := state.written_out(number.formula)) <= _LONGEST_IN_REPORT
-    ):
+    formula = state.written_out(number.formula) if state and number.formula is not None else None
+    if state and formula is not None and size(formula) <= _LONGEST_IN_REPORT:
         section.say(Message("threshold.r0"))
         section.equation("R0 =", formula)
-        add_levels(section, {name: level for name, level in state.levels.items() if formula.has(name)}, False)
+        add_levels(section, {name: level for name, level in state.levels.items() if formula.has(name)}, summary=False)
     for notice in number.notices:
         section.say(notice, summary=isinstance(notice, Caution) or not dynamics_of(number.model).has_equilibria)
 
@@ -134,10 +131,7 @@ def add_levels(section: Section, levels: dict[Symbol, Expr], summary: bool) -> N
 def _add_formulas(section: Section, result: Threshold) -> None:
     values = result.values or (None,) * len(result.formulas)
     pairs = [*zip(result.formulas, values, strict=True), (result.needed_formula, result.needed)]
-    shown = [
-        (formula, value) for formula, value in pairs if formula is not None and size(formula) <= _LONGEST_IN_REPORT
-    ]
-    if shown:
+    if shown := [(x, value) for x, value in pairs if x is not None and size(x) <= _LONGEST_IN_REPORT]:
         name, brief = result.span.symbol, all(size(formula) <= LONGEST_IN_SUMMARY for formula, _ in shown)
         section.say(Message("threshold.solved" if result.scan else "threshold.candidates", name=name), summary=brief)
         rows = [(name, "=", x, *([] if value is None or x.is_Integer else ["=", value])) for x, value in shown]

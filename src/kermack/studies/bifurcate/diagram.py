@@ -17,6 +17,7 @@ from kermack.theory.bifurcation.equilibria.arcs import Branch, RegimeInterval, b
 from kermack.theory.bifurcation.equilibria.branches import Method, arcs_of
 from kermack.theory.bifurcation.equilibria.direction import direction_at, is_threshold
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint, special_points
+from kermack.theory.bifurcation.family import ParameterFamily
 from kermack.theory.context import Progress
 
 _MOST_FOR_CYCLES = 16  # compartments: the variational equations number their square
@@ -81,9 +82,7 @@ def diagram(request: Request, progress: Progress, *, exact: bool, cycles: bool) 
     found = arcs_of(family, span, progress, exact=exact)
     if not found.arcs:
         raise no_equilibria(request)
-    points = special_points(family, found.arcs, *span.ends)
-    r0 = request.r0([point.value for point in points])
-    points = tuple(_completed(request, point, float(number)) for point, number in zip(points, r0, strict=True))
+    points = tuple(_completed(family, p) for p in request.with_r0(special_points(family, found.arcs, *span.ends)))
     notices = [*request.notices]
     if found.stalls:
         notices.append(Message("bifurcation.stalled", name=span.symbol, values=list(found.stalls)))
@@ -100,12 +99,9 @@ def diagram(request: Request, progress: Progress, *, exact: bool, cycles: bool) 
     return Diagram(request, points, branches_of(found.arcs), regimes, followed, *basis, tuple(notices))
 
 
-def _completed(request: Request, point: SpecialPoint, r0: float) -> SpecialPoint:
-    family = request.family
-    point = replace(point, r0=r0 if np.isfinite(r0) else None)
-    invaded = any(
-        x.name in point.invaders for x, infected in zip(family.compartments, family.infected, strict=True) if infected
-    )
+def _completed(family: ParameterFamily, point: SpecialPoint) -> SpecialPoint:
+    """With the centre-manifold analysis, if this is the point where R0 = 1."""
+    invaded = not set(point.invaders).isdisjoint(family.names(family.infected))
     if point.coefficients and invaded and point.kind == "disease-free" and is_threshold(family, point.z):
         found = direction_at(family.model, family.varied[0], point.z, point.coefficients)
         return replace(point, threshold=replace(found, direction=point.direction))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -66,9 +67,7 @@ def orbit_diagram(request: Request, progress: Progress) -> OrbitDiagram:
     notices += [Message("bifurcation.forced.lost", count=lost)] * bool(lost)
     found = sorted(branches.joined(), key=lambda branch: (branch.periods, branch.kind))
     points = sorted((point for branch in found for point in branch.points), key=lambda point: point.value)
-    r0 = request.r0([point.value for point in points])
-    points = [replace(p, r0=float(r) if np.isfinite(r) else None) for p, r in zip(points, r0, strict=True)]
-    return OrbitDiagram(request, tuple(points), tuple(found), runs, tuple(notices))
+    return OrbitDiagram(request, request.with_r0(points), tuple(found), runs, tuple(notices))
 
 
 def _forcing(request: Request) -> Forcing:
@@ -100,7 +99,7 @@ def _searched(forcing: Forcing) -> Iterator[tuple[Array, float]]:
         except NoReproductionNumber:
             number = Reproduction(model)
         start, times = first_state(model), np.arange(64.0, 96)
-        section = forcing.strobe.sampled(start[None], forcing.rows(np.array([value])), times, 1e-6).states[0]
+        section = forcing.strobe.sampled(start[None], forcing.rows(np.array([value])), times, rtol=1e-6).states[0]
         section = section if np.isfinite(section).all() else start[None]
         found = [number.disease_free.point] if number.disease_free else []
         for state in sorted([*found, *fixed_points(model, number, start, section)], key=np.count_nonzero):
@@ -113,13 +112,12 @@ def _starts(forcing: Forcing, values: Array, branches: Sequence[OrbitBranch]) ->
     if any(compartment.initial is not None for compartment in model.compartments):
         initial = RowFunction(model, list(conservation(model).start.values()))(forcing.rows(values))
     else:
-        initial = np.tile(
-            first_state(with_values(model, {forcing.span.symbol: values[len(values) // 2]})), (len(values), 1)
-        )
+        middle = with_values(model, {forcing.span.symbol: values[len(values) // 2]})
+        initial = np.tile(first_state(middle), (len(values), 1))
     initial = initial[:, forcing.columns]
     beside: dict[np.intp, Array] = {}
     for branch in (b for b in branches if b.periods == 1 and b.kind == "endemic"):
-        for a, b in zip(branch.orbits, branch.orbits[1:], strict=False):
+        for a, b in pairwise(branch.orbits):
             for k in np.flatnonzero((values - a.value) * (values - b.value) < 0):
                 state = a.state + (values[k] - a.value) / (b.value - a.value) * (b.state - a.state)
                 beside[k] = max(beside.get(k, state), state, key=lambda x: x[family.infected].sum())
@@ -134,8 +132,6 @@ def _without_underflow(request: Request, runs: SettledRuns) -> tuple[SettledRuns
     is_gone = np.asarray((runs.states[:, -1, infected] < 1e-250).all(axis=1) & infected.any())
     is_gone[is_gone] = request.r0(runs.values[is_gone]) > 1
     is_gone |= ~np.isfinite(runs.states).all(axis=(1, 2))
-    states, shown = (
-        np.where(is_gone[:, None, None], np.nan, runs.states),
-        np.where(is_gone[:, None], np.nan, runs.shown),
-    )
+    states = np.where(is_gone[:, None, None], np.nan, runs.states)
+    shown = np.where(is_gone[:, None], np.nan, runs.shown)
     return replace(runs, states=states, shown=shown, periods=runs.periods * ~is_gone), int(is_gone.sum())

@@ -50,9 +50,7 @@ def plane(request: Request, progress: Progress, *, exact: bool) -> Plane:
     curves, strips = survey.divided()
     notices = list(request.notices)
     if doubtful := [*survey.stalls(), *(z[-2:] for z in survey.lost)]:
-        notices.append(
-            Message("plane.incomplete", names=tuple(request.family.varied), values=tuple(doubtful[0].tolist()))
-        )
+        notices.append(Message("plane.incomplete", names=request.family.varied, values=tuple(doubtful[0].tolist())))
     method = "exact" if all(survey.exact) else "continuation"
     regions, points = regions_of(strips, request.spans), tuple(survey.meetings(curves))
     return Plane(request, regions, tuple(curves), points, method, len(survey.lines), tuple(notices))

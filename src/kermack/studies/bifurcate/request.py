@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from kermack.algebra.polynomials import factors
 from kermack.algebra.rational import Ring
 from kermack.algebra.work import attempt
 from kermack.formats.epi.reader import parse_expression
-from kermack.model.changes import exact
+from kermack.model.changes import exact, with_values
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.message import Message
@@ -24,6 +24,7 @@ from kermack.model.model import Model
 from kermack.model.parts import TIME, Parameter
 from kermack.numerics.fields import VectorField
 from kermack.studies.ranges import freed, range_for
+from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
 from kermack.theory.bifurcation.family import ParameterFamily, Span, unvalued
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.schedule import schedule
@@ -57,7 +58,6 @@ class Request:
 
     @cached_property
     def _r0(self) -> Callable[[ArrayLike], Array] | None:
-        from kermack.model.changes import with_values
         from kermack.theory.reproduction.r0 import r0_function
 
         model = self.family.model
@@ -70,6 +70,10 @@ class Request:
         """At values of the parameter, or rows of values of both. It is NaN where there is none."""
         rows = np.asarray(values, float).reshape(-1, len(self.spans))
         return self._r0(rows) if self._r0 and len(rows) else np.full(len(rows), np.nan)
+
+    def with_r0(self, points: Sequence[SpecialPoint]) -> tuple[SpecialPoint, ...]:
+        numbers = self.r0([point.value for point in points]).tolist()
+        return tuple(replace(p, r0=r0 if math.isfinite(r0) else None) for p, r0 in zip(points, numbers, strict=True))
 
     def across(self, values: ArrayLike) -> Array:
         """The horizontal axis."""
@@ -107,11 +111,9 @@ def no_equilibria(request: Request) -> KermackError:
 
 
 def _span(name: str, parameter: Parameter, ends: ArrayLike | None) -> Span:
-    if ends is None and parameter.value and not parameter.range.high.is_finite and parameter.range.low.is_finite:
-        ends = (
-            float(parameter.range.low),
-            float(max(_DEFAULT_REACH * parameter.value, parameter.range.low + 1 if parameter.value < 0 else 0)),
-        )
+    value, own = parameter.value, parameter.range
+    if ends is None and value and not own.high.is_finite and own.low.is_finite:
+        ends = float(own.low), float(max(_DEFAULT_REACH * value, own.low + 1 if value < 0 else 0))
     low, high = range_for(name, parameter, ends)
     if not _NARROWEST * max(abs(low), abs(high)) < high - low < 1e100 or high - low < 1e-100:
         raise KermackError(f"The range of {name} is too narrow or too wide to draw.", hint="Choose other ends.")
@@ -133,11 +135,8 @@ def _shown(family: ParameterFamily, show: str | Expr | None) -> Expr:
     if show is None:
         return Add(*infection(model).compartments) if family.infected.any() else family.compartments[0]
     expr = parse_expression(show, model, "--show") if isinstance(show, str) else show
-    allowed = {
-        *family.compartments,
-        *(p.symbol for p in model.parameters),
-        *(() if dynamics_of(model).has_equilibria else (TIME,)),
-    }
+    time = () if dynamics_of(model).has_equilibria else (TIME,)
+    allowed = {*family.compartments, *(p.symbol for p in model.parameters), *time}
     if other := sorted(model.expand(expr).free_symbols - allowed, key=str):
         raise KermackError(f"{other[0]} has no steady value, so the diagram cannot show it.", hint="Change --show.")
     return expr
@@ -159,11 +158,9 @@ def _formulas(model: Model) -> Iterator[Expr]:
 
 def _check_influence(family: ParameterFamily, spans: tuple[Span, ...]) -> None:
     used = set().union(*(expr.free_symbols for expr in _formulas(family.model)))
-    for span in (span for span in spans if span.symbol not in used):
-        cause = (
-            f"{span.symbol} enters neither the equations nor a conserved total, so the long run does not depend on it."
-        )
-        raise KermackError(cause, family.model.parameter(span.symbol).place)
+    for name in (span.symbol for span in spans if span.symbol not in used):
+        cause = f"{name} enters neither the equations nor a conserved total, so the long run does not depend on it."
+        raise KermackError(cause, family.model.parameter(name).place)
 
 
 def _singularities(expr: Expr) -> Iterator[tuple[Expr, bool]]:
@@ -182,19 +179,15 @@ def _check_poles(model: Model, spans: tuple[Span, ...]) -> None:
     """A pole at an end of the range does no harm, as the diagram then only approaches it."""
     varied = {span.symbol for span in spans}
     shares = np.linspace(1e-9, 1 - 1e-9, 4001 if len(spans) == 1 else 101)
-    grid = dict(
-        zip((s.symbol for s in spans), np.meshgrid(*(s.ends[0] + shares * s.width for s in spans)), strict=True)
-    )
+    axes = np.meshgrid(*(span.ends[0] + shares * span.width for span in spans))
+    grid = {span.symbol: values.ravel() for span, values in zip(spans, axes, strict=True)}
     moving = model.dependents(varied)
     for base, is_pole in {pair for expr in _formulas(model) for pair in _singularities(expr)}:
         value = model.evaluate(base) if base.free_symbols & moving else base
         for part in (part for part in (_factors(value) if is_pole else [value]) if set() < part.free_symbols <= varied):
-            with np.errstate(all="ignore"):
-                signs = np.sign(numpy_function(part)(grid)).ravel()
+            signs = np.sign(numpy_function(part)(grid))
             if len(wrong := np.flatnonzero(signs != (signs[0] if is_pole else 1))):
-                raise _undefined(
-                    model, base, part, is_pole, spans, {p: float(x.ravel()[wrong[0]]) for p, x in grid.items()}
-                )
+                raise _undefined(model, base, part, is_pole, spans, {p: float(x[wrong[0]]) for p, x in grid.items()})
 
 
 def _factors(expr: Expr) -> list[Expr]:

@@ -97,9 +97,8 @@ def compare(
     ]
     end = float(_common_end(strategies) if until is None else until)
     burdened = tuple(_with_burden(strategy, end) for strategy in strategies)
-    stops = [
-        Message("comparison.stops", name=name, time=e.time) for name, e in endings.items() if e.outcome == "failed"
-    ]
+    failed = {name: ending.time for name, ending in endings.items() if ending.outcome == "failed"}
+    stops = [Message("comparison.stops", name=name, time=time) for name, time in failed.items()]
     return Comparison(burdened, end, tolerance, ranked, (*stops, *_notices(named, ranked)))
 
 
@@ -149,9 +148,8 @@ def _with_burden(strategy: Strategy, until: float) -> Strategy:
 
 def _notices(models: Mapping[str, Model], ranked: Ranking | None) -> tuple[Message, ...]:
     units = list(dict.fromkeys(model.time_unit for model in models.values() if model.time_unit))
-    notices = (
-        [Message("comparison.units", units=units)] if len({unit.lower().rstrip("s") for unit in units}) > 1 else []
-    )
+    are_mixed = len({unit.lower().rstrip("s") for unit in units}) > 1
+    notices = [Message("comparison.units", units=units)] if are_mixed else []
     sizes = [float(first_state(model).sum()) for model in models.values()]
     if max(sizes) > 1.5 * min(sizes):
         notices.append(Message("comparison.sizes", low=min(sizes), high=max(sizes)))

@@ -59,7 +59,7 @@ def fate(model: Model) -> Fate:
     """A pulse that cannot be carried out raises a KermackError."""
     lasting, time, state = dynamics_of(model).lasting.model, 0.0, first_state(model)
     if lasting is not model and (time := last_event(model)) > 0:
-        run = _run(model, state, 0, [time], True)
+        run = _run(model, state, 0, [time], fire_at_start=True)
         if run.failure is not None:
             return Fate("failed", run.failure.time)
         state = run.final
@@ -71,11 +71,11 @@ def fate(model: Model) -> Fate:
     if found.outcome not in ("chaotic", "unsettled"):
         return Fate(found.outcome, found.time)
     span = 200 * (schedule(lasting).period or 0)
-    late = _run(lasting, found.section[-1], found.time, _scattered(found.time, found.time + span, 20_000), False)
+    late = _run(lasting, found.section[-1], found.time, _scattered(found.time, found.time + span, 20_000))
     return _with_mean(model, Fate(found.outcome, found.time), late.states)
 
 
-def _run(model: Model, state: Array, begin: float, times: ArrayLike, fire_at_start: bool) -> Run:
+def _run(model: Model, state: Array, begin: float, times: ArrayLike, *, fire_at_start: bool = False) -> Run:
     system = dynamics_of(model).compiled()
     run = system.run(system.values, state, begin, times, fire_at_start=fire_at_start)
     if run.failure is not None and run.failure.status in (Status.NEGATIVE_PULSE, Status.BAD_PERIOD):
@@ -103,16 +103,15 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
     rates = abs(np.nan_to_num(field_of(frozen_at(model, time)).jacobian(state), posinf=0, neginf=0).diagonal())
     length, work, largest, swings = max(10 / (rates.max() or 1.0), time), 0, abs(state), np.zeros(len(state))
     for _ in range(_MOST_STRETCHES):
-        run = _run(model, state, time, _scattered(time, time + length, _SAMPLES), time == 0)
+        run = _run(model, state, time, _scattered(time, time + length, _SAMPLES), fire_at_start=time == 0)
         if abs(np.nan_to_num(run.states[:, kept])).max() > 1e12 * (abs(start).max() or 1.0):
             return Fate("unbounded", time + length)
         if run.failure is not None:
             return Fate("unbounded" if run.failure.status == Status.BLOW_UP else "failed", run.failure.time)
-        state, time, largest = run.final, time + length, np.maximum(largest, abs(run.states).max(axis=0))
+        highest, lowest = abs(run.states).max(axis=0), abs(run.states).min(axis=0)
+        state, time, largest = run.final, time + length, np.maximum(largest, highest)
         before, swings = swings, np.ptp(run.states, axis=0)
-        faded = (abs(run.states).max(axis=0) <= _STEADY * largest) & (
-            abs(state) <= abs(run.states).min(axis=0) + 1e-290
-        )
+        faded = (highest <= _STEADY * largest) & (abs(state) <= lowest + 1e-290)
         if (faded | (swings <= _STEADY * abs(state)))[kept].all():
             final = np.where(faded, 0, state)
             if _can_return(model, final, time, [k for k in infected if largest[k] and abs(state[k]) < 1e-250]):
@@ -123,7 +122,7 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
             break
         length *= 2
     if _repeats(run.states[:, kept], before[kept], faded[kept]):
-        late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)), False)
+        late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)))
         return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
     sizes = abs(run.states[:, kept]).sum(axis=1)
     return Fate("unbounded" if (np.diff(sizes) > 0).all() and sizes[-1] > 1.5 * sizes[0] else "unsettled", time)
@@ -134,9 +133,8 @@ def _repeats(states: Array, before: Array, faded: Mask) -> bool:
     swings = np.ptp(states, axis=0)
     moving = ~faded & (swings > 1e-6 * abs(states).max(axis=0))
     crossings = np.diff(states > states.mean(axis=0), axis=0).sum(axis=0)
-    return bool(
-        moving.any() and (crossings[moving] > 60).all() and np.allclose(swings[moving], before[moving], 0.01, 0)
-    )
+    are_alike = np.allclose(swings[moving], before[moving], rtol=0.01, atol=0)
+    return bool(moving.any() and (crossings[moving] > 60).all() and are_alike)
 
 
 def _can_return(model: Model, state: Array, time: float, lost: list[int]) -> bool:
@@ -156,7 +154,7 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
     for _ in range(6):
         even = _scattered(0, end, int(np.clip(48 * end / period, 4000, most)))
         times = np.unique(np.concatenate([[0], end * np.geomspace(1e-7, 1, 4000), even]))
-        states = _run(model, first_state(model), 0, times, True).states
+        states = _run(model, first_state(model), 0, times, fire_at_start=True).states
         allowed = tolerance * abs(states[:, kept]).max(axis=0) + 1e-300
         outside = np.flatnonzero(~(abs(states - limit(times))[:, kept] <= allowed).all(axis=1))
         if not len(outside):
@@ -168,7 +166,7 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
         return None
     low, high = times[outside[-1] : outside[-1] + 2]
     fine = _scattered(low, high, 2000)
-    gaps = abs(_run(model, first_state(model), 0, fine, True).states - limit(fine))[:, kept]
+    gaps = abs(_run(model, first_state(model), 0, fine, fire_at_start=True).states - limit(fine))[:, kept]
     return float(fine[(gaps > allowed).any(axis=1)].max(initial=low))
 
 
@@ -180,8 +178,6 @@ def _limit(model: Model, found: Fate) -> Callable[[Array], Array]:
 
     def course(times: Array) -> Array:
         offsets, order = np.unique((times - found.time) % orbit.period, return_inverse=True)
-        return _run(dynamics_of(model).lasting.model, orbit.point, found.time, found.time + offsets, False).states[
-            order
-        ]
+        return _run(dynamics_of(model).lasting.model, orbit.point, found.time, found.time + offsets).states[order]
 
     return course

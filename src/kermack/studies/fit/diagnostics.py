@@ -33,12 +33,11 @@ def fitted_series(columns: Sequence[Measurements], intervals: Intervals) -> tupl
     margin = np.sqrt(reach * np.maximum(((slopes @ covariance(best)) * slopes).sum(axis=1), 0))
     tail = (1 - (intervals.level or 0.95)) / 2
     scatter = [likelihood.quantile(curve, spread, share) for share in (tail, 1 - tail)]
-    parts = zip(*map(dense.split, (dense.times, curve, curve - margin, curve + margin, *scatter)), strict=True)
+    curves = zip(*map(dense.split, (dense.times, curve, curve - margin, curve + margin, *scatter)), strict=True)
+    parts = zip(columns, predictor.schedule.split(means), predictor.schedule.split(residuals), curves, strict=True)
     series = [
         Series(c.observation.column, c.observation.text, c.times, c.values, fitted, errors, _curve(c, *arrays))
-        for c, fitted, errors, arrays in zip(
-            columns, predictor.schedule.split(means), predictor.schedule.split(residuals), parts, strict=True
-        )
+        for c, fitted, errors, arrays in parts
     ]
     return series, spread
 

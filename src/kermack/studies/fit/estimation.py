@@ -97,11 +97,8 @@ def fit(
         intervals, best = found.intervals, found.intervals.best
         series, spread = fitted_series(problem.columns, intervals)
         names = [unknown.name for unknown in intervals.unknowns]
-        warnings = [
-            *cut_short,
-            *intervals.warnings,
-            *doubts(problem.columns, series, objective.likelihood, intervals.rank),
-        ]
+        misfits = list(doubts(problem.columns, series, objective.likelihood, intervals.rank))
+    unconverged = [] if best.converged else [Message("fit.not_converged")]
     return Fit(
         model=_fitted(model, problem, found.estimates),
         estimates=dict(zip(names, found.estimates, strict=True)),
@@ -117,16 +114,15 @@ def fit(
         dispersion=spread if errors.counts else None,
         start=times.origin,
         data=table.name,
-        warnings=(*(() if best.converged else (Message("fit.not_converged"),)), *warnings),
+        warnings=(*unconverged, *cut_short, *intervals.warnings, *misfits),
         notices=(*table.notices, *times.notices, *problem.notices, *found.notices),
     )
 
 
 def _check_options(level: float | None, starts: int | None, seed: int) -> None:
     if level is not None and not 0.5 <= level <= 0.9999:
-        raise KermackError(
-            f"The confidence level must be from 0.5 to 0.9999, not {level:g}.", hint="Write 95% as 0.95."
-        )
+        cause = f"The confidence level must be from 0.5 to 0.9999, not {level:g}."
+        raise KermackError(cause, hint="Write 95% as 0.95.")
     if starts is not None and not 1 <= starts <= MAX_STARTS:
         raise KermackError(f"The number of starts must be from 1 to {MAX_STARTS:,}, not {starts}.")
     if seed < 0:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 from sympy import Expr, Mul, Symbol
 
+from kermack.algebra.matrices import irreducible_blocks
 from kermack.model.evaluation import Array
 from kermack.studies.fit.objective import Objective, Optimum
 
@@ -38,16 +38,11 @@ def ridges(objective: Objective, optimum: Optimum) -> Ridges:
     _, singular, basis = np.linalg.svd(jacobian[:, seen] / lengths[seen], full_matrices=False)
     null = np.zeros((int((singular < _BLIND).sum()), size))
     null[:, seen] = basis[singular < _BLIND]
-    groups = _components(abs(null.T @ null) > 1e-6) + [[int(i)] for i in np.flatnonzero(idle)]
+    groups = [block for block in irreducible_blocks(abs(null.T @ null) > 1e-6) if len(block) > 1]
+    groups += [[int(i)] for i in np.flatnonzero(idle)]
     null[:, [i for i in range(size) if not any(i in group for group in groups)]] = 0
     directions = np.vstack([null / np.where(faint, 1, lengths), np.eye(size)[idle]])
     return Ridges(np.linalg.qr(directions.T)[0].T, groups)
-
-
-def _components(linked: NDArray[np.bool_]) -> list[list[int]]:
-    for _ in range(len(linked).bit_length()):
-        linked = linked @ linked
-    return [list(group) for group in sorted({tuple(map(int, np.flatnonzero(row))) for row in linked}) if len(group) > 1]
 
 
 def fixed_product(objective: Objective, optimum: Optimum, found: Ridges, group: list[int]) -> tuple[Expr, Array] | None:

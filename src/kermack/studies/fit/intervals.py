@@ -58,20 +58,20 @@ class Intervals:
         low, high = (math.exp(min(end, 700)) if unknown.logarithmic else end * coordinates.scale[index] for end in ends)
         low, high = unknown.low if at_low else low, unknown.high if at_high else high
         identifiable = not (math.isinf(low) or math.isinf(high) or (at_low and at_high))
-        self._warn_of_ends(index, at_low, at_high, low, high)
+        if at_low or at_high:
+            self._warn_of_ends(index, at_low, at_high, low if at_low else high)
         return Estimate(value, _finite(low), _finite(high), identifiable)
 
-    def _warn_of_ends(self, index: int, at_low: bool, at_high: bool, low: float, high: float) -> None:
+    def _warn_of_ends(self, index: int, at_low: bool, at_high: bool, limit: float) -> None:
+        """Of an interval that reaches an end of the name's range, which is `limit` if it reaches just one."""
         name, coordinates, here = Symbol(self.unknowns[index].name), self.coordinates, self.best.point[index]
+        on_end = min(here - coordinates.lower[index], coordinates.upper[index] - here) < 1e-4
         if at_low and at_high:
             self.warnings.append(Message("fit.unbounded", name=name))
-        elif at_low or at_high:
-            on_end = min(here - coordinates.lower[index], coordinates.upper[index] - here) < 1e-4
-            limit = low if at_low else high
-            if on_end and math.isfinite(limit):
-                self.warnings.append(Message("fit.on_limit", name=name, limit=limit))
-            else:
-                self.warnings.append(Message("fit.no_lower" if at_low else "fit.no_upper", name=name))
+        elif on_end and math.isfinite(limit):
+            self.warnings.append(Message("fit.on_limit", name=name, limit=limit))
+        else:
+            self.warnings.append(Message("fit.no_lower" if at_low else "fit.no_upper", name=name))
 
     def of_logarithm(self, name: Expr, quantity: Quantity) -> Estimate:
         """The estimate of a positive number, from its logarithm."""
@@ -104,10 +104,8 @@ class Intervals:
         """Of a separate optimum that fits about as well, with worse fits in between."""
         for rival in self.rivals if all(estimate.identifiable for estimate in estimates) else ():
             between = self.objective.deviance((rival.point + self.best.point) / 2)
-            if (
-                between > max(rival.deviance, self.best.deviance) + 0.1
-                and abs(rival.point - self.best.point).max() > 0.01
-            ):
+            is_apart = abs(rival.point - self.best.point).max() > 0.01
+            if is_apart and between > max(rival.deviance, self.best.deviance) + 0.1:
                 values = [float(value) for value in self.coordinates.values(rival.point)]
                 self.warnings.append(Message("fit.rival", names=[Symbol(u.name) for u in self.unknowns], values=values))
                 return

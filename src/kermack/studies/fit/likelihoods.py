@@ -144,14 +144,13 @@ class NegativeBinomial(Poisson):
 
         def score(log_k: float) -> float:
             k = math.exp(log_k)
-            return (
-                k * (k + 1) * float((digamma(y + k) - digamma(k) - np.log1p(mean / k) + (mean - y) / (mean + k)).sum())
-            )
+            terms = digamma(y + k) - digamma(k) - np.log1p(mean / k) + (mean - y) / (mean + k)
+            return k * (k + 1) * float(terms.sum())
 
         low, high = math.log(1e-3), math.log(MAX_DISPERSION)
         if not score(high) < 0:
             return MAX_DISPERSION
-        return math.exp(bracketed_zero(score, low, high, 1e-7) if score(low) > 0 else low)
+        return math.exp(bracketed_zero(score, low, high, tolerance=1e-7) if score(low) > 0 else low)
 
 
 class Logarithmic(LeastSquares):

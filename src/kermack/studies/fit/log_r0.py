@@ -16,7 +16,6 @@ from kermack.studies.fit.problem import FitProblem
 from kermack.theory.dynamics.kinds import opening
 from kermack.theory.reproduction.r0 import r0_function, r0_of
 
-_STEP = 1e-4  # of a central difference, in the coordinates
 _NOISE = 1e-6  # a slope this small is the error of an R0 that was found numerically
 
 
@@ -24,18 +23,14 @@ def logarithm_of_r0(problem: FitProblem, best: Array) -> tuple[Quantity | None, 
     """log R0 with its gradient, or a notice of why the fitted model has no R0."""
     coordinates = problem.objective.coordinates
     symbols = [unknown.symbol for unknown in coordinates.unknowns]
-    steps = _STEP * np.eye(len(symbols))
 
     def logarithm(point: Array) -> tuple[float, Array]:
         return at(point.tobytes())
 
     @cache
     def at(key: bytes) -> tuple[float, Array]:
-        point = np.frombuffer(key)
-        above, below = coordinates.clip(point + steps), coordinates.clip(point - steps)
-        found = np.log(r0(coordinates.values(np.vstack([point, above, below]))))
-        slopes = np.subtract(*np.split(found[1:], 2)) / (above - below).diagonal()
-        return float(found[0]), np.where(abs(slopes) < _NOISE, 0, slopes)
+        value, slopes = coordinates.differenced(lambda rows: np.log(r0(coordinates.values(rows))), np.frombuffer(key))
+        return float(value), np.where(abs(slopes) < _NOISE, 0, slopes)
 
     reason: Message | str | None
     try:

@@ -35,9 +35,8 @@ def measurements(
         raise KermackError(f"There are more rows than the limit of {MAX_OBSERVATIONS:,}.", Place(table.name))
     given, timed = ~np.isnan(values), ~np.isnan(times.values)
     for row in np.flatnonzero(given & ~timed)[:1]:
-        raise KermackError(
-            "This row has a value but no time.", table.place(row, times.column), "Add one, or remove it."
-        )
+        hint = "Add one, or remove it."
+        raise KermackError("This row has a value but no time.", table.place(row, times.column), hint)
     for row in np.flatnonzero(values < 0)[:1] if counts else ():
         hint = "Leave the cell empty, or use least squares."
         raise KermackError("A count cannot be negative.", table.place(row, index), hint)

@@ -19,7 +19,6 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.variational import NotDifferentiable, variational
 
 RTOL = 1e-9
-_STEP = 1e-4  # of a central difference, in the coordinates
 _BATCH_NUMBERS = 4_000_000
 
 
@@ -58,6 +57,7 @@ class Predictor:
         self._exprs = [column.observation.expr for column in columns]
         self._counters = [model.states.index(c) for column in columns for c in column.observation.per_interval]
         self._observe = compile_function(model, self._exprs)
+        self._floors = np.array([float(c.range.low) for c in model.compartments])
         self.pace = Pace(self.system, self.values, float(self.schedule.grid[-1]))
 
     def values(self, points: Array) -> Array:
@@ -86,10 +86,6 @@ class Predictor:
         means = self._observe(when.times, states, values[:, None])[:, when.rows, when.column]
         return np.where(self._possible(starts)[:, None], means, np.nan)
 
-    @cached_property
-    def _floors(self) -> Array:
-        return np.array([float(c.range.low) for c in self.model.compartments])
-
     def _possible(self, starts: Array) -> NDArray[np.bool_]:
         """An initial value such as N - I0 must stay within its range too."""
         return np.asarray((starts >= self._floors).all(axis=-1))
@@ -104,7 +100,7 @@ class Predictor:
         """The predictions at a point, and their derivatives by the coordinates."""
         when = schedule or self.schedule
         if self._sensitive is None:
-            return self._differenced(point, when)
+            return self.coordinates.differenced(lambda points: self.means(points, RTOL / 1000, when), point)
         system, observe, counters = self._sensitive
         values = self.values(point)
         start = system.initial(values)
@@ -116,9 +112,3 @@ class Predictor:
             states[:, counters] -= run[:, counters][when.begins]
         found = observe(when.times, states, values).reshape(len(states), -1, 1 + len(point))[when.rows, when.column]
         return found[:, 0], found[:, 1:] * self.coordinates.slopes(values[self._free])
-
-    def _differenced(self, point: Array, when: ObservationTimes) -> tuple[Array, Array]:
-        steps = _STEP * np.eye(len(point))
-        above, below = self.coordinates.clip(point + steps), self.coordinates.clip(point - steps)
-        means = self.means(np.vstack([point, above, below]), RTOL / 1000, when)
-        return means[0], (means[1 : 1 + len(point)] - means[1 + len(point) :]).T / (above - below).diagonal()

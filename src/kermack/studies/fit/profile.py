@@ -138,7 +138,7 @@ class Profile:
                 value, gradient = quantity(point)
                 return weight * (value - centre - sign * distance), weight * gradient
 
-            return self.objective.minimise(start, penalty, 1e-6, 100)
+            return self.objective.minimise(start, penalty, tolerance=1e-6, steps=100)
 
         def step(found: Optimum) -> ProfilePoint:
             return ProfilePoint(sign * (quantity(found.point)[0] - centre), self._root(found), found.point)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import contextlib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from sympy import Expr, S, Symbol
+from sympy import S, Symbol
 
 from kermack.model.changes import exact, initial_named, members_named, with_free
 from kermack.model.errors import KermackError
@@ -21,6 +21,7 @@ from kermack.model.parts import Parameter, Range
 
 MAX_FREE = 50
 _REACH = math.log(1e12)  # how far the search may go from a starting value
+_STEP = 1e-4  # of a central difference, in the coordinates
 _INSIDE = 1e-9  # keeps an estimate off an end that its range leaves out
 
 Span = tuple[float, float] | None
@@ -71,6 +72,13 @@ class Coordinates:
     def clip(self, point: Array) -> Array:
         return np.minimum(np.maximum(point, self.lower), self.upper)
 
+    def differenced(self, function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+        """The value at `point` of a function of rows of points, and its derivatives by central differences."""
+        steps = _STEP * np.eye(len(point))
+        above, below = self.clip(point + steps), self.clip(point - steps)
+        found = function(np.vstack([point, above, below]))
+        return found[0], np.subtract(*np.split(found[1:], 2)).T / (above - below).diagonal()
+
 
 def freed(model: Model, free: Free, observed: str) -> tuple[Model, list[Unknown], list[Message]]:
     """The model with each free name a parameter. A name that only `observed` has becomes a fraction."""
@@ -84,26 +92,25 @@ def _freed(
     model: Model, pairs: tuple[tuple[str, Span], ...], observed: str
 ) -> tuple[Model, list[Unknown], list[Message]]:
     spans = dict(pairs)
-    names = list(spans)
-    if not 0 < len(names) <= MAX_FREE:
+    if not 0 < len(spans) <= MAX_FREE:
         known = ",".join(p.symbol.name for p in model.parameters[:8]) or "A,B"
         raise KermackError(f"A fit needs from 1 to {MAX_FREE} free names.", hint=f"Name them, as in --free {known}.")
     unknowns: dict[str, Unknown] = {}
     notices = []
-    for name in names:
+    for name, span in spans.items():
         state = initial_named(model, name)
         extra = not (state or model.find(name)) and name.isidentifier() and name in re.findall(r"\w+", observed)
         label = f"{state}(0)" if state else str(model.find(name) or name)
         if label in unknowns:
             raise KermackError(f"{label} is named twice as free.")
         if extra:
-            low, high = (S(end) if math.isinf(end) else exact(end) for end in spans.get(name) or (0, 1))
+            low, high = (S(end) if math.isinf(end) else exact(end) for end in span or (0, 1))
             model = replace(model, parameters=(*model.parameters, Parameter(Symbol(name), None, Range(low, high))))
-            notices += [] if spans.get(name) else [Message("fit.fraction", name=Symbol(name), flag=name)]
+            notices += [] if span else [Message("fit.fraction", name=Symbol(name), flag=name)]
         model, symbol = with_free(model, name)
-        unknowns[label] = _unknown(label, model.parameter(symbol), spans.get(name), not extra)
+        unknowns[label] = _unknown(label, model.parameter(symbol), span, in_model=not extra)
     guesses = {u.symbol: exact(u.guess) for u in unknowns.values()}
-    parameters = tuple(_guessed(p, guesses.get(p.symbol)) for p in model.parameters)
+    parameters = tuple(replace(p, value=guesses[p.symbol]) if p.symbol in guesses else p for p in model.parameters)
     return replace(model, parameters=parameters), list(unknowns.values()), notices
 
 
@@ -124,10 +131,6 @@ def _checked(name: str, span: Span) -> Span:
     raise KermackError(f"The range of {name} must be None or (low, high), and not {span!r}.")
 
 
-def _guessed(parameter: Parameter, guess: Expr | None) -> Parameter:
-    return parameter if guess is None else replace(parameter, value=guess)
-
-
 def _unknown(name: str, parameter: Parameter, span: Span, in_model: bool) -> Unknown:
     low, high = float(parameter.range.low), float(parameter.range.high)
     if span is not None:
@@ -143,6 +146,5 @@ def _unknown(name: str, parameter: Parameter, span: Span, in_model: bool) -> Unk
 def _middle(low: float, high: float) -> float:
     if math.isfinite(high - low):
         return math.sqrt(low * high) if low > 0 else (low + high) / 2
-    return min(
-        max(1.0, low + abs(low) if math.isfinite(low) else 1.0), high - abs(high) if math.isfinite(high) else high
-    )
+    above = max(1.0, low + abs(low)) if math.isfinite(low) else 1.0
+    return min(above, high - abs(high)) if math.isfinite(high) else above

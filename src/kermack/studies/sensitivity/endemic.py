@@ -13,6 +13,7 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.sensitivity.indices import Elasticities, EndemicElasticities
+from kermack.theory.context import positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import phases
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
@@ -56,9 +57,8 @@ def _of(model: Model, equilibrium: Equilibrium, varied: Mapping[str, Symbol]) ->
 def _moves(model: Model, point: Array) -> Array:
     """p dx/dp, by compartment and parameter. NaN for a parameter whose change would break a conserved total."""
     system, found = dynamics_of(model).compiled(), conservation(model)
-    values, position = system.values, {x: i for i, x in enumerate(model.states)}
-    kept = [position[x] for x in found.states]
-    active = [i for x, i in position.items() if x not in found.counters]
+    values, kept = system.values, positions(model, found.states)
+    active = positions(model, (x for x in model.states if x not in found.counters))
     weights = level_set(model, found.totals)[0]
     forces, levels = (
         np.where(values != 0, function.parameter_jacobian(0, point, values), 0) * values
@@ -67,7 +67,6 @@ def _moves(model: Model, point: Array) -> Array:
     matrix = np.vstack([system.jacobian(0, point, values)[kept], weights])[:, active]
     moves = np.zeros_like(forces)
     moves[active] = np.linalg.solve(matrix, np.vstack([-forces[kept], levels]))
-    moves[:, (abs(weights @ forces) > 1e-9 * (abs(weights) @ abs(forces)) + 1e-13 * abs(forces).max()).any(0)] = (
-        math.nan
-    )
+    rounding = 1e-9 * (abs(weights) @ abs(forces)) + 1e-13 * abs(forces).max()
+    moves[:, (abs(weights @ forces) > rounding).any(axis=0)] = math.nan
     return moves

@@ -34,11 +34,8 @@ def partial_rank_correlations(names: Sequence[str], inputs: Array, measure: Arra
     z = np.arctanh(np.clip(r, -1 + 1e-16, 1 - 1e-16))
     margin = stats.norm.ppf((1 + CONFIDENCE) / 2) * np.sqrt(variance)
     estimates = np.column_stack([r, np.minimum(np.tanh(z - margin), r), np.maximum(np.tanh(z + margin), r)]).tolist()
-    return Correlations(
-        runs,
-        dict(zip(names, map(SensitivityIndex._make, estimates), strict=True)),
-        dict(zip(names, p_values.tolist(), strict=True)),
-    )
+    by = dict(zip(names, map(SensitivityIndex._make, estimates), strict=True))
+    return Correlations(runs, by, dict(zip(names, p_values.tolist(), strict=True)))
 
 
 def _variance_of_z(own: Array, errors: Array, length: float, r: float) -> float:

@@ -135,9 +135,8 @@ def _given(model: Model, vary: Vary | None) -> dict[str, ArrayLike | None]:
         vary = [p.symbol.name for p in model.parameters if p.value != 0 and p.range.low != p.range.high]
     given = {str(name).strip(): ends for name, ends in named_ranges(vary).items()}
     if len(given) > MAX_NAMES:
-        raise KermackError(
-            f"{len(given):,} names vary, and the limit is {MAX_NAMES:,}.", hint="Choose some with --vary."
-        )
+        cause = f"{len(given):,} names vary, and the limit is {MAX_NAMES:,}."
+        raise KermackError(cause, hint="Choose some with --vary.")
     return given
 
 
@@ -178,13 +177,13 @@ class _Study:
     varied: Mapping[str, Parameter]
     measures: Sequence[Measure]
     times: Array
-    workforce: Executor
+    executor: Executor
     progress: Progress | None
     notices: list[Message] = field(default_factory=list)
 
     def _run(self, design: Design, rtol: float) -> list[tuple[Measure, Array]]:
         plan = plan_for(self.model, list(self.varied.values()), self.measures, self.times, rtol)
-        return list(zip(self.measures, self.workforce.run(plan, design, self.progress).measures, strict=True))
+        return list(zip(self.measures, self.executor.run(plan, design, self.progress).measures, strict=True))
 
     def _note(self, key: str, measure: Measure, **values: Any) -> None:
         if (notice := Caution(f"sensitivity.{key}", measure=measure.label, **values)) not in self.notices:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,10 +74,8 @@ def simulate(
     require_model(model)
     model.require_values("A simulation")
     time = output_times(until, points, step, len(model.states) + len(model.definitions))
-    system = dynamics_of(model).compiled()
-    run = system.run(
-        system.values, system.initial(), 0, time, method=method, step=step, rtol=rtol, jumps=bool(model.events)
-    )
+    system, has_jumps = dynamics_of(model).compiled(), bool(model.events)
+    run = system.run(system.values, system.initial(), 0, time, method=method, step=step, rtol=rtol, jumps=has_jumps)
     jumps = run.checked().jumps
     definitions = [definition.symbol for definition in model.definitions]
 
@@ -89,7 +87,7 @@ def simulate(
     series = named(time, run.states)
     used = method if method != "auto" else "stiff" if run.stiff else "dop853"
     sides = named(jumps.time, jumps.before), named(jumps.time, jumps.after)
-    return Simulation(model, time, series, jumps.time, *sides, used, step, _notices(model, time, series))
+    return Simulation(model, time, series, jumps.time, *sides, used, step, tuple(_notices(model, time, series)))
 
 
 def require_horizon(until: float) -> None:
@@ -114,17 +112,13 @@ def output_times(until: float, points: int | None, step: float | None = None, co
     return np.append(np.arange(count - 1) * until / (count - 1), until)
 
 
-def _notices(model: Model, time: Array, series: Mapping[str, Array]) -> tuple[Message, ...]:
-    notices = []
+def _notices(model: Model, time: Array, series: Mapping[str, Array]) -> Iterator[Message]:
     for compartment in model.compartments:
         values = series[str(compartment.symbol)]
         negative = values < -1e-9 * abs(values).max() - 1e-12
         if compartment.range.low >= 0 and negative.any():
-            notices.append(Message("simulation.negative", name=compartment.symbol, time=float(time[negative.argmax()])))
+            yield Message("simulation.negative", name=compartment.symbol, time=float(time[negative.argmax()]))
     for definition in model.definitions:
         undefined = ~np.isfinite(series[str(definition.symbol)])
         if undefined.any():
-            notices.append(
-                Message("simulation.undefined", name=definition.symbol, time=float(time[undefined.argmax()]))
-            )
-    return tuple(notices)
+            yield Message("simulation.undefined", name=definition.symbol, time=float(time[undefined.argmax()]))

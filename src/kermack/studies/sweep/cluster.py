@@ -77,6 +77,5 @@ def _collect(finished: queue.SimpleQueue[Any], pending: set[Any]) -> Iterator[tu
             except TimeoutError:  # its worker died holding it, so it is being made again
                 finished.put(future)
             except ModuleNotFoundError as error:
-                raise KermackError(
-                    f"A worker cannot run the sweep: {error}.", hint="Install Kermack on each."
-                ) from None
+                hint = "Install Kermack on each."
+                raise KermackError(f"A worker cannot run the sweep: {error}.", hint=hint) from None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 
 from sympy import Expr, S
 
@@ -37,17 +38,11 @@ def _parse(label: str, model: Model) -> Measure:
     kind, inside = match.groups() if (match := re.fullmatch(r"(\w+)\s*\((.*)\)", label)) else ("", "")
     if kind not in KINDS or not _balanced(inside):
         near = near_match({"max": "peak", "sum": "total"}.get(kind, kind) + " ", KINDS) if kind not in KINDS else None
-        hint = (
-            f"Did you mean '{near}({inside})'?" if near else f"Write R0, or one of {', '.join(KINDS)} as in final(I)."
-        )
-        raise KermackError(f"'{label}' is not a measure.", hint=hint)
+        usage = f"Write R0, or one of {', '.join(KINDS)} as in final(I)."
+        raise KermackError(f"'{label}' is not a measure.", hint=f"Did you mean '{near}({inside})'?" if near else usage)
     return Measure(label, kind, parse_expression(inside, model, f"The measure {kind}(...)"))
 
 
 def _balanced(text: str) -> bool:
-    depth = 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if depth < 0:
-            return False
-    return depth == 0
+    depths = list(accumulate(((character == "(") - (character == ")") for character in text), initial=0))
+    return min(depths) == depths[-1] == 0

@@ -96,9 +96,8 @@ class Plan:
         for measure, result in zip(self.measures, measures, strict=True):
             if (missing := ~np.isfinite(result)).any():
                 result[missing] = math.nan
-                status[(status == 0) & missing.reshape(len(rows), -1).any(1)] = (
-                    NO_R0 if measure.kind == "R0" else NO_VALUE
-                )
+                is_first = (status == 0) & missing.reshape(len(rows), -1).any(axis=1)
+                status[is_first] = NO_R0 if measure.kind == "R0" else NO_VALUE
         return RunBlock(measures, status, stiff)
 
     @cached_property

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kermack.algebra.work import CLOCK
 from kermack.model.changes import Vary, named_ranges
@@ -80,24 +79,29 @@ def sweep(
     wanted = parse_measures(measures, free) or parse_measures(default, free)
     times = times_for(wanted, until, points)
     each = sum(len(times) if measure.kind == "course" else 1 for measure in wanted)
-    design = _design(dict(zip(given, parameters, strict=True)), given, sample, runs, log, seed, each)
+    asked = [(name, parameter, given[name]) for name, parameter in zip(given, parameters, strict=True)]
+    if sample in ("lhs", "sobol"):
+        designs.check_size(runs, each + len(given))
+        spans = {name: range_for(name, parameter, ends) for name, parameter, ends in asked}
+        design = designs.scaled(designs.unit_sample(sample, runs, len(spans), seed), spans, log)
+    else:
+        columns = {name: checked_values(name, parameter, values) for name, parameter, values in asked}
+        design = _listed(columns, log, each, is_grid=sample == "grid")
     block = Executor(threads, scheduler).run(plan_for(free, parameters, wanted, times, rtol), design, progress)
     counts = {cause: int(np.count_nonzero(block.status == code)) for code, cause in enumerate(CAUSES) if code}
+    measured = zip(wanted, block.measures, strict=True)
     return Sweep(
         model,
         sample,
-        dict(zip(given, design.columns, strict=True)),
-        {
-            m.label: values.reshape(design.shape + values.shape[1:])
-            for m, values in zip(wanted, block.measures, strict=True)
-        },
-        block.status.reshape(design.shape),
-        {cause: count for cause, count in counts.items() if count},
-        block.stiff,
-        float(times[-1]) if len(times) else None,
-        times if len(times) > 1 else None,
-        tuple(log),
-        seed if sample in ("lhs", "sobol") else None,
+        varied=dict(zip(given, design.columns, strict=True)),
+        measures={m.label: values.reshape(design.shape + values.shape[1:]) for m, values in measured},
+        status=block.status.reshape(design.shape),
+        failures={cause: count for cause, count in counts.items() if count},
+        stiff=block.stiff,
+        until=float(times[-1]) if len(times) else None,
+        time=times if len(times) > 1 else None,
+        log=tuple(log),
+        seed=seed if sample in ("lhs", "sobol") else None,
     )
 
 
@@ -117,24 +121,12 @@ def plan_for(model: Model, varied: Sequence[Parameter], measures: Sequence[Measu
     return Plan(model, symbols, measures, times, rtol)
 
 
-def _design(
-    parameters: Mapping[str, Parameter],
-    given: Mapping[str, ArrayLike | None],
-    sample: str,
-    runs: int,
-    log: Collection[str],
-    seed: int,
-    numbers_each: int,
-) -> Design:
-    if sample in ("lhs", "sobol"):
-        designs.check_size(runs, numbers_each + len(given))
-        spans = {name: range_for(name, parameter, given[name]) for name, parameter in parameters.items()}
-        return designs.scaled(designs.unit_sample(sample, runs, len(spans), seed), spans, log)
-    columns = {name: checked_values(name, parameter, given[name]) for name, parameter in parameters.items()}
+def _listed(columns: Mapping[str, Array], log: Collection[str], numbers_each: int, *, is_grid: bool) -> Design:
+    """The design whose values are given, as the axes of a grid or as the columns of its rows."""
     designs.check_logarithmic({name: (values.min(), values.max()) for name, values in columns.items()}, log)
-    if sample == "rows" and len(set(map(len, columns.values()))) > 1:
+    if not is_grid and len(set(map(len, columns.values()))) > 1:
         raise KermackError("The columns of the rows differ in length.")
-    design = Design(list(columns.values()), sample == "grid")
+    design = Design(list(columns.values()), is_grid)
     if len(design.shape) > designs.MAX_AXES:
         raise KermackError(f"A grid has at most {designs.MAX_AXES} axes.", hint="Use --sample lhs.")
     designs.check_size(math.prod(design.shape), numbers_each)

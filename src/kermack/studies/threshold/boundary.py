@@ -52,17 +52,15 @@ def boundary(model: Model, across: SearchRange, up: SearchRange) -> Boundary:
     numbers, notices = R0Function(model, [across, up]), (*range_notices(model, across), *range_notices(model, up))
     across, up = (SearchRange(s.symbol, *s.finite(_REACH), s.scale, s.is_open) for s in (across, up))
     fitting = [numbers.fitting(span) for span in (across, up)]
-    if all(values is not None for values in fitting) or any(
-        values is not None and len(values) < 2 for values in fitting
-    ):
+    discrete = [values is not None for values in fitting]
+    if all(discrete) or any(values is not None and len(values) < 2 for values in fitting):
         cause = f"There is no plane to draw: R0 needs periods that fit within {MOST_CYCLES} cycles of each."
         raise KermackError(cause, hint="Vary one period at most, over a range that holds several that fit.")
     xs, ys = (_axis(span, numbers) if f is None else f for span, f in zip((across, up), fitting, strict=True))
     points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)
     grid = numbers(points).reshape(len(xs), len(ys))
-    curves = _curves(numbers, points, grid, [values is not None for values in fitting])
-    is_discrete = any(values is not None for values in fitting)
-    result = Boundary(model, (across, up), r0_of(model), (xs, ys), grid, curves, is_discrete=is_discrete)
+    curves = _curves(numbers, points, grid, discrete)
+    result = Boundary(model, (across, up), r0_of(model), (xs, ys), grid, curves, is_discrete=any(discrete))
     return _with_formula(replace(result, notices=notices), numbers)
 
 
@@ -83,7 +81,7 @@ def _curves(numbers: R0Function, points: Array, grid: Array, is_discrete: list[b
     def gap(share: Array, rows: Rows) -> Array:
         return numbers(first[rows] + share[:, None] * (second - first)[rows]) - 1
 
-    shares, sizes = sign_changes(gap, np.outer([0, 1], np.ones(len(edges))), heights, 1e-8)
+    shares, sizes = sign_changes(gap, np.outer([0, 1], np.ones(len(edges))), heights, rtol=1e-8)
     found = first + shares[:, None] * (second - first)
     roots = {edge: point for edge, point, size in zip(edges, found, sizes, strict=True) if size < JUMP}
     curves = (np.array([roots[edge] for edge in chain if edge in roots]) for chain in chains)
@@ -132,9 +130,7 @@ def _with_formula(result: Boundary, numbers: R0Function) -> Boundary:
         values = {name: known.domain.value(name) for name in known.domain.values} | {other.symbol: points[:, 1 - k]}
         moving = {name: level for name, level in known.levels.items() if level.has(other.symbol)}
         for formula in (solution.xreplace(moving) for solution in known.solutions):
-            with np.errstate(all="ignore"):
-                gaps = abs(numpy_function(formula)(values) - points[:, k])
-            if (gaps < 1e-6 * (solved.high - solved.low)).all():
+            if (abs(numpy_function(formula)(values) - points[:, k]) < 1e-6 * (solved.high - solved.low)).all():
                 levels = {name: level for name, level in known.levels.items() if formula.has(name)}
                 return replace(result, solved_for=solved.symbol, formula=formula, levels=levels)
     return result

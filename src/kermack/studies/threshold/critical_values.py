@@ -68,9 +68,7 @@ def along(model: Model, span: SearchRange) -> Threshold:
     fitting = numbers.fitting(span)
     if fitting is not None and not len(fitting):
         return replace(result, reason=Message("threshold.nothing_fits", name=name, most=MOST_CYCLES))
-    found = (
-        _scanned(numbers, span, known) if fitting is None else scan(lambda x: numbers(x) - 1, fitting, between=False)
-    )
+    found = _scanned(numbers, span, known) if fitting is None else scan(numbers.excess, fitting, between=False)
     if np.isnan(found.y).all():
         return replace(result, reason=result.r0.reason or Message("threshold.nowhere", name=name))
     result = replace(result, scan=found, is_discrete=fitting is not None)
@@ -96,7 +94,7 @@ def _scanned(numbers: R0Function, span: SearchRange, known: Equation | None) -> 
     grid = np.append(numbers.grid(span), beside[(beside > span.low) & (beside < span.high)])
     if numbers.is_costly and span.high == math.inf:
         grid = np.append(grid, _outward(numbers, float(grid.max())))
-    return scan(lambda x: numbers(x) - 1, grid)
+    return scan(numbers.excess, grid)
 
 
 def _outward(numbers: R0Function, start: float) -> list[float]:
@@ -152,7 +150,7 @@ def _needed(numbers: R0Function, span: SearchRange, known: Equation | None) -> f
     roots: list[float] = []
     for side in (side for side in sides if side.low < side.high):
         if numbers.is_costly and side.high == math.inf:
-            roots += scan(lambda x: numbers(x) - 1, np.array(_outward(numbers, side.low))).roots
+            roots += scan(numbers.excess, np.array(_outward(numbers, side.low))).roots
         else:
             roots += _scanned(numbers, side, known).roots
     return min(roots, key=lambda x: max(span.low - x, x - span.high), default=None)

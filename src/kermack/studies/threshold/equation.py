@@ -46,14 +46,12 @@ class Equation:
     @cached_property
     def solutions(self) -> list[Expr]:
         """In the other parameters, from the factors of degree one or two."""
-        whole = (
-            attempt(limits.THRESHOLD_FORMULA, lambda: [x for side in self.sides for x in self._in_blocks(side)]) or []
-        )
+        whole = attempt(limits.THRESHOLD_FORMULA, lambda: [x for side in self.sides for x in self._in_blocks(side)])
         # Multiplying out finds factors and cancellations, but it scatters the exponentials of a periodic model.
         sides = [side for side in self.sides if not (whole and side.has(exp) and size(side) > _LONGEST_OPENED)]
         opened = attempt(limits.THRESHOLD_FORMULA, lambda: [x for side in sides for x in self._solved(side)]) or []
         found: dict[object, Expr] = {}
-        for x in (*opened, *whole):
+        for x in (*opened, *(whole or ())):
             key = x if math.isnan(value := self.domain.value(x)) else f"{value + 0.0:.9g}"
             found[key] = shortest(found.get(key, x), x)
         return list(found.values())
@@ -158,17 +156,14 @@ def equation(model: Model, symbol: Symbol) -> Equation | None:
     moving = {name: x for name, x in state.levels.items() if name in state.abbreviations or x.has(symbol)}
     if dynamics_of(first).has_equilibria and number.matrices is not None:
         matrix = (number.matrices.v - number.matrices.f).xreplace(moving)
-        sides = attempt(limits.THRESHOLD_FORMULA, lambda: [_determinant(matrix.extract(b, b)) for b in _blocks(matrix)])
+        blocks = irreducible_blocks([[entry != 0 for entry in row] for row in matrix.tolist()])
+        sides = attempt(limits.THRESHOLD_FORMULA, lambda: [_determinant(matrix.extract(b, b)) for b in blocks])
     elif dynamics_of(first).has_orbits and number.formula is not None and (closed := closed_number(first)):
         sides = [(balance.gain - balance.loss).xreplace(moving) for balance in closed.balances]
     else:
         return None
     levels = {name: level for name, level in state.levels.items() if name not in moving}
     return None if sides is None else Equation(symbol, tuple(sides), levels, state.domain)
-
-
-def _blocks(matrix: ImmutableMatrix) -> list[list[int]]:
-    return irreducible_blocks([[entry != 0 for entry in row] for row in matrix.tolist()])
 
 
 def _determinant(matrix: ImmutableMatrix) -> Expr:

@@ -77,9 +77,8 @@ def _search_range(parameter: Parameter, ends: ArrayLike | None) -> SearchRange:
             raise KermackError(f"The range of {name} is too narrow or too wide to search.", hint="Choose other ends.")
     if not low < high:
         raise KermackError(f"The range of {name} must be a low and a higher end.", hint=f"Write --vary {name}=LO:HI.")
-    return SearchRange(
-        name, low, high, abs(float(parameter.value or 0)) or min(1.0, high - low), 0 not in parameter.range
-    )
+    scale = abs(float(parameter.value or 0)) or min(1.0, high - low)
+    return SearchRange(name, low, high, scale, is_open=0 not in parameter.range)
 
 
 def changed(model: Model, values: Mapping[Symbol, float]) -> Model:
@@ -111,6 +110,9 @@ class R0Function:
         if new := [row for row in rows if row not in self._known]:
             self._known |= zip(new, self._function(new).tolist(), strict=True)
         return np.array([self._known[row] for row in rows])
+
+    def excess(self, values: Array) -> Array:
+        return self(values) - 1
 
     @cached_property
     def is_costly(self) -> bool:
@@ -160,5 +162,4 @@ def limited_search() -> Iterator[None]:
 
 def _times(model: Model, symbol: Symbol) -> bool:
     """Whether it has a value and sets the length of a cycle."""
-    first = opening(model)
-    return symbol in model.values and any(cycle.has(symbol) for cycle in schedule(first).cycles)
+    return symbol in model.values and any(cycle.has(symbol) for cycle in schedule(opening(model)).cycles)
