@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 METHODS = ("auto", "continuation")
 
 
-@study("exact_branches", "branch_stability", "branches", "direction", "runs")
+@study("exact_branches", "branch_stability", "branches", "direction", "disease_free", "runs")
 def bifurcate(
     model: Model,
     vary: Vary,

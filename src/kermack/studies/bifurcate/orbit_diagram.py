@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from kermack.algebra import limits
-from kermack.algebra.work import attempt, countdown
+from kermack.algebra.work import attempt, countdown, omissions, omit
 from kermack.model.changes import with_values
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
@@ -46,7 +46,23 @@ class OrbitDiagram(AlongOne):
 
 
 def orbit_diagram(request: Request, progress: Progress) -> OrbitDiagram:
-    forcing, notices = _forcing(request), list(request.notices)
+    with omissions() as omitted:
+        branches, runs, lost = _explored(request, progress)
+    for omission in omitted:
+        omit(*omission)
+        if omission.subject == "branches" and not branches.found:
+            raise KermackError("No periodic orbit was found within the limit on work.", hint=f"Add {omission.flag}.")
+    if not branches.found:
+        raise no_equilibria(request)
+    notices = (*request.notices, *[Message("bifurcation.forced.lost", count=lost)] * bool(lost))
+    found = sorted(branches.joined(), key=lambda branch: (branch.periods, branch.kind))
+    points = sorted((point for branch in found for point in branch.points), key=lambda point: point.value)
+    return OrbitDiagram(request, request.with_r0(points), tuple(found), runs, notices)
+
+
+def _explored(request: Request, progress: Progress) -> tuple[Branches, SettledRuns, int]:
+    """The branches through the orbits that searches and long runs find, those runs, and how many are left out."""
+    forcing = _forcing(request)
     branches = Branches(forcing)
     seeds: list[tuple[Array, float]] = []
     attempt(limits.ORBIT_BRANCHES, lambda: seeds.extend(_searched(forcing)))
@@ -62,12 +78,7 @@ def orbit_diagram(request: Request, progress: Progress) -> OrbitDiagram:
         progress(15 + count, 20)
         for k in np.flatnonzero((runs.periods == count) & np.isfinite(runs.states).all(axis=(1, 2))):
             branches.add(runs.states[k, -count:] * ~is_fading[k], runs.values[k])
-    if not branches.found:
-        raise no_equilibria(request)
-    notices += [Message("bifurcation.forced.lost", count=lost)] * bool(lost)
-    found = sorted(branches.joined(), key=lambda branch: (branch.periods, branch.kind))
-    points = sorted((point for branch in found for point in branch.points), key=lambda point: point.value)
-    return OrbitDiagram(request, request.with_r0(points), tuple(found), runs, tuple(notices))
+    return branches, runs, lost
 
 
 def _forcing(request: Request) -> Forcing:

@@ -182,7 +182,7 @@ def _check_poles(model: Model, spans: tuple[Span, ...]) -> None:
     axes = np.meshgrid(*(span.ends[0] + shares * span.width for span in spans))
     grid = {span.symbol: values.ravel() for span, values in zip(spans, axes, strict=True)}
     moving = model.dependents(varied)
-    for base, is_pole in {pair for expr in _formulas(model) for pair in _singularities(expr)}:
+    for base, is_pole in dict.fromkeys(pair for expr in _formulas(model) for pair in _singularities(expr)):
         value = model.evaluate(base) if base.free_symbols & moving else base
         for part in (part for part in (_factors(value) if is_pole else [value]) if set() < part.free_symbols <= varied):
             signs = np.sign(numpy_function(part)(grid))

@@ -62,7 +62,7 @@ class Comparison(Result):
         return tuple(distinct(crossing.value for crossing in self.ranking.crossings)) if self.ranking else ()
 
 
-@study("r0_formula", "periodic_formulas")
+@study("disease_free", "r0_formula", "periodic_formulas", "runs")
 def compare(
     models: Sequence[Model] | Mapping[str, Model],
     vary: Vary | None = None,

@@ -29,7 +29,6 @@ class Observation:
     cumulative: bool
 
 
-@lru_cache(maxsize=64)
 def observed(model: Model, column: str, text: str) -> tuple[Model, Observation]:
     """The observation, and the model with a counter C' = rate for each count that it needs."""
     origin, formula = f"--observe {column}", text
@@ -39,7 +38,7 @@ def observed(model: Model, column: str, text: str) -> tuple[Model, Observation]:
         end = _closing(formula, call.end(), origin)
         counter = Symbol(fresh_name(call[1] + "_count", {*model.symbols, *re.findall(r"\w+", text)}))
         rate = _rate(plain, formula[call.end() : end], origin)
-        model = replace(model, compartments=(*model.compartments, Compartment(counter, (rate,), S.Zero, REAL)))
+        model = _with_counter(model, counter, rate)
         formula, counters[counter] = f"{formula[: call.start()]}({counter}){formula[end + 1 :]}", call[1]
     if _ARROW.search(formula):
         hint = f"Write new({text}) for the cases in each interval, or cumulative({text}) for all so far."
@@ -49,6 +48,11 @@ def observed(model: Model, column: str, text: str) -> tuple[Model, Observation]:
         raise KermackError(f"'{text}' is constant, so it cannot follow the column '{column}'.")
     per_interval = tuple(counter for counter, kind in counters.items() if kind == "new")
     return model, Observation(column, text, expr, per_interval, "cumulative" in counters.values())
+
+
+@lru_cache(maxsize=64)  # the same model again, so that fits to many tables share its sensitivity equations
+def _with_counter(model: Model, counter: Symbol, rate: Expr) -> Model:
+    return replace(model, compartments=(*model.compartments, Compartment(counter, (rate,), S.Zero, REAL)))
 
 
 def _closing(text: str, start: int, origin: str) -> int:

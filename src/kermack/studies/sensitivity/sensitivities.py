@@ -43,7 +43,7 @@ METHODS = ("local", "prcc", "sobol")
 MAX_NAMES = 2_000
 
 
-@study("elasticity_formulas", "equilibria")
+@study("disease_free", "r0_formula", "periodic_formulas", "elasticity_formulas", "equilibria")
 def sensitivity(
     model: Model,
     vary: Vary | None = None,
@@ -124,7 +124,7 @@ def _of_r0(model: Model, symbols: Mapping[str, Symbol]) -> Elasticities | None:
 
 def _checked_methods(methods: str | Iterable[str]) -> set[str]:
     chosen = {methods} if isinstance(methods, str) else set(methods)
-    for method in chosen - set(METHODS) if chosen else [""]:
+    for method in sorted(chosen - set(METHODS), key=str) if chosen else [""]:
         raise KermackError(f"There is no method '{method}'.", hint=suggestion(method, METHODS))
     return chosen
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from flint import fmpq_poly
-from sympy import Add, Dummy, Expr, ImmutableMatrix, S, Symbol, exp, log, sqrt
+from sympy import Add, Dummy, Expr, ImmutableMatrix, S, Symbol, exp, log, ordered, sqrt
 
 from kermack.algebra import limits
 from kermack.algebra.algebraic import real_roots
@@ -88,7 +88,7 @@ class Equation:
             if not part.args:
                 return part
             sign = -1 if self.domain.value(part) < 0 else 1
-            return sign * names.setdefault(sign * part, Dummy("block"))
+            return sign * names.setdefault(sign * part, Dummy(f"block{len(names)}"))
 
         def blocked(expr: Expr) -> Expr:
             if not expr.has(self.symbol):
@@ -115,7 +115,8 @@ class Equation:
             yield from self._in(side, self.symbol)
 
     def _in(self, side: Expr, unknown: Symbol) -> Iterator[Expr]:
-        names = {part: Dummy("e") for part in side.atoms(exp) if not part.has(unknown)}
+        # A ring orders its generators by name, so the stand-ins are numbered in an order that no hash decides.
+        names = {part: Dummy(f"e{k}") for k, part in enumerate(ordered(side.atoms(exp))) if not part.has(unknown)}
         back = {name: part for part, name in names.items()}
         ring = Ring([plain := side.xreplace(names)], first=[unknown])
         top = ring.ratio(plain).top

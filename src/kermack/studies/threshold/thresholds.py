@@ -21,7 +21,7 @@ from kermack.theory.reproduction.r0 import r0_of
 __all__ = ["Boundary", "Threshold", "threshold"]
 
 
-@study("r0_formula", "periodic_formulas", "threshold_formula", "persistence")
+@study("disease_free", "r0_formula", "periodic_formulas", "threshold_formula", "persistence")
 def threshold(model: Model, vary: Vary) -> Threshold | Boundary:
     """Where R0 = 1. One name gives a Threshold, and two give a Boundary.
 

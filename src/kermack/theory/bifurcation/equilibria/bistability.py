@@ -90,7 +90,10 @@ def _fold(model: Model) -> Fold | None:
     try:
         with budget(limits.FOLD):
             arcs = by_algebra(family, span, drawn=False, prove=False).arcs
-    except (NotAlgebraic, OverBudget):
+    except NotAlgebraic as failure:
+        failure.record("fold")
+        return None
+    except OverBudget:
         return None
     least = min((arc.values[0] for arc in arcs if arc.kind == "endemic"), default=None)
     if not any(p.type == "fold" and p.value == least for p in special_points(family, arcs, *span.ends)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kermack.algebra import limits
-from kermack.algebra.work import OverBudget, budget, omit
+from kermack.algebra.work import OverBudget, budget
 from kermack.model.message import Evidence, Message
 from kermack.theory.bifurcation.equilibria.arcs import Arc
 from kermack.theory.bifurcation.equilibria.cells import exact_arcs
@@ -62,6 +62,5 @@ def arcs_of(family: ParameterFamily, span: Span, progress: Progress, *, exact: b
             return by_algebra(family, span)
         except NotAlgebraic as failure:
             why.append(failure.reason)
-            if failure.is_cut_short:
-                omit("exact_branches")
+            failure.record("exact_branches")
     return by_continuation(family, span, why, progress)

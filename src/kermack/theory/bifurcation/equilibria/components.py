@@ -26,7 +26,7 @@ from kermack.algebra.polynomials import Poly, bulk, coefficients, gcd, times
 from kermack.algebra.rational import Ratio, Ring, is_rational_in
 from kermack.algebra.remainders import RemainderElimination
 from kermack.algebra.systems import PolynomialSystem, Triangular
-from kermack.algebra.work import OverBudget, budget, remembered, spend, within
+from kermack.algebra.work import OverBudget, budget, omit, remembered, spend, within
 from kermack.model.arithmetic import substitute
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -41,8 +41,15 @@ PLANE = Ring([], (_U, _P))
 
 
 class NotAlgebraic(Exception):
+    """Exact algebra cannot give the branches, for that `reason`."""
+
     def __init__(self, reason: Message, *, is_cut_short: bool = False) -> None:
         self.reason, self.is_cut_short = reason, is_cut_short
+
+    def record(self, subject: str) -> None:
+        """Note that `subject` is left out, if the reason is a limit on work or size."""
+        if self.is_cut_short:
+            omit(subject)
 
 
 class _System(PolynomialSystem):

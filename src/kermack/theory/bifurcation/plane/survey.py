@@ -79,7 +79,8 @@ class Survey:
         if self.exact[axis]:
             try:
                 found = by_algebra(family, span, drawn=False, prove=family.size <= _MOST_PROVED)
-            except NotAlgebraic:
+            except NotAlgebraic as failure:
+                failure.record("exact_branches")
                 self.exact[axis] = False
         arcs = (found or by_continuation(family, span, (), lambda done, total: None, SHARES[:3])).arcs
         self.lines.append(_Line(axis, level, arcs, special_points(family, arcs, *span.ends)))
