@@ -31,7 +31,7 @@ def freed(model: Model, names: Collection[str]) -> tuple[Model, list[Parameter]]
 
 
 def checked_values(name: str, parameter: Parameter, given: ArrayLike | None) -> Array:
-    """A parameter with no declared range may be taken to zero, which switches its process off."""
+    """The values as an array, if they are finite and in range. Zero is allowed where no range is declared."""
     try:
         values = np.array(given, float, ndmin=1)
     except (TypeError, ValueError):

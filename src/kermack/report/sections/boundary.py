@@ -61,7 +61,7 @@ def _conclude(report: Document, result: Boundary) -> None:
 
 
 def _safe_sides(result: Boundary) -> Iterable[Message]:
-    """For each parameter along which every crossing goes the same way."""
+    """Whether higher or lower values give R0 < 1, for each parameter along which all crossings go the same way."""
     for axis, span in enumerate(result.spans):
         steps = np.diff(np.sign(result.numbers - 1), axis=axis)
         if (steps < 0).any() != (steps > 0).any():

@@ -143,7 +143,7 @@ def _add_ranking(report: Document, found: Ranking) -> None:
 
 def _draw_ranking(canvas: Canvas, found: Ranking) -> None:
     scale = max([found.span.scale, *(abs(crossing.value) for crossing in found.crossings)])
-    x = np.linspace(*replace(found.span, scale=scale).finite(2), 97) if found.fitting is None else found.fitting
+    x = np.linspace(*replace(found.span, scale=scale).finite(reach=2), 97) if found.fitting is None else found.fitting
     curves: list[tuple[Text, Any]] = [(label, numbers(x)) for label, numbers in found.numbers.items()]
     axes = thresholds.r0_curves(canvas, found.span.symbol, x, curves, dotted=found.fitting is not None)
     thresholds.mark_points(canvas, axes, [(c.value, c.r0) for c in found.crossings], Message("comparison.order.equal"))

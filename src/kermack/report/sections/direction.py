@@ -23,7 +23,7 @@ def document(result: Direction) -> Document:
 
 
 def add_direction(report: Section, result: Direction) -> None:
-    """A backward bifurcation is a conclusion. A forward one is what readers expect, and takes one line."""
+    """Add the section. A backward bifurcation also heads the report, and a forward one takes one line."""
     sentences = verdict(result)
     if result.direction == "backward":
         report.conclude(*sentences)

@@ -52,7 +52,7 @@ def _add_branches(section: Section, result: OrbitDiagram) -> None:
 
 
 def _named(result: OrbitDiagram, branch: OrbitBranch) -> Text:
-    """With the infected compartments that are present, if some are not."""
+    """The name of a branch, followed by its infected compartments if it has only some of them."""
     family, name = result.request.family, branch_name(result.request, branch)
     present = (branch.orbits[len(branch.orbits) // 2].highest[:-1] > 0) & family.infected
     if not 0 < present.sum() < family.infected.sum():

@@ -27,7 +27,7 @@ _LONGEST_IN_REPORT = 300
 
 
 def interval(name: Symbol, low: float, high: float, within: tuple[float, float], closed: bool = False) -> Text:
-    """Such as p > 0.5: an end that is the end of the range goes without saying, unless both are."""
+    """An interval as inequalities, such as p > 0.5. An end shared with the range is left out, unless both are."""
     less, more = ("<=", ">=") if closed else ("<", ">")
     if low == high:
         return math(name, "=", low)
@@ -142,9 +142,9 @@ def _add_formulas(section: Section, result: Threshold) -> None:
 def _draw(canvas: Canvas, result: Threshold) -> None:
     span, (x, y) = result.span, curve(result)
     axes = figures.r0_curves(canvas, span.symbol, x, [(math("R0"), y)], dotted=result.is_discrete)
-    figures.shade(canvas, axes, result.safe, math("R0 < 1"), True)
+    figures.shade(canvas, axes, result.safe, math("R0 < 1"), safe=True)
     outside = (-real.inf, span.low), (span.high, real.inf)
-    figures.shade(canvas, axes, () if result.is_discrete else outside, Message("threshold.figure.outside"), False)
+    figures.shade(canvas, axes, () if result.is_discrete else outside, Message("threshold.figure.outside"), safe=False)
     roots = [*result.values, *([] if result.needed is None else [result.needed])]
     figures.mark_points(canvas, axes, [(value, 1) for value in roots], math("R0 = 1"))
     if result.r0.value is not None and span.symbol in result.model.values:

@@ -138,7 +138,7 @@ def _starts(forcing: Forcing, values: Array, branches: Sequence[OrbitBranch]) ->
 
 
 def _without_underflow(request: Request, runs: SettledRuns) -> tuple[SettledRuns, int]:
-    """An infection below the floating-point range cannot return as it should. Also counts the runs left out."""
+    """The runs less those that failed, or whose infection underflowed although R0 > 1, and the number left out."""
     infected = request.family.infected
     is_gone = np.asarray((runs.states[:, -1, infected] < 1e-250).all(axis=1) & infected.any())
     is_gone[is_gone] = request.r0(runs.values[is_gone]) > 1

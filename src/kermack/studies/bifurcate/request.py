@@ -76,7 +76,7 @@ class Request:
         return tuple(replace(p, r0=r0 if math.isfinite(r0) else None) for p, r0 in zip(points, numbers, strict=True))
 
     def across(self, values: ArrayLike) -> Array:
-        """The horizontal axis."""
+        """The positions of these values of the parameter on the horizontal axis."""
         return self.r0(values) if self.against_r0 else np.asarray(values, float).ravel()
 
 
@@ -176,7 +176,7 @@ def _singularities(expr: Expr) -> Iterator[tuple[Expr, bool]]:
 
 
 def _check_poles(model: Model, spans: tuple[Span, ...]) -> None:
-    """A pole at an end of the range does no harm, as the diagram then only approaches it."""
+    """Refuse a range inside which the equations have a pole or no value. One at its end is only approached."""
     varied = {span.symbol for span in spans}
     shares = np.linspace(1e-9, 1 - 1e-9, 4001 if len(spans) == 1 else 101)
     axes = np.meshgrid(*(span.ends[0] + shares * span.width for span in spans))

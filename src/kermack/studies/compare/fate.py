@@ -56,7 +56,7 @@ def last_event(model: Model) -> float:
 
 
 def fate(model: Model) -> Fate:
-    """A pulse that cannot be carried out raises a KermackError."""
+    """Where the run from the initial state ends up. A pulse that cannot be carried out raises a KermackError."""
     lasting, time, state = dynamics_of(model).lasting.model, 0.0, first_state(model)
     if lasting is not model and (time := last_event(model)) > 0:
         run = _run(model, state, 0, [time], fire_at_start=True)
@@ -171,7 +171,7 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
 
 
 def _limit(model: Model, found: Fate) -> Callable[[Array], Array]:
-    """The long-run course, carried back to any times."""
+    """The equilibrium or periodic orbit that the run approaches, as a function of time that also holds early on."""
     orbit, state = found.orbit, found.state or {}
     if orbit is None:
         return lambda _: np.array([state.get(x.name, 0.0) for x in model.states])

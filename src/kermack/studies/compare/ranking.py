@@ -65,7 +65,7 @@ def require_name(models: Collection[Model], name: str) -> None:
 
 
 def ranking(models: Mapping[str, Model], name: str, ends: ArrayLike | None) -> Ranking:
-    """The name applies to each model that has it. Without `ends`, the range is the part that all of those allow."""
+    """Rank R0 as `name` varies in each model that has it. Without `ends`, the range is what all of those allow."""
     require_name(models.values(), name)
     freed = {label: spans_of(model, {name: ends}) for label, model in models.items() if has_name(model, name)}
     spans = [span for _, (span,) in freed.values()]
@@ -94,7 +94,7 @@ def ranking(models: Mapping[str, Model], name: str, ends: ArrayLike | None) -> R
 
 
 def _crossings(numbers: Mapping[str, Function], grid: Array) -> tuple[tuple[Crossing, ...], list[float]]:
-    """Equal numbers at an end of the range change no order. The borders also hold jumps and the edges of gaps."""
+    """Where two R0 are equal inside the range, and all values at which the order may change: also jumps and gaps."""
     crossings, borders = [], []
     for a, b in combinations(numbers, 2):
         found = scan(partial(_gap, numbers[a], numbers[b]), grid)
@@ -114,7 +114,7 @@ def _gap(one: Function, other: Function, values: Array) -> Array:
 
 
 def distinct(values: Iterable[float]) -> list[float]:
-    """In order, and once each although rounding differs."""
+    """The values in ascending order, with those that differ only by rounding given once."""
     ordered = sorted(values)
     return [b for a, b in pairwise([math.nan, *ordered]) if not math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-14)]
 

@@ -1,4 +1,4 @@
-"""The fitted curves with their bands, the residuals, and the ways in which these belie the model of error."""
+"""The fitted curves with their bands, the residuals, and checks of these against the model of error."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def fitted_series(columns: Sequence[Measurements], intervals: Intervals) -> tupl
 
 
 def _dense(column: Measurements) -> Measurements:
-    """A level has a value at every time, and a count only for its own interval."""
+    """The column on a fine grid of times, for a smooth curve. Counts per interval keep their own times."""
     if column.observation.per_interval:
         return column
     times = np.linspace(0, column.times[-1], _POINTS)

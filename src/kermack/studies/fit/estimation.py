@@ -141,7 +141,8 @@ class _Estimated(NamedTuple):
 def _estimated(problem: FitProblem, optima: list[Optimum], level: float | None, advance: Progress) -> _Estimated:
     """The intervals, begun again whenever a profile finds a better fit."""
     for attempt in range(_RESTARTS + 1):
-        intervals = Intervals(problem.objective, optima, level if attempt < _RESTARTS else None, 1 / (1 + attempt) ** 2)
+        wanted = level if attempt < _RESTARTS else None
+        intervals = Intervals(problem.objective, optima, wanted, part=1 / (1 + attempt) ** 2)
         try:
             return _profiled(problem, intervals, attempt, advance)
         except BetterFit as better:

@@ -21,7 +21,7 @@ _TIED = 0.98  # a correlation
 
 
 class Intervals:
-    """`level` None asks for the estimates alone."""
+    """The profile-likelihood intervals about the best of the `optima`. With `level` None, the estimates alone."""
 
     def __init__(self, objective: Objective, optima: list[Optimum], level: float | None, part: float) -> None:
         """All the profiles together may take this `part` of a fit's allowance."""
@@ -101,7 +101,7 @@ class Intervals:
         return [group for group in self.ridges.groups if len(group) > 1] + groups
 
     def warn_of_rivals(self, estimates: list[Estimate]) -> None:
-        """Of a separate optimum that fits about as well, with worse fits in between."""
+        """Warn of a second local optimum that fits about as well, with worse fits in between."""
         for rival in self.rivals if all(estimate.identifiable for estimate in estimates) else ():
             between = self.objective.deviance((rival.point + self.best.point) / 2)
             is_apart = abs(rival.point - self.best.point).max() > 0.01

@@ -118,7 +118,7 @@ class NegativeBinomial(Poisson):
     name, spreads = "negative-binomial", 1
 
     def allowance(self, level: float, mean: Array, fitted: int) -> float:
-        """k is estimated, as sigma is, but each count tells of it only by the share of its variance that k causes."""
+        """Widened as by Student's t, since k is estimated. A count informs k by the share of its variance due to k."""
         shares = _floored(mean) / (_floored(mean) + self.spread(mean, fitted))
         known, few = super().allowance(level, mean, fitted), _students(level, max(shares.sum(), fitted + 2), fitted)
         return max(_students(level, len(mean), fitted), known + (few - known) * float(shares @ shares / shares.sum()))
@@ -154,7 +154,7 @@ class NegativeBinomial(Poisson):
 
 
 class Logarithmic(LeastSquares):
-    """Squared errors of asinh(y/c). It sees a mistimed epidemic's growth rate, and so leads far starts home."""
+    """Squared errors of asinh(y/c). They reward the right growth rate even at the wrong time, as from a far start."""
 
     def _scaled(self, values: Array) -> Array:
         return np.arcsinh(values / (self.size / 300))

@@ -69,7 +69,11 @@ def checked_interval(interval: float | str | None) -> float | str | None:
 
 
 def _begins(ends: Array, rows: Array, interval: float | str | None, name: str) -> tuple[Array, list[Message]]:
-    """A count covers the usual gap between rows, so that an absent row is missing. Without one, all since the last."""
+    """When each count's interval begins.
+
+    If the rows are regular, a count covers their usual gap, and an absent row is missing data. Otherwise it covers all
+    the time since the row before.
+    """
     if interval is not None and not isinstance(interval, str):
         return _snapped(ends - interval, 1e-9 * interval), []
     distinct = np.unique(ends)

@@ -28,7 +28,7 @@ class Optimum:
     unit: float  # the size of a typical residual
     jacobian: Array  # of the residuals, in that unit
     converged: bool
-    runaway: bool  # it is held back from rates that are faster still
+    runaway: bool  # it lies at the limit on fast rates, and the fit might improve beyond it
 
 
 class Trial(NamedTuple):
@@ -82,8 +82,11 @@ class _Stop(Exception):
 
 
 class _Descent:
-    """MINPACK goes first, since it adds almost nothing to the cost of a step. It knows no bounds, so a step across one
-    hands over to the reflective solver. A step to rates that are too fast draws the bounds in."""
+    """One local minimisation. It begins with MINPACK's Levenberg-Marquardt method, whose steps are cheap.
+
+    That knows no bounds, so after a step across one the trust-region reflective method takes over. A step to rates
+    that are too fast tightens the bounds.
+    """
 
     def __init__(self, objective: Objective, first: Trial, penalty: Quantity | None) -> None:
         self.objective, self.best, self.penalty = objective, first, penalty

@@ -82,7 +82,7 @@ def _rate(model: Model, text: str, origin: str) -> Expr:
 
 
 def _crosses(flow: Flow, sources: set[Symbol], targets: set[Symbol]) -> bool:
-    """An empty set is anywhere else, so that ageing within a family is not counted as entering it."""
+    """Whether the flow goes from `sources` to `targets`. An empty set stands for all that is outside the other."""
     leaves = flow.source in sources if sources else flow.source not in targets
     return leaves and (flow.target in targets if targets else flow.target not in sources)
 

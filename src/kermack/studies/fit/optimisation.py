@@ -28,7 +28,7 @@ _DECADES = np.arange(-10, 4.1, 0.5) * math.log(10)
 def search(
     objective: Objective, starts: int | None, seed: int, advance: Progress
 ) -> tuple[list[Optimum], list[Message]]:
-    """The distinct optima that the starts lead to, the best first, and a warning if the budget ran out."""
+    """The distinct optima that the starts lead to, the best first, and a warning if the limit on work was met."""
     found: list[Optimum] = []
     warnings = []
     try:
@@ -111,7 +111,7 @@ def _screened(objective: Objective, sample: Array, count: int) -> list[Array]:
 
 
 def _scans(coordinates: Coordinates) -> Array:
-    """Each positive name alone through many powers of ten: a rate per head may be a millionth of its guess."""
+    """Points that move one positive unknown through many powers of ten, as a rate may be a millionth of its guess."""
     axes = np.eye(len(coordinates.guess))[coordinates.logarithmic]
     points = coordinates.guess + (_DECADES[:, None, None] * axes).reshape(-1, len(coordinates.guess))
     return points[(coordinates.clip(points) == points).all(axis=1)]

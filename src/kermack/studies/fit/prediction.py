@@ -87,7 +87,7 @@ class Predictor:
         return np.where(self._possible(starts)[:, None], means, np.nan)
 
     def _possible(self, starts: Array) -> NDArray[np.bool_]:
-        """An initial value such as N - I0 must stay within its range too."""
+        """Whether each initial state is within its lower bounds, which a value such as N - I0 may leave."""
         return np.asarray((starts >= self._floors).all(axis=-1))
 
     @cached_property

@@ -56,6 +56,7 @@ class Profile:
         return end
 
     def _walk(self, quantity: Quantity, sign: int, origin: Optimum, logarithmic: bool) -> float:
+        """Follow the profile from `origin`, down or up by `sign`, to the value of q at which it reaches the level."""
         centre, gradient = quantity(origin.point)
         along = covariance(origin) @ gradient
         if not (variance := float(gradient @ along)) > 0:
@@ -93,13 +94,13 @@ class Profile:
         return math.nan if outside is None else centre + sign * outside.distance
 
     def _has_run_off(self, point: Array, outwards: Array) -> bool:
-        """Whether a name that drives the quantity is as far out as the search goes, though its range goes on."""
+        """Whether an unknown on which the quantity depends is at the edge of the search, with no bound of its own."""
         coordinates, drive = self.objective.coordinates, 0.1 * abs(outwards).max()
         low = (point < coordinates.lower + 0.05) & ~coordinates.bounded[0] & (outwards < -drive)
         return bool((low | ((point > coordinates.upper - 0.05) & ~coordinates.bounded[1] & (outwards > drive))).any())
 
     def _limit(self, value: float, sign: int, step: ProfilePoint, reach: float) -> float:
-        """The end of a profile that stays low: none, unless it has been stopped by the end of a declared range."""
+        """The end of an interval whose profile never reaches the level: infinite, unless a declared range stops it."""
         coordinates = self.objective.coordinates
         low, high = step.point - coordinates.lower < 1e-3, coordinates.upper - step.point < 1e-3
         held = (low & coordinates.bounded[0]) | (high & coordinates.bounded[1])

@@ -25,7 +25,7 @@ def stencil(parameters: Sequence[Parameter]) -> Design:
 
 
 def slopes(measure: Array) -> list[float]:
-    """From the measure on the stencil. One side serves if the other has no value; at a kink or a jump there is none."""
+    """Each elasticity, from the measure on the stencil: one-sided if one side has no value, and NaN at a kink."""
     with np.errstate(all="ignore"):
         far_left, left, right, far_right = np.log(measure[1:] / measure[0]).reshape(-1, len(_OFFSETS)).T / _STEP
         below, above = far_left / 2 - 2 * left, 2 * right - far_right / 2

@@ -21,7 +21,7 @@ from kermack.theory.structure.totals import conservation, level_set
 
 
 def endemic_elasticities(model: Model, varied: Mapping[str, Symbol]) -> tuple[list[EndemicElasticities], list[Message]]:
-    """For the stable endemic states, or for the others if none is stable. Rates that switch are taken as they end."""
+    """For the stable endemic states, or for the others if none is stable. A model with phases is taken in its last."""
     last = phases(model)[-1]
     if not dynamics_of(model).lasting.has_equilibria or model.triggers:
         return [], [Message("sensitivity.not_autonomous")]

@@ -34,7 +34,7 @@ class Elasticities:
 
 @dataclass(frozen=True)
 class EndemicElasticities:
-    """Those of each occupied compartment of one endemic equilibrium."""
+    """The elasticities of each occupied compartment of one endemic equilibrium."""
 
     stable: bool | None
     compartments: Mapping[str, Elasticities]

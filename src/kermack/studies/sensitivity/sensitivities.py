@@ -106,7 +106,7 @@ def sensitivity(
 
 
 def _refuse(model: Model, measures: Sequence[Measure]) -> None:
-    """There is nothing to report. If the cause is a missing value or a missing R0, that is the user's to mend."""
+    """Raise an error if the analysis has no result because a parameter has no value or the model has no R0."""
     model.require_values("A sensitivity analysis")
     if all(measure.kind == "R0" for measure in measures) and (reason := r0_of(model).reason):
         raise KermackError(str(reason), hint=f"Name a measure, as in --measure 'final({model.states[0]})' --until 100.")
@@ -233,7 +233,7 @@ class _Study:
         return found
 
     def _varies(self, measure: Measure, values: Array, sampling: _Sampling) -> bool:
-        """The solver's own error must not be taken for an effect."""
+        """Whether the measure varies by more than the solver's own error. If not, a notice says so."""
         varies = bool(np.ptp(values) > min(10 * sampling.rtol, 1e-4) * abs(values).max())
         if not varies:
             self._note("constant", measure)

@@ -41,7 +41,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 
 
 def on_cluster(plan: Plan, design: Design, runs: int, size: int, scheduler: Any) -> Blocks:
-    """As `on_threads`. `scheduler` is an address or a client. Dask repeats the blocks of a worker that dies."""
+    """Each block with its first run's number. `scheduler` is an address or a client. Dask repeats lost blocks."""
     with _connected(scheduler) as client:
         # A task, and not scattered data, which would be lost for good with the worker that held it.
         shared = client.submit(pickle.loads, pickle.dumps(plan), pure=False)

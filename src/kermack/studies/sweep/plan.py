@@ -22,7 +22,7 @@ from kermack.studies.sweep.measures import Measure
 from kermack.studies.sweep.sweep_result import NO_R0, NO_VALUE
 from kermack.theory.dynamics.kinds import dynamics_of
 
-_SLICE_SECONDS = 0.2  # of counted work, between looks at whether the sweep is cancelled
+_SLICE_WORK = 0.2  # in the units of `spent`, between checks of whether the sweep is cancelled
 _FROM_RATES = (Status.BLOW_UP, Status.UNDEFINED, Status.TOO_MANY_STEPS)
 
 
@@ -70,7 +70,7 @@ class Plan:
         return r0_function(self.model, self.varied)
 
     def _reproduction(self, rows: Array, cancel: threading.Event | None) -> Array:
-        """In slices of about `_SLICE_SECONDS`, since a row may cost nanoseconds or a periodic orbit."""
+        """R0 at each row, in slices of about `_SLICE_WORK`, since a row may need one formula or a periodic orbit."""
         numbers, done, size = np.empty(len(rows)), 0, self._slice
         while done < len(rows):
             if cancel is not None and cancel.is_set():
@@ -78,7 +78,7 @@ class Plan:
             part, before = rows[done : done + size], spent()
             numbers[done : done + size] = self._r0(part)
             done += size
-            affordable = int(len(part) * _SLICE_SECONDS / (spent() - before + 1e-9))
+            affordable = int(len(part) * _SLICE_WORK / (spent() - before + 1e-9))
             self._slice = size = max(1, min(affordable, 4 * size, 2**20))
         return numbers
 
@@ -111,7 +111,7 @@ class Plan:
     def _salvage(
         self, rows: Array, failed: NDArray[np.intp], found: dict[Measure, Array], cancel: threading.Event | None
     ) -> NDArray[np.uint8]:
-        """A total with no value ends its run. Taking the measures apart tells that from a failure of the model."""
+        """Repeat failed runs with each integral apart, since an undefined one ends a run. Returns their own status."""
         plain, *others = self._parts
         runs, measures = plain._integrate(rows[failed], cancel)
         for measure, values in measures.items():

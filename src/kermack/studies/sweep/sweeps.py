@@ -135,7 +135,7 @@ def _listed(columns: Mapping[str, Array], log: Collection[str], numbers_each: in
 
 @dataclass(frozen=True)
 class Executor:
-    """Who does the runs: threads here, or the workers of a Dask scheduler."""
+    """Runs a plan on local threads, or on the workers of a Dask scheduler."""
 
     threads: int | None = None
     scheduler: Any = None

@@ -65,7 +65,7 @@ def boundary(model: Model, across: SearchRange, up: SearchRange) -> Boundary:
 
 
 def _axis(span: SearchRange, numbers: R0Function) -> Array:
-    """An end at 0 is only approached, as a period or a rate of 0 may have no R0."""
+    """The grid along one parameter. An end at 0 is only approached, as a period or a rate of 0 may have no R0."""
     values = np.linspace(span.low, span.high, 15 if numbers.is_costly else 81)
     return np.append(span.high / 1000, values[1:]) if span.is_open and span.low == 0 else values
 
@@ -105,7 +105,7 @@ def _links(grid: Array) -> dict[Edge, list[Edge]]:
 
 
 def _chains(links: dict[Edge, list[Edge]]) -> list[list[Edge]]:
-    """Open curves from one of their ends, and then closed ones."""
+    """The edges that each curve crosses, in order: open curves from one of their ends, and then closed ones."""
     chains = []
     for start in sorted(links, key=lambda edge: len(links[edge])):
         chain = [start]

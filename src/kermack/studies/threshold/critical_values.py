@@ -88,7 +88,7 @@ def range_notices(model: Model, span: SearchRange) -> tuple[Message, ...]:
 
 
 def _scanned(numbers: R0Function, span: SearchRange, known: Equation | None) -> Scan:
-    """The equation's roots join the grid with a point on either side, so that none is missed however close."""
+    """The sign of R0 - 1 on a grid that holds the equation's roots and points between them, so that none is missed."""
     roots = np.array([x for x in (known and known.roots) or () if span.low < x < span.high])
     beside = np.concatenate([roots, (roots[1:] + roots[:-1]) / 2, 2 * roots])
     grid = np.append(numbers.grid(span), beside[(beside > span.low) & (beside < span.high)])
@@ -131,7 +131,7 @@ def _with_roots(result: Threshold, found: Scan, numbers: R0Function, known: Equa
 
 
 def _formula(numbers: R0Function, known: Equation | None, value: float, may_derive: bool = True) -> Expr | None:
-    """From the model's own equation, or else from that of the regime in which the value lies."""
+    """A formula for the threshold `value`: from the known equation, or else from one derived at that value."""
     if known is None:
         return None
     if (formula := known.solution_at(value)) is not None:
@@ -144,7 +144,7 @@ def _formula(numbers: R0Function, known: Equation | None, value: float, may_deri
 
 
 def _needed(numbers: R0Function, span: SearchRange, known: Equation | None) -> float | None:
-    """A parameter that cannot be negative stays so, but a share may pass 1: that shows how far out of reach it is."""
+    """The nearest value outside the range at which R0 = 1. A share may pass 1, but a rate does not turn negative."""
     floor = -math.inf if min(span.low, numbers.model.parameter(span.symbol).range.low) < 0 else 0.0
     sides = replace(span, low=floor, high=span.low), replace(span, low=span.high, high=math.inf)
     roots: list[float] = []
@@ -180,7 +180,7 @@ def curve(result: Threshold) -> tuple[Array, Array]:
     if result.is_discrete:
         return x, y
     marks = [*result.values, *result.scan.jumps, span.scale]
-    low, high = replace(span, scale=max(map(abs, marks))).finite(2)
+    low, high = replace(span, scale=max(map(abs, marks))).finite(reach=2)
     if result.needed is not None:
         low, high = min(low, result.needed - 0.1 * abs(result.needed)), max(high, 1.15 * result.needed)
     numbers = R0Function(result.model, [span])

@@ -45,7 +45,7 @@ class Equation:
 
     @cached_property
     def solutions(self) -> list[Expr]:
-        """In the other parameters, from the factors of degree one or two."""
+        """The solutions as formulas in the other parameters, from the factors of degree one or two."""
         whole = attempt(limits.THRESHOLD_FORMULA, lambda: [x for side in self.sides for x in self._in_blocks(side)])
         # Multiplying out finds factors and cancellations, but it scatters the exponentials of a periodic model.
         sides = [side for side in self.sides if not (whole and side.has(exp) and size(side) > _LONGEST_OPENED)]
@@ -58,7 +58,7 @@ class Equation:
 
     @cached_property
     def roots(self) -> list[float] | None:
-        """All the real ones at the model's values, isolated exactly. None unless the equation is then a polynomial."""
+        """All real roots at the model's values, isolated exactly. None unless the equation is then a polynomial."""
         values = {name: value for name, value in self.domain.values.items() if name != self.symbol}
 
         def isolated() -> list[float] | None:
@@ -81,7 +81,7 @@ class Equation:
         return next((x for x, gap in gaps if gap <= 1e-7 * abs(value) + 1e-13), None)
 
     def _in_blocks(self, side: Expr) -> Iterator[Expr]:
-        """Solved with each part that is free of the parameter kept whole, as it was written."""
+        """The solutions of side = 0, with each part that is free of the parameter kept whole, as it was written."""
         names: dict[Expr, Symbol] = {}
 
         def named(part: Expr) -> Expr:
@@ -104,7 +104,7 @@ class Equation:
         return (x.xreplace(back) for x in replace(self, domain=domain)._solved(plain))
 
     def _solved(self, side: Expr) -> Iterator[Expr]:
-        """The parameter may also stand within one exponential or logarithm, if it stands nowhere else."""
+        """The solutions of side = 0, which is rational in the parameter or in one exponential or logarithm of it."""
         unknown = Dummy("u")
         inner = [part for part in side.atoms(exp, log) if part.has(self.symbol)]
         if len(inner) == 1 and not (outer := side.xreplace({inner[0]: unknown})).has(self.symbol):
@@ -135,7 +135,7 @@ class Equation:
                 yield from (middle + spread, middle - spread)
 
     def _neatest(self, expr: Expr) -> Expr:
-        """A critical share reads as 1 - 1/R or R - 1, and a critical rate as a gain less the other exits."""
+        """The shortest of the usual forms: 1 - 1/R or R - 1 for a share, and a gain less the other exits for a rate."""
         plain = tidied(expr, self.domain)
         if size(plain) > 80:
             return plain
@@ -149,7 +149,7 @@ class Equation:
 
 
 def equation(model: Model, symbol: Symbol) -> Equation | None:
-    """None if the linearisation has no formula, or one that holds only at this value of the parameter."""
+    """R0 = 1 for `symbol`. None if the linearisation has no formula, or one that holds only at its present value."""
     first, number = opening(model), r0_of(model)
     state = number.disease_free
     if state is None or not state.is_exact or any(symbol in (p, *x.free_symbols) for p, x in state.assumed.items()):
@@ -168,7 +168,7 @@ def equation(model: Model, symbol: Symbol) -> Equation | None:
 
 
 def _determinant(matrix: ImmutableMatrix) -> Expr:
-    """Up to its sign."""
+    """The determinant in factors, up to its sign."""
     if matrix.rows == 1:
         return matrix[0, 0]
     ring = Ring(matrix)

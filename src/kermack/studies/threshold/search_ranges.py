@@ -82,7 +82,7 @@ def _search_range(parameter: Parameter, ends: ArrayLike | None) -> SearchRange:
 
 
 def changed(model: Model, values: Mapping[Symbol, float]) -> Model:
-    """Unlike `with_values`, it lets a value lie outside its declared range."""
+    """The model with these values. Unlike in `with_values`, they may lie outside their declared ranges."""
     row = [values.get(p.symbol, own) for p, own in zip(model.parameters, own_values(model)[0], strict=True)]
     moved = at_row(model, np.array(row))
     kept = (new if old.symbol in values else old for old, new in zip(model.parameters, moved.parameters, strict=True))
@@ -97,7 +97,7 @@ class R0Function:
         self._known: dict[tuple[float, ...], float] = {}
         # At 0 or 1 a term may vanish and take structure with it, so formulas are derived at another value.
         special = (s for s in spans if model.values.get(s.symbol, 0) in (0, 1) and not _times(model, s.symbol))
-        inside = {s.symbol: float(f"{np.dot(s.finite(1), (0.63, 0.37)):.3g}") for s in special}
+        inside = {s.symbol: float(f"{np.dot(s.finite(reach=1), (0.63, 0.37)):.3g}") for s in special}
         self.model = changed(model, inside) if inside else model
 
     @cached_property
@@ -105,7 +105,7 @@ class R0Function:
         return r0_function(self.model, [span.symbol for span in self.spans])
 
     def __call__(self, values: ArrayLike) -> Array:
-        """Values are remembered, as searches come back to them."""
+        """R0 at each row of values. The results are kept, as searches come back to them."""
         rows = list(map(tuple, np.asarray(values, float).reshape(-1, len(self.spans)).tolist()))
         if new := [row for row in rows if row not in self._known]:
             self._known |= zip(new, self._function(new).tolist(), strict=True)
@@ -151,7 +151,7 @@ class R0Function:
 
 @contextmanager
 def limited_search() -> Iterator[None]:
-    """Rates that are fast beside the period make each R0 slow to compute, and a range may hold any."""
+    """Limit the work of a search, with an error past it. R0 is costly where rates are fast beside the period."""
     try:
         with budget(limits.THRESHOLD_SEARCH):
             yield
@@ -161,5 +161,5 @@ def limited_search() -> Iterator[None]:
 
 
 def _times(model: Model, symbol: Symbol) -> bool:
-    """Whether it has a value and sets the length of a cycle."""
+    """Whether the parameter has a value and sets the period of a pulse or a season."""
     return symbol in model.values and any(cycle.has(symbol) for cycle in schedule(opening(model)).cycles)

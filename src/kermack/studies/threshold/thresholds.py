@@ -1,9 +1,9 @@
 """The values of a parameter, or the curve in the plane of two, at which the reproduction number is 1.
 
-spans       the ranges to search, their grids, and R0 on them
-equation    R0 = 1 as a polynomial equation: its solutions in symbols, and its exact roots
-line        one parameter; `impact` sets R0 beside its value without the control
-plane       two parameters
+search_ranges    the ranges to search, their grids, and R0 on them
+equation         R0 = 1 as a polynomial equation: its solutions in symbols, and its exact roots
+critical_values  one parameter; `impact` sets R0 beside its value without the control
+boundary         two parameters
 """
 
 from __future__ import annotations

@@ -51,7 +51,7 @@ def unvalued(model: Model, varied: Sequence[Symbol]) -> Model:
 
 
 class ParameterFamily:
-    """The rows of `field` are the rates of the `compartments` (counters aside), then each total less its level."""
+    """A family of vector fields. `field` gives each compartment's rate, then each conserved total less its level."""
 
     def __init__(self, model: Model, varied: Sequence[Symbol], fixed: Mapping[Symbol, Expr] = {}) -> None:
         found = conservation(model)
@@ -112,9 +112,9 @@ class ParameterFamily:
 
 
 class Face:
-    """The states with only some compartments occupied. Each total fixes one of them, and the others are `kept`.
+    """A face of the non-negative orthant: the states in which only the `occupied` compartments are not zero.
 
-    The one that it fixes is the last, or the largest if `sizes` are given.
+    Each conserved total eliminates one of them: the last, or the largest if `sizes` are given. The others are `kept`.
     """
 
     def __init__(self, family: ParameterFamily, occupied: Mask, sizes: Array | None = None) -> None:
@@ -131,7 +131,7 @@ class Face:
             self.lift[pivots] = -np.linalg.solve(weights[:, pivots], weights[:, self.kept])
 
     def embedded(self, y: Array) -> Array:
-        """z from its `columns`."""
+        """The point z whose occupied compartments and parameters are y, and whose other compartments are zero."""
         z = np.zeros((*y.shape[:-1], self.family.size + len(self.family.varied)))
         z[..., self.columns] = y
         return z
@@ -151,7 +151,7 @@ class Face:
 
 
 def _pivots(weights: Array, rank: NDArray) -> dict[int, int]:
-    """For each independent row, the column of highest rank that elimination leaves to it."""
+    """The pivot column of each independent row in Gaussian elimination, preferring columns of high `rank`."""
     work, found = weights.copy(), {}
     for row in range(len(work)):
         if len(present := np.flatnonzero(abs(work[row]) > 1e-12)):
@@ -161,5 +161,5 @@ def _pivots(weights: Array, rank: NDArray) -> dict[int, int]:
 
 
 def spectrum(family: ParameterFamily, z: Array) -> NDArray[np.complex128]:
-    """The eigenvalues on the level set."""
+    """The eigenvalues of the Jacobian at z with the conserved totals fixed, the largest real part first."""
     return ordered_eigenvalues(family.whole.linear(family.field.jacobian(z)))

@@ -48,7 +48,10 @@ def _null_vectors(matrix: NDArray, value: complex) -> tuple[NDArray, NDArray] | 
 
 
 def invasion(face: Face, z: Array) -> Coefficients | None:
-    """At a state of the `face` where the empty compartments have a simple zero eigenvalue. p is the first parameter."""
+    """The coefficients of a transcritical bifurcation along the first parameter, by which empty compartments invade.
+
+    z is an equilibrium on the `face`. None unless the empty compartments have a simple zero eigenvalue there.
+    """
     family, size = face.family, face.family.size
     jacobian = family.field.jacobian(z)
     block = face.transversal(jacobian)
@@ -73,7 +76,7 @@ def invasion(face: Face, z: Array) -> Coefficients | None:
 
 
 def hopf(family: ParameterFamily, z: Array) -> Hopf | None:
-    """Kuznetsov's formula (5.39) on the level set, with |q| = 1. None unless a pair is on the imaginary axis."""
+    """The Hopf point at z, by Kuznetsov's formula (5.39) with |q| = 1. None unless two eigenvalues are imaginary."""
     face = family.whole
     matrix = face.linear(family.field.jacobian(z))
     if not np.isfinite(matrix).all():

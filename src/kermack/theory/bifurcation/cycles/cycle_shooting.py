@@ -35,7 +35,7 @@ def _in_logarithms(face: Face) -> Model:
 
 
 class CycleShooting(MultipleShooting):
-    """The last unknown is the parameter. With none to vary, it is held at 0."""
+    """The unknowns end with the logarithm of the period and the parameter. With none to vary, that is held at 0."""
 
     def __init__(self, family: ParameterFamily, state: Array) -> None:
         super().__init__(family, state, SEGMENTS)
@@ -51,13 +51,13 @@ class CycleShooting(MultipleShooting):
         self.stiff = False
 
     def _growth(self, logarithms: Array, value: float) -> Array:
-        """The rates of the logarithms."""
+        """The per-capita rates x'/x of the occupied compartments, for each row of logarithms."""
         z = self.lifted(logarithms, value)
         with np.errstate(all="ignore"):
             return self.family.field(z)[..., self.face.inside] / z[..., self.face.inside]
 
     def anchor(self, y: Array) -> None:
-        """Fix the phase: solutions are not shifted along this cycle."""
+        """Set the phase condition: a solution must differ from the cycle y in a direction orthogonal to its flow."""
         self._phase = y[:-2], self._growth(self.logarithms(y), y[-1]).ravel()
 
     def _run(self, y: Array, shares: Array) -> Array:
@@ -76,14 +76,14 @@ class CycleShooting(MultipleShooting):
         return Segments(ends, slopes[:, inside][:, :, inside], by_others, slopes[..., :size])
 
     def system(self, y: Array) -> tuple[Array, Array]:
-        """With the phase condition as its last row."""
+        """The matching conditions and their Jacobian, with the phase condition as the last row."""
         if not abs(y[:-1]).max() < 700:
             return np.full(len(y) - 1, np.nan), np.zeros((len(y) - 1, len(y)))
         (gap, matrix), (place, heading) = super().system(y), self._phase
         return np.append(gap, (y[:-2] - place) @ heading), np.vstack([matrix, np.r_[heading, 0, 0]])
 
     def multipliers(self, y: Array) -> NDArray[np.complex128]:
-        """On the level set, the largest first. The multiplier 1 along the cycle is divided out of each segment."""
+        """The Floquet multipliers at fixed conserved totals, the largest first, without the trivial multiplier 1."""
         face, size, nodes = self.level_set, self.family.size, self.lifted(self.logarithms(y), y[-1])
         sizes = np.where(self.face.occupied, nodes[:, :size], 1)
         with np.errstate(all="ignore"):
@@ -98,7 +98,7 @@ class CycleShooting(MultipleShooting):
         return found[np.lexsort((-found.imag, -abs(found)))]
 
     def course(self, y: Array) -> Array:
-        """z at evenly spaced times over one period, closely enough to catch a sharp peak."""
+        """The compartments and the parameter at even times over one period, close enough to catch a sharp peak."""
         fastest = np.nan_to_num(abs(self._growth(self.logarithms(y), y[-1])).max())
         count = int(np.clip(fastest * np.exp(y[-2]) / 2, 16, 200))
         logarithms = self._run(y, np.arange(count) / count)[..., self.face.inside]

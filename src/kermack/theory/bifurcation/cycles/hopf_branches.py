@@ -25,7 +25,7 @@ _MOST_STEPS = 400
 def cycle_branches(
     family: ParameterFamily, span: Span, points: Sequence[SpecialPoint], measures: VectorField, progress: Progress
 ) -> tuple[OrbitBranch, ...]:
-    """One for each Hopf point that no earlier branch has reached."""
+    """A branch of cycles from each Hopf point that no earlier branch has reached."""
     pending, found = [point for point in points if point.hopf and point.hopf.vector.any()], []
     total = len(pending) * _MOST_STEPS
     while pending:
@@ -58,6 +58,7 @@ class _Follower:
         self.reached: SpecialPoint | None = None
 
     def _at_rest(self, point: SpecialPoint) -> BranchOrbit:
+        """The equilibrium at a Hopf point, as a cycle of zero amplitude."""
         assert point.hopf
         level, period = self.measures(point.z), 2 * np.pi / point.hopf.frequency
         return BranchOrbit(point.value, period, point.z[:-1], level, level, np.ones(1, complex))
@@ -68,7 +69,7 @@ class _Follower:
         return BranchOrbit(float(y[-1]), period, state, lowest, highest, self.shooting.multipliers(y))
 
     def _first(self) -> CurvePoint | None:
-        """A small cycle, from the ellipse that the eigenvector spans."""
+        """A small cycle near the Hopf point, by Newton's method from the ellipse that the eigenvector spans."""
         assert self.origin.hopf
         inside, state = self.shooting.face.inside, self.origin.z[:-1]
         turns = np.exp(2j * np.pi * np.arange(SEGMENTS) / SEGMENTS)
@@ -80,7 +81,7 @@ class _Follower:
         nearest = min((abs(other.value - rest[-1]) for other in self.others), default=self.span.width)
         for size in (1e-2, 1e-3, 1e-4, 1e-5):
             self.shooting.anchor(guess := rest + size * heading)
-            y = self.path.corrected(guess, heading, 1.0)
+            y = self.path.corrected(guess, heading, reach=1.0)
             if y is not None and abs(y[-1] - rest[-1]) < min(self.span.width / 200, nearest / 10):
                 tangent = self.path.tangent(y, heading)
                 is_inside = self.span.ends[0] < y[-1] < self.span.ends[1]
@@ -108,7 +109,7 @@ class _Follower:
         return "stalled"
 
     def _record(self, y: Array, previous: Array | None = None) -> None:
-        """Add the cycle and any bifurcation before it, and fit the phase and the steps to it."""
+        """Add the cycle y and any bifurcation since `previous`, and adapt the phase condition and step size to it."""
         shooting, orbit = self.shooting, self._orbit(y)
         if previous is not None:
             known = self.orbits[-1].multipliers, orbit.multipliers

@@ -26,7 +26,7 @@ _SAMPLES = 3000
 
 @dataclass(frozen=True, eq=False)
 class LimitCycle:
-    """A stable limit cycle. The `multipliers` are on the level set, without the 1 of the motion along it."""
+    """A stable limit cycle. Its Floquet `multipliers` are at fixed conserved totals, without the trivial 1."""
 
     period: float
     multipliers: tuple[complex, ...]
@@ -52,7 +52,7 @@ class Oscillation(Presentable):
 
 @per_model
 def limit_cycles(model: Model) -> Oscillation | None:
-    """Of an autonomous model. None unless every equilibrium is unstable and a cycle could surround one of them."""
+    """The stable cycles of an autonomous model. None unless all equilibria are unstable and one may lie in a cycle."""
     found = equilibria(model).found
     foci = [e for e in found if sum(z.real > 0 for z in e.eigenvalues) > 1 and any(e.state.values())]
     if is_large(model) or not foci or any(e.stable is not False or e.continuum for e in found):
@@ -69,7 +69,7 @@ def limit_cycles(model: Model) -> Oscillation | None:
 
 
 def _beside(family: ParameterFamily, equilibrium: Equilibrium) -> Array:
-    """A state on the level set, a little way along the most unstable direction."""
+    """A state with the equilibrium's conserved totals, a little way along its most unstable eigenvector."""
     model, face = family.model, family.whole
     state = np.array([equilibrium.state[x.name] for x in family.compartments])
     values, vectors = np.linalg.eig(face.linear(family.field.jacobian(state)))
@@ -80,7 +80,7 @@ def _beside(family: ParameterFamily, equilibrium: Equilibrium) -> Array:
 
 
 def _attractor(family: ParameterFamily, system: System, start: Array, period: float) -> LimitCycle | None:
-    """Run for ever longer, each time trying Newton's method on the last lap."""
+    """The cycle that the run from `start` approaches. The run is lengthened until shooting on its last lap works."""
     columns = positions(family.model, family.compartments)
     for attempt in range(_ROUNDS):
         window = 6 * period * 3**attempt
@@ -117,7 +117,7 @@ def _refined(family: ParameterFamily, system: System, start: Array, period: floa
     shooting.anchor(guess := shooting.packed(nodes, np.log(period), 0))
     free = np.full(len(guess), np.inf)
     path = Continuation(shooting.system, np.ones(len(guess)), -free, free, tolerance=1e-9)
-    y = path.corrected(guess, np.eye(len(guess))[-1], 3.0)
+    y = path.corrected(guess, np.eye(len(guess))[-1], reach=3.0)
     if y is None or np.ptp(shooting.logarithms(y), axis=0).max() < 1e-6:
         return None
     multipliers, course = shooting.multipliers(y), shooting.course(y)

@@ -68,7 +68,7 @@ class OrbitBranch:
 def multiplier_crossings(
     path: Continuation, a: Array, b: Array, multipliers: Callable[[Array], NDArray], known: tuple[NDArray, NDArray]
 ) -> list[tuple[Type, Array]]:
-    """Where multipliers cross the unit circle between neighbouring points, at which they are `known`.
+    """Where Floquet multipliers cross the unit circle between the points a and b, at which they are `known`.
 
     One that passes through 1 is a fold if the parameter turns back, and otherwise another branch crosses.
     """

@@ -1,4 +1,4 @@
-"""Branches of equilibria as arcs: pieces over an interval of the parameter, on which nothing changes in kind."""
+"""Branches of equilibria, cut into arcs on which the stability and the set of occupied compartments are constant."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Arc:
 
 
 def count_unstable(family: ParameterFamily, z: Array) -> int | None:
-    """An arc's `unstable`, from the floating-point eigenvalues at one of its points."""
+    """How many eigenvalues at z have a positive real part. None if none has, but some may lie on the imaginary axis."""
     count = numerical(family.whole.linear(family.field.jacobian(z))).inertia
     return count.right if count and (count.right or not count.axis) else None
 
@@ -85,7 +85,7 @@ def nodes_of(arcs: Iterable[Arc]) -> list[Node]:
 
 
 def branches_of(arcs: Sequence[Arc]) -> tuple[Branch, ...]:
-    """The disease-free ones first."""
+    """The arcs joined end to end into branches, the disease-free ones first."""
     neighbours: dict[Arc, list[Arc]] = {arc: [] for arc in arcs}
     for node in nodes_of(arcs):
         for support in {arc.support for arc in (*node.before, *node.after)}:
@@ -126,7 +126,7 @@ class RegimeInterval:
 
 
 def regime_of(family: ParameterFamily, arcs: Sequence[Arc]) -> Regime:
-    """What the equilibria at one value say of the long run. They cannot see a cycle beside a stable state."""
+    """The long-run behaviour that the equilibria at one value imply. A cycle beside a stable one is not detected."""
     stable = [arc.kind for arc in arcs if arc.stable]
     if "endemic" in stable:
         return "bistable" if "disease-free" in stable else "endemic" if len(stable) == 1 else "several-endemic"
@@ -134,7 +134,7 @@ def regime_of(family: ParameterFamily, arcs: Sequence[Arc]) -> Regime:
         return "undecided"
     if stable:
         return "dies-out" if family.infected.any() else "steady" if len(stable) == 1 else "several-steady"
-    # An equilibrium of index +1 that is unstable is what a cycle can surround.
+    # A cycle can surround only an equilibrium of index +1, which has an even number of unstable eigenvalues.
     has_focus = any(arc.unstable and arc.unstable % 2 == 0 and any(arc.support) for arc in arcs)
     return "oscillating" if has_focus else "unstable"
 

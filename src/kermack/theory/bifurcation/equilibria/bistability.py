@@ -49,7 +49,7 @@ class Bistability(Presentable):
 
 @per_model
 def bistability(model: Model) -> Bistability | None:
-    """Of an autonomous model, at its values."""
+    """None unless this autonomous model, at its values, has a stable disease-free and a stable endemic state."""
     stable = [e for e in equilibria(model).found if e.stable]
     healthy, endemic = ([e for e in stable if e.kind == kind] for kind in ("disease-free", "endemic"))
     if not healthy or not endemic:
@@ -59,7 +59,7 @@ def bistability(model: Model) -> Bistability | None:
 
 
 def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[dict[str, dict[str, float]], float]:
-    """The two starts are the nearest on either side of the boundary between the basins."""
+    """A start in each basin of attraction, as near to their boundary as was tried, and a time that shows both fates."""
     system, ends = dynamics_of(model).compiled(), np.array([healthy.point(model), endemic.point(model)])
     watched = np.array([x.name in healthy.state for x in model.states]) & (ends[0] != ends[1])
     starts = ends[0] + _SHARES[:, None] * (ends[1] - ends[0])
@@ -81,7 +81,7 @@ def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[d
 
 
 def _fold(model: Model) -> Fold | None:
-    """Along the transmission parameter, if exact algebra shows quickly that no endemic state lies below a fold."""
+    """The fold in the transmission parameter below which there is no endemic state, if exact algebra finds it."""
     if (found := direction(model)) is None:
         return None
     parameter = model.parameter(found.parameter)

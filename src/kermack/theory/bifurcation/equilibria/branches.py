@@ -31,7 +31,7 @@ class EquilibriumArcs:
 
 
 def by_algebra(family: ParameterFamily, span: Span, *, drawn: bool = True, prove: bool = True) -> EquilibriumArcs:
-    """Raises NotAlgebraic with the reason."""
+    """The arcs by exact elimination, with the options of `exact_arcs`. Raises NotAlgebraic if that cannot be done."""
     if is_large(family.model):
         raise NotAlgebraic(Message("bifurcation.why.large"))
     curves, is_rounded = components(family, span)

@@ -31,6 +31,7 @@ _BEND = 4e-4
 
 
 def _precisely(work: Callable[[], T], bits: int = 128) -> T:
+    """The result of `work` in ball arithmetic, with the precision tripled until it is conclusive."""
     while True:
         try:
             with precision(bits):
@@ -40,7 +41,7 @@ def _precisely(work: Callable[[], T], bits: int = 128) -> T:
 
 
 class _Sheets:
-    """The real points of a component above one value of the parameter, numbered in ascending order of u."""
+    """The real points of a curve F(u, p) = 0 at any value of p. Sheet k is the k-th root u, in ascending order."""
 
     def __init__(self, component: Component) -> None:
         self.component = component
@@ -65,7 +66,7 @@ class _Sheets:
         return result
 
     def admitted(self, value: fmpq) -> list[int]:
-        """The sheets that are non-negative and on the right side of each switch."""
+        """The sheets whose state is non-negative and satisfies the conditions of its branch of the equations."""
 
         def sign(ratio: Ratio, u: arb) -> int:
             return 0 if self.component.vanishes(ratio.top) else ball_sign(self.ball(ratio, value, u))
@@ -84,7 +85,7 @@ class _Sheets:
         return _precisely(work)
 
     def unstable(self, value: fmpq, sheet: int) -> int:
-        """By Routh's criterion on balls, at a value where no eigenvalue is on the axis."""
+        """How many eigenvalues have a positive real part, by Routh's criterion on balls. None may be imaginary."""
 
         def work() -> int:
             u, linear = self.roots(value)[sheet], self.component.linear
@@ -92,7 +93,7 @@ class _Sheets:
             matrix = arb_mat(linear.rows, linear.cols, [evaluate(entry) for entry in linear])
             return inertia(matrix.charpoly().coeffs()[::-1], ball_sign).right if linear.rows else 0
 
-        return _precisely(work, 256)
+        return _precisely(work, bits=256)
 
 
 def exact_arcs(
@@ -100,7 +101,7 @@ def exact_arcs(
 ) -> tuple[tuple[Arc, ...], bool]:
     """The arcs, and whether their stability is proved. Unless they are `drawn`, they hold only their ends and middle.
 
-    Stability is watched in floating point where its proof passes the budget, or if there is no need to `prove` it.
+    Stability is found in floating point where its proof passes the limit on work, or if there is no need to `prove` it.
     """
     ends = to_fmpq(span.low), to_fmpq(span.high)
     pairs = [(sheets, list(sheets.component.critical())) for sheets in map(_Sheets, found)]
@@ -131,6 +132,8 @@ def _inner(a: fmpq, b: fmpq, share: float = 0.4621) -> fmpq:
 
 @dataclass(frozen=True)
 class _Sheet:
+    """One root u(p) of a component, over an interval of the parameter in which it is continuous."""
+
     family: ParameterFamily
     span: Span
     sheets: _Sheets
@@ -151,7 +154,7 @@ class _Sheet:
             yield self._arc(left, right, count_unstable(self.family, self._z(_inner(left[1], right[0]))))
 
     def _crossings(self, a: fmpq, b: fmpq) -> list[fmpq]:
-        """Where floating-point eigenvalues cross the axis."""
+        """The values between a and b at which an eigenvalue, in floating point, crosses the imaginary axis."""
         edge, count = np.geomspace(1e-7, 0.01, 11), 20 + int(60 * float(b - a) / self.span.width)
         shares = np.concatenate([edge, np.linspace(0.02, 0.98, count), 1 - edge[::-1]])
         found = crossings(lambda share: spectrum(self.family, self._z(_inner(a, b, share))), shares)
@@ -176,7 +179,7 @@ class _Sheet:
         return Arc(self.family.kind_of(middle), values, states, unstable, tuple((middle != 0).tolist()))
 
     def _fill(self, found: dict[float, Array], a: fmpq, b: fmpq, count: int) -> None:
-        """Evenly spaced points, and more wherever a chord strays from the arc."""
+        """Add states to `found`, by share of the way from a to b: evenly, and more where a chord leaves the arc."""
         found |= {share: self.state(_inner(a, b, share)) for share in np.arange(1, count + 2) / (count + 2)}
         scale = np.max([x for x in found.values() if (x <= 1e12 * found[0.5]).all()], axis=0)
         pending = list(pairwise(sorted(found)))

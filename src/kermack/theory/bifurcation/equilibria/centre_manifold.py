@@ -79,14 +79,14 @@ class CentreManifold:
     def _solved(
         self, matrix: RatioRows, rows: Iterable[int], unknown: Iterable[int], known: dict[int, Ratio]
     ) -> dict[int, Ratio]:
-        """The `unknown` entries of a vector that these rows send to zero."""
+        """The `unknown` entries of a null vector of these rows of the matrix, given its `known` entries."""
         given = [-self._sum(matrix[i][j] * value for j, value in known.items()) for i in rows]
         solver = inverse(self.ring, [[matrix[i][j] for j in unknown] for i in rows])
         values = (self._sum(a * b for a, b in zip(row, given, strict=True) if a and b) for row in solver)
         return dict(zip(unknown, values, strict=True))
 
     def forms(self, parameters: Sequence[Symbol]) -> Iterator[tuple[Ratio, tuple[Symbol, Ratio] | None]]:
-        """a as it stands, and with R0 = 1 solved for each of the parameters that it is linear in."""
+        """The coefficient a, and then a with each parameter eliminated in which the equation R0 = 1 is linear."""
         yield self.a, None
         for parameter in parameters:
             index = self.ring.index.get(parameter)
@@ -119,7 +119,7 @@ def _unsigned(ring: Ring, domain: Domain, ratio: Ratio) -> Ratio:
 def condition(
     found: CentreManifold, parameters: Sequence[Symbol], causes: Sequence[Symbol]
 ) -> BackwardCondition | None:
-    """`parameters` may be solved for. Where it can be, the condition is written as a bound on one of the `causes`."""
+    """When a > 0, with R0 = 1 used to eliminate one of `parameters`. If possible it bounds one of the `causes`."""
     if not found.a:
         return None
     own, forms = found.ring.index.get(parameters[0]), []

@@ -59,6 +59,8 @@ class _System(PolynomialSystem):
 
 @dataclass(frozen=True, eq=False)
 class Component:
+    """One curve of equilibria F(u, p) = 0, with each compartment as a rational function of u and p."""
+
     curve: Poly  # irreducible
     state: tuple[Ratio, ...]  # the family's compartments, then any roots of them
     switches: tuple[tuple[Ratio, Relational], ...]  # each relation must hold with its ratio as the left side, against 0
@@ -77,13 +79,14 @@ class Component:
         return in_parameter(p if a <= 0 else self.curve.resultant(p, 0))
 
     def critical(self) -> Iterator[fmpq_poly]:
+        """Polynomials in p that vanish wherever equilibria meet, run to infinity, or cross a face or a switch."""
         yield in_parameter(coefficients(self.curve, 0)[-1])
         yield self.projection(self.curve.derivative(0))
         for ratio in (*self.state, *self.poles, *(ratio for ratio, _ in self.switches)):
             yield from map(self.projection, (ratio.top, ratio.bottom))
 
     def spectral(self) -> Iterator[fmpq_poly]:
-        """Raises Inconclusive if an eigenvalue may stay on the axis all along the curve."""
+        """Polynomials in p that vanish wherever an eigenvalue is imaginary. Inconclusive if that may be everywhere."""
         for bottom in {str(entry.bottom): entry.bottom for row in self._rows for entry in row}.values():
             yield self.projection(bottom)
         for block in irreducible_blocks([[not self.vanishes(entry.top) for entry in row] for row in self._rows]):

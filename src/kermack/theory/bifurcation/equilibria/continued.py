@@ -27,7 +27,7 @@ _SAME = 2e-5  # the scaled distance within which points of two curves are one
 
 
 def seeds_of(family: ParameterFamily, span: Span, shares: Sequence[float], progress: Progress) -> list[Array]:
-    """The isolated equilibria at those shares of the range: certified ones, for as long as that succeeds."""
+    """The isolated equilibria at those shares of the range: by exact algebra until it fails, and then by search."""
     found, certify = [], not is_large(family.model)
     for done, share in enumerate(shares):
         progress(done, len(shares) + 3)
@@ -95,7 +95,7 @@ def _is_isolated(family: ParameterFamily, z: Array) -> bool:
 
 
 def _cut(face: Face, trace: SolutionCurve) -> tuple[_Curve, list[float]]:
-    """The curve, and the places where a real eigenvalue crosses zero although it does not turn."""
+    """The curve cut at its special points, and its branch points: where an eigenvalue crosses zero without a fold."""
     family, turns = face.family, list(trace.turns(-1))
     places = np.arange(trace.last + 1.0)[int(trace.endings[0] == "face") : trace.last + int(trace.endings[1] != "face")]
 
@@ -130,7 +130,7 @@ def _switched(curve: _Curve, s: float, span: Span, units: Array) -> Iterator[Arr
 
 
 def _filled(family: ParameterFamily, z: Array) -> Array:
-    """With the compartments that fill only at higher order, such as a second infection, given their small sizes."""
+    """z with small sizes for the empty compartments that now have an inflow, such as those of a second infection."""
     z, size = z.copy(), family.size
     while (new := np.flatnonzero((z[:size] == 0) & (family.field(z)[:size] > 0))).size:
         z[new] = family.field(z)[new] / np.maximum(abs(np.nan_to_num(family.field.jacobian(z))[new, new]), 1e-9)
@@ -138,7 +138,7 @@ def _filled(family: ParameterFamily, z: Array) -> Array:
 
 
 def _join(curves: list[_Curve], units: Array) -> None:
-    """Make cuts that coincide equal. The one on the smaller face, which was found first, is the better known."""
+    """Where curves meet, give them exactly the same point: the more accurate one, from the smaller face."""
     ordered = sorted(curves, key=lambda curve: len(curve.face.inside))
     for k, curve in enumerate(ordered):
         known = np.array([z for other in ordered[:k] for z in other.cuts.values()])

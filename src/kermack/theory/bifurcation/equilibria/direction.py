@@ -118,7 +118,7 @@ def _healthy(model: Model) -> DiseaseFree | None:
 
 
 def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
-    """The parameters that multiply new infections and leave the disease-free state alone, the most telling first."""
+    """The parameters that multiply new infections and leave the disease-free state alone, the strongest first."""
     found = infection(model)
     terms = [model.expand(term.expr) for terms in found.new.values() for term in terms]
     moving = set().union(*(value.xreplace(healthy.levels).free_symbols for value in healthy.state.values()))
@@ -145,7 +145,7 @@ def _multiplies(term: Expr, p: Symbol) -> bool:
 
 @per_model
 def direction(model: Model) -> Direction | None:
-    """Of an autonomous model, along a transmission parameter. None if the theorem applies at no threshold."""
+    """An autonomous model's bifurcation at R0 = 1, along a transmission parameter. None if the theorem fails."""
     if (healthy := _healthy(model)) is None:
         return None
     for parameter in transmission_parameters(model, healthy)[:_MOST_CANDIDATES]:
@@ -156,7 +156,7 @@ def direction(model: Model) -> Direction | None:
 
 
 def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients) -> Direction:
-    """At a threshold that a diagram has found. The parameter may have no value in `model`."""
+    """The bifurcation at a point z with R0 = 1 that a diagram has found. The parameter may have no value in `model`."""
     if (healthy := _healthy(model)) is None:
         return Direction(model, parameter, float(z[-1]), _way(found), found, None)
     return _described(model, healthy, parameter, z, found, in_diagram=True)
@@ -198,14 +198,17 @@ def _checked_expansion(family: ParameterFamily, healthy: DiseaseFree, found: Coe
 
 
 def _number(p: Poly, point: Sequence[float]) -> float:
-    """Exactly, since an expanded polynomial can cancel badly."""
+    """The value of p at the point, in rational arithmetic, since an expanded polynomial can cancel badly."""
     return float(p(*(fmpq(*x.as_integer_ratio()) for x in point or [0.0])))
 
 
 def _removals(
     model: Model, healthy: DiseaseFree, own: _Threshold, others: Sequence[Symbol], value: float
 ) -> Iterator[Removal]:
-    """A removal can take R0 = 1 out of the parameter's reach. Then a transmission parameter is tried."""
+    """The parameters that make the bifurcation forward when they are set to zero.
+
+    If R0 = 1 is then out of reach of the `own` parameter, it is sought along the `others`.
+    """
     thresholds = [own, *(_Threshold(model, healthy, p) for p in others[:2])]
     for name in (p.symbol for p in model.parameters if p.value and p.symbol != own.parameter and p.range.low <= 0):
         for threshold in (threshold for threshold in thresholds if threshold.parameter != name):

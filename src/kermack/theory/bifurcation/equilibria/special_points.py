@@ -1,4 +1,4 @@
-"""Special points, read from how the arcs meet."""
+"""The bifurcation points of equilibria, classified by how the arcs meet there."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class SpecialPoint:
 
 
 def special_points(family: ParameterFamily, arcs: Sequence[Arc], low: float, high: float) -> tuple[SpecialPoint, ...]:
-    """Those strictly inside the range, in ascending order."""
+    """The bifurcation points strictly between `low` and `high`, in ascending order."""
     found: list[SpecialPoint] = []
     alone: list[SpecialPoint] = []  # an eigenvalue crosses zero, and no arc branches off
     for node in nodes_of(arcs):
@@ -106,7 +106,10 @@ def _classified(family: ParameterFamily, node: Node) -> SpecialPoint | None:
 
 
 def _invasion(face: Face, node: Node, counts: tuple[int | None, int | None]) -> dict[str, object]:
-    """The direction comes from the side on which the new branch lies, so it is known even where a = 0."""
+    """The direction, coefficients and invaders of a transcritical point.
+
+    The direction comes from the side on which the new branch lies, so it is known even where a = 0.
+    """
     family, support = face.family, tuple(face.occupied.tolist())
     across = abs(ordered_eigenvalues(face.transversal(family.field.jacobian(node.z))))
     is_across = len(across) and across.min() <= 10 * abs(spectrum(family, node.z)).min() + 1e-12 * across.max()

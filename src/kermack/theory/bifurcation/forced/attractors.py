@@ -38,7 +38,7 @@ class SettledRuns:
 
 
 def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progress) -> SettledRuns:
-    """Those that do not repeat yet are run on, for twice as long each time."""
+    """A run from each start at its value. Those that do not repeat yet are run on, for twice as long each time."""
     rows = forcing.rows(values)
     clock, states = forcing.strobe.clock(rows), np.repeat(starts[:, None], SAMPLES, axis=1)
     periods, pending = np.zeros(len(values), int), np.flatnonzero(np.isfinite(clock.period))
@@ -61,7 +61,7 @@ def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progr
 
 
 def fading(states: Array) -> NDArray[np.bool_]:
-    """For each run, the compartments that are tiny and still falling. Short orbits all repeat in 12 periods."""
+    """For each run, the compartments that are tiny and fall in every 12 periods, a multiple of all short periods."""
     is_tiny = states[:, -1] <= 1e-12 * np.maximum(states[:, -1].max(axis=1, keepdims=True), 1e-30)
     return np.asarray(is_tiny & (states[:, 12::12] <= 0.999 * states[:, :-12:12] + 1e-250).all(axis=1))
 

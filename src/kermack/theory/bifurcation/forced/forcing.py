@@ -43,13 +43,16 @@ class Forcing:
         return rows
 
     def whole(self, states: Array) -> Array:
-        """With the counters, at zero."""
+        """These states with the model's counters added, at zero."""
         result = np.zeros((len(states), self.strobe.size))
         result[:, self.columns] = states
         return result
 
     def linearised(self, states: Array, values: Array) -> tuple[Array, Array]:
-        """NaN if it takes too much work, as it does where a run slides along a switch."""
+        """The stroboscopic map and its Jacobian at each state and value.
+
+        Both are NaN past the limit on work, which a run reaches where it slides along a switch.
+        """
         whole, rows = self.whole(states), self.rows(values)
         found = attempt(limits.ONE_PERIOD, lambda: self.strobe.linearised(whole, rows, columns=self.columns))
         images, slopes = found or (whole * np.nan, np.full((*whole.shape, len(self.columns)), np.nan))
@@ -74,7 +77,7 @@ class Forcing:
 
 
 def _spectra(matrix: Array) -> dict[tuple[int, ...], NDArray]:
-    """Block by block, since an infection that can invade may grow by 1e100 in a period and would swamp the rest."""
+    """The eigenvalues of each irreducible block, taken apart since one of 1e100 would swamp those of the others."""
     return {tuple(b): np.linalg.eigvals(matrix[np.ix_(b, b)]) for b in irreducible_blocks(matrix != 0)}
 
 
@@ -97,7 +100,7 @@ class ForcedShooting(MultipleShooting):
         return Segments(np.log(images), relative, np.log(moved / images)[..., None] / step, slopes)
 
     def _monodromy(self, y: Array) -> tuple[Array, Array]:
-        """On the level set and for relative changes, with the matrix that makes those changes of the first node."""
+        """The monodromy matrix for relative changes at fixed totals, and the map from those to changes of node 0."""
         face, nodes, slopes = self.level_set, self.nodes(y), self.segments(y).slopes
         sizes = np.where(self.face.occupied, nodes, 1)[:, face.kept]
         with np.errstate(all="ignore"):
@@ -105,7 +108,7 @@ class ForcedShooting(MultipleShooting):
         return monodromy(factors), face.lift * sizes[0]
 
     def multipliers(self, y: Array) -> NDArray[np.complex128]:
-        """The largest first. One that is lost in the rounding of a much larger one is given as 0."""
+        """The Floquet multipliers, the largest first. One lost in the rounding of a much larger one is given as 0."""
         blocks = _spectra(self._monodromy(y)[0]).values()
         resolved = [x if abs(x) > _RESOLVED * abs(block).max() else 0 for block in blocks for x in block]
         found = np.array(resolved, complex)

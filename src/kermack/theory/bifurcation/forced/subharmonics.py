@@ -36,6 +36,8 @@ class _Junction:
 
 
 class Branches:
+    """The branches of periodic orbits that have been `found` so far, from the orbits given to `add`."""
+
     def __init__(self, forcing: Forcing) -> None:
         self.forcing, self.family = forcing, forcing.family
         self.found: list[OrbitBranch] = []
@@ -44,12 +46,12 @@ class Branches:
         self.is_over = countdown(limits.ORBIT_BRANCHES)
 
     def add(self, nodes: Array, value: float) -> None:
-        """The branch through the orbit near these states, a period apart, and all that branch from it."""
+        """Follow the branch through the orbit near these states, which are a period apart, and all that leave it."""
         loop = ForcedShooting(self.forcing, nodes)
         guess = loop.packed(nodes, value)
         if self.is_over() or not np.isfinite(guess).all() or self._is_known(loop, guess):
             return
-        y = loop.path.corrected(guess, np.eye(len(guess))[-1], 0.5)
+        y = loop.path.corrected(guess, np.eye(len(guess))[-1], reach=0.5)
         if y is not None and (abs(loop.multipliers(y) - 1) > 1e-7).all() and _is_least_period(loop, y):
             self._follow(loop, y)
 
@@ -88,7 +90,7 @@ class Branches:
                 self._follow(*seed)
 
     def _has_arrived(self, loop: ForcedShooting, point: SpecialPoint) -> bool:
-        """Whether a branch like this loop's has already faded away at the point."""
+        """Whether a known branch with this loop's period and occupied compartments already ends at the point."""
         return any(
             end.reason == "face" and abs(end.value - point.value) < 1e-4 * self.forcing.span.width
             for branch, (other, _) in zip(self.found, self._traces, strict=True)
@@ -118,7 +120,7 @@ class Branches:
         return nearest if nearest and abs(nearest.point.value - last.value) < reach else None
 
     def _end(self, value: float, reason: Reason) -> End:
-        """A compartment may empty just at the end of the range, as the vaccinated do where the coverage is 0."""
+        """A branch that stops very near an end of the range ends there, as when the vaccinated vanish at coverage 0."""
         edge = float(min(self.forcing.ends, key=lambda end: abs(end - value)))
         at_edge = reason in ("face", "stalled", "infinite") and abs(edge - value) < 1e-4 * self.forcing.span.width
         return End(edge, "range") if at_edge else End(value, reason)
@@ -162,7 +164,7 @@ def _are_alike(a: ForcedShooting, b: ForcedShooting) -> bool:
 
 
 def _gap(trace: SolutionCurve, y: Array) -> float:
-    """The distance to the nearest chord."""
+    """The scaled distance from y to the polygon through the points of the trace."""
     points = (trace.points - y) / trace.path.units
     chords = np.diff(points, axis=0)
     shares = (-(points[:-1] * chords).sum(axis=1) / (chords**2).sum(axis=1).clip(1e-300)).clip(0, 1)
@@ -179,7 +181,7 @@ def _is_least_period(loop: ForcedShooting, y: Array) -> bool:
 
 
 def _repeated(junction: _Junction, loop: ForcedShooting) -> BranchOrbit:
-    """The orbit at a junction, as the limit of those in the loop."""
+    """The orbit at a junction, gone round as often as it takes to last as long as the loop's orbits."""
     times, orbit = max(1, loop.count // junction.loop.count), junction.orbit
     return replace(orbit, period=times * orbit.period, multipliers=orbit.multipliers**times)
 

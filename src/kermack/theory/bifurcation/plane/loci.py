@@ -52,7 +52,7 @@ class CodimensionTwo:
 
 @dataclass(eq=False)
 class Locus:
-    """`marks` are the places s where the trace meets something, and `turns` those where a parameter is extreme."""
+    """A curve of bifurcations z(s). `marks` are its codimension-two points, and `turns` a parameter's extremes."""
 
     type: CurveType
     face: Face
@@ -121,6 +121,8 @@ def _switch_at(family: ParameterFamily, z: Array) -> Factors | None:
 
 
 def _augmented(face: Face, factors: Factors, units: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """The equilibrium equations and the test function, whose gradient is by central differences."""
+
     def system(y: Array) -> tuple[Array, Array]:
         steps = _DIFFERENCE * np.maximum(units, np.append(abs(y[:-2]), [0, 0]))
         steps[:-2] = np.minimum(steps[:-2], abs(y[:-2]) / 2)
@@ -138,7 +140,7 @@ def _augmented(face: Face, factors: Factors, units: Array) -> Callable[[Array], 
 def locus_through(
     family: ParameterFamily, spans: Sequence[Span], units: Array, point: SpecialPoint, z: Array
 ) -> Locus | None:
-    """`point` is on a slice, and z is the same point with both parameters. None if no test function fits it."""
+    """The curve through a bifurcation `point`, which is z in both parameters. None if no test function fits it."""
     face, switch = family.face_of(z), _switch_at(family, z) if point.type in ("fold", "border") else None
     spectrum = _spectrum_of(point, face, z)
     is_hopf = point.type == "hopf"
@@ -152,7 +154,7 @@ def locus_through(
         return _square_frequency(spectrum(face.embedded(y))) if is_hopf else 1.0
 
     start, heading = z[face.columns], path.tangent(z[face.columns])
-    if heading is None or path.corrected(start, heading, 1e-6) is None:
+    if heading is None or path.corrected(start, heading, reach=1e-6) is None:
         return None
     if (trace := traced(path, start, lambda y: frequency(y) > 0)) is None:
         return None
@@ -184,7 +186,7 @@ def _mark_ends(locus: Locus, frequency: Callable[[Array], float]) -> None:
     for side, ending in enumerate(trace.endings):
         if ending is None:
             a = float((trace.last - 1) * side)
-            reach[side] = bracketed_zero(lambda s: frequency(trace.at(s)), a, a + 1, 1e-11)
+            reach[side] = bracketed_zero(lambda s: frequency(trace.at(s)), a, a + 1, tolerance=1e-11)
             locus.marks[reach[side]] = "bogdanov-takens"
         elif ending == "face":
             locus.marks[float(reach[side])] = "end"
@@ -192,7 +194,7 @@ def _mark_ends(locus: Locus, frequency: Callable[[Array], float]) -> None:
 
 
 def _mark_turns(locus: Locus) -> None:
-    """A cusp is where both parameters stand still at once."""
+    """Find where either parameter is extreme along the curve. On a curve of folds, both are so at a cusp."""
     trace = locus.trace
     locus.turns = [*trace.turns(-2), *trace.turns(-1)]
     for s in locus.turns if locus.type == "fold" else ():
@@ -203,6 +205,7 @@ def _mark_turns(locus: Locus) -> None:
 
 
 def _mark_degeneracies(locus: Locus, spectrum: Factors) -> None:
+    """Mark the Bogdanov-Takens points of a fold, the Bautin points of a Hopf curve, or the zeros of a."""
     face, trace = locus.face, locus.trace
 
     def coefficient(y: Array) -> float:
@@ -226,7 +229,7 @@ def _mark_degeneracies(locus: Locus, spectrum: Factors) -> None:
 
 
 def mark_crossings(a: Locus, b: Locus, widths: Array) -> None:
-    """Where the two cross in the plane. Those of their polygons are refined, which tells them from tangencies."""
+    """Mark where two curves cross. Newton's method refines each crossing of their polygons, and rejects tangencies."""
     first, second = (locus.trace.points[:, -2:] / widths for locus in (a, b))
     u, v, offset = np.diff(first, axis=0)[:, None], np.diff(second, axis=0)[None], second[None, :-1] - first[:-1, None]
 

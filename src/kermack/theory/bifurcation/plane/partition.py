@@ -80,7 +80,7 @@ def strips_of(q: Array, sides: Array, regimes: Sequence[Regime]) -> Iterator[Str
 
 
 def regions_of(strips: Sequence[Strip], spans: Sequence[Span]) -> tuple[RegimeRegion, ...]:
-    """The largest first."""
+    """The strips joined into connected regions of one regime, the largest first."""
     strips = [strip for strip in strips if (strip.right - strip.left).max() > 0]
     touching: dict[Strip, list[Strip]] = {strip: [] for strip in strips}
     for a, b in combinations(strips, 2):

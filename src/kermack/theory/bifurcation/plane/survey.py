@@ -32,7 +32,7 @@ from kermack.theory.context import Progress
 # Shares of a range. Those near its ends catch every curve that leaves the plane.
 _LINES = (0.5137, 0.0031, 0.9967, 0.2591, 0.7533)
 _ROUNDS = 4
-_MOST_PROVED = 5  # compartments, for stability on a line to be proved and not watched
+_MOST_PROVED = 5  # compartments, for stability on a line to be proved and not found in floating point
 _SAME = 1e-5
 
 
@@ -62,14 +62,14 @@ class Survey:
         self.lost: list[Array] = []  # special points that lie on no curve
 
     def cross(self) -> None:
-        """The first lines in each direction. Where exact algebra fails they are dearer, and so fewer."""
+        """Compute the first diagrams along each axis. Where exact algebra fails they cost more, so fewer are made."""
         for axis, other in enumerate(self.spans[::-1]):
             for k, share in enumerate(_LINES):
                 if k < 3 or self.exact[axis]:
                     self.line(axis, other.at(share - 1e-3), other.at(share + 1e-3))
 
     def line(self, axis: int, low: float, high: float) -> _Line:
-        """One with its level between `low` and `high`."""
+        """A diagram along that axis, with the other parameter between `low` and `high`. A known one is reused."""
         if known := [line for line in self.lines if line.axis == axis and low <= line.level <= high]:
             return known[0]
         self.progress(len(self.lines), max(len(self.lines) + 2, 4 * len(_LINES)))
@@ -124,13 +124,13 @@ class Survey:
         return curves, strips
 
     def _regimes(self, line: _Line, edges: list[float]) -> list[Regime]:
-        """The line's own points are better edges than the polygons', when they are as many."""
+        """The regime between each two edges. The line's bifurcation points replace the edges if they are as many."""
         if len(line.points) == len(edges) - 2:
             edges = [edges[0], *(point.value for point in line.points), edges[-1]]
         return [line.regime(self.family, (a + b) / 2) for a, b in pairwise(edges)]
 
     def meetings(self, curves: list[BifurcationCurve]) -> list[CodimensionTwo]:
-        """Marks at one place are one point, under the most telling name."""
+        """The codimension-two points inside the plane. Marks at one place are one point, of the most special type."""
         marks = [(kind, locus.at(s)) for locus in self.loci for s, kind in locus.marks.items()]
         found: list[CodimensionTwo] = []
         for kind, values in sorted(marks, key=lambda mark: get_args(MeetingType).index(mark[0])):
