@@ -39,14 +39,12 @@ def verdict(result: Direction, more: Sequence[Message] = ()) -> list[Message]:
     found = [Message(f"direction.is.{result.direction or 'degenerate'}", name=name, value=result.value)]
     if condition and condition.always and condition.always == result.direction:
         found.append(Message("direction.for_all"))
-    return [*found, *more, *removals(result)]
-
-
-def removals(result: Direction) -> list[Message]:
-    direct = [removal.name for removal in result.removals if removal.along == result.parameter]
-    others = [removal.name for removal in result.removals if removal.along != result.parameter]
-    found = [Message("direction.removal", names=direct)] if direct else []
-    return found + ([Message("direction.removal_along", names=others, name=result.parameter)] if others else [])
+    found += more
+    if direct := [removal.name for removal in result.removals if removal.along == name]:
+        found.append(Message("direction.removal", names=direct))
+    if others := [removal.name for removal in result.removals if removal.along != name]:
+        found.append(Message("direction.removal_along", names=others, name=name))
+    return found
 
 
 def add_derivation(section: Section, result: Direction) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -81,12 +82,9 @@ def _add_data(section: Section, result: Fit) -> None:
     if result.notices:
         section.items(result.notices)
     for first in range(0, len(result.series), _MOST_PANELS):
-        _add_figures(section, result, result.series[first : first + _MOST_PANELS])
-
-
-def _add_figures(section: Section, result: Fit, series: Sequence[Series]) -> None:
-    section.figure(lambda canvas: _curves(canvas, result, series), Message("fit.figure", level=result.level))
-    section.figure(lambda canvas: _residuals(canvas, result, series), Message("fit.residuals_figure"))
+        series = result.series[first : first + _MOST_PANELS]
+        section.figure(partial(_curves, result=result, series=series), Message("fit.figure", level=result.level))
+        section.figure(partial(_residuals, result=result, series=series), Message("fit.residuals_figure"))
 
 
 def _date(result: Fit) -> str | None:

@@ -140,19 +140,20 @@ class _Estimated(NamedTuple):
 
 def _estimated(problem: FitProblem, optima: list[Optimum], level: float | None, advance: Progress) -> _Estimated:
     """The intervals, begun again whenever a profile finds a better fit."""
-    for attempt in range(_RESTARTS + 1):
-        wanted = level if attempt < _RESTARTS else None
-        intervals = Intervals(problem.objective, optima, wanted, part=1 / (1 + attempt) ** 2)
+    for attempt in range(_RESTARTS):
+        intervals = Intervals(problem.objective, optima, level, part=1 / (1 + attempt) ** 2)
         try:
-            return _profiled(problem, intervals, attempt, advance)
+            return _profiled(problem, intervals, advance)
         except BetterFit as better:
             with contextlib.suppress(OverBudget), budget(limits.FIT.times(1 / _RESTARTS)):
                 optima = [better.optimum, *optima]
                 optima[0] = polished(problem.objective, better.optimum)
-    raise AssertionError("the last attempt profiles nothing")
+    found = _profiled(problem, Intervals(problem.objective, optima, level=None, part=0), advance)
+    found.intervals.warnings.append(Message("fit.not_converged"))
+    return found
 
 
-def _profiled(problem: FitProblem, intervals: Intervals, attempt: int, advance: Progress) -> _Estimated:
+def _profiled(problem: FitProblem, intervals: Intervals, advance: Progress) -> _Estimated:
     estimates: list[Estimate] = []
     logarithm, notices = logarithm_of_r0(problem, intervals.best.point)
     for index in range(count := len(intervals.unknowns)):
@@ -162,8 +163,6 @@ def _profiled(problem: FitProblem, intervals: Intervals, attempt: int, advance: 
     combinations = dict(intervals.combinations())
     confounded = intervals.confounded(estimates)
     intervals.warn_of_rivals(estimates)
-    if attempt == _RESTARTS:
-        intervals.warnings.append(Message("fit.not_converged"))
     if intervals.unfinished:
         intervals.warnings.append(Message("fit.unfinished", names=intervals.unfinished))
     return _Estimated(intervals, estimates, r0, combinations, confounded, notices)

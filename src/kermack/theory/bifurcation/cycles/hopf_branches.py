@@ -29,30 +29,23 @@ def cycle_branches(
     pending, found = [point for point in points if point.hopf and point.hopf.vector.any()], []
     total = len(pending) * _MOST_STEPS
     while pending:
-        follower = _Follower(family, span, pending.pop(0), pending, measures)
-        found.append(follower.branch(lambda done: progress(total - (len(pending) + 1) * _MOST_STEPS + done, total)))
-        if follower.reached:
-            pending.remove(follower.reached)
+        follower = _Follower(family, span, pending, measures)
+        found.append(follower.branch(lambda done: progress(total - len(pending) * _MOST_STEPS + done, total)))
+        pending[:] = [point for point in follower.others if point is not follower.reached]
     return tuple(found)
 
 
 class _Follower:
-    """Continues the branch of cycles that is born at the Hopf point `origin`. It may end at one of the `others`."""
+    """Continues the branch of cycles that is born at the first of these Hopf `points`. It may end at another."""
 
-    def __init__(
-        self,
-        family: ParameterFamily,
-        span: Span,
-        origin: SpecialPoint,
-        others: Sequence[SpecialPoint],
-        measures: VectorField,
-    ) -> None:
-        self.family, self.span, self.origin, self.others, self.measures = family, span, origin, others, measures
-        self.shooting = CycleShooting(family, origin.z[:-1])
+    def __init__(self, family: ParameterFamily, span: Span, points: list[SpecialPoint], measures: VectorField) -> None:
+        self.family, self.span, self.measures = family, span, measures
+        self.origin, *self.others = points
+        self.shooting = CycleShooting(family, self.origin.z[:-1])
         self.count = SEGMENTS * len(self.shooting.face.inside)
         units = np.append(np.full(self.count, self.count**0.5), 1)
         self.path = self.shooting.continuation(units, span.ends, span.width, greatest_turn=0.3, most_steps=_MOST_STEPS)
-        self.orbits = [self._at_rest(origin)]
+        self.orbits = [self._at_rest(self.origin)]
         self.points: list[SpecialPoint] = []
         self.sizes = [0.0]  # of each cycle: the root mean square of the logarithms about their means
         self.reached: SpecialPoint | None = None

@@ -174,18 +174,19 @@ def _components(family: ParameterFamily, span: Span, share: bool) -> tuple[list[
         for case in system.triangular():
             if case is None:
                 raise NotAlgebraic(Message("bifurcation.why.not_reduced"))
-            found += _component(system, case, span.symbol, order, holding, matrix)
+            curve, point = _in_plane(system, case, span.symbol)
+            evaluate = Evaluator(point, PLANE.constant, bool)
+            try:
+                switches = tuple((evaluate(gap), test) for gap, test in holding)
+            except ZeroDivisionError:
+                continue
+            poles = tuple(evaluate(system.ring.expanded(pole)) for pole in system.nonzero)
+            found.append(Component(curve, tuple(point[x] for x in order), switches, poles, matrix, point))
     return found, bool(rounded)
 
 
-def _component(
-    system: PolynomialSystem,
-    case: Triangular,
-    parameter: Symbol,
-    order: Sequence[Symbol],
-    holding: Sequence[tuple[Expr, Relational]],
-    linear: ImmutableMatrix,
-) -> list[Component]:
+def _in_plane(system: PolynomialSystem, case: Triangular, parameter: Symbol) -> tuple[Poly, dict[Symbol, Ratio]]:
+    """One case of the triangular decomposition as a curve F(u, p) = 0, and each unknown as a function on it."""
     u, p = PLANE.context.gens()
     images = [u if g == case.unknown else p if g == parameter else u - u for g in system.ring.generators]
 
@@ -194,11 +195,4 @@ def _component(
 
     curve = sum((moved(c).top * u**k for k, c in enumerate(case.coefficients)), u - u) if case.unknown else u
     point = {parameter: PLANE.whole(p), **{x: moved(ratio) for x, ratio in case.state.items()}}
-    point = {x: PLANE.constant(0) if divmod(ratio.top, curve)[1].is_zero() else ratio for x, ratio in point.items()}
-    evaluate = Evaluator(point, PLANE.constant, bool)
-    try:
-        switches = tuple((evaluate(gap), test) for gap, test in holding)
-    except ZeroDivisionError:
-        return []
-    poles = tuple(evaluate(system.ring.expanded(pole)) for pole in system.nonzero)
-    return [Component(curve, tuple(point[x] for x in order), switches, poles, linear, point)]
+    return curve, {x: PLANE.constant(0) if divmod(r.top, curve)[1].is_zero() else r for x, r in point.items()}

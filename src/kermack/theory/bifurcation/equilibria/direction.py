@@ -74,27 +74,28 @@ class _Threshold:
         self.family = _family(model, healthy, [parameter])
         self._state = [numpy_function(healthy.state[x].xreplace(healthy.levels)) for x in self.family.compartments]
 
-    def healthy(self, family: ParameterFamily, values: Array) -> Array:
-        columns = [x({**family.constants, self.parameter: values}) for x in self._state]
+    def healthy(self, family: ParameterFamily, values: Array | float) -> Array:
+        columns = [x({**family.constants, self.parameter: np.asarray(values)}) for x in self._state]
         return np.stack(np.broadcast_arrays(*columns, values), axis=-1)
 
     def nearest(self, constants: Mapping[Symbol, float]) -> tuple[Array, Coefficients] | None:
         """The threshold nearest to the parameter's own value, if the theorem's hypotheses hold there."""
         family = self.family.with_constants(constants)
+
+        def growth_at(values: Array | float) -> Array:
+            return _growth(family, self.healthy(family, values))
+
         own, low, high = family.constants[self.parameter], float(self.range.low), float(self.range.high)
         with np.errstate(over="ignore"):
             grid = np.linspace(low, high, 33) if high - low < np.inf else (own or 1) * np.geomspace(1e-9, 1e9, 37)
         grid = np.sort(grid[(low <= grid) & (grid <= high) & np.isfinite(grid)])
-        growth = _growth(family, self.healthy(family, grid))
+        growth = growth_at(grid)
         changes = np.flatnonzero((growth[:-1] * growth[1:] <= 0) & (growth[:-1] != growth[1:]))
         if not len(changes):
             return None
         k = changes[abs(grid[changes] + grid[changes + 1] - 2 * own).argmin()]
-        a, b = grid[k : k + 2]
-        value = bracketed_zero(
-            lambda p: float(_growth(family, self.healthy(family, np.array(p)))), a, b, 1e-14 * abs(b)
-        )
-        z = self.healthy(family, np.array(value))
+        value = bracketed_zero(lambda p: float(growth_at(p)), grid[k], grid[k + 1], tolerance=1e-14 * abs(grid[k + 1]))
+        z = self.healthy(family, value)
         if not ((z[:-1] >= 0).all() and family.field.residual(z) < 1e-8 and is_threshold(family, z)):
             return None
         found = invasion(Face(family, ~family.infected), z)
