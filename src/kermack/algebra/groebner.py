@@ -76,7 +76,7 @@ def groebner_basis(system: Sequence[Poly]) -> list[Poly]:
             for k, lead in enumerate(leads)
         ):
             continue
-        spend(20 + (sizes[i] + sizes[j]) * sum(sizes[k] for k in minimal) / 100)
+        spend(20 + (sizes[i] + sizes[j]) * sum(sizes[k] for k in minimal) / 8000)
         new = basis[i].spoly(basis[j]).reduction_primitive_part(reducers)
         if new.is_zero():
             continue

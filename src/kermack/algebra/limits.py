@@ -31,13 +31,13 @@ ELASTICITIES = Allowance(2.0, "elasticities")
 ELASTICITY_FORMULA = Allowance(0.05, "elasticity_formulas")  # for each parameter
 
 # Equilibria and orbits
-EXACT_EQUILIBRIA = Allowance(2.5)  # for each of the two ways to write the system
+EXACT_EQUILIBRIA = Allowance(4.0)  # for each of the two ways to write the system
 EXACT_STABILITY = Allowance(1.5, "exact_stability")
 EQUILIBRIUM_FORMULA = Allowance(0.35)  # for each choice of the unknown
 EQUILIBRIUM_FORMULAS = Allowance(1.5, "equilibrium_formulas")
 CLOSED_FORM = Allowance(0.5, "solution")
-LINEARISATION = Allowance(1.0, "linearisation")  # at the disease-free state
-LINEARISATIONS = Allowance(1.5, "linearisation")  # at all the others
+LINEARISATION = Allowance(2.0, "linearisation")  # at the disease-free state
+LINEARISATIONS = Allowance(2.0, "linearisation")  # at all the others
 SHORTER_FORMULA = Allowance(0.3, "shorter_formulas")
 ROOT_SIGNS = Allowance(0.6, "root_count")
 LONG_RUN = Allowance(1.5, "runs")  # for each stretch, and for the Lyapunov exponent

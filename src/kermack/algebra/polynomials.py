@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from flint import fmpq_mpoly
 
 from kermack.algebra import limits
-from kermack.algebra.work import spend, within
+from kermack.algebra.work import remembered, spend, within
 
 Poly: TypeAlias = fmpq_mpoly
 
@@ -63,11 +63,20 @@ def raised(p: Poly, exponent: int) -> Poly:
 def factorization(p: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
     """The constant, and the irreducible factors with their multiplicities."""
     within(len(p), limits.MOST_FACTORED_TERMS)
-    return _factorization(p)
+    if not 1 < len(p) < _MANY_TERMS:
+        return _factorization(p)
+    spend(10 + 2 * len(p))
+    return _known_factorization(p.context(), str(p))
+
+
+@remembered(4096)
+def _known_factorization(context: Any, text: str) -> tuple[Any, list[tuple[Poly, int]]]:
+    """Tidying asks for the same small ones again and again. Polynomials have no hash, but their text has."""
+    return _factorization(fmpq_mpoly(text, context))
 
 
 def _factorization(p: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
-    spend(50 + 16 * bulk(p))
+    spend(50 + 16 * bulk(p) if len(p) > 1 else 15)
     constant, found = p.factor()
     return constant, [(factor, int(count)) for factor, count in found]
 

@@ -63,15 +63,14 @@ def _gathered(ring: Ring, p: Poly, domain: Domain) -> Expr:
     if len(p) < 3 or len(p) > _MOST_GATHERED_TERMS or p.total_degree() == 1:
         return ring.expanded(p)
     splits = [split for index in sorted(variables(p)) for split in _splits(ring, p, index, domain)]
-    best = min(splits, key=lambda split: sum(map(_factored_size, split)))
-    saving = _size(p) - sum(map(_factored_size, best))
-    if saving == 0 and not coefficient_sign(p):  # at equal length, x*(1 - y) shows its sign and x - x*y does not
-        plain = (split for split in splits if sum(map(_factored_size, split)) == _size(p))
-        best = next((split for split in plain if _shows_sign(ring, split, domain)), best)
-        saving = _shows_sign(ring, best, domain)
-    if saving <= 0:
-        return ring.expanded(p)
-    return Add(*(_signed(ring, part, domain) for part in best))
+    sizes = [sum(map(_factored_size, split)) for split in splits]
+    shortest_splits = (split for split, length in zip(splits, sizes, strict=True) if length == min(sizes))
+    saving, best = _size(p) - min(sizes), None
+    if saving > 0:
+        best = next(shortest_splits)
+    elif saving == 0 and not coefficient_sign(p):  # at equal length, x*(1 - y) shows its sign and x - x*y does not
+        best = next((split for split in shortest_splits if _shows_sign(ring, split, domain)), None)
+    return Add(*(_signed(ring, part, domain) for part in best)) if best else ring.expanded(p)
 
 
 def _shows_sign(ring: Ring, split: tuple[Poly, Poly], domain: Domain) -> bool:
