@@ -41,7 +41,7 @@ def test_ctrl_c_ends_quietly(run, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("kermack.cli.running.load_model", interrupt)
+    monkeypatch.setattr("kermack.cli.running.Invocation.load", interrupt)
     status, _, err = run("simulate", "sir-pulse", "--until", 1)
     assert (status, err.strip()) == (130, "")
 

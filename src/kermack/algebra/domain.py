@@ -10,8 +10,9 @@ from functools import cached_property
 from sympy import Expr, Rational, S, Symbol, cos, exp, oo, sin, tanh
 
 from kermack.algebra.balls import constant_sign
-from kermack.algebra.polynomials import Poly, coefficient_sign, factorization, substituted, variables
+from kermack.algebra.polynomials import Poly, coefficient_sign, factorization, variables
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
+from kermack.algebra.signs import Extent, on_orthant
 from kermack.algebra.work import spend
 from kermack.model.evaluation import float_value
 from kermack.model.parts import POSITIVE, REAL, Range
@@ -65,18 +66,9 @@ class Domain:
         return result
 
     def _coefficient_sign(self, ring: Ring, p: Poly) -> int:
-        """Map (0, oo) onto each range: x = (low + high u)/(1 + u), or a shift. Then coefficients of one sign decide."""
-        one = ring.context.constant(1)
-        for index in variables(p):
-            bounds, u = self.range_of(ring.generators[index]), ring.context.gen(index)
-            low, high = (to_fmpq(end) if end.is_Rational else None for end in (bounds.low, bounds.high))
-            if low is None and high is None:
-                return 0
-            if low is None or high is None:
-                p = p if low == 0 else substituted(p, index, high - u if low is None else low + u, one)
-            else:
-                p = substituted(p, index, low + high * u, 1 + u)
-        return coefficient_sign(p)
+        """The sign that p's coefficients share once the ranges are mapped onto the orthant, or 0."""
+        image = on_orthant(p, {k: _extent(self.range_of(ring.generators[k])) for k in variables(p)})
+        return 0 if image is None else coefficient_sign(image)
 
     def range_of(self, generator: Expr) -> Range:
         """An open range that holds a generator throughout the interior of the domain."""
@@ -110,6 +102,11 @@ class Domain:
         if bounds.low.is_finite and bounds.high.is_finite:
             return bounds.low + share * (bounds.high - bounds.low)
         return bounds.low + share if bounds.low.is_finite else bounds.high - share if bounds.high.is_finite else share
+
+
+def _extent(bounds: Range) -> Extent:
+    low, high = (to_fmpq(end) if end.is_Rational else None for end in (bounds.low, bounds.high))
+    return Extent(low, high)
 
 
 class _Point(dict[Symbol, float]):

@@ -64,7 +64,7 @@ class Elimination:
                 yield case
 
     def _pruned(self, case: Case) -> Case | None:
-        """Without factors that cannot vanish, and without repeated equations. None if an equation cannot hold."""
+        """The case without repeated equations and factors that cannot vanish. None if an equation cannot hold."""
         positive = self._positive(case)
         products: list[Product] = []
         for product in case.equations:
@@ -92,7 +92,7 @@ class Elimination:
         return variables(p) <= self.nonnegative and coefficient_sign(p) != 0
 
     def _by_signs(self, case: Case) -> list[Case | None]:
-        """A sum of non-negative terms vanishes only if each does."""
+        """Split on an equation whose terms are all non-negative, since each of them must then vanish."""
         for product in case.equations:
             (p, *others), rest = product, _without(case, product)
             if others:
@@ -144,7 +144,7 @@ class Elimination:
         return [_solved(_excluding(rest, [a]), index, -b, a), degenerate]
 
     def _is_overdetermined(self, case: Case) -> bool:
-        """Different irreducible polynomials in the same single unknown share no root."""
+        """Whether two irreducible equations are in the same single unknown, and so have no common root."""
         alone = [used for p in case.residue if len(used := variables(p) & self.unknowns) == 1]
         return len(alone) > len(set().union(*alone))
 

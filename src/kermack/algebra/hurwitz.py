@@ -70,5 +70,5 @@ def hurwitz_determinant(ring: Ring, a: Sequence[Ratio], order: int) -> Ratio:
 
 
 def hurwitz_orders(degree: int) -> list[int]:
-    """With positive coefficients, these minors being positive puts every root on the left (Liénard and Chipart)."""
+    """The orders of the minors that must be positive for stability, if the coefficients are (Liénard and Chipart)."""
     return list(range(2 if degree % 2 else 3, degree, 2))

@@ -29,13 +29,13 @@ _UNDEFINED = (S.NaN, S.ComplexInfinity, oo, -oo, S.ImaginaryUnit)
 
 
 class Fact(NamedTuple):
-    """`expr` is defined and has this relation to zero."""
+    """The statement that `expr` is defined and has this relation to zero."""
 
     expr: Expr
     relation: Relation
 
     def is_met(self, point: Mapping[Symbol, Expr]) -> bool:
-        """Proved at a point, exactly or in ball arithmetic."""
+        """Whether the fact is proved at a point, exactly or in ball arithmetic."""
         value = self.expr.xreplace(point)
         sign = None if value.has(*_UNDEFINED) or not value.is_number else constant_sign(value)
         return sign is not None and bool(RELATIONS[self.relation](sign, 0))
@@ -144,7 +144,7 @@ class Region:
         return [factor for factor in factors if not self.sign(factor)]
 
     def vanishes(self, expr: Expr) -> bool:
-        """`expr` is zero wherever it is defined, by the solved equations alone."""
+        """Whether the solved equations alone make `expr` zero wherever it is defined."""
         if (converted := self._converted(expr)) is None:
             return False
         ring, p = converted[0], converted[1].top
@@ -162,7 +162,7 @@ class Region:
         return next((side for side in (1, -1) if self._has_sign(expr, side, strict=True)), None)
 
     def holds(self, expr: Expr, *, strict: bool = False) -> bool:
-        """expr >= 0, or expr > 0, wherever it is defined."""
+        """Whether it is proved that expr >= 0, or if `strict` that expr > 0, wherever it is defined."""
         return self._has_sign(expr, 1, strict=strict)
 
     def _has_sign(self, expr: Expr, side: int, *, strict: bool) -> bool:
@@ -178,7 +178,7 @@ class Region:
         return self._signs[expr, side, strict]
 
     def is_analytic(self, expr: Expr) -> bool:
-        """`expr` is defined and real analytic near every point: no pole, no corner and no branch point."""
+        """Whether `expr` is proved real analytic near every point: no pole, no corner and no branch point."""
         if not expr.args:
             return expr not in _UNDEFINED
         if not all(map(self.is_analytic, (arg for arg in expr.args if isinstance(arg, Expr)))):
@@ -191,13 +191,13 @@ class Region:
 
     @property
     def is_empty(self) -> bool:
-        """Proved because one fact contradicts the ranges."""
+        """Whether one fact is proved to contradict the ranges."""
         problem = self._problem(_ring(self._generators))
         return any(on_box(-g, problem.box, not strict) for g, strict in problem.facts)
 
     @property
     def is_void(self) -> bool:
-        """Proved because the other facts contradict one of them. It tries harder than `is_empty`."""
+        """Whether the region is proved empty, also by facts that contradict each other. It is dearer than `is_empty`."""
         signed = [(k, fact) for k, fact in enumerate(self.facts) if fact.relation in (">", ">=")]
         return self.is_empty or any(
             replace(self, facts=(*self.facts[:k], *self.facts[k + 1 :])).holds(-expr, strict=relation == ">=")
@@ -205,7 +205,7 @@ class Region:
         )
 
     def contains(self, point: Mapping[Symbol, Expr]) -> bool:
-        """Proved for a point that gives every free symbol a value."""
+        """Whether a point, which gives every free symbol a value, is proved to lie in the region."""
         in_range = all(value in self.ranges.get(x, REAL) for x, value in point.items() if x not in self.solved)
         return in_range and all(fact.is_met(point) for fact in self.facts)
 
@@ -295,13 +295,13 @@ class Region:
 
 @remembered(64)
 def _ring(generators: frozenset[Expr]) -> Ring:
-    """Regions with the same generators share a ring, and so its conversions."""
+    """The ring of these generators. Regions share it, and so the formulas that it has converted."""
     return Ring(generators)
 
 
 @remembered(4096)
 def _generators_of(expr: Expr) -> frozenset[Expr]:
-    """With those of what stands under a root or in a maximum."""
+    """The generators of a formula, and those of what stands under its roots and in its maxima."""
     found = frozenset(Ring([expr]).generators)
     return found.union(*(_generators_of(part) for generator in found for part in _tied_parts(generator)))
 

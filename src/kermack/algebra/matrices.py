@@ -68,7 +68,7 @@ def determinant(ring: Ring, rows: RatioRows) -> Ratio:
 
 
 def inverse(ring: Ring, rows: RatioRows) -> RatioRows:
-    """By Gauss-Jordan elimination. A singular matrix raises ZeroDivisionError."""
+    """The inverse, by Gauss-Jordan elimination. A singular matrix raises ZeroDivisionError."""
     size = len(rows)
     work = [[*row, *(ring.constant(int(i == j)) for j in range(size))] for i, row in enumerate(rows)]
     for k in range(size):

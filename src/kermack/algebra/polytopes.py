@@ -73,7 +73,7 @@ class Polytope:
 
 
 def is_positive_definite(matrix: fmpq_mat | ImmutableMatrix) -> bool:
-    """Of a symmetric rational matrix, by its leading minors (Sylvester)."""
+    """Sylvester's criterion for a symmetric rational matrix: all its leading minors are positive."""
     rows = [[e if isinstance(e, fmpq) else to_fmpq(e) for e in row] for row in matrix.tolist()]
     return all(fmpq_mat([row[:k] for row in rows[:k]]).det() > 0 for k in range(1, len(rows) + 1))
 

@@ -154,7 +154,7 @@ class Ring:
 
 
 def is_zero(expr: Expr) -> bool:
-    """True proves that `expr` vanishes wherever it is defined."""
+    """Whether `expr` is proved to vanish wherever it is defined."""
     return expr == 0 or not Ring([expr]).ratio(expr)
 
 

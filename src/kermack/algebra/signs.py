@@ -37,22 +37,34 @@ Known = tuple[Poly, bool]  # p > 0 if the flag is set, and otherwise p >= 0
 
 
 def on_box(p: Poly, box: Box, strict: bool) -> bool:
-    """p >= 0, or p > 0, from its coefficients once (0, oo) is mapped onto each variable's span."""
+    """Whether p >= 0, or p > 0, on the box follows from the signs of its coefficients on the orthant."""
     if p.is_zero():
         return not strict
-    one, degrees, ends = p.context().constant(1), p.degrees(), {}
+    if (image := on_orthant(p, box)) is None or coefficient_sign(image) != 1:
+        return False
+    ends, degrees = [], p.degrees()
+    for index in variables(p) if strict else ():
+        low, high, closed_low, closed_high = box[index]
+        at_zero, at_infinity = (closed_high, False) if low is None else (closed_low, high is not None and closed_high)
+        ends.append((index, [0] * at_zero + [degrees[index]] * at_infinity))
+    return _survives(image.monoms(), [end for end in ends if end[1]]) if strict else True
+
+
+def on_orthant(p: Poly, box: Box) -> Poly | None:
+    """A polynomial with the sign of p, once x = (low + high u)/(1 + u) or a shift maps u > 0 onto each interval.
+
+    None if a variable of p has no bound.
+    """
+    one = p.context().constant(1)
     for index in variables(p):
-        (low, high, closed_low, closed_high), u = box[index], p.context().gen(index)
+        (low, high, _, _), u = box[index], p.context().gen(index)
         if low is None and high is None:
-            return False
-        if low is None:
-            p, ends[index] = substituted(p, index, high - u, one), [0] * closed_high
-        elif high is None:
-            p, ends[index] = p if low == 0 else substituted(p, index, low + u, one), [0] * closed_low
+            return None
+        if low is None or high is None:
+            p = p if low == 0 else substituted(p, index, high - u if low is None else low + u, one)
         else:
             p = substituted(p, index, low + high * u, 1 + u)
-            ends[index] = [0] * closed_low + [degrees[index]] * closed_high
-    return coefficient_sign(p) == 1 and (not strict or _survives(p.monoms(), [e for e in ends.items() if e[1]]))
+    return p
 
 
 def _survives(monomials: Sequence[Sequence[int]], ends: Sequence[tuple[int, list[int]]]) -> bool:
@@ -65,7 +77,7 @@ def _survives(monomials: Sequence[Sequence[int]], ends: Sequence[tuple[int, list
 
 
 def follows(p: Poly, box: Box, facts: Sequence[Known], strict: bool, splits: int = _MOST_SPLITS) -> bool:
-    """p >= 0, or p > 0, at every point of the box where the facts hold."""
+    """Whether it is proved that p >= 0, or p > 0, at every point of the box where the facts hold."""
     if any(on_box(-g, box, not is_strict) for g, is_strict in facts):
         return True  # there is no such point
     if _by_substitution(p, box, facts, strict):

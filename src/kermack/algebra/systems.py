@@ -54,7 +54,7 @@ class PolynomialSystem:
         return Elimination(frozenset(range(len(self.unknowns))), self.nonnegative, self.late, self.ring.index.get(last))
 
     def solutions(self) -> Solutions:
-        """All of them, when no parameter is left."""
+        """Every non-negative solution of a system in which no parameter is left."""
         return solve(self.ring, self._rules(), self.equations, self.nonzero)
 
     def triangular(self, last: Symbol | None = None, nonzero: Sequence[Symbol] = ()) -> Iterator[Triangular | None]:

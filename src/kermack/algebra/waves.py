@@ -47,7 +47,7 @@ class Wave:
 
 
 def value_at(expr: Expr, t: Symbol, time: Expr) -> Expr:
-    """With the arguments of sinusoids multiplied out, so that whole turns drop."""
+    """`expr` at that time, with the arguments of sinusoids multiplied out so that whole turns drop."""
     turned = {
         wave: wave.func(wave.args[0].xreplace({t: time}).expand()) for wave in expr.atoms(sin, cos) if wave.has(t)
     }

@@ -89,7 +89,7 @@ def within(size: float, most: int) -> None:
 
 
 def spent() -> float:
-    """In nominal seconds, like `remaining`."""
+    """The work that this thread has done, in nominal seconds."""
     return _meter.spent / (UNITS * _meter.patience)
 
 
@@ -102,7 +102,7 @@ def units_left() -> float:
 
 
 def share(fraction: float) -> Allowance:
-    """Of what the enclosing budget has left."""
+    """An allowance of this fraction of what the enclosing budget has left."""
     return Allowance(remaining() * fraction)
 
 

@@ -4,10 +4,13 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 
 
+@command()
 def analyze(
+    run: Invocation,
     model: options.ModelName,
     prove: Annotated[bool, typer.Option("--prove", help="Search longer for proofs of global stability.")] = False,
     budget: Annotated[
@@ -24,23 +27,16 @@ def analyze(
         list[str] | None,
         typer.Option("--from", metavar="X=VALUE,Y=VALUE", help="A start in the phase portraits. Repeatable."),
     ] = None,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Find R0, every equilibrium or periodic orbit, and their stability."""
-    delivery = running.Delivery(output, lang, fragment, as_json)
+    run.check_output()
     planes = [[name.strip() for name in text.split(",")] for text in axes or ()]
     pairs = [options.parse_pairs(text.split(","), "--from", "X=VALUE,Y=VALUE") for text in starts or ()]
     points = [{name: options.parse_number(value, f"--from {name}={value}") for name, value in p.items()} for p in pairs]
     from kermack.report.sections.runs import RunOptions
     from kermack.studies.analyze.analysis import analyze
 
-    loaded = running.load_model(model, settings, no_pulses, lang)
+    loaded = run.load(model)
     RunOptions.checked(loaded, until, planes, points)
     result = analyze(loaded, at=at, prove=prove, budget=budget)
-    delivery.send(result, until=until, axes=planes, starts=points)
+    run.send(result, until=until, axes=planes, starts=points)

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, progress, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 from kermack.cli.sweep import parse_spans, ranges_of
 
 Vary = Annotated[
@@ -16,7 +17,9 @@ Show = Annotated[
 ]
 
 
+@command()
 def bifurcate(
+    run: Invocation,
     model: options.ModelName,
     vary: Vary = None,
     show: Show = None,
@@ -27,21 +30,19 @@ def bifurcate(
     method: Annotated[
         str, typer.Option(metavar="NAME", help="auto (exact algebra where it can) or continuation.")
     ] = "auto",
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Draw the bifurcation diagram in one parameter or two."""
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
+    run.check_output(".csv")
     ranges = ranges_of(parse_spans(vary))
     from kermack.studies.bifurcate.bifurcation import bifurcate
 
-    loaded = running.load_model(model, settings, no_pulses, lang)
     result = bifurcate(
-        loaded, ranges, show=show, against=against, cycles=not no_cycles, method=method, progress=progress.line.advance
+        run.load(model),
+        ranges,
+        show=show,
+        against=against,
+        cycles=not no_cycles,
+        method=method,
+        progress=run.progress.advance,
     )
-    delivery.send(result, result.notices)
+    run.send(result, result.notices)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 from kermack.cli.sweep import parse_spans, ranges_of
 from kermack.model.errors import KermackError
 
@@ -22,7 +23,9 @@ Vary = Annotated[
 ]
 
 
+@command(without=["no_pulses"])
 def compare(
+    run: Invocation,
     models: Models,
     cases: Cases = None,
     no_pulses: Annotated[bool, typer.Option("--no-pulses", help="Add each pulsed model without its pulses.")] = False,
@@ -36,44 +39,40 @@ def compare(
     axes: Annotated[
         list[str] | None, typer.Option(metavar="X,Y", help="The compartments of a phase portrait. Repeatable.")
     ] = None,
-    settings: options.Settings = None,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Compare models, or one model under several settings."""
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
-    ranges, shared = ranges_of(parse_spans(vary)), options.parse_settings(settings)
+    run.check_output(".csv")
+    ranges, shared = ranges_of(parse_spans(vary)), options.parse_settings(run.settings)
     changes = [options.parse_settings([text], "--case") for text in cases or ()]
     planes = [[name.strip() for name in text.split(",")] for text in axes or ()]
     from kermack.report.sections.comparison import planes_of
     from kermack.studies.compare.comparison import compare
     from kermack.studies.compare.ranking import require_name
 
-    loaded = [running.load_model(name, lang=lang) for name in models]
+    run.settings = None  # each model takes only those that it has a name for
+    loaded = list(map(run.load, models))
     for name in (*shared, *(name for change in changes for name in change)):
         require_name(loaded, name)
     if planes:
         planes_of(loaded, planes)
-    strategies = _strategies([_changed(model, shared, lang) for model in loaded], changes, no_pulses, lang)
+    strategies = _strategies(run, [_changed(run, model, shared) for model in loaded], changes, no_pulses)
     result = compare(strategies, ranges, until=until, tolerance=tolerance)
-    delivery.send(result, result.notices, axes=planes)
+    run.send(result, result.notices, axes=planes)
 
 
-def _changed(model: "Model", values: dict[str, str], lang: str) -> "Model":
-    """With those of the values that it has a name for."""
+def _changed(run: Invocation, model: "Model", values: dict[str, str]) -> "Model":
+    """The model with those of the values that it has a name for."""
     from kermack.formats.epi.reader import with_settings
     from kermack.studies.compare.ranking import has_name
 
     changed = with_settings(model, {name: value for name, value in values.items() if has_name(model, name)})
-    for notice in (notice for notice in changed.notices if notice not in model.notices):
-        running.notify(notice, lang)
+    run.notify(*(notice for notice in changed.notices if notice not in model.notices))
     return changed
 
 
-def _strategies(models: list["Model"], changes: list[dict[str, str]], no_pulses: bool, lang: str) -> dict[str, "Model"]:
+def _strategies(
+    run: Invocation, models: list["Model"], changes: list[dict[str, str]], no_pulses: bool
+) -> dict[str, "Model"]:
     from kermack.model.changes import without_pulses
     from kermack.report.catalogue import Words
     from kermack.studies.compare.comparison import label_of, numbered
@@ -88,7 +87,7 @@ def _strategies(models: list["Model"], changes: list[dict[str, str]], no_pulses:
         for change in changes:
             if own := {name: value for name, value in change.items() if has_name(model, name)}:
                 text = " ".join(f"{name}={value}" for name, value in own.items())
-                found.append((stem + text, _changed(model, own, lang)))
+                found.append((stem + text, _changed(run, model, own)))
         if no_pulses and model.pulses:
-            found.append((stem + Words(lang)["comparison.no_pulses"], without_pulses(model)))
+            found.append((stem + Words(run.lang)["comparison.no_pulses"], without_pulses(model)))
     return dict(zip(numbered([label for label, _ in found]), (model for _, model in found), strict=True))

@@ -1,13 +1,13 @@
 """`kermack convert`."""
 
-import json
 import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from kermack.cli import options, progress, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 
@@ -15,16 +15,14 @@ _FILES = "Write .epi, SBML (.xml), XPPAUT (.ode), LaTeX (.tex) or a script (.py,
 _FORMATS = "Print the model as epi (the default), sbml, xpp, latex, python, matlab or r."
 
 
+@command(without=["output", "fragment", "patience"])
 def convert(
+    run: Invocation,
     model: options.ModelName,
     output: Annotated[list[Path] | None, typer.Option("--output", "-o", metavar="FILE", help=_FILES)] = None,
     to: Annotated[str | None, typer.Option("--to", metavar="FORMAT", help=_FORMATS)] = None,
     until: Annotated[float, typer.Option("--until", metavar="T", help="Where a script or an .ode file stops.")] = 100,
     expand: Annotated[bool, typer.Option("--expand", help="Write .epi anew, with any groups written out.")] = False,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    lang: options.Language = "en",
-    as_json: options.Json = False,
 ) -> None:
     """Turn a model into .epi, SBML, XPPAUT, LaTeX or a script.
 
@@ -39,18 +37,13 @@ def convert(
     for path in files:
         if format_of(path) != "epi" and os.path.realpath(path) == os.path.realpath(model):
             raise KermackError(f"-o {path} would overwrite the file that is being read.", hint="Choose another name.")
-    loaded = running.load_model(model, settings, no_pulses, lang)
+    loaded = run.load(model)
     for path in files:
-        for notice in (*save(loaded, path, until=until, expand=expand), Message("common.wrote", path=str(path))):
-            running.notify(notice, lang)
-    if files:
-        if as_json:
-            with progress.line.hidden():
-                print(json.dumps({"files": [str(path) for path in files]}))
-        return
-    export = exported(loaded, kind, until=until, expand=expand)
-    for notice in notices_of(loaded, kind, export, f"--to {kind}"):
-        running.notify(notice, lang)
-    reply = {"format": kind, "text": export.text, "renamed": export.renamed}
-    with progress.line.hidden():
-        print(json.dumps(reply) if as_json else export.text.rstrip("\n"))
+        run.notify(*save(loaded, path, until=until, expand=expand), Message("common.wrote", path=str(path)))
+    if not files:
+        export = exported(loaded, kind, until=until, expand=expand)
+        run.notify(*notices_of(loaded, kind, export, f"--to {kind}"))
+        reply = {"format": kind, "text": export.text, "renamed": export.renamed}
+        run.print(reply if run.as_json else export.text.rstrip("\n"))
+    elif run.as_json:
+        run.print({"files": [str(path) for path in files]})

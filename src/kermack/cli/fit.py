@@ -1,11 +1,12 @@
-"""kermack fit"""
+"""`kermack fit`."""
 
 import re
 from typing import Annotated
 
 import typer
 
-from kermack.cli import options, progress, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 from kermack.model.errors import KermackError
 
 
@@ -13,7 +14,9 @@ def _flag(name: str, metavar: str, text: str) -> object:
     return typer.Option(name, metavar=metavar, help=text)
 
 
+@command()
 def fit(
+    run: Invocation,
     model: options.ModelName,
     data: Annotated[str, typer.Argument(metavar="DATA", help="A table: CSV, TSV or xlsx.")],
     observe: Annotated[
@@ -43,13 +46,6 @@ def fit(
     sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")] = None,
     starts: Annotated[int | None, _flag("--starts", "N", "How many starting points to search from.")] = None,
     seed: Annotated[int, _flag("--seed", "N", "Of the sample of starting points.")] = 0,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Estimate parameters and R0 from data, with confidence intervals.
 
@@ -57,21 +53,20 @@ def fit(
 
     Try: kermack fit sir-school boarding-school --start 1978-01-21 --observe in_bed=I --free beta,gamma
     """
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".epi", ".csv"))
+    run.check_output(".epi", ".csv")
     matches, spans = options.parse_pairs(observe, "--observe", "COLUMN=EXPR"), _spans(free or [])
     length = interval if interval in (None, "previous") else options.parse_number(str(interval), "--interval")
     from kermack.studies.fit.estimation import fit
 
-    loaded = running.load_model(model, settings, no_pulses, lang)
-    delivery.spare(data)
+    loaded = run.load(model)
+    run.spare(data)
     result = fit(
         loaded, data, free=spans, observe=matches, likelihood=likelihood, level=level, start=start, time=time,
         time_unit=time_unit, interval=length, dates=dates, decimal=decimal, sheet=sheet, starts=starts, seed=seed,
-        progress=progress.line.advance,
+        progress=run.progress.advance,
     )  # fmt: skip
-    for notice in result.notices:
-        running.notify(notice, lang)
-    delivery.send(result, result.warnings)
+    run.notify(*result.notices)
+    run.send(result, result.warnings)
 
 
 def _spans(texts: list[str]) -> dict[str, tuple[float, float] | None]:

@@ -38,7 +38,7 @@ Fragment = Annotated[bool, typer.Option("--fragment", help="Write .tex without a
 
 
 def _set_patience(context: typer.Context, factor: float | None) -> None:
-    """Through the environment, which is where the library looks, for as long as the command runs."""
+    """Set KERMACK_PATIENCE, which is where the library looks, for as long as the command runs."""
     if factor is not None:
         if not 0 < factor < math.inf:
             raise KermackError(f"--patience must be a positive number, not {factor:g}.")

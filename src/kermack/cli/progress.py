@@ -25,7 +25,7 @@ class ProgressLine:
 
     @contextmanager
     def shown(self) -> Iterator[None]:
-        self._share, self._quiet_until, ended = 0.0, time.monotonic() + _QUIET_SECONDS, threading.Event()
+        self._quiet_until, ended = time.monotonic() + _QUIET_SECONDS, threading.Event()
         if sys.stderr.isatty():
             threading.Thread(target=self._draw, args=(ended,), daemon=True).start()
         try:
@@ -36,7 +36,7 @@ class ProgressLine:
 
     @contextmanager
     def hidden(self) -> Iterator[None]:
-        """For printing."""
+        """Takes the line away while something is printed."""
         with self._lock:
             if self._width:
                 self._write("")
@@ -54,6 +54,3 @@ class ProgressLine:
     def _write(self, text: str) -> None:
         print(f"\r{text:{self._width}}\r", end="", file=sys.stderr, flush=True)
         self._width = len(text)
-
-
-line = ProgressLine()

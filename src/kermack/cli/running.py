@@ -1,17 +1,17 @@
-"""What every command does around its work: load the model and deliver the result."""
+"""What every command does around its work: take the shared flags, load the model, show progress, deliver the result."""
 
-from __future__ import annotations
-
+import inspect
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kermack.cli import progress
-from kermack.cli.options import parse_settings
+from kermack.cli import options
+from kermack.cli.progress import ProgressLine
 from kermack.model.errors import KermackError
 from kermack.model.extras import import_extra
 from kermack.model.message import Message
@@ -21,62 +21,66 @@ if TYPE_CHECKING:
     from kermack.model.model import Model
 
 
-def load_model(name: str, settings: list[str] | None = None, no_pulses: bool = False, lang: str = "en") -> Model:
-    """The model as the flags change it. Its notices go to standard error."""
-    pairs = parse_settings(settings)
-    from kermack.formats.epi.reader import with_settings
-    from kermack.formats.loading import load
-    from kermack.model.changes import without_pulses
+@dataclass
+class Invocation:
+    """One run of a command. Its fields are the flags that commands share."""
 
-    model = load(name)
-    if pairs:
-        model = with_settings(model, pairs)
-    if no_pulses:
-        model = without_pulses(model)
-    for notice in model.notices:
-        notify(notice, lang)
-    return model
-
-
-def notify(text: Message | str, lang: str = "en") -> None:
-    """A notice on standard error."""
-    from kermack.report.catalogue import Words
-    from kermack.report.setting import plain_text
-    from kermack.report.writers.terminal import printable
-
-    with progress.line.hidden():
-        print(printable(plain_text(text, Words(lang)), sys.stderr.encoding), file=sys.stderr)
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """Where a result goes. Making one checks the flags, so make it before any long work."""
-
-    files: Sequence[Path] | None = None
-    lang: str = "en"
-    fragment: bool = False
-    as_json: bool = False
-    also: Sequence[str] = ()  # extensions beyond those of reports and figures, such as ".csv"
+    settings: options.Settings = None
+    no_pulses: options.NoPulses = False
+    output: options.Output = None
+    lang: options.Language = "en"
+    fragment: options.Fragment = False
+    as_json: options.Json = False
+    patience: options.Patience = None  # it takes effect as it is parsed
 
     def __post_init__(self) -> None:
-        extensions = {checked_extension(path, (*DOCUMENTS, *FIGURES, ".json", *self.also)) for path in self.files or ()}
+        self.progress = ProgressLine()
+
+    def check_output(self, *also: str) -> None:
+        """Refuse bad flags before any long work. `also` are extensions beyond those of reports and figures."""
+        extensions = {checked_extension(path, (*DOCUMENTS, *FIGURES, ".json", *also)) for path in self.output or ()}
         if self.fragment and ".tex" not in extensions:
             raise KermackError("--fragment applies to a LaTeX report.", hint="Add -o FILE.tex.")
         if ".pdf" in extensions:
             import_extra("typst", "pdf", "A PDF report")
         if ".docx" in extensions:
             import_extra("pypandoc", "docx", "A Word report")
+
+    def load(self, name: str) -> "Model":
+        """The model as the flags change it. Its notices go to standard error."""
+        pairs = options.parse_settings(self.settings)
+        from kermack.formats.epi.reader import with_settings
+        from kermack.formats.loading import load
+        from kermack.model.changes import without_pulses
         from kermack.report.catalogue import Words
 
-        progress.line.label = Words(self.lang)["common.working"]
+        self.progress.label = Words(self.lang)["common.working"]
+        model = with_settings(load(name), pairs) if pairs else load(name)
+        model = without_pulses(model) if self.no_pulses else model
+        self.notify(*model.notices)
+        return model
+
+    def notify(self, *notices: Message | str) -> None:
+        """Print each on standard error."""
+        from kermack.report.catalogue import Words
+        from kermack.report.setting import plain_text
+        from kermack.report.writers.terminal import printable
+
+        for notice in notices:
+            with self.progress.hidden():
+                print(printable(plain_text(notice, Words(self.lang)), sys.stderr.encoding), file=sys.stderr)
+
+    def print(self, reply: str | dict[str, Any]) -> None:
+        with self.progress.hidden():
+            print(reply if isinstance(reply, str) else json.dumps(reply, allow_nan=False), flush=True)
 
     def spare(self, data: str | Path) -> None:
         """Refuse to write over a table that the command reads."""
-        if any(os.path.realpath(path) == os.path.realpath(data) for path in self.files or ()):
+        if any(os.path.realpath(path) == os.path.realpath(data) for path in self.output or ()):
             raise KermackError(f"-o {data} would overwrite the data.", hint="Choose another name.")
 
-    def send(self, result: Any, notices: Sequence[Message] = (), **options: Any) -> None:
-        """Write each file and print the summary or the JSON object. `options` go to the topic's `document`.
+    def send(self, result: Any, notices: Sequence[Message] = (), **choices: Any) -> None:
+        """Write each file and print the summary or the JSON object. `choices` go to the topic's `document`.
 
         `notices` are those that the summary would show. With --json they go to standard error.
         """
@@ -84,22 +88,41 @@ class Delivery:
         from kermack.report.topics import document_of, json_of, summary_of
         from kermack.report.writers.terminal import show
 
-        for notice in notices if self.as_json else ():
-            notify(notice, self.lang)
+        self.notify(*(notices if self.as_json else ()))
         # One document serves the summary and every report.
-        reports = [path for path in self.files or () if path.suffix.lower() in (*DOCUMENTS, *FIGURES)]
-        document = document_of(result, **options) if reports else None
+        reports = [path for path in self.output or () if path.suffix.lower() in (*DOCUMENTS, *FIGURES)]
+        document = document_of(result, **choices) if reports else None
         try:
-            shown = json_of(result) if self.as_json else document or summary_of(result, **options)
-            with progress.line.hidden():
-                if isinstance(shown, dict):
-                    print(json.dumps(shown, allow_nan=False), flush=True)
-                else:
-                    show(shown, self.lang)
+            if self.as_json:
+                self.print(json_of(result))
+            else:
+                summary = document or summary_of(result, **choices)
+                with self.progress.hidden():
+                    show(summary, self.lang)
         finally:  # a reader who closes the pipe early still wants the files
             if not isinstance(sys.exception(), KermackError | KeyboardInterrupt):
-                for path in self.files or ():
-                    write_report(
-                        document if path in reports else result, path, lang=self.lang, fragment=self.fragment, **options
-                    )
-                    notify(Message("common.wrote", path=str(path)), self.lang)
+                for path in self.output or ():
+                    content = document if path in reports else result
+                    write_report(content, path, lang=self.lang, fragment=self.fragment, **choices)
+                    self.notify(Message("common.wrote", path=str(path)))
+
+
+def command(*, without: Sequence[str] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command the shared flags, `without` some, which reach it as its first argument: an Invocation."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        own = list(inspect.signature(function).parameters.values())[1:]
+        shared = [flag for flag in inspect.signature(Invocation).parameters.values() if flag.name not in without]
+
+        @wraps(function)
+        def invoked(**given: Any) -> None:
+            run = Invocation(**{flag.name: given.pop(flag.name) for flag in shared})
+            with run.progress.shown():
+                function(run, **given)
+
+        # Typer reads the flags from these two.
+        invoked.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        invoked.__annotations__ = {flag.name: flag.annotation for flag in (*own, *shared)}
+        return invoked
+
+    return decorate

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, progress, running, sweep
+from kermack.cli import options, sweep
+from kermack.cli.running import Invocation, command
 
 _VARY = "A parameter or an initial value, with its range. Repeatable. Default: every parameter that is not zero."
 _MEASURES = "R0 (the default), or final, peak, peak_time, mean or total of an expression, as in 'peak(I)'. Repeatable."
@@ -12,7 +13,9 @@ _METHODS = "local (elasticities), prcc or sobol. Repeatable. Default: local and 
 _SPREAD = "A name with no finite range varies by this share of its value, either way."
 
 
+@command()
 def sensitivity(
+    run: Invocation,
     model: options.ModelName,
     vary: Annotated[list[str] | None, typer.Option(metavar="NAME[=LO:HI]", help=_VARY)] = None,
     measure: Annotated[list[str] | None, typer.Option(metavar="TEXT", help=_MEASURES)] = None,
@@ -25,22 +28,14 @@ def sensitivity(
     rtol: sweep.Rtol = 1e-8,
     threads: sweep.Threads = None,
     scheduler: sweep.Scheduler = None,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Find which parameters matter: elasticities, PRCC and Sobol indices."""
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
+    run.check_output(".csv")
     ranges = sweep.ranges_of(sweep.parse_spans(vary))
     from kermack.studies.sensitivity.sensitivities import sensitivity
 
-    loaded = running.load_model(model, settings, no_pulses, lang)
     result = sensitivity(
-        loaded,
+        run.load(model),
         ranges,
         measure or (),
         until=until,
@@ -52,6 +47,6 @@ def sensitivity(
         rtol=rtol,
         threads=threads,
         scheduler=scheduler,
-        progress=progress.line.advance,
+        progress=run.progress.advance,
     )
-    delivery.send(result, result.notices)
+    run.send(result, result.notices)

@@ -4,12 +4,15 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 
 Until = Annotated[float, typer.Option("--until", metavar="T", help="The end time. Runs start at 0.")]
 
 
+@command(without=["patience"])
 def simulate(
+    run: Invocation,
     model: options.ModelName,
     until: Until,
     points: Annotated[
@@ -25,19 +28,10 @@ def simulate(
         typer.Option(metavar="NAME", help="A compartment or definition for the summary and figure. Repeatable."),
     ] = None,
     log: Annotated[bool, typer.Option("--log", help="Give the figure a logarithmic scale.")] = False,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
 ) -> None:
     """Solve the equations from the initial state."""
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
+    run.check_output(".csv")
     from kermack.studies.simulate.simulation import simulate
 
-    loaded = running.load_model(model, settings, no_pulses, lang)
-    result = simulate(loaded, until, points=points, method=method, step=step, rtol=rtol)
-    delivery.send(
-        result, result.notices, show=[name.strip() for names in show or () for name in names.split(",")], log=log
-    )
+    result = simulate(run.load(model), until, points=points, method=method, step=step, rtol=rtol)
+    run.send(result, result.notices, show=[name.strip() for names in show or () for name in names.split(",")], log=log)

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from kermack.cli import options, progress, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 from kermack.model.errors import KermackError
 from kermack.studies.ranges import freed, range_for
 
@@ -22,7 +23,9 @@ _MEASURES = "R0, or final, peak, peak_time, mean, total or course of an expressi
 _GRID_POINTS = 21
 
 
+@command()
 def sweep(
+    run: Invocation,
     model: options.ModelName,
     vary: Annotated[
         list[str] | None,
@@ -42,16 +45,9 @@ def sweep(
     rtol: Rtol = 1e-8,
     threads: Threads = None,
     scheduler: Scheduler = None,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Run the model over a grid, a sample or a table of values."""
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv", ".npz"))
+    run.check_output(".csv", ".npz")
     spans = parse_spans(vary, takes_count=sample == "grid")
     if rows is not None and (spans or sample != "grid"):
         raise KermackError("--rows gives all the values, so it cannot go with --vary or --sample.")
@@ -59,10 +55,10 @@ def sweep(
         raise KermackError("--runs is the size of a sample.", hint="Add --sample lhs or --sample sobol.")
     from kermack.studies.sweep.sweeps import sweep
 
-    loaded = running.load_model(model, settings, no_pulses, lang)
+    loaded = run.load(model)
     if rows is not None:
-        delivery.spare(rows)
-        sample, values = "rows", _columns(loaded, rows, decimal, lang)
+        run.spare(rows)
+        sample, values = "rows", _columns(run, loaded, rows, decimal)
     else:
         values = _axes(loaded, spans, log or []) if sample == "grid" else ranges_of(spans)
     result = sweep(
@@ -78,9 +74,9 @@ def sweep(
         rtol=rtol,
         threads=threads,
         scheduler=scheduler,
-        progress=progress.line.advance,
+        progress=run.progress.advance,
     )
-    delivery.send(result)
+    run.send(result)
 
 
 def parse_spans(texts: list[str] | None, takes_count: bool = False) -> dict[str, options.Varied]:
@@ -109,7 +105,7 @@ def _axes(model: Any, spans: dict[str, options.Varied], log: list[str]) -> dict[
     return {name: (np.geomspace if name in log else np.linspace)(*ranges[name], counts[name]) for name in spans}
 
 
-def _columns(model: Any, path: Path, decimal: str | None, lang: str) -> dict[str, Any]:
+def _columns(run: Invocation, model: Any, path: Path, decimal: str | None) -> dict[str, Any]:
     """The columns that name something in the model. Others, such as labels, are left out with a notice."""
     from kermack.formats.tables import read_table
     from kermack.model.changes import initial_named
@@ -131,6 +127,5 @@ def _columns(model: Any, path: Path, decimal: str | None, lang: str) -> dict[str
             notices.append(Message("sweep.unused_column", name=name))
     if not columns:
         raise KermackError(f"No column of {path} names a parameter.", hint=suggestion("", model.symbols))
-    for notice in notices:
-        running.notify(notice, lang)
+    run.notify(*notices)
     return columns

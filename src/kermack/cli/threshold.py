@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from kermack.cli import options, running
+from kermack.cli import options
+from kermack.cli.running import Invocation, command
 from kermack.cli.sweep import parse_spans, ranges_of
 
 Vary = Annotated[
@@ -13,21 +14,16 @@ Vary = Annotated[
 ]
 
 
+@command()
 def threshold(
+    run: Invocation,
     model: options.ModelName,
     vary: Vary = None,
-    settings: options.Settings = None,
-    no_pulses: options.NoPulses = False,
-    output: options.Output = None,
-    lang: options.Language = "en",
-    fragment: options.Fragment = False,
-    as_json: options.Json = False,
-    patience: options.Patience = None,
 ) -> None:
     """Find the values of a parameter at which R0 = 1, and which side is safe."""
-    delivery = running.Delivery(output, lang, fragment, as_json, also=(".csv",))
+    run.check_output(".csv")
     ranges = ranges_of(parse_spans(vary))
     from kermack.studies.threshold.thresholds import threshold
 
-    result = threshold(running.load_model(model, settings, no_pulses, lang), ranges)
-    delivery.send(result, result.notices)
+    result = threshold(run.load(model), ranges)
+    run.send(result, result.notices)

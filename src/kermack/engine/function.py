@@ -24,7 +24,7 @@ _INPUTS = ("time", "state", "value", "direction")
 
 def names_of(model: Model) -> Names:
     """What an expression may refer to: compartments, parameters and definitions."""
-    definitions = tuple((definition.symbol, definition.expr) for definition in model.definitions)
+    definitions = tuple(model.bodies.items())
     return model.states, tuple(parameter.symbol for parameter in model.parameters), definitions
 
 

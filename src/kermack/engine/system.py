@@ -162,7 +162,7 @@ class System:
         return batch, stiff
 
     def _inputs(self, values: ArrayLike, starts: ArrayLike, t0: float, times: ArrayLike) -> list[Array]:
-        """Checked here, because machine code trusts the shapes."""
+        """The values, starts and times as rows, with their shapes checked, because machine code trusts them."""
         inputs = [np.array(array, float, order="C", ndmin=2, copy=None) for array in (values, starts, times)]
         widths = len(self.model.parameters), len(self._non_negative), max(1, inputs[2].shape[1])
         runs = max(1, *map(len, inputs))

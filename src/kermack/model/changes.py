@@ -51,7 +51,7 @@ def initial_named(model: Model, name: str) -> Symbol | None:
 
 
 def _refuse_r0(model: Model, name: str) -> None:
-    """Whoever sets or varies R0 seldom means the recovered at time 0."""
+    """Refuse the name R0 for the initial value of R, since whoever sets or varies R0 seldom means that."""
     if name in ("R0", "R_0") and model.find(name) is None:
         hint = "Name a parameter that it depends on." + " For the initial value of R, write R(0)." * bool(
             model.find("R")

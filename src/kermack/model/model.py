@@ -83,6 +83,11 @@ class Model(Presentable):
         return {state: Add(*terms) for state, terms in self.terms.items()}
 
     @cached_property
+    def bodies(self) -> dict[Symbol, Expr]:
+        """What each definition stands for, as typed."""
+        return {definition.symbol: definition.expr for definition in self.definitions}
+
+    @cached_property
     def vector_field(self) -> dict[Symbol, Expr]:
         """Each right-hand side in compartments, parameters and time alone."""
         return {state: self.expand(rate) for state, rate in self.equations.items()}

@@ -49,7 +49,7 @@ class Continuation:
         return np.where(self.positive, np.maximum(self.units, abs(z)), self.units)
 
     def tangent(self, z: Array, along: Array | None = None) -> Array | None:
-        """Of unit length, and on the side of `along`."""
+        """The unit tangent at z that points to the side of `along`. None where G is not finite."""
         gap, jacobian = self.system(z)
         gap, matrix = equilibrated(gap, jacobian * self.scale(z))
         if not (np.isfinite(gap).all() and np.isfinite(matrix).all()):

@@ -21,7 +21,10 @@ _GOLDEN = 0.381966
 
 
 def crossings(spectrum: Callable[[float], NDArray], places: Array, known: NDArray | None = None) -> list[float]:
-    """`spectrum(s)` gives the eigenvalues by falling real part, and `known` holds them at the ascending `places`."""
+    """The places s at which some eigenvalue crosses the imaginary axis.
+
+    `spectrum(s)` gives the eigenvalues by falling real part, and `known` holds them at the ascending `places`.
+    """
     at = cache(spectrum)
     known = np.array([at(float(s)) for s in places]) if known is None else known
     noise = _ROUNDING * abs(known).max(axis=1, initial=0)
@@ -53,7 +56,7 @@ def _brackets(f: Callable[[float], float], places: Array, values: Array, noise: 
 
 
 def _past_zero(part: Callable[[float], float], sign: float, noise: float, a: float, b: float, c: float) -> float | None:
-    """By golden sections about the lowest point b, for as long as the dip may yet reach zero."""
+    """A place in the dip about b where the sign is reversed, sought by golden sections. None if the dip is shallow."""
 
     def f(s: float) -> float:
         return sign * part(s) + noise

@@ -67,7 +67,7 @@ class SolutionCurve:
 
 
 def traced(path: Continuation, start: Array, goes_on: Callable[[Array], bool] = lambda _: True) -> SolutionCurve | None:
-    """It also ends at the first point that fails `goes_on`, which is kept."""
+    """The curve through `start`. Each half also ends at its first point that fails `goes_on`, which is kept."""
     if (tangent := path.tangent(start)) is None:
         return None
 

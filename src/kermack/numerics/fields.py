@@ -24,10 +24,10 @@ class VectorField:
         rates: Sequence[Expr],
         states: Sequence[Symbol],
         constants: Mapping[Symbol, float],
-        shared: Sequence[tuple[Symbol, Expr]] = (),
+        shared: Mapping[Symbol, Expr] = {},
     ) -> None:
         self.states, self.constants = tuple(states), constants
-        self._tape = Tape(dict(shared))
+        self._tape = Tape(shared)
         self._terms = [[self._tape.place(term) for term in Add.make_args(rate)] for rate in rates]
 
     def with_constants(self, constants: Mapping[Symbol, Any]) -> VectorField:

@@ -1,4 +1,4 @@
-"""Eigenvalues of a product of matrices, as logarithms, so that none overflows or is lost beside a larger one."""
+"""Eigenvalues of stacks of matrices, and of long products, where logarithms keep each from overflow and rounding."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def log_radius(factors: Iterable[Array]) -> Array:
 
 
 def spectral_radius(matrices: Array) -> Array:
-    """Of each matrix in a stack. NaN for one that is not finite."""
+    """The largest modulus of an eigenvalue, for each matrix in a stack. NaN for one that is not finite."""
     if matrices.shape[-1] == 2:  # many times as fast as LAPACK
         (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
         gap = (a - d) ** 2 / 4 + b * c
@@ -45,7 +45,7 @@ def spectral_radius(matrices: Array) -> Array:
 
 
 def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
-    """Of each matrix in a stack, read from the diagonal where all are triangular. NaN for one that is not finite."""
+    """The eigenvalues of each matrix in a stack, block by triangular block. NaN for one that is not finite."""
     found = np.diagonal(matrices, axis1=-2, axis2=-1).astype(complex)
     finite = np.isfinite(matrices).all(axis=(-2, -1))
     spend(40 + matrices.size / 4)

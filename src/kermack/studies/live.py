@@ -69,7 +69,7 @@ class Live:
         return values
 
     def r0(self, values: Array) -> float:
-        """NaN where there is none."""
+        """R0 at these values, or NaN where there is none."""
         return float(self._r0(values[None])[0])
 
     def courses(self, values: Array, until: float, starts: Sequence[Mapping[Symbol, float]] = ()) -> list[Course]:
@@ -93,7 +93,7 @@ class Live:
         return Course(times[reached], states[reached], run.failure.error if run.failure else None)
 
     def _start(self, initial: Array, given: Mapping[Symbol, float]) -> Array:
-        """On the level set of `initial`, so that the run has the same equilibria. `given` is scaled if it must be."""
+        """A start with the `given` values, scaled if need be onto the level set of `initial`."""
         for weights in self._weights[(self._weights >= 0).all(axis=1)]:
             members = {x: weight for x, weight in zip(self.model.states, weights, strict=True) if weight}
             level, held = weights @ initial * (1 - 1e-14), sum(w * given.get(x, 0) for x, w in members.items())
@@ -106,7 +106,7 @@ class Live:
         return level_set(self.model, conservation(self.model).totals)[0]
 
     def equilibria(self, values: Array) -> Sequence[Equilibrium] | None:
-        """In floating point and with no proof that none is missed. None if they cannot be had at once."""
+        """The equilibria in floating point, with no proof that none is missed. None if they cannot be had at once."""
         if not dynamics_of(self.model).has_equilibria or is_large(self.model):
             return None
         if self._families and (values[self._non_negative] >= 0).all():
@@ -178,7 +178,7 @@ class _Family:
 
 
 def _families(model: Model) -> list[_Family] | None:
-    """None unless they hold every equilibrium."""
+    """The equilibria for generic values, or None unless these formulas hold every one."""
     found = conservation(model)
     constants = {d.symbol: model.expand(d.expr) for d in model.definitions if d.symbol not in model.varying}
     shared = {d.symbol: d.expr.xreplace(constants) for d in model.definitions if d.symbol in model.varying}

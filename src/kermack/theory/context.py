@@ -42,8 +42,7 @@ def domain_of(model: Model) -> Domain:
 def field_of(model: Model) -> VectorField:
     """The right-hand side at time 0 in floating point, at the model's values."""
     constants = {TIME: 0.0, **{p.symbol: domain_of(model).point[p.symbol] for p in model.parameters}}
-    shared = [(definition.symbol, definition.expr) for definition in model.definitions]
-    return VectorField(list(model.equations.values()), model.states, constants, shared)
+    return VectorField(list(model.equations.values()), model.states, constants, model.bodies)
 
 
 def own_values(model: Model) -> Array:

@@ -140,11 +140,8 @@ def _add_solution(section: Section, model: Model, solution: Solution, summary: b
     else:
         star, coefficients = stars[unknown], [shortened(short, c) for c in solution.coefficients]
         part = section.section(None, model.notation.with_variables(star))
-        meaning = (
-            math(star)
-            if solution.meaning is None
-            else math(star, "=", solution.meaning.xreplace({x: starred(x) for x in model.states}))
-        )
+        at_rest = {x: starred(x) for x in model.states}
+        meaning = math(star) if solution.meaning is None else math(star, "=", solution.meaning.xreplace(at_rest))
         part.say(Message("equilibria.in_terms_of", unknown=meaning))
         if state:
             part.equations(state_rows(state, "*"))

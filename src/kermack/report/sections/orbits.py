@@ -44,7 +44,7 @@ def infected_label(model: Model) -> Text:
 
 
 def orbit_name(orbit: PeriodicOrbit, among: Sequence[PeriodicOrbit] = ()) -> Message:
-    """Such as "endemic orbit 2", with a number only where it needs one."""
+    """A name such as "endemic orbit 2", with a number only where it needs one."""
     key = "free" if orbit.kind == "disease-free" else "endemic"
     name = Message(f"orbits.name.{key}")
     alike = [other for other in among if other.kind == orbit.kind]
@@ -52,7 +52,7 @@ def orbit_name(orbit: PeriodicOrbit, among: Sequence[PeriodicOrbit] = ()) -> Mes
 
 
 def multiplier_text(logarithm: complex) -> Text:
-    """Also for one that floating point cannot hold."""
+    """A multiplier as it is printed, from its logarithm, so that it may lie beyond the floating-point range."""
     if abs(logarithm.real) < 700 or real.isinf(logarithm.real):
         return exponential(logarithm)
     exponent, fraction = divmod(logarithm.real / real.log(10), 1)

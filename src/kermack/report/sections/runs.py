@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from sympy import Symbol
@@ -69,7 +69,7 @@ class RunOptions:
                 )
         return RunOptions(model, until, tuple((x, y) for x, y in planes), tuple(points))
 
-    @property
+    @cached_property
     def end(self) -> float:
         return self.until or horizon(self.model, first_state(self.model))
 

@@ -85,7 +85,7 @@ def analyze(model: Model, *, at: float = 0.0, prove: bool = False, budget: float
 
 
 def _at(model: Model, time: float) -> Derivation:
-    """Rates that drift are frozen, unless there are pulses, which that would drop."""
+    """A derivation begun, for the phase at `time`. Rates that drift are frozen, unless that would drop pulses."""
     phase = dynamics_of(with_switches_settled(dynamics_of(model).phase(time).model))
     steady = phase if phase.model.pulses else phase.steady(time)
     return Derivation(steady, time, is_frozen=steady is not phase)
@@ -155,7 +155,7 @@ def _with_dependence(whole: Model, found: Derivation, step: StepRunner) -> Deriv
 
 
 def _proofs(whole: Model, found: Derivation, step: StepRunner, seconds: float | None) -> GlobalResults | None:
-    """Only if what was analysed lasts for ever. Without `seconds`, the search is the quick one."""
+    """Global proofs, if the phase that was analysed lasts for ever. Without `seconds`, only the quick search."""
     if is_large(whole) or found.is_frozen or dynamics_of(whole).lasting.model is not whole:
         return None
     from kermack.theory.proofs.theorems import global_results

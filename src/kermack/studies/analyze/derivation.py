@@ -89,7 +89,7 @@ class SymbolicStability(NamedTuple):
 
 
 def symbolic_stability(found: Derivation) -> SymbolicStability:
-    """Only a full report shows it, so it is derived when that is written."""
+    """Local stability in symbols. Only a full report shows it, so it is derived when that is written."""
     model, step, healthy = found.model, StepRunner(), reproduction(found.model).disease_free
     first, others = None, {}
 

@@ -1,15 +1,15 @@
-"""Runs that show a model's behaviour: how long to run it, where to start, and the nullclines of a plane."""
+"""Runs that show a model's behaviour: where to start them, and the planes and nullclines of a phase portrait."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from sympy import Add, S, Symbol
 
 from kermack.algebra.matrices import reachable
+from kermack.algebra.work import remembered
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
 from kermack.theory.context import domain_of
@@ -43,9 +43,9 @@ def sliding_time(model: Model, until: float) -> float | None:
     return failure.time if failure and failure.status == Status.SLIDING else None
 
 
-@lru_cache(maxsize=1)
+@remembered(1)
 def _failure(model: Model, until: float) -> Failure | None:
-    """Of the run from the first state. The command and then its report ask about the same run."""
+    """How the run from the first state fails, if it does. The command and its report both ask."""
     system = dynamics_of(model).compiled()
     return system.run(system.values, first_state(model), 0, [until], rtol=_TOLERANCE).failure
 
@@ -114,5 +114,4 @@ def nullclines(model: Model, axes: Sequence[Symbol], tops: Sequence[float]) -> d
         return {}
     xs, ys = np.meshgrid(*(np.linspace(1e-4 * top, top, _GRID) for top in tops))
     point = {**{p: float(value) for p, value in model.values.items()}, axes[0]: xs, axes[1]: ys}
-    with np.errstate(all="ignore"):
-        return {x: (xs, ys, numpy_function(rate)(point) + 0 * xs) for x, rate in zip(axes, rates, strict=True)}
+    return {x: (xs, ys, numpy_function(rate)(point) + 0 * xs) for x, rate in zip(axes, rates, strict=True)}

@@ -68,13 +68,12 @@ class ParameterFamily:
             **{symbol: float(value) for symbol, value in fixed.items()},
         }
         self._rows = [*(model.equations[x] for x in self.compartments), *(t.expr - t.level for t in found.totals)]
-        self._shared = {definition.symbol: definition.expr for definition in model.definitions}
         self.field = self.function(self._rows)
         self.whole = Face(self, np.ones(self.size, bool))
 
     def function(self, exprs: Sequence[Expr]) -> VectorField:
         """Any expressions in the model's names, as a function of z."""
-        return VectorField(exprs, (*self.compartments, *self.varied), self.constants, list(self._shared.items()))
+        return VectorField(exprs, (*self.compartments, *self.varied), self.constants, self.model.bodies)
 
     def with_constants(self, constants: Mapping[Symbol, float]) -> ParameterFamily:
         changed = copy(self)
@@ -96,7 +95,7 @@ class ParameterFamily:
         names = (*self.compartments, *self.varied)
         point = {**self.constants, **dict(zip(names, z, strict=True))}
         return taylor_coefficients(
-            self._rows[: self.size], point, dict(zip(names, direction, strict=False)), self._shared
+            self._rows[: self.size], point, dict(zip(names, direction, strict=False)), self.model.bodies
         )
 
     def bilinear(self, z: Array, u: NDArray, v: NDArray) -> NDArray[np.complex128]:

@@ -32,7 +32,7 @@ class ClosedForm:
 
 
 def closed_form(model: Model) -> ClosedForm | None:
-    """For an autonomous model with one equation left on its level set."""
+    """The solution of an autonomous model with one equation left on its level set, if it has one of these forms."""
     if len(conservation(model).states) != 1 or conservation(model).counters:
         return None
     ((x, rate),) = reduced_field(model, named=True).items()

@@ -42,12 +42,12 @@ class Floquet:
 
     @property
     def multipliers(self) -> tuple[complex, ...]:
-        """Zero or infinite where one leaves the floating-point range."""
+        """The multipliers themselves: zero or infinite where one leaves the floating-point range."""
         return tuple(map(exponential, self.logarithms))
 
     @property
     def stable(self) -> bool | None:
-        """None where the largest multiplier is on the unit circle."""
+        """Whether all multipliers are inside the unit circle. None where the largest is on it."""
         largest = self.logarithms.real.max(initial=-np.inf)
         return bool(largest < 0) if abs(largest) > self.margin else None
 
@@ -68,7 +68,7 @@ def totals_of(model: Model) -> Array:
 
 
 def floquet(model: Model, state: Array, periods: int = 1) -> Floquet:
-    """Of the orbit through `state` that closes after `periods`."""
+    """The multipliers of the orbit through `state` that closes after `periods`."""
     strobe = stroboscope(model)
     folds = _folds(model, state, periods)
     times = divided(min(folds / _FOLDS_PER_SEGMENT, _MOST_NUMBERS / len(state) ** 2), periods)

@@ -54,7 +54,7 @@ class Dynamics:
         return self.phase(math.inf)
 
     def compiled(self, peaks: Iterable[Expr] = (), integrals: Sequence[Expr] = ()) -> System:
-        """Ready to run. Each run finds the largest value of `peaks`, and has `integrals` as its last compartments."""
+        """The model as machine code. Runs find the largest value of `peaks`, and end with the `integrals`."""
         from kermack.engine import compile_model
 
         names = (Symbol(fresh_name(f"integral{k}_", self.model.symbols)) for k in range(len(integrals)))
@@ -63,15 +63,15 @@ class Dynamics:
         return compile_model(whole, peaks)
 
     def stability(self, state: Array, values: Mapping[Symbol, float] = {}) -> Stability:
-        """Of an equilibrium on its level set, in floating point. `values` replace the model's own."""
+        """An equilibrium's stability on its level set, in floating point. `values` replace the model's own."""
         raise TypeError(f"{type(self).__name__} dynamics have no equilibria.")
 
     def proved_stability(self, point: Mapping[Symbol, Algebraic]) -> Stability:
-        """Of an equilibrium that is known exactly. A kind that has no proof gives the numerical verdict."""
+        """The stability of an exact equilibrium. A kind that has no proof gives the numerical verdict."""
         return self.stability(np.array([float(point.get(x, 0)) for x in self.model.states]))
 
     def multipliers(self, state: Array, periods: int = 1) -> Floquet:
-        """Of the orbit through `state` that closes after so many periods."""
+        """The Floquet multipliers of the orbit through `state` that closes after so many periods."""
         raise TypeError(f"{type(self).__name__} dynamics have no periodic orbits.")
 
 

@@ -138,7 +138,7 @@ def _least_period(model: Model, point: Array, periods: int) -> int:
 
 
 def _was_lost(start: Array, end: Array, infected: list[int]) -> bool:
-    """An unstable orbit holds a run rightly only if what could invade it was never there."""
+    """Whether an infection that was there at the start is gone at the end, so that it could not invade again."""
     return bool(start[[k for k in infected if end[k] == 0]].any())
 
 

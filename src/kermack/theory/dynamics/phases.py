@@ -17,7 +17,7 @@ from kermack.theory.context import domain_of, per_model
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    """From `start` to the next switch. Its model has neither one-off pulses nor triggers."""
+    """The time from `start` to the next switch. Its model has neither one-off pulses nor triggers."""
 
     start: float
     whole: Model = field(repr=False)
@@ -34,7 +34,7 @@ class Phase:
 
 @per_model
 def phases(model: Model) -> tuple[Phase, ...]:
-    """The first starts at time 0. A switch that repeats, as in a school term, divides no phases."""
+    """The phases in order, the first from time 0. A switch that repeats, as in a school term, divides none."""
     switches = _switches(model)
     starts = sorted({0.0, *(time for time, _ in switches.values() if time > 0)})
 

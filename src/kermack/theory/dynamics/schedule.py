@@ -120,7 +120,6 @@ class _Seasons:
 
     def __init__(self, model: Model) -> None:
         self.model, self.timed = model, model.dependents({TIME})
-        self.bodies = {definition.symbol: definition.expr for definition in model.definitions}
         self.cycles: dict[Expr, None] = {}
         self.slopes: dict[Expr, Expr] = {TIME: S.One}
 
@@ -140,8 +139,8 @@ class _Seasons:
         return self.slopes[expr]
 
     def _read(self, expr: Expr) -> Expr:
-        if expr in self.bodies:
-            return self._slope(self.bodies[expr])
+        if expr in self.model.bodies:
+            return self._slope(self.model.bodies[expr])
         if expr.is_Add:
             return Add(*map(self._slope, expr.args))
         if expr.is_Mul:

@@ -58,7 +58,7 @@ def _verdict(count: Inertia) -> Verdict:
 
 
 def _planar(a: list[Any], sign: Callable[[Any], int]) -> str | None:
-    """From x^2 + a_1 x + a_2, where a_1 is minus the trace and a_2 the determinant."""
+    """The type of a planar point, from x^2 + a_1 x + a_2, where a_1 is minus the trace and a_2 the determinant."""
     if len(a) != 3:
         return None
     if sign(a[2]) <= 0:
@@ -69,7 +69,7 @@ def _planar(a: list[Any], sign: Callable[[Any], int]) -> str | None:
 
 
 def certified(jacobian: ImmutableMatrix, point: Mapping[Symbol, Algebraic], rates: list[Expr]) -> Stability:
-    """Proved by Routh's criterion: on balls, and in the point's own number field when a sign is exactly zero."""
+    """Stability proved by Routh's criterion: on balls, and in the point's number field when a sign is exactly zero."""
     size = jacobian.rows
     bits = 256 + 32 * size
     balls = {x: value.ball(bits) for x, value in point.items()}
@@ -108,7 +108,7 @@ def _exactly(jacobian: ImmutableMatrix, point: Mapping[Symbol, Algebraic]) -> tu
 
 
 def numerical(jacobian: Array) -> Stability:
-    """From floating-point eigenvalues. One within rounding of the axis is taken to be on it."""
+    """Stability from floating-point eigenvalues. One within rounding of the imaginary axis is taken to be on it."""
     if not np.isfinite(jacobian).all() or abs(jacobian).max(initial=0) > 1e25:
         return UNDECIDED
     eigenvalues = np.linalg.eigvals(jacobian)
@@ -128,7 +128,7 @@ def _ordered(eigenvalues: list[complex]) -> tuple[complex, ...]:
 
 
 def _on_axis(eigenvalues: tuple[complex, ...], count: Inertia) -> tuple[complex, ...]:
-    """With those that are proved to be on the imaginary axis put exactly there."""
+    """The eigenvalues, with those that are proved to be on the imaginary axis put exactly there."""
     scale = max(map(abs, eigenvalues), default=0)
     axis = range(count.right, count.right + count.axis)
     return tuple(

@@ -60,7 +60,7 @@ class Stroboscope:
         self._turns = np.rint(turns[self._anchor])
 
     def clock(self, values: Array) -> Clock:
-        """NaN for a row whose schedules have no common period."""
+        """The timing at each row of values. It is NaN for a row whose schedules have no common period."""
         cycles, firsts = self._cycles(values), self._firsts(values)
         lengths = np.where(cycles[:, : firsts.shape[1]] > 0, cycles[:, : firsts.shape[1]], np.nan)
         with np.errstate(all="ignore"):

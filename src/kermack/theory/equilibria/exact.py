@@ -42,7 +42,7 @@ class ExactEquilibria:
 
 
 def exact_equilibria(model: Model, *, share: bool) -> ExactEquilibria | None:
-    """None if the equations are not algebraic. With `share`, definitions stay as unknowns of their own."""
+    """Every equilibrium, or None if the equations are not algebraic. With `share`, definitions stay as unknowns."""
     given, shared, states = steady_equations(model, share)
     rounded = {
         atom: Rational(str(atom.evalf(_DIGITS)))

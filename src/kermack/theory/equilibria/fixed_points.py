@@ -21,7 +21,7 @@ _PERIODS = np.array([0, 1, 2, 4, 8, 12, 16, 24, 32, 48, 64])
 
 
 def fixed_points(model: Model, number: Reproduction, start: Array, section: Array) -> Iterator[Array]:
-    """Those of the stroboscopic map, on the level set of `start`. `section` holds states from late in a run."""
+    """Fixed points of the stroboscopic map on the level set of `start`. `section` holds states from late in a run."""
     strobe, totals, kept = stroboscope(model), totals_of(model), active(model)
     infected = positions(model, infection(model).compartments)
     found: list[Array] = []

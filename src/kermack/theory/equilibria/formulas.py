@@ -157,8 +157,7 @@ def _written(model: Model, system: PolynomialSystem, case: Triangular, shared: d
     if max(map(size, map(shorthand_of(model).named, (*state.values(), *coefficients)))) > 3 * _LONGEST:
         return None
     kind = "endemic" if any(state.get(x, S.Zero) != 0 for x in infection(model).compartments) else "disease-free"
-    typed = {definition.symbol: definition.expr for definition in model.definitions}
-    meaning = typed.get(case.unknown, shared.get(case.unknown))
+    meaning = model.bodies.get(case.unknown, shared.get(case.unknown))
     return Solution(kind, state, case.unknown, tuple(coefficients), meaning)
 
 

@@ -16,7 +16,7 @@ _MOST_STRAINS = 6
 
 
 def searched_equilibria(model: Model) -> Array:
-    """One row for each, over all compartments. Counters are zero."""
+    """The equilibria that are found, a row for each, over all compartments. Counters are zero."""
     found = conservation(model)
     active = np.array([x not in found.counters for x in model.states])
     field, totals, typical = field_of(model).only(active), level_set(model, found.totals), _typical(model)

@@ -50,7 +50,7 @@ class PeriodicAnalysis(Presentable):
 
 @per_model
 def periodic_analysis(model: Model) -> PeriodicAnalysis:
-    """A pulse that makes a compartment negative on the run from the initial state raises a KermackError."""
+    """R0, the orbits and the long run. A pulse that makes a compartment negative raises a KermackError."""
     try:
         result = _in_symbols(model)
         return result if result.reason else _with_orbits(result)
@@ -116,13 +116,13 @@ def _is_neutral(orbit: PeriodicOrbit) -> bool:
 
 
 def _is_rounding(model: Model, orbit: PeriodicOrbit) -> bool:
-    """Beside a continuum of disease-free orbits, a trace of infection changes nothing that floating point can see."""
+    """Whether an orbit is one of a disease-free continuum, but for a trace of infection that rounding has left."""
     infected = sum(orbit.mean[x.name] for x in infection(model).compartments)
     return 0 < infected < 1e-7 * sum(orbit.mean.values()) and bool((abs(orbit.floquet.within) < 1e-2).any())
 
 
 def _disagreements(number: Reproduction, orbit: PeriodicOrbit) -> tuple[Message, ...]:
-    """R0 > 1 must go with a multiplier of the infected compartments outside the unit circle."""
+    """A warning unless R0 > 1 goes with a multiplier of the infected compartments outside the unit circle."""
     growth = float(orbit.floquet.invading.real.max(initial=-np.inf))
     if number.value is None or abs(number.value - 1) < 1e-6 or (growth > 0) == (number.value > 1):
         return ()
@@ -130,7 +130,7 @@ def _disagreements(number: Reproduction, orbit: PeriodicOrbit) -> tuple[Message,
 
 
 def _averaged(model: Model, orbit: PeriodicOrbit) -> float | None:
-    """None where it would say nothing: for one infected compartment, or if a pulse acts on the infected."""
+    """R0 of the averaged F and V. None for one infected compartment, or if a pulse acts on the infected."""
     infected = infection(model).compartments
     pulsed = any(x in infected for pulse in model.pulses for x, _ in pulse.assignments)
     if len(infected) < 2 or pulsed or is_large(model):

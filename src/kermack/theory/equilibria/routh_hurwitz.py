@@ -49,7 +49,7 @@ class Linearisation:
     factors: tuple[Factor, ...]
 
     def is_stable(self, *, above: bool) -> bool | None:
-        """For all parameters inside their ranges on that side of R0 = 1. False means unstable, and None is open."""
+        """Stability for all parameters on that side of R0 = 1. False means unstable, and None that it is open."""
         signs = [
             q.signs[above] for factor in self.factors for q in (*factor.coefficients, *factor.determinants.values())
         ]
@@ -58,13 +58,13 @@ class Linearisation:
 
 @per_model
 def general_jacobian(model: Model) -> ImmutableMatrix:
-    """Of the system on the level set, at any state."""
+    """The Jacobian of the system on the level set, at any state."""
     rates = reduced_field(model, named=True)
     return jacobian(rates.values(), list(rates))
 
 
 def named_jacobian(model: Model) -> ImmutableMatrix:
-    """The same with the model's definitions, such as N and a force of infection, back under their names."""
+    """That Jacobian with the model's definitions, such as N and a force of infection, back under their names."""
     matrix, pivots = general_jacobian(model), conservation(model).pivots(named=True)
     known: dict[Expr, Expr] = {}
     for definition in (d for d in model.definitions if d.symbol in model.varying):
@@ -77,7 +77,7 @@ def named_jacobian(model: Model) -> ImmutableMatrix:
 
 
 def linearised(model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symbol, Expr]) -> Linearisation | None:
-    """At an equilibrium in closed form, unless the model is too large or not smooth there. Run it within a budget."""
+    """The linearisation at an equilibrium in closed form. None if the model is too large or not smooth there."""
     if len(conservation(model).states) > _MOST_STATES:
         return None
     short = shorthand_of(model)
@@ -92,7 +92,7 @@ def linearised(model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symb
     matrix = matrix.applyfunc(lambda entry: tidy(entry, short.base))
     x = Dummy("x")
     ring = Ring(matrix, [x])
-    counts: list[tuple[list[Ratio], int]] = []
+    merged: dict[tuple[str, ...], tuple[list[Ratio], int]] = {}  # polynomials have no hash, so by their text
     for block in irreducible_blocks([[entry != 0 for entry in row] for row in matrix.tolist()]):
         a = characteristic(rows_of(ring, matrix.extract(block, block)), ring.constant(1))
         whole = ring.constant(0)
@@ -101,11 +101,8 @@ def linearised(model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symb
         for factor, count in factorization(whole.top)[1]:
             *lower, lead = coefficients(factor, 0)
             if monic := [Ratio.of(c, lead) for c in reversed(lower)]:
-                counts.append((monic, count))
-    merged: dict[tuple[str, ...], tuple[list[Ratio], int]] = {}
-    for monic, count in counts:
-        key = tuple(f"{c.top}/{c.bottom}" for c in monic)
-        merged[key] = monic, count + merged.get(key, (monic, 0))[1]
+                key = tuple(f"{c.top}/{c.bottom}" for c in monic)
+                merged[key] = monic, count + merged.get(key, (monic, 0))[1]
     ordered = sorted(merged.values(), key=lambda pair: len(pair[0]))
     return Linearisation(matrix, tuple(_factor(ring, monic, count, short) for monic, count in ordered))
 

@@ -64,19 +64,13 @@ class Equilibria:
 
 @per_model
 def equilibria(model: Model) -> Equilibria:
-    """Of an autonomous model: the disease-free ones first, then by rising infection."""
+    """The equilibria of an autonomous model: the disease-free ones first, then by rising infection."""
     if model.unvalued:
         return Equilibria((), False, Message("equilibria.no_values", names=list(model.unvalued)))
     exact, reason = _exact(model)
     found = _searched(model) if exact is None else _certified(model, exact)
-    if exact is not None:
-        reason = (
-            Message("equilibria.rounded")
-            if exact.rounded
-            else None
-            if exact.complete
-            else Message("equilibria.implicit")
-        )
+    if exact is not None and (exact.rounded or not exact.complete):
+        reason = Message("equilibria.rounded" if exact.rounded else "equilibria.implicit")
     infected = [x.name for x in infection(model).compartments]
     order = -1 if infected else 1  # R0 is taken at the fullest disease-free state, so that one leads
     found.sort(key=lambda e: (sum(e.state.get(name, 0) for name in infected), order * sum(e.state.values())))
@@ -87,7 +81,7 @@ def _exact(model: Model) -> tuple[ExactEquilibria | None, Message | None]:
     if is_large(model):
         return None, Message("equilibria.large")
     is_cut_short = False
-    for is_shared in (True, False) if model.varying & {d.symbol for d in model.definitions} else (False,):
+    for is_shared in (True, False) if model.varying & model.bodies.keys() else (False,):
         try:
             with budget(limits.EXACT_EQUILIBRIA):
                 if found := exact_equilibria(model, share=is_shared):
@@ -128,7 +122,7 @@ def _representative(model: Model, continuum: Continuum) -> Point | None:
 
 
 def _searched(model: Model) -> list[Equilibrium]:
-    """Several zeros with singular Jacobians and the same empty infected compartments are one continuum."""
+    """The equilibria by a numerical search. Singular ones with the same infected compartments are one continuum."""
     found: list[Equilibrium] = []
     flat: dict[tuple[bool, ...], int] = {}
     infected = [model.states.index(x) for x in infection(model).compartments]
@@ -156,7 +150,7 @@ def _from_floats(model: Model, point: Array, continuum: Continuum | None) -> Equ
 
 
 def _is_on_a_switch(model: Model, point: Array) -> bool:
-    """There the Jacobian is that of one side only."""
+    """Whether the point lies where a conditional changes branch, so that the Jacobian is that of one side only."""
     parts = () if is_large(model) else subexpressions(model.vector_field.values())
     gaps = (test.lhs - test.rhs for test in parts if isinstance(test, Relational) and test.has(*model.states))
     return any(

@@ -27,7 +27,7 @@ _KEPT_REGIMES = 12
 
 
 def _special(values: Array) -> Array:
-    """Terms vanish, and the structure changes, where a rate is 0 or a share is 1."""
+    """A code for whether each value is 0 or 1, at which terms vanish and the structure changes."""
     return np.sign(values) + (values == 1)
 
 
@@ -42,6 +42,8 @@ class _Absent:
 
 
 class _Regime:
+    """The values at which one disease-free state is the stable one, so that one formula for R0 holds."""
+
     def __init__(self, model: Model) -> None:
         self.model, self.found, self.system = model, disease_free(model), subsystem(model)
         self._slopes, self._kept = transmission_of(model), positions(model, list(self.system.rates))

@@ -118,7 +118,7 @@ def _growing(system: Subsystem) -> DiseaseFree | None:
 
 
 def _by_name(model: Model, found: DiseaseFree) -> DiseaseFree:
-    """A total whose weights are ratios of rates is known in numbers only, and those must not creep into formulas."""
+    """The state with a symbol for each number. Totals weighted by ratios of rates are known in numbers only."""
     state, levels = _named(model, {x: S(value) for x, value in zip(model.states, found.point, strict=True)})
     return replace(found, state=state, levels=levels, domain=found.domain.with_values(levels), abbreviations=())
 
@@ -128,7 +128,7 @@ def _is_active(model: Model, term: Term) -> bool:
 
 
 def _abbreviated(model: Model, found: DiseaseFree) -> DiseaseFree:
-    """With a symbol such as S_0 for each part that is long or has a root, which would swamp every later formula."""
+    """The state with a symbol such as S_0 for each part that is long or has a root, which would swamp formulas."""
     long = {
         x: Symbol(fresh_name(f"{x}_0", [*model.symbols, *map(str, found.levels)]))
         for x, value in found.state.items()

@@ -34,7 +34,7 @@ class Elasticity:
 
 @per_model
 def elasticities(model: Model) -> tuple[Elasticity, ...]:
-    """Of the parameters on which R0 depends, the largest in size first. With several strains, of the fittest."""
+    """One for each parameter on which R0 depends, the largest in size first. With several strains, of the fittest."""
     result = r0_of(model)
     formula = result.in_parameters
     found = _by_differences(model, result) if formula is None else _from_formula(result, formula)
@@ -63,7 +63,7 @@ def _from_formula(result: Reproduction, formula: Expr) -> list[Elasticity]:
 
 
 def _value(model: Model, expr: Expr) -> float:
-    """With as many digits as it takes where there is an exponential, since 1 - exp(-x) cancels over a short period."""
+    """The value of a formula, with extra digits where it has an exponential, since 1 - exp(-x) may cancel."""
     if expr.has(exp) and (number := expr.evalf(17, subs=dict(model.values))).is_Float:
         return float(number)
     return domain_of(model).value(expr)

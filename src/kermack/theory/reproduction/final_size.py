@@ -38,7 +38,7 @@ class Outbreak:
 
 
 def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
-    """For a model whose disease-free states form a continuum. None unless the infection burns out."""
+    """The outbreak in a model whose disease-free states form a continuum. None unless the infection burns out."""
     found, start = infection(frozen_at(model, 0)), first_state(model)
     infected, hosts = ([model.states.index(x) for x in part] for part in (found.compartments, found.susceptible))
     if result.numbers is None or not start[infected].any():
@@ -66,7 +66,7 @@ def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
 
 
 def _is_classical(model: Model) -> bool:
-    """One susceptible class that only infection changes, a force that is linear in the infected, linear transitions."""
+    """Whether the final size relation holds: one susceptible class that only infection changes, and the rest linear."""
     found = infection(model)
     if not dynamics_of(model).is_flow or is_large(model) or len(found.susceptible) != 1:
         return False

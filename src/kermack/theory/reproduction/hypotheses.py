@@ -22,7 +22,7 @@ class Hypothesis:
 
 
 def hypotheses(result: Reproduction) -> tuple[Hypothesis, ...]:
-    """At the model's values. The signs of F and V are read in floating point."""
+    """Each of the conditions, judged at the model's values. The signs of F and V are read in floating point."""
     if result.numbers is None or result.disease_free is None:
         return ()
     found, signs = infection(result.model), positivity(result.model)

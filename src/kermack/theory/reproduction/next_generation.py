@@ -49,7 +49,7 @@ class NextGeneration:
         ]
 
     def radii(self) -> list[Radius] | None:
-        """One for each block that transmits, or None if some block has no closed form."""
+        """The spectral radius of each block that transmits, or None if some block has no closed form."""
         blocks = irreducible_blocks([[entry != 0 for entry in row] for row in self.k.tolist()])
         found = [self._radius(block) for block in blocks if len(block) > 1 or self.k[block[0], block[0]] != 0]
         return None if None in found else list(filter(None, found))
@@ -73,7 +73,7 @@ class NextGeneration:
         return Radius(tuple(block), self._larger_root(power.extract(home, home)), steps)
 
     def _trace(self, block: list[int]) -> Expr:
-        """Summed by the compartment that transmits, as papers do."""
+        """The trace of a block of K, summed by the compartment that transmits, as papers do."""
         parts = [
             [self.f[i, via] * stay for i in block for stay in Add.make_args(self.v_inverse[via, i])]
             for via in range(self.f.rows)
@@ -91,7 +91,7 @@ class NextGeneration:
         return min(filter(None, classes), key=len)
 
     def _larger_root(self, k: ImmutableMatrix) -> Expr:
-        """Of x^2 - trace x + minors, when the other eigenvalues are zero."""
+        """The larger eigenvalue of a matrix of rank two: a root of x^2 - trace x + the sum of its 2 by 2 minors."""
         terms = [term for entry in k if entry != 0 for term in Add.make_args(entry)]
         shared = [f for f in Mul.make_args(terms[0]) if all(f in Mul.make_args(term) for term in terms)]
         # A divisor cannot change sign before the formula meets a pole.
@@ -108,7 +108,7 @@ class NextGeneration:
 
 
 def _product(a: ImmutableMatrix, b: ImmutableMatrix) -> ImmutableMatrix:
-    """SymPy's own would multiply the brackets out."""
+    """The matrix product with its brackets kept, which SymPy's own would multiply out."""
     return ImmutableMatrix(a.rows, b.cols, lambda i, j: _sum([a[i, via] * b[via, j] for via in range(a.cols)]))
 
 
@@ -117,7 +117,7 @@ def _is_divisor(factor: Expr) -> bool:
 
 
 def _sum(terms: list[Expr]) -> Expr:
-    """Pathways stay apart, unless they have one denominator."""
+    """The sum of pathways. They stay apart, unless they have one denominator."""
     parts = [term for term in terms if term != 0]
     denominators = {frozenset(f for f in Mul.make_args(term) if _is_divisor(f)) for term in parts}
     return common_factor_out(parts) if len(denominators) == 1 else Add(*parts)
@@ -147,7 +147,7 @@ def _inverse(v: ImmutableMatrix, domain: Domain) -> ImmutableMatrix:
 
 
 def _paths(terms: list[Expr]) -> Expr:
-    """Several routes between two compartments, as one factor when there are many."""
+    """The sum over the routes between two compartments, with its common factor taken out when they are many."""
     total = Add(*terms)
     return total if len(Add.make_args(total)) < 3 else common_factor_out(Add.make_args(total))
 

@@ -128,6 +128,6 @@ def subsystem(model: Model) -> Subsystem:
 
 
 def _without_contacts(model: Model, states: list[Symbol]) -> dict[Symbol, Expr]:
-    """Dropping the terms that need the infected is much quicker than putting zeros into their long sums."""
+    """The rates without the terms that need the infected. That is much quicker than putting zeros into long sums."""
     splitter, infected = splitter_of(model), set(infection(model).compartments)
     return {x: Add(*(t.expr for t in terms_of(model)[x] if not splitter.vanishes(t.kernel, infected))) for x in states}

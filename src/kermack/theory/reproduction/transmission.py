@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sympy import Expr, Symbol
 
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
@@ -18,26 +17,21 @@ from kermack.theory.structure.infected import infection
 
 
 class Transmission:
-    """Each method takes a row of states and a row of values for each case."""
+    """F, V and the disease-free subsystem in floating point. Each method takes rows of states and of values."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-
-    def _field(self, rates: list[Expr], by: list[Symbol]) -> VectorField:
-        return VectorField(
-            rates, by, {}, [(definition.symbol, definition.expr) for definition in self.model.definitions]
-        )
 
     @cached_property
     def _infected(self) -> VectorField:
         found = infection(self.model)
         rates = [*map(found.new_rate, found.compartments), *map(found.transition_rate, found.compartments)]
-        return self._field(rates, list(found.compartments))
+        return VectorField(rates, found.compartments, {}, self.model.bodies)
 
     @cached_property
     def _uninfected(self) -> VectorField:
         kept = list(subsystem(self.model).rates)
-        return self._field([self.model.equations[x] for x in kept], kept)
+        return VectorField([self.model.equations[x] for x in kept], kept, {}, self.model.bodies)
 
     def _at(self, field: VectorField, states: Array, values: Array, time: ArrayLike) -> tuple[VectorField, Array]:
         names = (*self.model.states, *(p.symbol for p in self.model.parameters), TIME)

@@ -33,9 +33,8 @@ class Forcing:
         self.strobe = stroboscope(model)
         self.columns = positions(model, family.compartments)
         self._varied = [p.symbol for p in model.parameters].index(self.span.symbol)
-        shared = [(definition.symbol, definition.expr) for definition in model.definitions]
         names = (*family.compartments, self.span.symbol, TIME)
-        self._measures = VectorField([*family.compartments, shown], names, family.constants, shared)
+        self._measures = VectorField([*family.compartments, shown], names, family.constants, model.bodies)
         # A period of zero, or a pole, at an end of the range can only be approached.
         ends = np.array(self.span.ends)
         works = np.isfinite(self.linearised(np.ones((2, family.size)) * 1e-3, ends)[0]).all(axis=1)

@@ -67,7 +67,7 @@ class ClosedOrbit:
 
 
 def tidied(expr: Expr, domain: Domain) -> Expr:
-    """In lowest terms, with each exponential kept as it is, since a decay reads better than its reciprocal."""
+    """The formula in lowest terms, with each exponential kept as it is: a decay reads better than its reciprocal."""
     if not expr.args:
         return expr
     names = {power: Dummy(f"e{k}") for k, power in enumerate(sorted(expr.atoms(exp), key=str))}
@@ -91,7 +91,7 @@ def tidied(expr: Expr, domain: Domain) -> Expr:
 
 
 def merged(expr: Expr) -> Expr:
-    """With one exponential in each product, since the lengths of the pieces add up to the period."""
+    """The formula with one exponential in each product, since the lengths of the pieces add up to the period."""
     if not (expr.is_Add or expr.is_Mul or expr.is_Pow):
         return expr
     powers = [arg.args[0] for arg in expr.args if isinstance(arg, exp)] if expr.is_Mul else []

@@ -9,9 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kermack.model.evaluation import Array, Rows
+from kermack.model.evaluation import Array, Mask, Rows
 from kermack.model.model import Model
 from kermack.numerics.brackets import sign_changes
 from kermack.numerics.spectra import log_radius, solved, spectral_radius
@@ -36,7 +35,7 @@ class MonodromyR0:
     def __init__(self, model: Model) -> None:
         self.model, self.strobe, system = model, stroboscope(model), subsystem(model)
         self.kept, self.infected = positions(model, list(system.rates)), positions(model, infection(model).compartments)
-        self.totals = level_set(model, system.totals)[0]
+        self.totals, self.f_and_v = level_set(model, system.totals)[0], transmission_of(model).f_and_v
         self.start = RowFunction(model, [system.start[x] * int(x in system.rates) for x in model.states])
 
     def __call__(self, values: Array) -> Array:
@@ -103,17 +102,14 @@ class MonodromyR0:
 
     def is_smooth(self, orbits: Array, values: Array) -> bool:
         """Whether the infected compartments have a linearisation on these orbits."""
-        with np.errstate(all="ignore"):
-            return bool(np.isfinite(transmission_of(self.model).f_and_v(orbits, values)).all())
+        return bool(np.isfinite(self.f_and_v(orbits, values)).all())
 
     def _first_look(self, orbits: Array, values: Array) -> tuple[Array, Array]:
         """From a few times on the orbit: R0 of the averaged rates, and the e-foldings of the fastest rate."""
         clock, times = self.strobe.clock(values), np.append(0, _SAMPLES)
         states = (state for state, _ in self.strobe.segments(orbits, values, times, columns=()))
         samples = zip(states, times[1:], strict=True)
-        pairs = [
-            transmission_of(self.model).f_and_v(x, values, clock.start + time * clock.period) for x, time in samples
-        ]
+        pairs = [self.f_and_v(x, values, clock.start + time * clock.period) for x, time in samples]
         f, v = np.array(pairs).swapaxes(0, 1)
         guess = spectral_radius(solved(v.mean(axis=0), f.mean(axis=0)))
         fastest = abs(np.diagonal(v, axis1=2, axis2=3)).max(axis=(0, 2))
@@ -154,5 +150,5 @@ class _Growth:
         return weights
 
 
-def _one_sign(heights: Array) -> NDArray[np.bool_]:
+def _one_sign(heights: Array) -> Mask:
     return np.sign(heights[0]) * np.sign(heights[1]) > 0

@@ -28,7 +28,7 @@ from kermack.theory.structure.totals import conservation
 
 @per_model
 def periodic_reproduction(model: Model) -> Reproduction:
-    """Its `disease_free` is the state on the orbit at the start of the period."""
+    """R0 of a periodic model. Its `disease_free` is the state on the orbit at the start of the period."""
     result = _on_orbit(model)
     return replace(result, notices=(*result.notices, *_early_outbreak(result)))
 
@@ -82,7 +82,7 @@ def is_family(model: Model) -> bool:
 
 
 def numerical_reproduction(model: Model) -> Reproduction:
-    """Without any formula. Raises NoReproductionNumber."""
+    """R0 from the monodromy matrix, with no formula. Raises NoReproductionNumber."""
     numbers, infected = monodromy_r0(model), infection(model).compartments
     values = numbers.strobe.values
     orbit = numbers.orbit(values)

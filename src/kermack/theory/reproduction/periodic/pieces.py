@@ -47,7 +47,7 @@ class Period:
 
 
 def own_period(model: Model, idle: Sequence[int]) -> Period:
-    """That of the model without the pulses `idle`, if it starts at the same time, and otherwise the whole."""
+    """The period of the model without the pulses `idle`, if that starts at the same time, and otherwise the whole."""
     kept = [k for k in range(len(model.pulses)) if k not in idle]
     core = replace(model, pulses=tuple(model.pulses[k] for k in kept)) if idle else model
     whole, part = schedule(model), schedule(core)
@@ -61,7 +61,7 @@ def own_period(model: Model, idle: Sequence[int]) -> Period:
 
 
 def divided_period(model: Model) -> Period:
-    """Raises NoClosedForm if there are many pieces, or if a switch has no formula for its time."""
+    """The period in pieces. Raises NoClosedForm if they are many, or if a switch has no formula for its time."""
     found, value, assumed = schedule(model), domain_of(model).value, _ratios(model)
     assert found.formula is not None
     length = found.formula.xreplace(assumed)
@@ -83,7 +83,7 @@ def divided_period(model: Model) -> Period:
 
 
 def _ratios(model: Model) -> dict[Symbol, Expr]:
-    """Cycles have a common period only while their lengths keep their ratios."""
+    """The equalities that keep the cycles in their present ratios, without which they have no common period."""
     cycles, value = schedule(model).cycles, domain_of(model).value
     reference = next((cycle for cycle in cycles if not cycle.as_coeff_Mul()[1].is_Symbol), cycles[0])
     assumed = {}

@@ -53,7 +53,7 @@ class ScalarR0:
 
     @property
     def multipliers(self) -> tuple[Expr, ...]:
-        """Of the disease-free orbit, with R0 by its name. Empty unless each has a formula."""
+        """The Floquet multipliers of the disease-free orbit, in terms of R0. Empty unless each has a formula."""
         matrix, repeats = self.orbit.monodromy, self.orbit.period.repeats
         length = repeats * self.orbit.period.length
         if matrix is None or any(len(block) > 1 for block in irreducible_blocks(matrix.tolist())):
