@@ -197,7 +197,7 @@ class Region:
 
     @property
     def is_void(self) -> bool:
-        """Whether the region is proved empty, also by facts that contradict each other. It is dearer than `is_empty`."""
+        """Whether the region is proved empty, also by facts that contradict each other. Dearer than `is_empty`."""
         signed = [(k, fact) for k, fact in enumerate(self.facts) if fact.relation in (">", ">=")]
         return self.is_empty or any(
             replace(self, facts=(*self.facts[:k], *self.facts[k + 1 :])).holds(-expr, strict=relation == ">=")

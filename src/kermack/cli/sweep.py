@@ -9,7 +9,6 @@ import typer
 from kermack.cli import options
 from kermack.cli.running import Invocation, command
 from kermack.model.errors import KermackError
-from kermack.studies.ranges import freed, range_for
 
 Until = Annotated[float | None, typer.Option("--until", metavar="T", help="The end time of each run. R0 needs none.")]
 Log = Annotated[
@@ -95,6 +94,7 @@ def ranges_of(spans: dict[str, options.Varied]) -> dict[str, Any]:
 def _axes(model: Any, spans: dict[str, options.Varied], log: list[str]) -> dict[str, Any]:
     import numpy as np
 
+    from kermack.studies.ranges import freed, range_for
     from kermack.studies.sweep import designs
 
     counts = {name: span.points or _GRID_POINTS for name, span in spans.items()}

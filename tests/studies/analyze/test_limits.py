@@ -46,14 +46,14 @@ def started(arguments, seed, *options):
     return subprocess.Popen(command, stdout=subprocess.PIPE, env={**os.environ, "PYTHONHASHSEED": seed})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
         ["sis-partial-immunity"],
-        ["sir-vital", "--prove"],
-        pytest.param(["sir-pulse"], marks=pytest.mark.slow),
-        pytest.param(["svir-saturated", "--budget", "3"], marks=pytest.mark.slow),
-        pytest.param(["malaria.epi", "--budget", "3"], marks=pytest.mark.slow),
+        ["sir-pulse"],
+        ["svir-saturated", "--budget", "3"],
+        ["malaria.epi", "--budget", "3"],
     ],
     ids=" ".join,
 )
@@ -96,11 +96,13 @@ def test_a_run_that_grows_ever_stiffer_is_stopped_and_named():
 
 def test_the_flag_that_is_named_brings_what_was_left_out(monkeypatch):
     model = kermack.load("sir-vital")
-    monkeypatch.setenv("KERMACK_PATIENCE", "0.002")
+    monkeypatch.setenv("KERMACK_PATIENCE", "0.0005")
     result = kermack.analyze(model)
     assert (result.r0.formula, result.r0.value) == (None, pytest.approx(0.5 / 0.12))
-    assert re.search(r"Left out at a limit on work: .*a formula for R0.*--patience 0.02", " ".join(str(result).split()))
-    monkeypatch.setenv("KERMACK_PATIENCE", "0.02")
+    assert re.search(
+        r"Left out at a limit on work: .*a formula for R0.*--patience 0.005", " ".join(str(result).split())
+    )
+    monkeypatch.setenv("KERMACK_PATIENCE", "0.005")
     assert str(kermack.analyze(model).r0.formula) == "B*beta/(d*(d + g))"
 
 

@@ -171,6 +171,6 @@ def test_pulses_that_use_up_the_susceptible_do_not_hide_the_first_outbreak(lines
 
 def test_the_figures_of_a_run_stay_within_the_limit_on_pulses(tmp_path):
     rapid = kermack.with_values(kermack.load("sir-pulse"), {"T": 1e-9})
-    assert np.isfinite(course(rapid, first_state(rapid), horizon(rapid))[1]).all()
+    assert np.isfinite(course(rapid, first_state(rapid), horizon(rapid, first_state(rapid)))[1]).all()
     with pytest.raises(kermack.KermackError, match="more pulses than the limit"):
         kermack.write_report(kermack.analyze(kermack.load("sir-pulse")), tmp_path / "report.html", until=1e8)

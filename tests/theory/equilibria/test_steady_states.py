@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from sympy import Rational, Symbol, cancel, real_roots, simplify
 
 import kermack
+from kermack.studies.analyze.derivation import symbolic_stability
 from kermack.theory.equilibria.multistart import searched_equilibria
 from kermack.theory.equilibria.steady_states import equilibria
 
@@ -86,7 +87,7 @@ def test_the_characteristic_polynomial_of_sir():
 
 
 def test_stability_in_symbols_follows_r0():
-    found = kermack.analyze(kermack.load("sir-vital")).derivation
+    found = symbolic_stability(kermack.analyze(kermack.load("sir-vital")).derivation)
     assert [found.at_disease_free.is_stable(above=above) for above in (False, True)] == [True, False]
     assert found.at_solutions[0].is_stable(above=True)
 

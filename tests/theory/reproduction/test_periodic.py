@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 import kermack
+from kermack.theory.context import at_row
 from kermack.theory.dynamics.floquet import floquet
 from kermack.theory.reproduction.periodic.monodromy import monodromy_r0
 from kermack.theory.reproduction.periodic.scalar_r0 import closed_number
@@ -41,7 +42,7 @@ def test_closed_forms_agree_with_the_numerical_route(values):
     assert float(closed.formula.xreplace(point)) == pytest.approx(pulse_r0(**values), 1e-9)
     point[kermack.parse("x' = R0").find("R0")] = pulse_r0(**values)
     wanted = sorted(math.log(formula.xreplace(point)) for formula in closed.multipliers)
-    assert sorted(floquet(pulsed, orbit[0], given_row).logarithms.real) == pytest.approx(wanted, 1e-6, 1e-8)
+    assert sorted(floquet(at_row(pulsed, given_row[0]), orbit[0]).logarithms.real) == pytest.approx(wanted, 1e-6, 1e-8)
 
 
 @settings(max_examples=15)
@@ -61,7 +62,7 @@ def test_r0_exceeds_one_exactly_when_a_multiplier_of_the_infected_is_outside_the
     found = model(name)
     values = row(found, {"beta0": 6 * factor, "a": share, "beta": 130 * factor, "p": share})
     numbers = monodromy_r0(found)
-    growth = floquet(found, numbers.orbit(values)[0], values).invading.real.max()
+    growth = floquet(at_row(found, values[0]), numbers.orbit(values)[0]).invading.real.max()
     assert (numbers(values)[0] > 1) == (growth > 0)
 
 
@@ -78,7 +79,7 @@ def test_constant_rates_and_an_empty_pulse_give_the_ordinary_r0(beta, kappa, gam
 def test_multipliers_beyond_the_floating_point_range(period, beta):
     pulsed, number = model("sir-pulse"), pulse_r0(T=period, beta=beta)
     values = row(pulsed, {"T": period, "beta": beta})
-    found = floquet(pulsed, monodromy_r0(pulsed).orbit(values)[0], values)
+    found = floquet(at_row(pulsed, values[0]), monodromy_r0(pulsed).orbit(values)[0])
     assert abs(0.363 * period * (number - 1)) > 745
     assert found.invading.real == pytest.approx([0.363 * period * (number - 1)], 1e-8)
     assert found.within.real == pytest.approx([math.log(0.4) - OWN["mu"] * period], 1e-8)
@@ -88,7 +89,7 @@ def test_multipliers_beyond_the_floating_point_range(period, beta):
 
 def test_two_infected_classes_over_a_long_period():
     values = row(EMPTY_PULSE, {"T": 2000})
-    found = floquet(EMPTY_PULSE, np.array([1.0, 0, 0]), values)
+    found = floquet(at_row(EMPTY_PULSE, values[0]), np.array([1.0, 0, 0]))
     assert sorted(found.invading.real) == pytest.approx(2000 * np.sort(np.linalg.eigvals([[-4.02, 6], [4, -5.02]])))
 
 
