@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import traceback
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from kermack.model.errors import KermackError
 from kermack.web.asking import Asked, error_of
@@ -22,8 +22,11 @@ def answer(task: str, request: dict[str, Any], output: TextIO) -> None:
     last = 0.0
 
     def write(line: dict[str, Any]) -> None:
-        output.write(json.dumps(line, allow_nan=False) + "\n")
-        output.flush()
+        try:
+            output.write(json.dumps(line, allow_nan=False) + "\n")
+            output.flush()
+        except OSError:  # the server has gone: EPIPE, or EINVAL on Windows
+            os._exit(0)
 
     def progress(done: float, total: float) -> None:
         nonlocal last
@@ -40,9 +43,9 @@ def answer(task: str, request: dict[str, Any], output: TextIO) -> None:
         write({"error": {"message": f"Kermack failed here ({type(error).__name__}). The terminal has the details."}})
 
 
-def _listen(requests: queue.SimpleQueue[bytes]) -> None:
+def _listen(source: BinaryIO, requests: queue.SimpleQueue[bytes]) -> None:
     """Ends this process when the server has gone, even in the middle of a task."""
-    for line in sys.stdin.buffer:
+    for line in source:
         requests.put(line)
     os._exit(0)
 
@@ -50,11 +53,13 @@ def _listen(requests: queue.SimpleQueue[bytes]) -> None:
 def main() -> None:
     if "--yield" in sys.argv and hasattr(os, "nice"):  # to the sliders, when processors are few
         os.nice(5)
-    # Whatever a library prints must not get into the answers.
-    output = os.fdopen(os.dup(1), "w", encoding="utf-8", newline="\n")
+    # The server's pipes leave the standard streams. What a library prints must not get into the answers, and on
+    # Windows SciPy never finishes loading while a thread waits on standard input.
+    source, output = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w", encoding="utf-8", newline="\n")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     while True:
         task, request = json.loads(requests.get())
         answer(task, request, output)
