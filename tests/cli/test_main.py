@@ -1,8 +1,12 @@
+import errno
 import json
+import os
 import subprocess
 import sys
 
 import pytest
+
+from kermack.cli.main import main
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["simulate", "sir-vital", "--until", "1", "-o", "r.rtf"]])
@@ -25,6 +29,15 @@ def test_help_and_a_bad_flag_load_no_mathematics(arguments):
 )
 def test_bad_input_has_status_2(run, flags, cause):
     status, out, err = run("simulate", "sir-pulse", "--until", 1, *flags)
+    assert (status, out) == (2, "")
+    assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"), [(["analyze"], "Missing argument"), (["simulate", "sir-vital"], "Missing option")]
+)
+def test_what_is_required_is_asked_for(run, arguments, cause):
+    status, out, err = run(*arguments)
     assert (status, out) == (2, "")
     assert cause in err
 
@@ -53,6 +66,39 @@ def test_a_closed_pipe_ends_quietly_and_the_file_is_still_written(tmp_path):
         assert process.stderr.read().decode().strip() == "Wrote r.csv"
     assert process.returncode == 141
     assert (tmp_path / "r.csv").exists()
+
+
+@pytest.mark.parametrize("arguments", [["examples"], ["examples", "none"]])
+def test_a_closed_pipe_may_be_standard_error_too(tmp_path, arguments):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        done = subprocess.run([sys.executable, "-m", "kermack", *arguments], cwd=tmp_path, stdout=pipe, stderr=pipe)
+    assert done.returncode == 141
+
+
+@pytest.mark.parametrize(
+    ("platform", "error", "is_closed_pipe"),
+    [
+        ("win32", OSError(errno.EINVAL, "Invalid argument"), True),
+        ("win32", OSError(errno.EINVAL, "Invalid argument", "what?.epi"), False),
+        ("win32", OSError(errno.ENOSPC, "No space left on device"), False),
+        ("linux", OSError(errno.EINVAL, "Invalid argument"), False),
+    ],
+)
+def test_windows_has_its_own_error_for_a_closed_pipe(tmp_path, platform, error, is_closed_pipe):
+    with (tmp_path / "out").open("w") as stream, pytest.MonkeyPatch.context() as patch:
+
+        def write(text):
+            patch.setattr(sys, "platform", platform)  # only now, or imports would believe it
+            raise error
+
+        patch.setattr(stream, "write", write)
+        patch.setattr(sys, "stdout", stream)
+        patch.setattr(sys, "stderr", stream)
+        with pytest.raises((SystemExit, OSError)) as stop:
+            main(["--version"])
+    assert stop.value.args == ((141,) if is_closed_pipe else error.args)
 
 
 def test_examples_are_listed_printed_and_copied(run, tmp_path):

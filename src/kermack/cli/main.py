@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and how each way of ending is shown."""
 
 import atexit
+import errno
 import gc
 import importlib
 import io
@@ -52,7 +53,7 @@ def application(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 done, 1 a claim fails, 2 bad input, 130 interrupted."""
+    """Run a command and exit: 0 done, 1 a claim fails, 2 bad input, 130 interrupted, 141 the reader has gone."""
     if arguments is None:
         arguments = sys.argv[1:]
         # SymPy makes many objects and no garbage. Searching them, on import and at exit, takes a third of a second.
@@ -64,21 +65,23 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         try:
             application(arguments)(arguments, prog_name="kermack")
+        except KermackError as error:
+            print(error, file=sys.stderr)
+            sys.exit(2)
         finally:
             sys.stdout.flush()
-    except KermackError as error:
-        print(error, file=sys.stderr)
-        sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
-    except SystemExit as stop:
-        if isinstance(stop.__context__, BrokenPipeError):  # Typer would say 1, which here means that a claim fails
-            _end_on_closed_pipe()
-        raise
-    except BrokenPipeError:
-        _end_on_closed_pipe()
+    except (OSError, SystemExit) as stop:
+        # Typer turns a closed pipe into status 1, which here means that a claim fails.
+        if not _is_closed_pipe(stop.__context__ if isinstance(stop, SystemExit) else stop):
+            raise
+        for stream in (sys.stdout, sys.stderr):  # Python flushes both once more as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        sys.exit(141)
 
 
-def _end_on_closed_pipe() -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits
-    sys.exit(141)
+def _is_closed_pipe(error: BaseException | None) -> bool:
+    """Windows reports one as EINVAL. It does the same for a bad path, but then names the file."""
+    codes = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
+    return isinstance(error, OSError) and error.errno in codes and error.filename is None
