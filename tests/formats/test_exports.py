@@ -1,4 +1,4 @@
-"""Each export, run by the program that it is for. Those that are not installed are skipped."""
+"""Each export, run by the program that it is for. Those that are not installed are skipped, except in CI."""
 
 import io
 import runpy
@@ -43,18 +43,26 @@ def test_the_python_script(model, tmp_path, capsys):
     assert_same_course(capsys.readouterr().out, model)
 
 
+@pytest.mark.slow
 def test_the_r_script(model, tmp_path):
     save(model, tmp_path / "flu.R", until=30)
     assert_same_course(run(tmp_path, "Rscript", "flu.R"), model)
 
 
-def test_the_octave_script(tmp_path):
-    """Octave's solver is slow, so this has a small model and few times."""
+@pytest.mark.slow
+def test_the_octave_script(model, tmp_path):
+    save(model, tmp_path / "flu.m", until=30)
+    assert_same_course(run(tmp_path, "octave", "--no-gui", "--quiet", "--eval", "flu"), model)
+
+
+@pytest.mark.slow
+def test_the_octave_function_takes_times(tmp_path):
     save(parse("x' = -x\nend' = 1\nx(0) = 1\nevery 1: x = 2*x\nwhen end > 1.25: end = 0"), tmp_path / "flu.m")
     printed = run(tmp_path, "octave", "--no-gui", "--quiet", "--eval", "[t, y] = flu([0, 2]); printf('%.9f ', y(2, :))")
     assert list(map(float, printed.split())) == pytest.approx([4 * np.exp(-2), 0.75])
 
 
+@pytest.mark.slow
 def test_the_xppaut_file(model, tmp_path):
     """XPPAUT places a jump by interpolation within a step, which costs accuracy."""
     save(model, tmp_path / "flu.ode", until=29)
@@ -73,6 +81,7 @@ def test_sbml_is_valid(name):
     assert [fault.getMessage() for fault in faults if fault.isError() or fault.isFatal()] == []
 
 
+@pytest.mark.slow
 def test_sbml_in_libroadrunner(model):
     roadrunner = pytest.importorskip("roadrunner", reason="libroadrunner is not installed")
     export = exported(model, "sbml")
