@@ -1,12 +1,16 @@
-# Each target makes the environment that it needs, in .venv.
+# Each target makes the environment that it needs, in .venv or .venv-lowest.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 # Many tests start the command, which must not be compiled anew each time.
 unexport PYTHONDONTWRITEBYTECODE
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+# Between them these call on every dependency but Uvicorn, which the workbench's smoke check starts.
+QUICK := tests/algebra tests/cli tests/engine/test_accuracy.py tests/formats/sbml tests/formats/tables \
+	tests/formats/test_encodings.py tests/formats/test_exports.py tests/report/test_writers.py \
+	tests/studies/sensitivity tests/studies/sweep/test_cluster.py tests/theory/proofs/test_theorems.py tests/web/test_app.py
 
-.PHONY: demo test test-slow lint benchmarks
+.PHONY: demo test test-slow test-lowest lint benchmarks
 
 demo: .venv/plain
 	$(BIN)/kermack analyze sir-vital -o demo.html
@@ -16,6 +20,11 @@ test: .venv/tools
 
 test-slow: .venv/slow
 	$(PYTEST) -m slow
+
+test-lowest .venv-lowest/tools: BIN := .venv-lowest/bin
+test-lowest: .venv-lowest/tools
+	$(PYTEST) -m 'not slow' -k 'not compile' --disable-warnings $(QUICK)
+	$(BIN)/python scripts/smoke.py serve
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -38,4 +47,12 @@ benchmarks: .venv/tools
 
 .venv/slow: .venv/tools
 	$(INSTALL) --group slow
+	touch $@
+
+# PYTHON should be 3.11, the lowest that is declared: not all of these releases have wheels for a later one.
+.venv-lowest/tools: pyproject.toml scripts/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(BIN)/python scripts/lowest.py >.venv-lowest/pins.txt
+	$(INSTALL) 'pip>=25.1'
+	$(INSTALL) --only-binary :all: --requirement .venv-lowest/pins.txt --editable . --group test
 	touch $@
