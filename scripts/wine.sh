@@ -8,7 +8,7 @@ site=$folder/python/Lib/site-packages
 
 unset PYTHONDONTWRITEBYTECODE PYTHONPATH # the installed wheel is to be run, and compiled only once
 export WINEPREFIX=$folder/prefix WINEDEBUG=-all
-# Microsoft's C and C++ runtimes, as on Windows: with Wine 8's own msvcp140, z3's timer threads never wake.
+# Microsoft's C and C++ runtimes, as on Windows. With Wine 8's own msvcp140, z3 hangs if it is given a timeout.
 # The rest keeps Wine from opening dialogues.
 export WINEDLLOVERRIDES="ucrtbase,msvcp140=n,b;mscoree,mshtml=;winedbg.exe=d"
 
