@@ -103,3 +103,9 @@ def test_errors_formulas_and_work_do_not_depend_on_the_hash_seed():
     first = printed("1")
     assert "crosses a pole" in first
     assert first == printed("2")
+
+
+def test_a_run_that_is_cut_at_its_first_stretch_is_unsettled(monkeypatch):
+    monkeypatch.setenv("KERMACK_PATIENCE", "0.0001")
+    result = compare([load("sir-constant"), load("sir-pulse")])
+    assert "runs" in dict(result.left_out)

@@ -78,6 +78,8 @@ LONG_RUN_STEPS = 2_500_000
 FATE_STEPS = 1_500_000
 SETTLING_STEPS = 25_000_000  # for all the runs of an orbit diagram
 
+MOST_CURVES = 60  # of equilibria, by continuation
+
 # Sizes. One call of FLINT cannot be stopped, so its operands are limited beforehand.
 MOST_TERMS = 30_000
 MOST_PAIRS_OF_TERMS = 4_000_000  # in one product

@@ -173,7 +173,10 @@ def to_rational(number: fmpq) -> Expr:
 
 
 def _order(generator: Expr) -> tuple[object, ...]:
-    return (0, generator.name) if generator.is_Symbol else (1, default_sort_key(generator))
+    """Never the order of a set, which changes with the hash seed. Dummies of one name go by their age."""
+    if generator.is_Symbol:
+        return 0, generator.name, getattr(generator, "dummy_index", 0)
+    return 1, default_sort_key(generator)
 
 
 def _generators(expr: Expr, seen: set[Expr]) -> Iterator[Expr]:

@@ -82,9 +82,14 @@ def check() -> None:
     _meter.next_look = min(_meter.end, _meter.spent + _UNITS_BETWEEN_LOOKS)
 
 
+def with_patience(most: int) -> int:
+    """A limit of size or of steps. Patience raises it, but never lowers it."""
+    return int(most * max(1, _meter.patience))
+
+
 def within(size: float, most: int) -> None:
     """Raise OverBudget for an operand that is past its limit of size."""
-    if size > most * max(1, _meter.patience):
+    if size > with_patience(most):
         raise OverBudget
 
 
@@ -146,9 +151,13 @@ def countdown(allowance: Allowance) -> Callable[[], bool]:
     return is_over
 
 
+def more_patience() -> str:
+    return f"--patience {10 * _meter.patience:g}"
+
+
 def omit(subject: str, flag: str = "") -> None:
-    """Note that something is left out. By default the remedy is ten times the patience."""
-    _meter.omitted[Omission(subject, flag or f"--patience {10 * _meter.patience:g}")] = None
+    """Note that something is left out, with the flag that allows more."""
+    _meter.omitted[Omission(subject, flag or more_patience())] = None
 
 
 @contextmanager

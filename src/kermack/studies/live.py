@@ -20,9 +20,9 @@ from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.numerics.rest_points import distinct, zeros
 from kermack.studies.analyze.portraits import start_at
-from kermack.studies.simulate.simulation import require_horizon
 from kermack.theory.context import domain_of, field_of, is_large
 from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.dynamics.time_scales import require_horizon
 from kermack.theory.dynamics.trajectories import trajectory_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.reproduction.introduction import first_state

@@ -29,7 +29,7 @@ from kermack.studies.analyze.portraits import (
     spread_starts,
     start_at,
 )
-from kermack.theory.dynamics.time_scales import horizon
+from kermack.theory.dynamics.time_scales import horizon, require_horizon
 from kermack.theory.equilibria.steady_states import Equilibrium
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.totals import conservation
@@ -51,8 +51,8 @@ class RunOptions:
     def checked(
         model: Model, until: float | None, axes: Sequence[Sequence[str]], starts: Sequence[Mapping[str, float]]
     ) -> RunOptions:
-        if until is not None and not 0 < until < math.inf:
-            raise KermackError(f"The end time must be a positive number, not {until:g}.", hint="Change --until.")
+        if until is not None:
+            require_horizon(until)
         if until is not None and model.pulses and not model.unvalued:
             require_runnable(model, until)
         planes = [tuple(_compartment(model, name) for name in pair) for pair in axes]

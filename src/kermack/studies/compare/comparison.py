@@ -17,11 +17,10 @@ from kermack.model.model import Model, require_model
 from kermack.studies.compare.fate import Fate, fate, infected_of, last_event, settling_time
 from kermack.studies.compare.ranking import Ranking, distinct, ranking
 from kermack.studies.result import Result, study
-from kermack.studies.simulate.simulation import require_horizon
 from kermack.studies.threshold.critical_values import range_notices
 from kermack.studies.threshold.search_ranges import limited_search
 from kermack.theory.dynamics.kinds import dynamics_of, opening
-from kermack.theory.dynamics.time_scales import horizon, round_up
+from kermack.theory.dynamics.time_scales import horizon, require_horizon, round_up
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.reproduction.r0 import r0_of

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sympy import Symbol
 
 from kermack.algebra import limits
+from kermack.algebra.work import omit, with_patience
 from kermack.engine import Run, Status
 from kermack.model.evaluation import Array, Mask
 from kermack.model.model import Model
@@ -118,12 +119,13 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
                 return Fate("underflow", time)
             return _with_mean(model, Fate("equilibrium", time), final[None])
         work += run.steps * (len(state) + 4) * (100 if run.stiff else 1)
-        if work > limits.FATE_STEPS or _repeats(run.states[:, kept], before[kept], faded[kept]):
+        if _repeats(run.states[:, kept], before[kept], faded[kept]):
+            late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)))
+            return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
+        if work > with_patience(limits.FATE_STEPS):
+            omit("runs")
             break
         length *= 2
-    if _repeats(run.states[:, kept], before[kept], faded[kept]):
-        late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)))
-        return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
     sizes = abs(run.states[:, kept]).sum(axis=1)
     return Fate("unbounded" if (np.diff(sizes) > 0).all() and sizes[-1] > 1.5 * sizes[0] else "unsettled", time)
 

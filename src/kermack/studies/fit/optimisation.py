@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from kermack.algebra import limits
-from kermack.algebra.work import OverBudget, budget
+from kermack.algebra.work import OverBudget, budget, more_patience
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -72,7 +72,7 @@ def polished(objective: Objective, best: Optimum) -> Optimum:
 
 def _failure(objective: Objective, is_cut_short: bool) -> KermackError:
     if is_cut_short:
-        hint = "Start from better values with --set, narrow the ranges in --free, check --start, or add --patience 10."
+        hint = f"Start from better values with --set, narrow --free, check --start, or add {more_patience()}."
         return KermackError("No fit was found within the limit on work.", hint=hint)
     with contextlib.suppress(OverBudget), budget(limits.FIT.times(1 / 10)):
         if failure := objective.predictor.failure(objective.coordinates.guess):

@@ -15,6 +15,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model, require_model
 from kermack.model.presentation import Presentable
 from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.dynamics.time_scales import require_horizon
 from kermack.theory.dynamics.trajectories import with_jumps
 
 POINTS = 501
@@ -88,11 +89,6 @@ def simulate(
     used = method if method != "auto" else "stiff" if run.stiff else "dop853"
     sides = named(jumps.time, jumps.before), named(jumps.time, jumps.after)
     return Simulation(model, time, series, jumps.time, *sides, used, step, tuple(_notices(model, time, series)))
-
-
-def require_horizon(until: float) -> None:
-    if not 0 < until < math.inf:
-        raise KermackError(f"The end time must be a positive number, not {until:g}.", hint="Change --until.")
 
 
 def output_times(until: float, points: int | None, step: float | None = None, columns: int = 1) -> Array:

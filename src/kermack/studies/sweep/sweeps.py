@@ -19,7 +19,7 @@ from kermack.model.names import suggestion
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import checked_values, freed, range_for
 from kermack.studies.result import study
-from kermack.studies.simulate.simulation import output_times, require_horizon
+from kermack.studies.simulate.simulation import output_times
 from kermack.studies.sweep import designs
 from kermack.studies.sweep.designs import Design
 from kermack.studies.sweep.measures import Measure, parse_measures
@@ -27,6 +27,7 @@ from kermack.studies.sweep.plan import Plan, RunBlock
 from kermack.studies.sweep.sweep_result import CAUSES, Sweep
 from kermack.studies.sweep.threads import available_cores, on_threads
 from kermack.theory.context import Progress
+from kermack.theory.dynamics.time_scales import require_horizon
 
 RTOL = 1e-8
 MAX_THREADS = 1024

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from sympy import Symbol
 
 from kermack.algebra import limits
-from kermack.algebra.work import OverBudget, budget
+from kermack.algebra.work import OverBudget, budget, more_patience
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
@@ -157,7 +157,7 @@ def limited_search() -> Iterator[None]:
             yield
     except OverBudget:
         cause = "R0 could not be computed over this range within the limit on work."
-        raise KermackError(cause, hint="Narrow the range with --vary NAME=LO:HI, or add --patience 10.") from None
+        raise KermackError(cause, hint=f"Narrow the range with --vary NAME=LO:HI, or add {more_patience()}.") from None
 
 
 def _times(model: Model, symbol: Symbol) -> bool:

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from kermack.algebra import limits
-from kermack.algebra.work import attempt
+from kermack.algebra.work import attempt, omit, with_patience
 from kermack.engine import MAX_PULSES, Run, Status
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
@@ -77,6 +77,8 @@ def long_run(model: Model, start: Array, time: float = 0.0, *, fire_at_start: bo
         return LongRun("unbounded", time, section)
     exponent, error, length = attempt(limits.LONG_RUN, lambda: lyapunov_exponent(model, section)) or _NO_EXPONENT
     is_chaotic = exponent > 3 * error and exponent * length > 10
+    if not is_chaotic:
+        omit("runs")
     return LongRun("chaotic" if is_chaotic else "unsettled", time, section, None, exponent, error)
 
 
@@ -92,7 +94,7 @@ def _stretches(model: Model, state: Array, time: float, fire_at_start: bool) -> 
     assert found.period is not None
     pulses = float((found.period / stroboscope(model).clock(system.values[None]).lengths).sum())
     done, count, work = max(0, np.ceil((time - found.start) / found.period)), 4, 0
-    while work < limits.LONG_RUN_STEPS and count * max(pulses, 1) < MAX_PULSES:
+    while work < with_patience(limits.LONG_RUN_STEPS) and count * max(pulses, 1) < MAX_PULSES:
         # A hair after the pulse, so that rounding cannot put a state on its wrong side.
         times = found.start + found.period * (done + np.arange(max(0, count - _KEPT), count + 1)[1:] + SIMULTANEOUS)
         stretch = partial(system.run, system.values, state, time, times, rtol=1e-9, fire_at_start=fire_at_start)
@@ -150,11 +152,12 @@ def _exponent_of(orbit: PeriodicOrbit) -> float | None:
 def lyapunov_exponent(model: Model, section: Array) -> tuple[float, float, float]:
     """The mean rate at which a small change grows along these states, its standard error, and their time span."""
     strobe, kept, period = stroboscope(model), active(model), schedule(model).period
-    assert period is not None
+    if period is None or len(section) <= 20:
+        return _NO_EXPONENT
     section = section[-max(40, limits.LONG_RUN_STEPS // (16 * len(kept) ** 2)) :]
     with np.errstate(all="ignore"):
         factors = on_level_set(model, section, strobe.linearised(section[:-1])[1], kept)
-    if len(factors) < 20 or not factors.size:
+    if not factors.size:
         return _NO_EXPONENT
     direction, rates = np.random.default_rng(0).normal(size=(factors.shape[1], 1)), []
     for part in np.array_split(factors, 11):

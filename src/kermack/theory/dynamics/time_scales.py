@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.theory.context import domain_of, field_of
@@ -39,6 +40,11 @@ def horizon(model: Model, start: Array) -> float:
             return round_up(max(end, 1.5 * max(events)))
         until *= 3
     return round_up(until / 3)
+
+
+def require_horizon(until: float) -> None:
+    if not 0 < until < math.inf:
+        raise KermackError(f"The end time must be a positive number, not {until:g}.", hint="Change --until.")
 
 
 def _settled(time: Array, states: Array) -> float | None:

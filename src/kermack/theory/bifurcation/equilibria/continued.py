@@ -8,6 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from kermack.algebra import limits
+from kermack.algebra.work import omit, with_patience
 from kermack.model.changes import with_values
 from kermack.model.evaluation import Array
 from kermack.numerics.continuation import Continuation
@@ -22,7 +24,6 @@ from kermack.theory.equilibria.multistart import searched_equilibria
 from kermack.theory.equilibria.steady_states import equilibria
 
 SHARES = (0.5137, 0.0213, 0.9786, 0.2591, 0.7533, 0.1319, 0.3877, 0.6341, 0.8713)  # of the range, for the searches
-_MOST_CURVES = 60
 _SAME = 2e-5  # the scaled distance within which points of two curves are one
 
 
@@ -68,7 +69,7 @@ def followed_arcs(family: ParameterFamily, span: Span, seeds: list[Array]) -> tu
     pending = [z for z in seeds if _is_isolated(family, z)]
     units = units_of(np.array([z[:-1] for z in pending]).reshape(-1, family.size))
     curves: list[_Curve] = []
-    while pending and len(curves) < _MOST_CURVES:
+    while pending and len(curves) < with_patience(limits.MOST_CURVES):
         z = pending.pop(int(np.argmin([np.count_nonzero(z[:-1]) for z in pending])))
         face = family.face_of(z)
         if any((c.face.occupied == face.occupied).all() and c.trace.holds(z[face.columns]) for c in curves):
@@ -77,6 +78,8 @@ def followed_arcs(family: ParameterFamily, span: Span, seeds: list[Array]) -> tu
             curve, branch_points = _cut(face, trace)
             curves.append(curve)
             pending += [start for s in branch_points for start in _switched(curve, s, span, units)]
+    if pending:
+        omit("branches")
     _join(curves, np.append(units, span.width))
     ends = [(c.trace.endings[side], c.trace.points[side, -1]) for c in curves for side in (0, -1)]
     stalls = [float(p) for why, p in ends if why in ("stalled", "long")]

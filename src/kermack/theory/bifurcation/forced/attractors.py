@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.algebra import limits
-from kermack.algebra.work import attempt
+from kermack.algebra.work import attempt, with_patience
 from kermack.model.evaluation import Array
 from kermack.theory.bifurcation.forced.forcing import Forcing
 from kermack.theory.context import Progress
@@ -43,8 +43,9 @@ def settled_runs(forcing: Forcing, values: Array, starts: Array, progress: Progr
     clock, states = forcing.strobe.clock(rows), np.repeat(starts[:, None], SAMPLES, axis=1)
     periods, pending = np.zeros(len(values), int), np.flatnonzero(np.isfinite(clock.period))
     wait, waited, work, cost = _FIRST_WAIT, 0, 0.0, 0.0
-    while len(pending) and wait <= _LONGEST_WAIT and work + 2 * cost * len(pending) < limits.SETTLING_STEPS:
-        progress(int(work), int(limits.SETTLING_STEPS))
+    most = with_patience(limits.SETTLING_STEPS)
+    while len(pending) and wait <= _LONGEST_WAIT and work + 2 * cost * len(pending) < most:
+        progress(int(work), most)
         times = wait + np.arange(SAMPLES, dtype=float)
         run = partial(forcing.strobe.sampled, forcing.whole(states[pending, -1]), rows[pending], times, rtol=1e-8)
         if (runs := attempt(limits.SETTLING_RUNS, run)) is None:
