@@ -102,7 +102,7 @@ def _add_values(section: Section, model: Model, summary: bool) -> None:
 
 
 def _add_table(section: Section, header: list[Any], rows: list[list[Any]], caption: Message, summary: bool) -> None:
-    """Without the columns that say nothing."""
+    """Add a table, cut to a readable length and without its empty columns."""
     kept = [k for k in range(len(header)) if k < 2 or any(row[k] != "" for row in rows)]
     if len(rows) > 2 * MOST_SHOWN:
         caption = Message("model.first_rows", caption=caption, shown=2 * MOST_SHOWN, total=len(rows))

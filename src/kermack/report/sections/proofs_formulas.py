@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from sympy import Add, Expr, S, Symbol, log
 
+from kermack.algebra import limits
 from kermack.algebra.tidy import size, tidy
+from kermack.algebra.work import attempt
 from kermack.formats.claims import r0_symbol, star
 from kermack.model.model import Model
 from kermack.report.formula import Formula, Terms, math
@@ -36,7 +39,7 @@ def rows_of_sum(head: Formula, terms: Sequence[Term], tail: str = "") -> list[Fo
 
 
 def signed_sum(terms: Iterable[Term], *, is_continued: bool = False) -> Formula:
-    """With each minus sign in front."""
+    """The sum of coefficient * formula, written a - b and never a + (-b). `is_continued` keeps a leading plus."""
     parts: list[Any] = []
     for coefficient, formula in (term for term in terms if term[0] != 0):
         is_negative = all(term.could_extract_minus_sign() for term in Add.make_args(coefficient))
@@ -55,22 +58,26 @@ class Tidier:
     def __call__(self, expr: Expr) -> Expr:
         return tidy(expr, domain_of(self.model))
 
+    def simplified(self, known: Knowledge, expr: Expr) -> Expr:
+        """With the compartments that are known in the limit put in."""
+        return self(known.region.simplified(expr))
+
     def termwise(self, expr: Expr) -> Expr:
         return Add(*map(self, Add.make_args(expr)))
 
     def with_r0(self, known: Knowledge, expr: Expr) -> Expr:
         """With R0 - 1 or R0^2 - 1 as a factor, if that is shorter. It shows where the sign comes from."""
-        forms, formula = [self(known.region.simplified(expr))], r0_of(self.model).in_parameters
+        forms, formula = [self.simplified(known, expr)], r0_of(self.model).in_parameters
         if formula is None or known.setting.at_values:
             return forms[0]
         for power in (1, 2):
-            rest = self(known.region.simplified(expr / (formula**power - 1)))
-            if size(rest) + 2 < size(forms[0]) and not rest.has(S.NaN, S.ComplexInfinity):
+            rest = attempt(limits.SHORTER_FORMULA, partial(self.simplified, known, expr / (formula**power - 1)))
+            if rest is not None and size(rest) + 2 < size(forms[0]) and not rest.has(S.NaN, S.ComplexInfinity):
                 forms.append(rest * (r0_symbol(self.model) ** power - 1))
         return min(forms, key=size)
 
     def function(self, known: Knowledge, function: Expr) -> list[Term]:
-        """With each Volterra term kept together, under its weight."""
+        """The terms of a Lyapunov function, with each x - x* - x* ln(x/x*) kept whole under its weight."""
         terms: list[Term] = []
         rest = function
         for x in known.states:

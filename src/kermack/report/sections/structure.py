@@ -114,21 +114,15 @@ def _add_bound(section: Section, model: Model, bound: PopulationBound, name: Sym
         *kept, last = bound.members
         section.say(Message("structure.limiting", name=name, limit=bound.limit, last=last, count=len(model.states) - 1))
         rest = {last: bound.limit - Add(*kept), name: bound.limit}
-        section.equations(
-            (derivative(x), "=", Terms([term.xreplace(rest) for term in model.terms[x]]))
-            for x in model.states
-            if x != last
-        )
+        rates = {x: Terms([term.xreplace(rest) for term in model.terms[x]]) for x in model.states if x != last}
+        section.equations((derivative(x), "=", rate) for x, rate in rates.items())
 
 
 def structure_json(model: Model, limits: tuple[PopulationBound, ...]) -> dict[str, Any]:
     def described(total: Any, level: Any) -> dict[str, Any]:
         value = None if level.free_symbols & set(model.unvalued) else domain_of(model).value(level.xreplace(levels))
-        return {
-            "total": formula_text(total, model.notation),
-            "formula": formula_text(level, model.notation),
-            "value": value,
-        }
+        total_text, level_text = (formula_text(expr, model.notation) for expr in (total, level))
+        return {"total": total_text, "formula": level_text, "value": value}
 
     levels = conservation(model).levels
     return {

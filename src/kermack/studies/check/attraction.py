@@ -25,7 +25,11 @@ from kermack.theory.structure.infected import infection
 
 
 def proved(proof: Proof, *, everywhere: bool = False) -> Ruling:
-    """With the starts that the proof leaves out, but for those without infection. `everywhere` covers the faces."""
+    """The ruling "holds", naming the starts that the proof is limited to.
+
+    That some infection must be present goes without saying. With `everywhere`, the claim also holds on the faces that
+    persistence leaves out, so they are not named.
+    """
     ruling, known = holds(Message(f"claim.by.{proof.method}"), proof), proof.known
     if walls := [wall for step in proof.certificate.steps if isinstance(step, Invariance) for wall in step.walls]:
         ruling = ruling.adding(Message("claim.nonnegative.walls", walls=walls))
@@ -37,7 +41,7 @@ def proved(proof: Proof, *, everywhere: bool = False) -> Ruling:
 
 
 def endemic_goal(model: Model) -> Goal:
-    """With infected immigrants there is no disease-free state to get away from."""
+    """The goal for "the endemic state attracts". Without a disease-free state, it must attract every solution."""
     return "endemic" if r0_of(model).disease_free else "equilibrium"
 
 
@@ -86,6 +90,7 @@ def no_cycles(case: ClaimContext) -> Ruling:
 
 
 def cycle_of(model: Model, effort: float) -> Ruling | None:
+    """The ruling "fails" if the model has a periodic orbit: proved in a plane, or else found numerically."""
     if not dynamics_of(model).is_flow or not may_oscillate(model):
         return None
     with contextlib.suppress(Rejected):

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
 from typing import Any
 
 from flint import fmpq_poly
@@ -46,13 +44,8 @@ class _SecondOrder:
     def of(model: Model, setting: Setting) -> _SecondOrder:
         healthy, known, region = r0_of(model).disease_free, on_level_set(model, setting), setting.region
         require(dynamics_of(model).has_equilibria, Message("unproved.timed"))
-        require(healthy is not None and healthy.is_exact and healthy.basis == "stable", Message("unproved.state"))
-        assert healthy is not None
-        state = {x: region.reduce(healthy.state[x].xreplace(healthy.levels)) for x in known.states}
-        require(
-            all(region.vanishes(e.xreplace(state)) for e in linearised.resting_equations(known)),
-            Message("unproved.state"),
-        )
+        require(healthy and healthy.basis == "stable", Message("unproved.state"))
+        state = linearised.resting_state(known)
         gaps = (gap for gap in switches(known.rates.values()) if gap.has(*state))
         require(all(region.sign(gap.xreplace(state)) for gap in gaps), Message("unproved.switches"))
         first = jacobian([known.region.reduce(known.rates[x]) for x in known.free], known.free)
@@ -66,7 +59,7 @@ class _SecondOrder:
         return _SecondOrder(known, state, first.applyfunc(lambda entry: substitute(entry, state)), second)
 
     def invasion(self, ring: Ring) -> Ratio:
-        """It vanishes wherever R0 = 1."""
+        """det(F - V), which vanishes wherever R0 = 1."""
         infected = linearised.split(self.known)[0]
         return determinant(ring, rows_of(ring, self.slopes.extract(infected, infected)))
 
@@ -81,36 +74,32 @@ class _SecondOrder:
         def applied(matrix: list[list[Any]], unit: int) -> list[Any]:
             vector = [zero] * size
             for c in a[:-1]:
-                vector = [
-                    reduce(add, (m * x for m, x in zip(row, vector, strict=True) if m and x), zero) for row in matrix
-                ]
+                vector = [sum((m * x for m, x in zip(row, vector, strict=True) if m and x), zero) for row in matrix]
                 vector[unit] += c
             return vector
 
         lead = next((k for k in infected if applied(rows, k)[k]), None)
-        require(lead is not None and a[-2] and not a[-1], Message("unproved.simple"))
-        assert lead is not None
+        if lead is None or not a[-2] or a[-1]:
+            raise Rejected(Message("unproved.simple"))
         column, row = applied(rows, lead), applied([list(c) for c in zip(*rows, strict=True)], lead)
         w, v = [x / column[lead] for x in column], [x / a[-2] for x in row]
         terms = (v[k] * w[i] * w[j] * at(entry) for (k, i, j), entry in self.curvatures.items())
-        return reduce(add, terms, zero), [w[k] for k in infected]
+        return sum(terms, zero), [w[k] for k in infected]
 
 
 def backward(case: ClaimContext) -> Ruling:
     p = case.model.parameter(case.claim.name).symbol
     # R0 is 1 at a bifurcation, so a condition on it cannot narrow the claim.
-    case = replace(
-        case, claim=replace(case.claim, conditions=tuple(c for c in case.claim.conditions if not c.has(case.r0)))
-    )
+    conditions = tuple(c for c in case.claim.conditions if not c.has(case.r0))
+    case = replace(case, claim=replace(case.claim, conditions=conditions))
 
     def is_backward(setting: Setting) -> Ruling:
         if case.claim.is_general or set(case.model.unvalued) - {p}:
             return _throughout(case.model, setting, p)
         pairs = list(_thresholds(case.model, p))
         found = next((pair for pair in pairs if pair[1].sign() > 0), None)
-        require(found, Message("unproved.degenerate" if pairs else "unproved.simple"))
-        assert found is not None
-        return holds(Message("claim.threshold.backward", name=p, value=float(found[0]), a=float(found[1])))
+        value, a = require(found, Message("unproved.degenerate" if pairs else "unproved.simple"))
+        return holds(Message("claim.threshold.backward", name=p, value=float(value), a=float(a)))
 
     def is_forward(model: Model) -> Ruling | None:
         if any(case.model.expand(c.lhs - c.rhs).has(p) for c in case.claim.conditions):
@@ -129,6 +118,7 @@ def backward(case: ClaimContext) -> Ruling:
 
 
 def _along(model: Model, p: Symbol) -> _SecondOrder:
+    """The expansion with p as a symbol and the other parameters at their values."""
     others = {q: value for q, value in model.values.items() if q != p}
     return _SecondOrder.of(model, Setting(Region({q.symbol: q.range for q in model.parameters}, (), others)))
 
@@ -140,18 +130,14 @@ def _thresholds(model: Model, p: Symbol) -> Iterator[tuple[Algebraic, Algebraic]
     require(ring.generators == (p,) and (top := found.invasion(ring).top), Message("unproved.values"))
     polynomial = fmpq_poly([c.leading_coefficient() if c else 0 for c in coefficients(top, 0)])
     ends = [(p - bounds.low, bounds.includes_low), (bounds.high - p, bounds.includes_high)]
+    walls = [end for end in ends if not end[0].has(S.Infinity)] + [(x, True) for x in found.state.values()]
     for root in real_roots(polynomial):
         at = Evaluator({p: root.value}, root.element, Algebraic.sign)
         try:
-            walls = [
-                *((gap, closed) for gap, closed in ends if not gap.has(S.Infinity)),
-                *((x, True) for x in found.state.values()),
-            ]
             if not all(at(gap).sign() >= (not closed) for gap, closed in walls):
                 continue
-            count = inertia(
-                characteristic([list(map(at, r)) for r in found.slopes.tolist()], at(S.One)), Algebraic.sign
-            )
+            rows = [list(map(at, row)) for row in found.slopes.tolist()]
+            count = inertia(characteristic(rows, at(S.One)), Algebraic.sign)
             if not count.right:
                 require(count.axis == 1 and root.element(polynomial.derivative()), Message("unproved.simple"))
                 a, w = found.coefficient(at)
@@ -173,7 +159,10 @@ def _at_threshold(found: _SecondOrder, p: Symbol) -> tuple[Expr, Expr, list[Expr
 
 
 def _throughout(model: Model, setting: Setting, p: Symbol) -> Ruling:
-    """A positive null vector of the infected block shows that zero is its leading eigenvalue."""
+    """Prove a > 0 at the threshold of p, for all values in the setting.
+
+    A positive null vector of the infected block shows that zero is its leading eigenvalue.
+    """
     found, bounds = _SecondOrder.of(model, setting), setting.region.ranges[p]
     value, a, w = _at_threshold(found, p)
     inside = (gap for gap in (value - bounds.low, bounds.high - value) if not gap.has(S.Infinity))
@@ -191,7 +180,7 @@ def _throughout(model: Model, setting: Setting, p: Symbol) -> Ruling:
 
 
 def bistable_points(case: ClaimContext) -> Iterator[dict[Symbol, Expr]]:
-    """Values just below a backward bifurcation. Their set may be too small for a blind search."""
+    """Parameter values just below a backward bifurcation, where a random search would seldom find the bistability."""
     model, healthy = case.model, r0_of(case.model).disease_free
     if healthy is None or not case.claim.is_general:
         return

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 
 from flint import arb, arb_mat
 from sympy import Expr, Rational, S, Symbol
@@ -15,6 +14,7 @@ from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_s
 from kermack.algebra.hurwitz import inertia
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import jacobian
+from kermack.algebra.perron import identity
 from kermack.algebra.rational import to_fmpq
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
@@ -60,22 +60,19 @@ class Enclosure:
 def enclosure(model: Model, equilibrium: Equilibrium) -> Enclosure:
     if equilibrium.exact:
         stable = equilibrium.stable if equilibrium.stability.evidence == Evidence.PROVED else None
-        return Enclosure(equilibrium, equilibrium.exact, _balls(equilibrium.exact), stable)
+        balls = {x: value.ball(_BITS) for x, value in equilibrium.exact.items()}
+        return Enclosure(equilibrium, equilibrium.exact, balls, stable)
     try:
         return _verified(model, equilibrium)
     except (Inconclusive, KermackError, ZeroDivisionError):
         return Enclosure(equilibrium)
 
 
-def _balls(exact: Mapping[Symbol, Algebraic]) -> dict[Symbol, arb]:
-    return {x: value.ball(_BITS) for x, value in exact.items()}
-
-
 def _verified(model: Model, equilibrium: Equilibrium) -> Enclosure:
-    """A disease-free state is often rational even where the equations are not. Any other gets a box on its face."""
+    """Enclose a numerical equilibrium: exactly if a nearby rational point is one, or else by Krawczyk's test."""
     rates = {x: substitute(rate, model.values) for x, rate in reduced_field(model).items()}
     pivots = {x: substitute(value, model.values) for x, value in conservation(model).pivots().items()}
-    guess = {x: Rational(Fraction(equilibrium.state[x.name]).limit_denominator(10**6)) for x in rates}
+    guess = {x: Rational(equilibrium.state[x.name]).limit_denominator(10**6) for x in rates}
     exact = None
     with precision(_BITS):
         is_same_face = all(bool(guess[x]) == bool(equilibrium.state[x.name]) for x in rates)
@@ -114,8 +111,8 @@ def _krawczyk(rates: Mapping[Symbol, Expr], guess: Mapping[Symbol, float]) -> di
     box = {x: arb(guess[x], _RADIUS * abs(guess[x])) for x in rates}
     y = _slopes(rates, centre).mid().inv().mid()
     residual = arb_mat(size, 1, [BallEvaluator(centre)(rate) for rate in rates.values()])
-    one = arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
-    step = (one - y * _slopes(rates, box)) * arb_mat(size, 1, [box[x] - centre[x] for x in rates]) - y * residual
+    offset = arb_mat(size, 1, [box[x] - centre[x] for x in rates])
+    step = (identity(size) - y * _slopes(rates, box)) * offset - y * residual
     image = {x: centre[x] + change for x, change in zip(rates, step.entries(), strict=True)}
     if not all(box[x].contains_interior(image[x]) for x in rates):
         raise Inconclusive

@@ -55,9 +55,14 @@ def _start(model: Model, setting: Setting) -> Knowledge:
     return feasible_set(model, setting)
 
 
-def _smallest(model: Model) -> Knowledge:
-    """A counterexample must lie in every attracting set that a paper might have meant."""
-    known = sharpest(on_settled_totals(_start(model, at_values(model))))
+def _start_to_refute(model: Model) -> Knowledge:
+    """A step skipped at a limit would leave the attracting set too large, and let a false counterexample in."""
+    return _start(model, replace(at_values(model), skips_costly_steps=False))
+
+
+def _smallest(start: Knowledge) -> Knowledge:
+    """The smallest attracting set that is found. A counterexample must lie in any that a paper might have meant."""
+    known = sharpest(on_settled_totals(start))
     region = known.region
     for wall in complements(known):
         region = region.given(wall, ">=")
@@ -99,7 +104,10 @@ def _plane(known: Knowledge, function: Expr) -> tuple[Symbol, ...] | None:
 
 
 def _may_reduce(known: Knowledge) -> bool:
-    """A paper may pass to a limit that is not taken here: a logistic total's, or that of a strain which dies out."""
+    """Whether a paper might reduce the system to a plane by a limit that is not taken here.
+
+    That is the limit of a logistic total, or of a strain that dies out.
+    """
     for total in (known.region.reduce(Add(*group)) for group in populations(known.model)):
         if len(members := known.states_in(total)) > 1:
             level = known.region.where_zero([total - Dummy()], members)
@@ -110,19 +118,13 @@ def _may_reduce(known: Knowledge) -> bool:
 
 
 def _changes_sign(case: ClaimContext, model: Model) -> Ruling | None:
-    function, known = case.written(case.claim.value.expr, model), _smallest(model)
-    start = _start(model, at_values(model))
-    if not _plane(known, function):
-        if _plane(start, function):
-            known = start
-        elif _may_reduce(known):
-            return None
-        else:
-            names = dict.fromkeys((*core_of(known, 2), *known.states_in(known.region.simplified(function))))
-            return (
-                fails(Message("claim.dulac.dimension", count=len(names), names=list(names))) if len(names) > 2 else None
-            )
-    plane = _plane(known, function) or ()
+    function, known = case.written(case.claim.value.expr, model), _smallest(start := _start_to_refute(model))
+    if not _plane(known, function) and _plane(start, function):
+        known = start
+    if not (plane := _plane(known, function)):
+        names = list(dict.fromkeys((*core_of(known, 2), *known.states_in(known.region.simplified(function)))))
+        is_wrong = len(names) > 2 and not _may_reduce(known)
+        return fails(Message("claim.dulac.dimension", count=len(names), names=names)) if is_wrong else None
     flows = zip(closed_system(known, known.region, plane), plane, strict=True)
     divergence = known.region.simplified(Add(*(derivative(known.region.reduce(function) * f, x) for f, x in flows)))
     if divergence == 0:
@@ -135,18 +137,16 @@ def _changes_sign(case: ClaimContext, model: Model) -> Ruling | None:
 
 
 def lyapunov(case: ClaimContext) -> Ruling:
-    """V' <= 0 in a set that no solution leaves, and all tend to one point. It follows that V is least there."""
+    """The claim holds if V' <= 0 in a positively invariant set whose solutions all tend to one point."""
     model = case.model
 
     def decreases(setting: Setting) -> Ruling:
         function, start = setting.region.reduce(case.written(case.claim.value.expr)), _start(model, setting)
         require(not start.unbounded, Message("unproved.bounded", names=start.unbounded))
         routes: list[tuple[Goal, _Route]] = [("disease-free", _towards_health), ("endemic", _towards_infection)]
-        if not infection(model).compartments or not r0_of(model).disease_free:
+        if not (infected := infection(model).compartments) or not r0_of(model).disease_free:
             routes = [("equilibrium", _towards_infection)]
-        elif any(term.has(*infection(model).compartments) for term in function.atoms(log)) or _has_stars(
-            model, function
-        ):
+        elif any(term.has(*infected) for term in function.atoms(log)) or _has_stars(model, function):
             routes.reverse()
         failure: Exception = Rejected(Message("unproved.lyapunov"))
         for position, (goal, route) in enumerate(routes):
@@ -183,13 +183,12 @@ def _concluded(goal: Goal, attempts: Iterator[Knowledge | None]) -> Ruling | Non
 
 def _vanishes_in_the_end(known: Knowledge, function: Expr) -> bool:
     point = known.region.where_zero(known.rates.values(), [star(x) for x in known.states])
-    return point.vanishes(
-        function.xreplace({term: log(point.simplified(term.args[0])) for term in function.atoms(log)})
-    )
+    logarithms = {term: log(point.simplified(term.args[0])) for term in function.atoms(log)}
+    return point.vanishes(function.xreplace(logarithms))
 
 
 def _placed(ruling: Ruling) -> Ruling:
-    """With the limits, bounds and walls that the function needs, since it may fail outside them."""
+    """The ruling with the set in which it was proved, since the function may fail outside it."""
     steps = list(takewhile(lambda step: not isinstance(step, Dulac | Lyapunov), ruling.proofs[0].certificate.steps))
     bounds = [Eq(*pair, evaluate=False) for step in steps if isinstance(step, Limit) for pair in step.values.items()]
     bounds += [Le(w, 0, evaluate=False) for step in steps if isinstance(step, Bound) for w in step.functions]
@@ -222,8 +221,9 @@ def _towards_infection(start: Knowledge, function: Expr) -> Iterator[Knowledge |
 
 
 def _rises(case: ClaimContext, model: Model) -> Ruling | None:
+    """The ruling "fails" if, for each equilibrium that V may be about, V' > 0 somewhere or that one is unstable."""
     function = case.written(case.claim.value.expr, model).xreplace(model.values)
-    listed, known = equilibria(model), _smallest(model)
+    listed, known = equilibria(model), _smallest(_start_to_refute(model))
     centres = _centres(model, function)
     if not centres:
         is_absent = _has_stars(model, function) and not any(e.kind == "endemic" for e in listed.found)
@@ -236,18 +236,14 @@ def _rises(case: ClaimContext, model: Model) -> Ruling | None:
             return None
         if point := where_negative(known.region, -slope, columns, stars):
             value = float_value(slope, {x: float(number) for x, number in (*point.items(), *stars.items())})
+            formula = case.slope(case.written(case.claim.value.expr))
             ruling = fails(Message("claim.lyapunov.rises", value=value, state=_state(known, point)))
-            rulings.append(replace(ruling, workings=(("V' =", Region().simplified(_symbolic_slope(case))),)))
+            rulings.append(replace(ruling, workings=(("V' =", Region().simplified(formula)),)))
         elif centre.stable is False:
             rulings.append(fails(Message("claim.lyapunov.unstable", state=shown(centre.equilibrium))))
         else:
             return None
     return rulings[0]
-
-
-def _symbolic_slope(case: ClaimContext) -> Expr:
-    function = case.written(case.claim.value.expr)
-    return Add(*(derivative(function, x) * rate for x, rate in case.model.vector_field.items()))
 
 
 def _centres(model: Model, function: Expr) -> list[Enclosure]:

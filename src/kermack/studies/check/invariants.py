@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sympy import Add, Expr, Mod, Piecewise, Pow, ceiling, floor
+from sympy import Expr, Mod, Piecewise, Pow, ceiling, default_sort_key, floor
 
 from kermack.algebra.inequalities import Region
-from kermack.algebra.matrices import derivative
 from kermack.model.evaluation import float_value
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -30,7 +29,7 @@ def conserved(case: ClaimContext) -> Ruling:
     level = None if case.claim.level is None else case.written(case.claim.level.expr)
     if case.is_one_point and level is not None and _is_given(model, total) and not _off_level(case, total):
         level = total.xreplace(conservation(model).start)  # of which the claim's number may be a rounding
-    slope = Add(*(derivative(total, x) * rate for x, rate in model.vector_field.items()))
+    slope = case.slope(total)
     jumps = ({x: model.expand(v) for x, v in event.assignments} for event in model.events)
     changes = [slope, *(total.xreplace(jump) - total for jump in jumps)]
 
@@ -52,9 +51,8 @@ def conserved(case: ClaimContext) -> Ruling:
         setting = at_values(instance)
         region = states(setting, level)
         for change in changes[: 1 + len(model.pulses)]:  # a trigger does not fire from every state
-            if not region.vanishes(change) and (
-                point := region.counterexample(change) or region.counterexample(-change)
-            ):
+            point = None if region.vanishes(change) else region.counterexample(change) or region.counterexample(-change)
+            if point:
                 used = {x: point[x] for x in (*model.states, TIME) if change.has(x) or (level and total.has(x))}
                 key = "claim.conserved.changes" if change is slope else "claim.conserved.jumps"
                 formula, value = Region().simplified(change), float(change.xreplace(point))
@@ -78,10 +76,8 @@ def _off_level(case: ClaimContext, total: Expr) -> Ruling | None:
         return None
     instance = next(case.instances())
     values = {p: value for p, value in instance.values.items() if p in model.values}
-    start, claimed = (
-        case.setting.region.reduce(expr).xreplace(values)
-        for expr in (total.xreplace(conservation(model).start), case.written(level.expr))
-    )
+    start = case.setting.region.reduce(total.xreplace(conservation(model).start)).xreplace(values)
+    claimed = case.setting.region.reduce(case.written(level.expr)).xreplace(values)
     rooms = [level.tolerance + side * (start - claimed) for side in (1, -1)]
     if all(map(Region().holds, rooms)):
         return None
@@ -95,8 +91,9 @@ def nonnegative(case: ClaimContext) -> Ruling:
     def stays(setting: Setting) -> Ruling:
         found = positivity(case.model)
         require(all(c.range.low >= 0 for c in case.model.compartments), Message("unproved.signed"))
-        powers = {p for rate in case.model.vector_field.values() for p in rate.atoms(Pow) if not p.exp.is_number}
-        may_be_one = any(p.base.has(*case.model.states) and not setting.region.sign(p.exp) for p in powers)  # as I^0 is
+        powers = (p for rate in case.model.vector_field.values() for p in sorted(rate.atoms(Pow), key=default_sort_key))
+        exponents = (p.exp for p in powers if not p.exp.is_number and p.base.has(*case.model.states))
+        may_be_one = not all(map(setting.region.sign, exponents))  # I^p is 1 at p = 0, even where I = 0
         if found.is_proved and (found.general or case.is_one_point) and not may_be_one:
             ruling = holds(Message("claim.nonnegative.faces"))
             return ruling.adding(Message("claim.nonnegative.walls", walls=found.walls)) if found.walls else ruling

@@ -61,21 +61,24 @@ def _linear_roots(equation: Expr, unknowns: Sequence[Symbol]) -> Iterator[State]
 
 
 def is_feasible(known: Knowledge, state: Mapping[Symbol, Expr]) -> bool:
-    """One non-negative point for each of the parameter values."""
-    region = known.setting.region
-    return all(
-        known.is_constant(v) and region.is_analytic(region.simplified(v)) and region.holds(v) for v in state.values()
-    )
+    """Whether the state is one non-negative point, for all parameter values in the setting."""
+    region, values = known.setting.region, state.values()
+    return all(known.is_constant(v) and region.is_analytic(region.simplified(v)) and region.holds(v) for v in values)
+
+
+def resting_state(known: Knowledge) -> State:
+    """The disease-free state at which R0 is taken, checked to be an equilibrium for all values in the setting."""
+    region, reason = known.setting.region, Message("unproved.state")
+    healthy = require(r0_of(known.model).disease_free, reason)
+    require(healthy.is_exact, reason)
+    state = {x: region.reduce(healthy.state[x].xreplace(healthy.levels)) for x in known.states}
+    require(all(region.vanishes(equation.xreplace(state)) for equation in resting_equations(known)), reason)
+    return state
 
 
 def healthy_state(known: Knowledge) -> State:
-    """The disease-free state at which R0 is taken, once it is seen to be an equilibrium throughout."""
-    healthy, region = r0_of(known.model).disease_free, known.setting.region
-    require(healthy is not None and healthy.is_exact, Message("unproved.state"))
-    assert healthy is not None
-    state = {x: region.reduce(healthy.state[x].xreplace(healthy.levels)) for x in known.states}
-    is_at_rest = all(region.vanishes(equation.xreplace(state)) for equation in resting_equations(known))
-    require(is_at_rest and is_feasible(known, state), Message("unproved.state"))
+    """The `resting_state`, checked to be non-negative too."""
+    require(is_feasible(known, state := resting_state(known)), Message("unproved.state"))
     return state
 
 

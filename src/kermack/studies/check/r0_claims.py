@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from itertools import islice, permutations
 
-from sympy import Expr, Max, Pow, Rational, S
+from sympy import Expr, Max, Pow, Rational, S, default_sort_key
 
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.inequalities import Region
@@ -46,7 +46,7 @@ def reproduction_number(case: ClaimContext) -> Ruling:
 
 
 def _claimed(case: ClaimContext, model: Model) -> Expr:
-    """Compartments in it, as in N or S, are those of the disease-free state."""
+    """The claimed formula at the disease-free state, in case it names compartments such as S or N."""
     expr, healthy = case.claim.value.expr, r0_of(model).disease_free
     parts = [case.written(part, model) for part in (expr.args if isinstance(expr, Max) else [expr])]
     if healthy is not None and any(part.has(*model.states) for part in parts):
@@ -87,10 +87,10 @@ def _alike(case: ClaimContext, setting: Setting) -> Ruling:
     pairings = list(_pairings(ours, theirs))
     if any(all(_is_same(region, *pair) for pair in pairs) for pairs in pairings):
         return holds(Message("claim.r0.same"))
-    if _is_one_sided(region, ours):  # then any multiple of it would pass
+    if _is_one_sided(region, ours):  # R0 never crosses 1 here, so crossing 1 together would say nothing
         region = under(model, [c for c in setting.conditions if c.rel_op == "=="], case.effort).region
         require(not _is_one_sided(region, ours), Message("unproved.equivalent"))
-    radicands = (power.base for power in theirs.atoms(Pow) if not power.exp.is_Integer)
+    radicands = (power.base for power in sorted(theirs.atoms(Pow), key=default_sort_key) if not power.exp.is_Integer)
     require(all(map(region.holds, radicands)), Message("unproved.equivalent"))
     for pairs in pairings:
         if all(_is_same(region, a, b) or (_implies(region, a, b) and _implies(region, b, a)) for a, b in pairs):
@@ -123,7 +123,7 @@ def _implies(region: Region, a: Expr, b: Expr) -> bool:
 
 
 def _parting(case: ClaimContext, model: Model) -> Ruling | None:
-    """The two are not on one side of 1."""
+    """The ruling "fails" if the claimed formula and R0 are on different sides of 1 at the model's values."""
     value, true = _claimed(case, model).xreplace(model.values), r0_of(model).value
     if true is None or not math.isfinite(claimed := float_value(value, {})):
         return None
@@ -135,17 +135,14 @@ def _parting(case: ClaimContext, model: Model) -> Ruling | None:
 
 
 def _parting_near(case: ClaimContext, model: Model) -> Ruling | None:
-    """Formulas that differ a little part only in a thin strip about R0 = 1, so each parameter is moved towards it."""
+    """The same at values near the model's. Close formulas disagree only near R0 = 1, so a parameter is moved there."""
     if found := _parting(case, model):
         return found
     region, ours = case.setting.region, r0_of(case.model).in_parameters
     theirs = region.reduce(_claimed(case, case.model))
     guesses = [region.reduce(ours)] if ours is not None else [theirs * (1 + Rational(k)) for k in _NUDGES]
-    for point in (
-        p
-        for guess in guesses
-        for p in islice(between_zeros(case.model, region, model.values, theirs - 1, guess - 1), 2)
-    ):
+    searches = (between_zeros(case.model, region, model.values, theirs - 1, guess - 1) for guess in guesses)
+    for point in (point for points in searches for point in islice(points, 2)):
         moved = with_values(case.model, point)
         if (found := _parting(case, moved)) and case.meets_conditions(moved):
             return case.placed(found, moved)

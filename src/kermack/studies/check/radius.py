@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-
 from flint import arb, arb_mat
 from sympy import Expr, ImmutableMatrix, Rational
 
@@ -41,12 +39,9 @@ def compared(model: Model, level: Expr) -> int | None:
             if not dynamics_of(steady).has_equilibria:
                 return _growth(f / level - v, steady.evaluate(schedule(steady).formula))
             at = BallEvaluator({})
-            is_regular = _least_pivot(ball_matrix(at, v).tolist()) == 1
-            return (
-                -_least_pivot((ball_matrix(at, v) * at(level) - ball_matrix(at, f)).tolist()) or None
-                if is_regular
-                else None
-            )
+            if _least_pivot(ball_matrix(at, v).tolist()) != 1:  # V is no non-singular M-matrix
+                return None
+            return -_least_pivot((ball_matrix(at, v) * at(level) - ball_matrix(at, f)).tolist()) or None
         except Inconclusive:
             return None
 
@@ -60,24 +55,24 @@ def _matrices(model: Model) -> tuple[ImmutableMatrix, ImmutableMatrix] | None:
     state = {x: value.xreplace(healthy.levels).xreplace(model.values) for x, value in healthy.state.items()}
     if not healthy.is_exact or not dynamics_of(steady).has_equilibria:
         system = subsystem(steady)
-        state = {
-            x: Rational(Fraction(value).limit_denominator(10**6))
-            for x, value in zip(model.states, healthy.point, strict=True)
-        }
+        state = dict(zip(model.states, (Rational(x).limit_denominator(10**6) for x in healthy.point), strict=True))
         balances = (*system.rates.values(), *(total.expr - total.level for total in system.totals))
         if not all(Region().vanishes(e.xreplace(model.values).xreplace(state)) for e in balances):
             return None
     f, v = (matrix.xreplace(model.values) for matrix in linearisation(steady, state))
-    signed = {*f, *(-entry for (i, j), entry in v.todok().items() if i != j)}
+    signed = dict.fromkeys((*f, *(-entry for (i, j), entry in v.todok().items() if i != j)))
     if not all(entry >= 0 if entry.is_Rational else Region().holds(entry) for entry in signed):
         return None
     return (f, v) if dynamics_of(steady).has_equilibria or all(map(Region().is_analytic, (*f, *v))) else None
 
 
 def _least_pivot(rows: list[list[arb]]) -> int:
-    """The spectral radius of F V^-1 is below c exactly if elimination meets only positive pivots in c V - F."""
+    """The sign of the first pivot of Gaussian elimination that is not positive, or 1 if all are.
+
+    The spectral radius of F V^-1 is below c exactly if all pivots of c V - F are positive.
+    """
     while rows:
-        spend(100)
+        spend(100 + len(rows) ** 2)
         head, *rest = rows
         if (sign := ball_sign(head[0])) <= 0:
             return sign
@@ -108,6 +103,5 @@ def _step(derivatives: tuple[ImmutableMatrix, ...], start: arb, h: arb) -> arb_m
     size = a.nrows()
     drift = arb(0, (h * sum(abs(entry).upper() for entry in p.entries())).expm1().upper())
     within = identity(size) + arb_mat(size, size, [drift] * size**2)
-    return (
-        identity(size) + a * h + (b + a * a) * (h * h / 2) + (r + q * p * 2 + p * q + p * p * p) * within * (h**3 / 6)
-    )
+    remainder = (r + q * p * 2 + p * q + p * p * p) * within * (h**3 / 6)
+    return identity(size) + a * h + (b + a * a) * (h * h / 2) + remainder

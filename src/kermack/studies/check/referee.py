@@ -7,7 +7,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from kermack.algebra import limits, work
 from kermack.algebra.limits import Allowance
@@ -26,9 +26,9 @@ from kermack.theory.reproduction.r0 import r0_of
 
 _JUDGES: dict[str, Callable[[ClaimContext], Ruling]] = {
     "r0": r0_claims.reproduction_number,
-    "equilibrium": states.equilibrium,
-    "stable": states.stability,
-    "unstable": states.stability,
+    "equilibrium": states.judge,
+    "stable": states.judge,
+    "unstable": states.judge,
     "conserved": invariants.conserved,
     "nonnegative": invariants.nonnegative,
     "dulac": functions.dulac,
@@ -95,7 +95,7 @@ def check(
         raise KermackError(f"The budget must be a positive number of seconds, not {budget:g}.")
     read = _read(model, claims)
     seconds, rulings = budget or max(limits.PROOFS.seconds, len(read)), {}
-    with contextlib.suppress(KermackError), omissions() as omitted:
+    with contextlib.suppress(KermackError, OverBudget), omissions() as omitted, work.budget(limits.ANY_STEP):
         r0_of(model)  # every claim may need it, so no one claim pays for it
     with omissions() as later, work.budget(Allowance(seconds)):
         pending = list(read)
@@ -109,7 +109,7 @@ def check(
                 break
     if pending:
         omit("claims", f"--budget {4 * seconds:g}")
-    if any(ruling.verdict == "undecided" for ruling in rulings.values()):
+    if any(ruling.evidence != Evidence.PROVED for ruling in rulings.values()):
         for omission in omitted | later:
             omit(*omission)
     return Check(model, tuple(Verdict(c.line, c.text, r.verdict, r.evidence, c.error, r) for c, r in rulings.items()))
@@ -143,7 +143,7 @@ def _ruling(model: Model, claim: Claim, allowance: Allowance, seconds: float) ->
 
 
 def _subject(model: Model, claim: Claim) -> Model:
-    """A clause p = 0 may switch off a process whose rate is otherwise positive, or give the model an R0."""
+    """The model that a claim is about. A condition p = 0 is put in if p's range excludes 0, or the model has no R0."""
     if not claim.is_general:
         return model if claim.kind == "backward bifurcation" else with_switches_settled(model)
     has_r0 = r0_of(model).disease_free is not None
@@ -153,8 +153,8 @@ def _subject(model: Model, claim: Claim) -> Model:
 
 
 def _with_assumptions(case: ClaimContext, ruling: Ruling) -> Ruling:
-    """R0 may exist only where some parameters are tied, and then a claim that names it is about those values."""
+    """Add to the ruling the equalities among parameters that R0's formula assumes, if the claim names R0."""
     if ruling.verdict not in ("holds", "equivalent") or not case.claim.is_general:
         return ruling
     added = [condition for condition in case.setting.conditions if condition not in case.claim.conditions]
-    return replace(ruling, reasons=(*ruling.reasons, Message("claim.assumed", conditions=added))) if added else ruling
+    return ruling.adding(Message("claim.assumed", conditions=added)) if added else ruling

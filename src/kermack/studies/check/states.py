@@ -36,23 +36,15 @@ _HAIR = Rational(1, 10**30)  # so that a range is never a single point
 Gaps = list[tuple[Expr, Expr]]  # functions of the state, each with how far from zero it may be
 
 
-def equilibrium(case: ClaimContext) -> Ruling:
+def judge(case: ClaimContext) -> Ruling:
+    """A claim of any of the kinds "equilibrium", "stable" and "unstable"."""
     if not dynamics_of(case.model).has_equilibria:
         return orbit_claims.judged(case)
-    _require_no_counters(case)
-    return case.judged(lambda setting: _exists(case, setting), lambda model: _absent(case, model), is_quick=True)
-
-
-def stability(case: ClaimContext) -> Ruling:
-    if not dynamics_of(case.model).has_equilibria:
-        return orbit_claims.judged(case)
-    _require_no_counters(case)
-    return case.judged(lambda s: _as_claimed(case, s), lambda model: _absent(case, model) or _otherwise(case, model))
-
-
-def _require_no_counters(case: ClaimContext) -> None:
     counters = [x for x in conservation(case.model).counters if any(gap.has(x) for gap, _ in _gaps(case, case.model))]
     require(not counters, Message("unproved.counters", names=counters))
+    if case.claim.kind == "equilibrium":
+        return case.judged(lambda setting: _exists(case, setting), lambda model: _absent(case, model), is_quick=True)
+    return case.judged(lambda s: _as_claimed(case, s), lambda model: _absent(case, model) or _otherwise(case, model))
 
 
 def _gaps(case: ClaimContext, model: Model) -> Gaps:
@@ -76,20 +68,17 @@ def _candidates(case: ClaimContext, model: Model) -> list[tuple[Enclosure, bool 
 
 
 def _is_beyond(case: ClaimContext, model: Model, e: Equilibrium) -> bool:
-    """The claimed values lie where a continuum has left the non-negative states."""
-    values = {x: (case.written(v.expr, model).xreplace(model.values), v.tolerance) for x, v in case.claim.state.items()}
-    numbers = {x: (value, room) for x, (value, room) in values.items() if value.is_Rational}
-    ranges = {
-        **dict.fromkeys(model.states, NON_NEGATIVE),
-        **{x: Range(v - r - _HAIR, v + r + _HAIR) for x, (v, r) in numbers.items()},
-    }
+    """Whether `e` stands for a continuum of equilibria that has no non-negative point with the claimed values."""
     if e.continuum is None:
         return False
+    values = {x: (case.written(v.expr, model).xreplace(model.values), v.tolerance) for x, v in case.claim.state.items()}
+    claimed = {x: Range(v - room - _HAIR, v + room + _HAIR) for x, (v, room) in values.items() if v.is_Rational}
+    ranges = dict.fromkeys(model.states, NON_NEGATIVE) | claimed
     return Region(ranges).where_zero([x - value for x, value in e.continuum.state.items()], model.states).is_void
 
 
 def _rules_out(e: Enclosure, gap: Expr, tolerance: Expr) -> bool:
-    """On a continuum, only what is the same all along it can do so."""
+    """Whether the gap passes its tolerance at `e`. On a continuum, it must also be constant along it."""
     continuum = e.equilibrium.continuum
     if continuum and not (continuum.state and Region().simplified(gap.xreplace(continuum.state)).is_number):
         return False
@@ -114,14 +103,10 @@ def _absent(case: ClaimContext, model: Model) -> Ruling | None:
 
 def _residual(model: Model, values: dict[Symbol, Expr]) -> Message | None:
     """An equation that the values alone leave unbalanced."""
+    are_numbers = all(value.is_number for value in values.values())
     for x in (x for x in model.states if x not in conservation(model).counters):
         rate = model.vector_field[x].xreplace(model.values).xreplace(values)
-        if (
-            all(value.is_number for value in values.values())
-            and rate.is_number
-            and rate.is_finite
-            and constant_sign(rate)
-        ):
+        if are_numbers and rate.is_number and rate.is_finite and constant_sign(rate):
             return Message("claim.state.residual", name=x, value=float_value(rate, {}))
     return None
 
@@ -132,9 +117,8 @@ def _exists(case: ClaimContext, setting: Setting) -> Ruling:
         if is_proved:
             return holds(Message("claim.state.found", state=shown(e.equilibrium)))
     if case.claim.name == "endemic":
-        return proved(prove(case.model, "persistence", setting), everywhere=True).adding(
-            Message("claim.state.persists")
-        )
+        proof = prove(case.model, "persistence", setting)
+        return proved(proof, everywhere=True).adding(Message("claim.state.persists"))
     known = on_level_set(case.model, setting)
     for state in _in_symbols(case, known):
         is_named = bool(case.claim.name) or case.is_one_point
@@ -214,10 +198,8 @@ def _by_attraction(case: ClaimContext, known: Knowledge, states: list[State]) ->
     """A globally stable state is locally so. A claimed equilibrium is that state if it lies in its basin."""
     model, region = case.model, known.setting.region
     infected = infection(model).compartments
-    if case.claim.name == "disease-free" or any(all(region.vanishes(s[x]) for x in infected) for s in states):
-        proof = prove(model, "disease-free", known.setting)
-    else:
-        proof = prove(model, endemic_goal(model), known.setting)
+    is_healthy = case.claim.name == "disease-free" or any(all(region.vanishes(s[x]) for x in infected) for s in states)
+    proof = prove(model, "disease-free" if is_healthy else endemic_goal(model), known.setting)
     groups = [Add(*group) for group in proof.known.present] or [S.One]
     is_meant = any(all(region.holds(group.xreplace(s), strict=True) for group in groups) for s in states)
     is_named = case.claim.name == "disease-free" or (case.claim.name == "endemic" and proof.has_infection)

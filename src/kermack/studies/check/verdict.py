@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any, Literal
 
-from sympy import Expr, Float, Symbol
+from sympy import Add, Expr, Float, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra.inequalities import Fact
-from kermack.algebra.work import OverBudget, attempt, budget, check, share, spend
+from kermack.algebra.matrices import derivative
+from kermack.algebra.work import OverBudget, attempt, budget, check, omissions, share, spend
 from kermack.formats.claims import Claim, r0_symbol
 from kermack.model.changes import with_values
 from kermack.model.errors import KermackError
@@ -62,6 +64,13 @@ def undecided(reason: Message) -> Ruling:
 CUT_SHORT = replace(undecided(Message("unproved.budget")), is_cut_short=True)
 
 
+def _has_sure_state(model: Model) -> bool:
+    """False if R0 is taken at the initial state, and the search for a better disease-free state reached its limit."""
+    with omissions() as omitted:
+        healthy = r0_of(model).disease_free
+    return not (healthy and healthy.basis == "initial" and any(o.subject == "disease_free" for o in omitted))
+
+
 @dataclass(frozen=True, eq=False)
 class ClaimContext:
     """One claim about one model."""
@@ -96,7 +105,8 @@ class ClaimContext:
         return self._states_r0 or any(condition.has(self.r0) for condition in self.claim.conditions)
 
     def _trusted_setting(self) -> Setting:
-        """R0 is derived in one branch of the equations. Where others apply, conditions on it are left out."""
+        """The setting to prove the claim in. Conditions on R0 are dropped if its formula may not hold throughout."""
+        require(not self._uses_r0 or _has_sure_state(self.model), Message("unproved.state"))
         wide = self._without_r0() if self.claim.is_general and self._uses_r0 else self.setting
         if not self._uses_r0 or is_one_branch(self.model, wide):
             return self.setting
@@ -112,6 +122,10 @@ class ClaimContext:
         expr = self.model.expand(expr)
         return expr.xreplace({self.r0: r0_formula(model or self.model)[0]}) if expr.has(self.r0) else expr
 
+    def slope(self, expr: Expr) -> Expr:
+        """The derivative along solutions, with the parameters as symbols."""
+        return Add(*(derivative(expr, x) * rate for x, rate in self.model.vector_field.items()))
+
     def instances(self) -> Iterator[Model]:
         """The model at values that the claim is about, its own first."""
         if self.is_one_point:
@@ -121,10 +135,8 @@ class ClaimContext:
 
     def models_at(self, points: Iterable[Mapping[Symbol, Expr]]) -> Iterator[Model]:
         for point in points:
-            try:
+            with suppress(KermackError):  # an initial value has left its range
                 yield with_values(self.model, {p: v for p, v in point.items() if self.model.values.get(p) != v})
-            except KermackError:  # an initial value has left its range
-                continue
 
     def judged(
         self, prove: Callable[[Setting], Ruling], refute: Callable[[Model], Ruling | None], *, is_quick: bool = False
@@ -149,31 +161,28 @@ class ClaimContext:
         return attempt(share(1), lambda: self.refuted(others, refute)) or unproved
 
     def _proved(self, prove: Callable[[Setting], Ruling], setting: Setting) -> Ruling:
-        """At the closed end of a range a compartment may be cut off, and then that end needs a proof of its own."""
+        """Prove the claim in the whole setting, or else separately inside a range and at its closed ends."""
         try:
             return prove(setting)
         except Rejected:
             if not self.claim.is_general or not (parts := faces(self.model, setting)):
                 raise
         rulings = [self._proved(prove, part) for part in parts]
-        if len({ruling.verdict for ruling in rulings}) > 1:
-            raise Rejected(Message("unproved.step"))
+        require(len({ruling.verdict for ruling in rulings}) == 1)
         return replace(rulings[0], proofs=tuple(proof for ruling in rulings for proof in ruling.proofs))
 
     def refuted(self, instances: Iterator[Model], refute: Callable[[Model], Ruling | None]) -> Ruling | None:
         for instance in instances:
             spend(3000)
-            try:
+            with suppress(Rejected, KermackError):
                 if (found := refute(instance)) and self.meets_conditions(instance):
                     check()  # work that reached a limit may have left things out
                     return found if found.witness else self.placed(found, instance)
-            except (Rejected, KermackError):
-                continue
         return None
 
     def meets_conditions(self, instance: Model) -> bool:
-        """With its own R0, since the formula for the model's may not reach so far."""
-        if self._uses_r0 and not is_one_branch(instance, at_values(instance)):
+        """Whether the instance meets the claim's conditions on R0, with R0 derived afresh at its values."""
+        if self._uses_r0 and not (_has_sure_state(instance) and is_one_branch(instance, at_values(instance))):
             return False
         return all(self._meets(condition, instance) for condition in self.claim.conditions if condition.has(self.r0))
 

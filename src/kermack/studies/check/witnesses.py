@@ -16,6 +16,7 @@ from kermack.algebra.work import spend
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
 from kermack.theory.context import domain_of
+from kermack.theory.proofs.settings import closed_ends
 from kermack.theory.structure.totals import conservation
 
 Point = dict[Symbol, Expr]
@@ -33,7 +34,7 @@ def parameter_points(model: Model, region: Region) -> Iterator[Point]:
     """
     free, varied = [p.symbol for p in model.parameters if p.symbol not in region.solved], _varied(model, region)
     own, random, seen = {p: domain_of(model).sample(p) for p in free}, np.random.default_rng(0), set()
-    ends = ({**own, p: end} for p in varied for end in _closed_ends(region, p))
+    ends = ({**own, p: end} for p in varied for end in closed_ends(region.ranges[p]))
     shaken = (_shaken(region, own, varied, random, min(3.0, 0.3 + k / 12)) for k in count())
     for k, base in enumerate(islice(chain([own], ends, shaken), _MOST_BASES if varied else 1)):
         spend(500)
@@ -62,9 +63,8 @@ def between_zeros(model: Model, region: Region, base: Point, first: Expr, second
                 apart, crossings = values[(a * b < 0) & (abs(a - b) > 1e-9)], np.flatnonzero(a[1:] * a[:-1] < 0)
             if len(apart):
                 middle = apart[np.argsort(abs(apart - own[p]))[min(len(apart) // 2, 20)]]
-                short = next(
-                    v for digits in range(1, 18) if apart[0] <= float(v := f"{middle:.{digits}g}") <= apart[-1]
-                )
+                decimals = (f"{middle:.{digits}g}" for digits in range(1, 18))
+                short = next(decimal for decimal in decimals if apart[0] <= float(decimal) <= apart[-1])
                 point = {x: v for x, v in base.items() if x not in region.solved} | {p: Rational(short)}
                 if region.contains(point):
                     yield {**point, **{x: value.xreplace(point) for x, value in region.solved.items()}}
@@ -96,8 +96,7 @@ def _rounded(values: Array, digits: int) -> Array:
 
 def where_negative(region: Region, expr: Expr, columns: Columns, constants: Mapping[Symbol, arb] = {}) -> Point | None:
     """The first of the states at which `expr` is proved negative, with the compartments that the region solves for."""
-    with np.errstate(all="ignore"):
-        values = numpy_function(expr)({**columns, **{x: float(ball) for x, ball in constants.items()}})
+    values = numpy_function(expr)({**columns, **{x: float(ball) for x, ball in constants.items()}})
     values = values + 0 * next(iter(columns.values()), 0)
     for k in np.flatnonzero(values < 1e-6 * np.nanmin(values, initial=0))[:20]:
         point = {x: Rational(f"{column[k]:.5g}") for x, column in columns.items()}
@@ -105,11 +104,6 @@ def where_negative(region: Region, expr: Expr, columns: Columns, constants: Mapp
             if region.contains(point) and BallEvaluator(constants)(expr.xreplace(point)) < 0:
                 return {**point, **{x: value.xreplace(point) for x, value in region.solved.items()}}
     return None
-
-
-def _closed_ends(region: Region, p: Symbol) -> list[Expr]:
-    span = region.ranges[p]
-    return [end for end, is_closed in ((span.low, span.includes_low), (span.high, span.includes_high)) if is_closed]
 
 
 def _moved(region: Region, p: Symbol, value: float, steps: Array) -> Array:
@@ -129,6 +123,7 @@ def _shaken(region: Region, base: Point, varied: list[Symbol], random: np.random
 
 
 def _at_edges(region: Region, base: Point, p: Symbol) -> Iterator[Point]:
+    """Points that differ from `base` in p alone, and lie just inside the region's boundary."""
     values = _moved(region, p, float(base[p]), _STEPS)
     inside = region.roughly_contains({**{q: np.full(len(values), float(v)) for q, v in base.items()}, p: values})
     for k in np.flatnonzero(inside[1:] != inside[:-1])[:2]:

@@ -17,11 +17,12 @@ from kermack.algebra.inequalities import Region
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """The parameter values that a proof is about. `conditions` are how it is put to a reader."""
+    """The parameter values that a proof is about: a `region`, and the `conditions` that describe it to a reader."""
 
     region: Region
     conditions: tuple[Relational, ...] = ()
     at_values: bool = False
+    skips_costly_steps: bool = True  # or else the search raises OverBudget when one step reaches its limit
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Gap:
 
 @dataclass(frozen=True)
 class Rewriting:
-    """x' = form - multiplier form(x*). It is the model's equation, since `form` is, and it vanishes at x*."""
+    """An equation as x' = form - multiplier form(x*). `form` equals the model's rate, so form(x*) = 0."""
 
     form: Expr
     multiplier: Expr = S.Zero
@@ -103,7 +104,7 @@ class Lyapunov:
 
 @dataclass(frozen=True)
 class Persistence:
-    """Solutions that start with some of `compartments` keep some. Without them, `steps` lead to one point."""
+    """Uniform persistence of the sum of `compartments`. `steps` show convergence on the face where they vanish."""
 
     compartments: tuple[Symbol, ...]
     steps: tuple[Step, ...]
@@ -116,7 +117,7 @@ class Positive:
 
 @dataclass(frozen=True)
 class Cascade:
-    """The equations are scalar, one after another, and `first` leads."""
+    """The system is triangular: `first` has a scalar equation, and each other depends on itself and earlier ones."""
 
     first: Symbol
 
@@ -129,7 +130,10 @@ class Dulac:
 
 @dataclass(frozen=True)
 class Compound:
-    """Areas shrink in the norm z^T `norm` z. `degree` is that of the Bernstein form which shows it."""
+    """Li and Muldowney's criterion, with the Lyapunov function z^T `norm` z for the second compound equation.
+
+    `degree` is that of the Bernstein form which proves the matrix inequality.
+    """
 
     states: tuple[Symbol, ...]
     norm: ImmutableMatrix

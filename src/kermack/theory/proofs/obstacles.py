@@ -16,7 +16,7 @@ from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.proofs.settings import at_values, is_one_branch
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.positivity import positivity
+from kermack.theory.structure.positivity import invariant_walls, reached_a_limit
 
 _MOST_SHOWN = 8
 
@@ -66,9 +66,11 @@ def obstacle(model: Model, kind: str) -> Obstacle | None:
         return Obstacle(worst, proved_if(is_certain))
     if all(e.continuum for e in own):
         return Obstacle(Message("obstacle.continuum"), proved_if(all(e.exact for e in own)))
+    if reached_a_limit(invariant_walls, model):  # another equilibrium may lie beyond a wall that was not proved
+        return None
     best = max((e for e in reversed(own) if e.stable is not False), key=lambda e: bool(e.stable))
     for other in (e for e in reversed(listed.found) if e is not best and _is_feasible(model, e)):
-        # A state without some compartment may keep the solutions that start without it, unless it draws others too.
+        # An unstable equilibrium on the boundary is no obstacle: it may attract only solutions that start there.
         is_inside = all(other.state[x] for x, value in best.state.items() if value)
         has_infection = kind == "disease-free" and any(other.state.get(x.name) for x in infection(model).compartments)
         if other.stable or is_inside or has_infection:
@@ -78,12 +80,13 @@ def obstacle(model: Model, kind: str) -> Obstacle | None:
 
 
 def _is_feasible(model: Model, equilibrium: Equilibrium) -> bool:
-    """A root beyond a complement such as 1 - I, which no solution crosses, is no state of the model."""
+    """Whether the equilibrium is on the right side of each invariant wall, such as 1 - I >= 0."""
     point = dict(zip(model.states, equilibrium.point(model), strict=True))
-    return not any(float_value(wall.xreplace(model.values), point) < -1e-9 for wall in positivity(model).walls)
+    return not any(float_value(wall.xreplace(model.values), point) < -1e-9 for wall in invariant_walls(model))
 
 
 def _by_r0(model: Model, kind: str) -> Obstacle | None:
+    """For a model with pulses or seasons: R0 is on the wrong side of 1 for a state of that kind."""
     r0 = r0_of(model)
     if r0.side != (1 if kind == "disease-free" else -1) or not is_one_branch(model, at_values(model)):
         return None
@@ -93,5 +96,5 @@ def _by_r0(model: Model, kind: str) -> Obstacle | None:
 
 
 def may_oscillate(model: Model) -> bool:
-    """Whether some equilibrium repels in a plane at least."""
+    """Whether some equilibrium other than the origin has two or more eigenvalues with a positive real part."""
     return any(sum(z.real > 0 for z in e.eigenvalues) > 1 and any(e.state.values()) for e in equilibria(model).found)

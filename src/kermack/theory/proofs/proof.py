@@ -12,23 +12,10 @@ from sympy import Add
 from kermack.algebra.work import OverBudget, budget, share
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.theory.proofs.certificate import (
-    Bound,
-    Cascade,
-    Certificate,
-    ComparisonPrinciple,
-    Compound,
-    Cycle,
-    Dulac,
-    Invariance,
-    Limit,
-    Lyapunov,
-    Persistence,
-    Setting,
-    Sink,
-    name_of,
-)
+from kermack.theory.proofs import certificate as steps
+from kermack.theory.proofs.certificate import Certificate, Invariance, Setting, name_of
 from kermack.theory.proofs.search import strategies
+from kermack.theory.proofs.search.attracting_sets import with_positives
 from kermack.theory.proofs.search.invariant_sets import feasible_set
 from kermack.theory.proofs.verifier import Knowledge, Rejected, verify
 from kermack.theory.proofs.verifier.knowledge import require
@@ -38,23 +25,17 @@ Goal = Literal["disease-free", "endemic", "equilibrium", "no cycles", "cycle", "
 
 MAX_STATES = 24
 _BY_WEIGHT = (
-    Cycle,
-    ComparisonPrinciple,
-    Compound,
-    Dulac,
-    Sink,
-    Lyapunov,
-    Cascade,
-    Persistence,
-    Limit,
-    Bound,
-    Invariance,
-)
+    steps.Cycle, steps.ComparisonPrinciple, steps.Compound, steps.Dulac, steps.Sink, steps.Lyapunov, steps.Cascade,
+    steps.Persistence, steps.Limit, steps.Bound, steps.Invariance,
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """`known` is what the verifier made of the certificate. The goal "equilibrium" is for a model without infection."""
+    """A verified proof of `goal`, with the facts `known` at its end.
+
+    The goal "equilibrium" is global stability in a model that has no disease-free state or no infection.
+    """
 
     goal: Goal
     known: Knowledge = field(repr=False)
@@ -69,10 +50,9 @@ class Proof:
 
     @property
     def method(self) -> str:
-        """The name of the step that does the most."""
+        """The name of the proof's main step."""
         kinds = {type(step) for step in self.certificate.steps}
-        kind = next(kind for kind in _BY_WEIGHT if kind in kinds)
-        return name_of(kind)
+        return name_of(next(kind for kind in _BY_WEIGHT if kind in kinds))
 
     @property
     def has_infection(self) -> bool:
@@ -82,7 +62,7 @@ class Proof:
 
     @property
     def has_walls(self) -> bool:
-        """The feasible set is less than the non-negative part of the level set."""
+        """Whether the proof restricts the starts by more than non-negativity and the conserved totals."""
         return any(isinstance(step, Invariance) and (step.walls or step.floors) for step in self.certificate.steps)
 
 
@@ -105,14 +85,14 @@ def proof_from(model: Model, goal: Goal, certificate: Certificate) -> Proof:
 
 
 def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) -> Proof:
-    """It raises `Rejected` with the reason if no proof is found, and `OverBudget` if the budget runs out."""
+    """Search for a proof and verify it. Raises `Rejected` if none is found, and `OverBudget` if the work runs out."""
     require(len(model.states) <= MAX_STATES, Message("unproved.large", limit=MAX_STATES))
     if goal in ("disease-free", "endemic", "persistence"):
         require(infection(model).compartments, Message("unproved.no_infection"))
     searches: dict[Goal, Callable[[Knowledge], Knowledge]] = {
         "disease-free": lambda known: strategies.disease_free_attracts(known, thorough),
-        "endemic": lambda known: strategies.endemic_attracts(known, thorough),
-        "equilibrium": lambda known: strategies.equilibrium_attracts(known, thorough),
+        "endemic": lambda known: strategies.one_point_attracts(known, thorough, strategies.persistent),
+        "equilibrium": lambda known: strategies.one_point_attracts(known, thorough, with_positives),
         "no cycles": lambda known: strategies.without_cycles(known, thorough),
         "cycle": strategies.with_a_cycle,
         "persistence": strategies.infection_persists,

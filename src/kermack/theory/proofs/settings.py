@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from sympy import Eq, Expr, ImmutableMatrix, Piecewise, Pow, S, Symbol
+from sympy import Eq, Expr, ImmutableMatrix, Piecewise, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
 
 from kermack.algebra.balls import constant_sign
@@ -17,11 +17,10 @@ from kermack.formats.claims import r0_symbol
 from kermack.model.arithmetic import subexpressions
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
-from kermack.model.parts import TIME
+from kermack.model.parts import TIME, Range
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.proofs.certificate import Setting
-from kermack.theory.proofs.verifier.knowledge import require
-from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.proofs.verifier.knowledge import Rejected
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
@@ -30,22 +29,23 @@ _MOST_MINORS = 4  # infected compartments
 
 def r0_formula(model: Model) -> tuple[Expr, Mapping[Symbol, Expr]]:
     """R0 in the parameters, and the equalities among them that it rests on."""
-    found: Reproduction = r0_of(model)
-    formula = found.in_parameters if found.evidence == Evidence.PROVED else None
-    require(
-        formula is not None, found.reason if found.formula is None and found.reason else Message("unproved.no_formula")
-    )
-    assert formula is not None
-    return formula, found.disease_free.assumed if found.disease_free else {}
+    found = r0_of(model)
+    if found.evidence != Evidence.PROVED or found.in_parameters is None:
+        raise Rejected(found.reason if found.formula is None and found.reason else Message("unproved.no_formula"))
+    return found.in_parameters, found.disease_free.assumed if found.disease_free else {}
 
 
-def switches(rates: Iterable[Expr]) -> set[Expr]:
-    """What changes its sign where a conditional, a minimum or a maximum changes its branch."""
-    return {test.lhs - test.rhs for test in subexpressions(rates) if isinstance(test, Relational)}
+def switches(rates: Iterable[Expr]) -> list[Expr]:
+    """lhs - rhs of each comparison in the rates, in a fixed order. A rate changes its branch where one is zero."""
+    gaps = {test.lhs - test.rhs for test in subexpressions(rates) if isinstance(test, Relational)}
+    return sorted(gaps, key=default_sort_key)
 
 
 def is_one_branch(model: Model, setting: Setting) -> bool:
-    """Throughout the setting, the disease-free state is strictly inside the branches in which R0 was derived."""
+    """Whether, for all values in the setting, each conditional takes the same branch near the disease-free state.
+
+    R0 was derived in the branches that apply at the model's values, and says nothing about the others.
+    """
     healthy, steady, infected = r0_of(model).disease_free, opening(model), infection(model).compartments
     if healthy is None:
         return True
@@ -57,19 +57,22 @@ def is_one_branch(model: Model, setting: Setting) -> bool:
         state |= {x: value.xreplace(healthy.levels) for x, value in healthy.state.items()}
         poles = (p.base for p in subexpressions(rates) if p.is_Pow and p.exp.is_negative)
         gaps |= {pole for pole in poles if is_point and not pole.has(TIME)}  # at a = 0, I/(a + I) is a step
-    gaps = {gap.xreplace(state) for gap in gaps}
+    at_state = sorted({gap.xreplace(state) for gap in gaps}, key=default_sort_key)
     if is_point:
-        return all((value := gap.xreplace(model.values)).is_finite and constant_sign(value) for gap in gaps)
-    return all((side := setting.region.sign(gap)) and side * healthy.domain.value(gap) > 0 for gap in gaps)
+        return all((value := gap.xreplace(model.values)).is_finite and constant_sign(value) for gap in at_state)
+    return all((side := setting.region.sign(gap)) and side * healthy.domain.value(gap) > 0 for gap in at_state)
 
 
 def at_values(model: Model, effort: float = 0.0) -> Setting:
-    """A parameter without a value stays free in its range."""
+    """The setting of the model's own values. A parameter without a value stays free in its range."""
     return Setting(Region({p.symbol: p.range for p in model.parameters}, (), model.values, effort), at_values=True)
 
 
 def under(model: Model, conditions: Sequence[Relational], effort: float = 0.0, *, with_r0: bool = False) -> Setting:
-    """All values in the ranges that meet `conditions`, which may name R0. If they do, its assumptions join them."""
+    """The setting of all values in the ranges that meet `conditions`.
+
+    If they name R0, or `with_r0` is set, the equalities that R0's formula assumes are added to them.
+    """
     r0, meanings = r0_symbol(model), {}
     conditions, below = list(conditions), (r0 < 1, r0 <= 1)
     region = Region({p.symbol: p.range for p in model.parameters}, effort=effort)
@@ -123,41 +126,40 @@ def _threshold_minors(model: Model, region: Region) -> list[Expr] | None:
     return list(_minors(v - f, subsets)) if is_regular(region, f, v) else None
 
 
+def closed_ends(span: Range) -> list[Expr]:
+    return [end for end, is_closed in ((span.low, span.includes_low), (span.high, span.includes_high)) if is_closed]
+
+
+def _opened(setting: Setting, p: Symbol, span: Range) -> Setting:
+    """The setting with p in the interior of that range."""
+    ranges = {**setting.region.ranges, p: replace(span, includes_low=False, includes_high=False)}
+    inside = ((p > end) if end == span.low else (p < end) for end in closed_ends(span))
+    return Setting(replace(setting.region, ranges=ranges), (*setting.conditions, *inside))
+
+
+def _fixed(setting: Setting, p: Symbol, value: Expr) -> Setting:
+    return Setting(setting.region.fixing(p, value), (*setting.conditions, Eq(p, value, evaluate=False)))
+
+
 def interior(model: Model, setting: Setting) -> Setting | None:
-    """Without the closed ends of the ranges, but for an end that is the model's own value. None if there are none."""
-    region, conditions = setting.region, list(setting.conditions)
-    for p in (p for p in model.parameters if p.symbol not in region.solved):
-        ends = [
-            end
-            for end, closed in ((p.range.low, p.range.includes_low), (p.range.high, p.range.includes_high))
-            if closed
-        ]
-        if p.value in ends:
-            region = region.fixing(p.symbol, p.value)
-            conditions.append(Eq(p.symbol, p.value, evaluate=False))
-        elif ends:
-            opened = replace(p.range, includes_low=False, includes_high=False)
-            region = replace(region, ranges={**region.ranges, p.symbol: opened})
-            conditions += [(p.symbol > end) if end == p.range.low else (p.symbol < end) for end in ends]
-    return None if region is setting.region else Setting(region, tuple(conditions))
+    """The setting with each range made open, or None if all are. A parameter whose value is an end is fixed there."""
+    inner = setting
+    for p in model.parameters:
+        if p.symbol not in setting.region.solved and (ends := closed_ends(p.range)):
+            inner = _fixed(inner, p.symbol, p.value) if p.value in ends else _opened(inner, p.symbol, p.range)
+    return None if inner is setting else inner
 
 
 def faces(model: Model, setting: Setting) -> list[Setting]:
-    """The setting in parts: one range without its closed ends, and each of those ends. Empty if no end is closed."""
+    """The setting split along the first range with a closed end: its interior, and each such end. [] if none has."""
     region = setting.region
     for p in (p.symbol for p in model.parameters if p.symbol not in region.solved):
-        span = region.ranges[p]
-        if ends := [end for end, closed in ((span.low, span.includes_low), (span.high, span.includes_high)) if closed]:
-            opened = replace(
-                region, ranges={**region.ranges, p: replace(span, includes_low=False, includes_high=False)}
-            )
-            inside = ((p > end) if end == span.low else (p < end) for end in ends)
-            parts = [Setting(opened, (*setting.conditions, *inside))]
-            parts += [Setting(region.fixing(p, end), (*setting.conditions, Eq(p, end, evaluate=False))) for end in ends]
+        if ends := closed_ends(region.ranges[p]):
+            parts = [_opened(setting, p, region.ranges[p]), *(_fixed(setting, p, end) for end in ends)]
             return [part for part in parts if not part.region.is_void]
     return []
 
 
 def effort_for(seconds: float) -> float:
-    """How long z3 may take over one inequality in a search of that length."""
+    """The work that z3 may spend on one inequality, given that of the whole search. Both are in nominal seconds."""
     return seconds / 40

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+import numpy as np
 from sympy import Add, Expr, Min, Mul, S, Symbol, sqrt
 
-from kermack.algebra.matrices import reachable
-from kermack.algebra.rational import is_zero
+from kermack.algebra.matrices import irreducible_blocks
+from kermack.algebra.rational import Ring, is_zero
 from kermack.algebra.tidy import common_factor_out, tidy
+from kermack.algebra.work import spend
 from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.theory.context import domain_of, per_model
@@ -37,7 +39,7 @@ class PopulationBound:
     crowding: Expr = S.Zero
     is_exact: bool = False
     upstream: bool = False
-    losses: tuple[Expr, ...] | None = None  # what N' falls short by, if it is supply - decay N less plain terms
+    losses: tuple[Expr, ...] | None = None  # the terms of N' - (supply - decay N), where they are simple
 
     @property
     def total(self) -> Expr:
@@ -46,11 +48,11 @@ class PopulationBound:
 
 @per_model
 def bounds(model: Model) -> tuple[PopulationBound, ...]:
-    """One for each population that has such a bound at the model's values and is not conserved."""
+    """An upper bound on each population's total that is not conserved, where one is found at the model's values."""
     signs = NonNegativity(model, general=False)
     conserved = [total for total in conservation(model).totals if min(total.weights.values()) > 0]
     limits = {x: total.name / weight for total in conserved for x, weight in total.weights.items()}
-    pending = [group for group in _populations(model) if not limits.keys() >= set(group)]
+    pending = [group for group in _populations(model, signs) if not limits.keys() >= set(group)]
     found: list[PopulationBound] = []
     while new := [bound for group in pending if (bound := _bound(model, group, limits, signs))]:
         found += new
@@ -59,22 +61,16 @@ def bounds(model: Model) -> tuple[PopulationBound, ...]:
     return tuple(found)
 
 
-def _populations(model: Model) -> list[tuple[Symbol, ...]]:
-    """The sets of compartments that individuals move between, if no pulse adds to them."""
+def _populations(model: Model, signs: NonNegativity) -> list[tuple[Symbol, ...]]:
+    """The connected components of the flow graph, without those whose total a pulse may raise."""
     kept = [c.symbol for c in model.compartments if c.symbol not in conservation(model).counters and c.range.low >= 0]
-    links: dict[Symbol, set[Symbol]] = {x: set() for x in kept}
+    position, links = {x: k for k, x in enumerate(kept)}, np.zeros((len(kept), len(kept)), bool)
     jumps = [{x: value - x for x, value in event.assignments} for event in model.events]
     pairs = [(flow.source, flow.target) for flow in flows_of(model)] + [(x, y) for j in jumps for x in j for y in j]
     for a, b in pairs:
-        if a in links and b in links:
-            links[a].add(b)
-            links[b].add(a)
-    groups: list[tuple[Symbol, ...]] = []
-    for x in kept:
-        if not any(x in group for group in groups):
-            members = reachable(links, [x])
-            groups.append(tuple(y for y in kept if y in members))
-    signs = NonNegativity(model, general=False)
+        if a in position and b in position:
+            links[position[a], position[b]] = True
+    groups = [tuple(kept[k] for k in block) for block in irreducible_blocks(links | links.T)]
     return [g for g in groups if all(signs.nonnegative(-Add(*(j.get(x, 0) for x in g))) for j in jumps)]
 
 
@@ -86,8 +82,10 @@ def _drift(model: Model, members: tuple[Symbol, ...]) -> Polynomial:
     drift: Polynomial = defaultdict(lambda: S.Zero)
     for kernel, coefficient in gathered.items():
         whole = model.expand(kernel) if not is_zero(coefficient) else S.Zero
-        opened = whole.expand() if whole.is_polynomial(*whole.free_symbols & set(model.states)) else whole
-        for term in splitter_of(model).split(opened, complements=False):
+        if whole.has(Add) and whole.is_polynomial(*whole.free_symbols & set(model.states)):
+            spend(100 * len(Ring([whole]).ratio(whole)))  # SymPy's expansion cannot be stopped, so it is paid for first
+            whole = whole.expand()
+        for term in splitter_of(model).split(whole, complements=False):
             drift[term.kernel] += model.expand(coefficient * term.coefficient)
     return {kernel: tidy(c, domain_of(model)) for kernel, c in drift.items() if not is_zero(c)}
 
@@ -95,16 +93,16 @@ def _drift(model: Model, members: tuple[Symbol, ...]) -> Polynomial:
 def _bound(
     model: Model, members: tuple[Symbol, ...], limits: dict[Symbol, Expr], signs: NonNegativity
 ) -> PopulationBound | None:
+    """The bound on the total of `members`. `limits` are the bounds already known for compartments that feed it."""
     drift = _drift(model, members)
     if any(c.has(TIME) for c in drift.values()):
         return None
     rest = {kernel: c for kernel, c in drift.items() if kernel != 1 and kernel not in members}
     fed = {x: c for x, c in rest.items() if x in limits and signs.nonnegative(c)}
-    if not all(signs.nonnegative(-c) and signs.nonnegative(kernel) for kernel, c in rest.items() if kernel not in fed):
+    losses = (factor for kernel, c in rest.items() if kernel not in fed for factor in (-c, kernel))
+    if not all(map(signs.nonnegative, (*losses, drift.get(S.One, S.Zero)))):
         return None
     supply = Add(drift.get(S.One, S.Zero), *(c * limits[x] for x, c in fed.items()))
-    if not signs.nonnegative(drift.get(S.One, S.Zero)):
-        return None
     written = Add(*(_term(model, c, kernel, signs) for kernel, c in drift.items()))
     empty = PopulationBound(members, written, supply, S.Zero, S.Zero, upstream=bool(fed))
     all_decay = all(_is_positive(-drift.get(x, S.Zero), signs) for x in members)
@@ -119,7 +117,7 @@ def _bound(
 
 
 def _term(model: Model, coefficient: Expr, kernel: Expr, signs: NonNegativity) -> Expr:
-    """A loss keeps its minus sign outside the bracket."""
+    """coefficient * kernel, tidied so that a loss reads -(a + b)*x and not (-a - b)*x."""
     sign = -1 if signs.nonnegative(-coefficient) else 1
     return Mul(sign, tidy(sign * coefficient, domain_of(model)), kernel)
 
@@ -129,6 +127,7 @@ def _is_positive(expr: Expr, signs: NonNegativity) -> bool:
 
 
 def _least(model: Model, rates: list[Expr]) -> Expr:
+    """The minimum of the rates, without those that are proved to be no smaller than another."""
     kept: list[Expr] = []
     for rate in dict.fromkeys(rates):
         if not any(domain_of(model).sign(rate - other) in (0, 1) for other in kept):
@@ -137,7 +136,10 @@ def _least(model: Model, rates: list[Expr]) -> Expr:
 
 
 def _linear(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonNegativity) -> PopulationBound | None:
-    """Each member decays, or else is crowded: c x - b x^2 <= (c + m)^2/(4 b) - m x."""
+    """N' <= supply - m N, with m the least decay rate.
+
+    A member that grows needs a quadratic loss, and then c x - b x^2 <= (c + m)^2/(4 b) - m x.
+    """
     growth = {x: drift.get(x, S.Zero) for x in bound.members}
     growing = [x for x, c in growth.items() if not _is_positive(-c, signs)]
     decaying = [-c for x, c in growth.items() if x not in growing]
@@ -149,7 +151,7 @@ def _linear(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonN
 
 
 def _logistic(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonNegativity) -> PopulationBound | None:
-    """Every pair of members competes."""
+    """N' <= supply - decay N - crowding N^2, which needs a quadratic loss for every pair of members."""
     members = bound.members
     rates = [-drift.get(x * y, S.Zero) / (1 if x == y else 2) for k, x in enumerate(members) for y in members[k:]]
     if not all(_is_positive(rate, signs) for rate in rates):

@@ -17,7 +17,7 @@ from kermack.theory.structure.totals import collectors
 
 @per_model
 def flows_of(model: Model) -> tuple[Flow, ...]:
-    """One flow for each pair of ends. Together they add up to the equations."""
+    """One flow for each pair of source and target. Together they add up to the equations."""
     if not any(compartment.terms for compartment in model.compartments):
         found = list(model.flows)
     else:
@@ -30,7 +30,7 @@ def flows_of(model: Model) -> tuple[Flow, ...]:
 
 
 def pulse_flows(model: Model) -> list[Flow]:
-    """What the pulses move: a gain of one compartment that is a loss of another, or else from or to the outside."""
+    """The flows of the pulses. A gain is matched with an equal loss, and the rest comes from or goes to the outside."""
     found = []
     for pulse in model.pulses:
         changes = {x: Add.make_args((value - x).expand()) for x, value in pulse.assignments}
@@ -58,17 +58,16 @@ def _gathered(model: Model, rates: list[Expr]) -> Expr:
 
 
 def _matched(model: Model, kernel: Expr, uses: list[tuple[Symbol, Term]]) -> Iterator[Flow]:
-    """Give each gain to a loss that holds it whole or as a share. A running count of cases comes last."""
+    """The flows with this kernel. Each gain is drawn from a loss of which it is the whole or a share.
+
+    Compartments that only count cases are served last, so that they take no flow from a real one.
+    """
     losses = [(state, -term.coefficient) for state, term in uses if not term.is_gain]
     left = [rate for _, rate in losses]
     gains = [(state, term.coefficient) for state, term in uses if term.is_gain]
     whole = {rate for _, rate in losses}
     for target, rate in sorted(gains, key=lambda gain: (gain[0] in collectors(model), gain[1] not in whole)):
-        holders = [
-            k
-            for k, (_, loss) in enumerate(losses)
-            if _is_share(rate, loss) and (kernel != 1 or (rate == loss and not rate.is_number))
-        ]
+        holders = [k for k, (_, loss) in enumerate(losses) if _is_share(rate, loss, kernel)]
         fitting = [k for k in sorted(holders, key=lambda k: losses[k][1] != rate) if _fits(model, rate, left[k])]
         if fitting:
             left[fitting[0]] = (left[fitting[0]] - rate).expand()
@@ -78,12 +77,15 @@ def _matched(model: Model, kernel: Expr, uses: list[tuple[Symbol, Term]]) -> Ite
             yield Flow(source, None, (loss if rest == loss else common_factor_out(Add.make_args(rest))) * kernel)
 
 
-def _is_share(gain: Expr, loss: Expr) -> bool:
+def _is_share(gain: Expr, loss: Expr, kernel: Expr) -> bool:
+    """Whether the gain is a multiple of the loss. Constant terms match only if they are the same parameters."""
+    if kernel == 1:
+        return gain == loss and not gain.is_number
     return {factor for factor in Mul.make_args(loss) if not factor.is_Number} <= set(Mul.make_args(gain))
 
 
 def _fits(model: Model, gain: Expr, room: Expr) -> bool:
-    """False of a yield such as the N virions from each cell that dies."""
+    """Whether the gain is at most what is left of the loss. A yield, such as N virions per dying cell, is more."""
     if room == 0 or gain == room:
         return room != 0
     domain = domain_of(model)

@@ -43,11 +43,11 @@ class Infection:
 class _Candidate:
     members: frozenset[Symbol]
     sources: frozenset[Symbol]
-    rank: tuple[int, bool]  # lower is more like transmission
+    rank: tuple[int, bool]  # 0 for a balanced transfer, 1 with a yield, 2 with no source; then if inflows remain
 
 
 class _Graph:
-    """Who drives and who feeds each gain."""
+    """The graph in which x leads to y if some gain of y vanishes when x is empty."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.splitter, self.terms = model, splitter_of(model), terms_of(model)
@@ -63,13 +63,15 @@ class _Graph:
                 self.leads[driver].add(target)
 
     def is_contact(self, term: Term) -> bool:
+        """Whether the term is nonlinear in the state."""
         return term.kernel is not S.One and term.kernel not in self.splitter.states
 
     def sources(self, term: Term) -> set[Symbol]:
+        """The compartments that lose a term with the same kernel."""
         return {x for x, other in terms_by_kernel(self.model)[term.kernel] if not other.is_gain}
 
     def drivers(self, term: Term) -> frozenset[Symbol]:
-        """The compartments that a gain needs, other than the one that it drains."""
+        """The compartments whose being empty stops a gain, preferably not susceptible ones: I for beta*S*I."""
         sources = self.sources(term) if self.is_contact(term) else set()
         hosts = sources & self.supplied or sources
 
@@ -79,7 +81,7 @@ class _Graph:
         return min(self.splitter.zeroing(term.kernel), key=cost, default=frozenset())
 
     def closure(self, seed: Symbol, hosts: set[Symbol]) -> tuple[frozenset[Symbol], bool]:
-        """The least set around `seed` that stays empty, and whether some inflow had to be ignored for that."""
+        """The least set containing `seed` that stays empty once it is empty, and whether that ignores some inflow."""
         members: set[Symbol] = set()
         ignored = set()
         linear: deque[Term] = deque()
@@ -120,7 +122,7 @@ class _Graph:
         return found
 
     def _is_balanced(self, term: Term) -> bool:
-        """Infection moves individuals. A predator only converts its prey, at some yield."""
+        """Whether the term's gains equal its losses, as in infection. In predation they differ by a yield."""
         uses = [(x, t.coefficient) for x, t in terms_by_kernel(self.model)[term.kernel]]
         if any(coefficient == -term.coefficient for _, coefficient in uses):
             return True
@@ -154,16 +156,14 @@ def is_replenished(model: Model) -> bool:
 
 
 def _inferred(model: Model, graph: _Graph) -> tuple[frozenset[Symbol], list[Message]]:
+    """The infected compartments of the likeliest candidates, with a notice if the choice is ambiguous."""
     candidates = graph.candidates()
     if not candidates:
         return frozenset(), []
     kind = min(candidate.rank[0] for candidate in candidates)
     best = [candidate for candidate in candidates if candidate.rank[0] == kind]
     # What preys on the infected (an immune response, reinfection) is not the infection itself.
-    primary = [
-        c for c in best if not any(c.sources & other.members and not other.sources & c.members for other in best)
-    ]
-    best = primary or best
+    best = [c for c in best if not any(c.sources & d.members and not d.sources & c.members for d in best)] or best
     if all(candidate.rank[1] for candidate in best):
         best = [c for c in best if not any(other.members < c.members for other in best)]
     else:
@@ -182,13 +182,14 @@ def _union(candidates: Iterable[_Candidate]) -> frozenset[Symbol]:
 
 
 def _is_new(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
-    """A contact term that does not merely move the infected between their compartments."""
+    """Whether the term is a new infection: nonlinear, zero without infection, and no transfer among the infected."""
     sources = graph.sources(term)
     is_transfer = bool(sources) and sources <= members
     return graph.is_contact(term) and not is_transfer and graph.splitter.vanishes(term.kernel, members)
 
 
 def _is_linear_source(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
+    """Whether a linear gain is produced by an infected compartment without being taken from one."""
     losses = [-t.coefficient for x, t in terms_by_kernel(graph.model)[term.kernel] if x in members and not t.is_gain]
     is_share = any(set(Mul.make_args(loss)) <= set(Mul.make_args(term.coefficient)) for loss in losses)
     return term.kernel in members and not is_share

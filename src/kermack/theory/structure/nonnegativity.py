@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import product
 
-from sympy import Abs, Expr, Max, Min, Piecewise, S, exp
+from sympy import Abs, Expr, Max, Min, Piecewise, S, default_sort_key, exp
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
@@ -21,9 +21,10 @@ _MOST_SWITCHES = 6
 
 
 class NonNegativity:
-    """True is a proof: for all values in the parameters' ranges if `general`, otherwise at the model's values.
+    """Proves that formulas are non-negative. `nonnegative(expr)` is False where it finds no proof.
 
-    `given` are further expressions known to be non-negative.
+    With `general` the proof covers all values in the parameters' ranges, and otherwise the model's values. `given` are
+    further expressions known to be non-negative.
     """
 
     def __init__(self, model: Model, *, general: bool, given: Iterable[Expr] = ()) -> None:
@@ -56,13 +57,11 @@ class NonNegativity:
     def _by_coefficients(self, expr: Expr) -> bool:
         try:
             whole = substitute(self.model.expand(expr), self.values)
-            tests = list(whole.atoms(Relational))
+            tests = sorted(whole.atoms(Relational), key=default_sort_key)
             if len(tests) > _MOST_SWITCHES or not self.signed.isdisjoint(whole.free_symbols):
                 return False
             truths = product((S.true, S.false), repeat=len(tests))
-            branches = {whole.xreplace(dict(zip(tests, chosen, strict=True))) for chosen in truths}
-            return bool(
-                attempt(limits.SIGN_OF_A_TERM, lambda: all(self.domain.sign(branch) in (0, 1) for branch in branches))
-            )
+            branches = dict.fromkeys(whole.xreplace(dict(zip(tests, chosen, strict=True))) for chosen in truths)
+            return bool(attempt(limits.SIGN_OF_A_TERM, lambda: all(self.domain.sign(b) in (0, 1) for b in branches)))
         except (KermackError, ZeroDivisionError):
             return False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from kermack.algebra.balls import constant_sign
 from kermack.algebra.feasibility import Constraint, real_solution
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import Ring, to_rational
-from kermack.algebra.work import OverBudget, budget
+from kermack.algebra.work import OverBudget, budget, omissions
 from kermack.model.arithmetic import substitute
 from kermack.model.changes import exact
 from kermack.model.errors import KermackError
@@ -34,7 +34,7 @@ Witness = dict[Symbol, Expr]
 
 @dataclass(frozen=True)
 class Leak:
-    """At the `witness`, `term` takes the compartment below zero: in its equation, or as the value of a pulse."""
+    """A state, the `witness`, at which `term` takes the compartment below zero, in its equation or by a pulse."""
 
     compartment: Symbol
     term: Expr
@@ -55,13 +55,25 @@ class Positivity:
 
 
 @per_model
-def positivity(model: Model) -> Positivity:
+def invariant_walls(model: Model) -> tuple[Expr, ...]:
+    """The complements, such as 1 - I, that are proved to stay non-negative at the model's values."""
     walls = [] if is_large(model) else _complements(model)
-    while True:  # a wall that solutions cross is of no use to the others either
-        region = _Region(model, walls)
-        if len(kept := [wall for wall in walls if region.keeps(wall)]) == len(walls):
-            break
-        walls = kept
+    while len(kept := list(filter(_Region(model, walls).keeps, walls))) < len(walls):
+        walls = kept  # the proofs for these may have assumed a wall that is now dropped
+    return tuple(walls)
+
+
+def reached_a_limit(step: Callable[[Model], object], model: Model) -> bool:
+    """Whether a `per_model` step left something out at a limit on work."""
+    with omissions() as omitted:
+        step(model)
+    return bool(omitted)
+
+
+@per_model
+def positivity(model: Model) -> Positivity:
+    """Checks x' >= 0 on each face x = 0, and x >= 0 after each pulse."""
+    region = _Region(model, walls := invariant_walls(model))
     general = NonNegativity(model, general=True)
     leaks, undecided, is_general = [], [], True
     for x in (compartment.symbol for compartment in model.compartments if compartment.range.low >= 0):
@@ -72,12 +84,12 @@ def positivity(model: Model) -> Positivity:
             if all(_is_harmless(model, term, face, region.signs) for term in terms):
                 continue
             found = region.negative_point(Add(*terms), face)
-            if found is None:
+            if found is None or (found and region.may_be_too_large):
                 undecided.append(x)
             elif found:
                 blamed = Add(*(term for term in terms if region.value(term, found) < 0))
                 leaks.append(Leak(x, blamed, found, face is None))
-    return Positivity(tuple(leaks), tuple(dict.fromkeys(undecided)), is_general, tuple(walls))
+    return Positivity(tuple(leaks), tuple(dict.fromkeys(undecided)), is_general, walls)
 
 
 def _changes(model: Model, x: Symbol) -> Iterator[tuple[list[Expr], Symbol | None]]:
@@ -100,7 +112,7 @@ def _complements(model: Model) -> list[Expr]:
         wall
         for wall in found
         if not wall.has(TIME)
-        and all(states.isdisjoint(derivative(wall, x).free_symbols) for x in wall.free_symbols & states)
+        and all(states.isdisjoint(derivative(wall, x).free_symbols) for x in model.states if wall.has(x))
         and _starts_inside(model, wall)
     ]
 
@@ -111,7 +123,10 @@ def _starts_inside(model: Model, wall: Expr) -> bool:
 
 
 class _Region:
-    """Non-negative states on the level set, behind `walls` and within the bounds that the initial state meets."""
+    """The non-negative states on the level set at which the `walls` are non-negative.
+
+    It also keeps to each population bound that the initial state meets.
+    """
 
     def __init__(self, model: Model, walls: Sequence[Expr]) -> None:
         self.model, self.walls, self.domain = model, walls, domain_of(model)
@@ -123,13 +138,16 @@ class _Region:
         gaps = [bound.limit - bound.total for bound in sides]
         return [*self.walls, *(gap for gap in gaps if _starts_inside(self.model, gap))]
 
-    def valued(self, expr: Expr) -> Expr:
-        return substitute(self.model.expand(expr), self.model.values)
+    @cached_property
+    def may_be_too_large(self) -> bool:
+        """A wall or a bound was lost at a limit on work, so a witness may be a state that no solution reaches."""
+        return not is_large(self.model) and any(reached_a_limit(step, self.model) for step in (invariant_walls, bounds))
 
     def value(self, expr: Expr, witness: Witness) -> float:
         return self.domain.with_values(witness).value(self.model.expand(expr))
 
     def keeps(self, wall: Expr) -> bool:
+        """Whether wall >= 0 is proved invariant: wall' >= 0 where wall = 0, and no event makes it negative."""
         model = self.model
         rate = Add(*(derivative(wall, x) * model.vector_field[x] for x in wall.free_symbols & {*model.states}))
         after = (wall.xreplace(dict(event.assignments)) for event in model.events)
@@ -137,15 +155,15 @@ class _Region:
 
     def negative_point(self, expr: Expr, face: Expr | None) -> Witness | None:
         """A point of the face where `expr` is negative; {} if it is proved that there is none; otherwise None."""
-        totals = [t.expr - t.level for t in conservation(self.model).totals]
+        totals, valued = [t.expr - t.level for t in conservation(self.model).totals], self.model.evaluate
         try:
             with budget(limits.SIGN_ON_A_FACE):
-                zero = _solved([self.valued(e) for e in ([] if face is None else [face])], self.model.states)
-                if self.signs.nonnegative(substitute(self.valued(expr), zero)):
+                on_face = [] if face is None else [valued(face)]
+                if self.signs.nonnegative(substitute(valued(expr), _solved(on_face, self.model.states))):
                     return {}
-                solved = _solved([self.valued(e) for e in ([] if face is None else [face]) + totals], self.model.states)
-                target = substitute(self.valued(expr), solved)
-                sides = [*(self.valued(g).xreplace(solved) for g in self.inequalities), *solved.values()]
+                solved = _solved([*on_face, *map(valued, totals)], self.model.states)
+                target = substitute(valued(expr), solved)
+                sides = [*(valued(g).xreplace(solved) for g in self.inequalities), *solved.values()]
                 found = self._sampled(target, sides) or self._decided(target, sides)
         except (OverBudget, KermackError, ZeroDivisionError):
             return None
@@ -155,7 +173,7 @@ class _Region:
         return point | {x: value.xreplace(point) for x, value in solved.items()}
 
     def _sampled(self, target: Expr, sides: list[Expr]) -> Witness | None:
-        """Round numbers are tried first. Exact arithmetic confirms the find."""
+        """A point with target < 0 and all sides >= 0, found among random round numbers and confirmed exactly."""
         free = sorted(set().union(*(e.free_symbols for e in (target, *sides))), key=str)
         scale = max(abs(self.domain.value(value)) for value in conservation(self.model).start.values()) or 1.0
         random = np.random.default_rng(0)
@@ -163,14 +181,14 @@ class _Region:
         columns = {x: 10 ** np.round(np.log10(scale) - 1 + spread * random.uniform(-1, 1, _SAMPLES)) for x in free}
         columns |= {x: 10 ** random.uniform(-1, 3, _SAMPLES) for x in free if x == TIME}
         columns |= {p: np.full(_SAMPLES, self.domain.point[p]) for p in free if p in self.model.unvalued}
-        with np.errstate(all="ignore"):
-            bad = np.ones(_SAMPLES, bool) & (numpy_function(target)(columns) < 0)
-            for limit in sides:
-                bad &= numpy_function(limit)(columns) >= 0
+        bad = np.ones(_SAMPLES, bool) & (numpy_function(target)(columns) < 0)
+        for side in sides:
+            bad &= numpy_function(side)(columns) >= 0
         points = ({x: exact(float(f"{columns[x][k]:.3g}")) for x in free} for k in np.flatnonzero(bad)[:5])
         return next(({TIME: S.Zero, **p} for p in points if _confirms(p, target, sides)), None)
 
     def _decided(self, target: Expr, sides: list[Expr]) -> Witness | None:
+        """Such a point from z3; {} if z3 proves that there is none; None if its point is not confirmed."""
         ring = Ring([target, *sides])
         ratios = [ring.ratio(e) for e in (-target, *sides)]
         constraints: list[Constraint] = [(r.top * r.bottom, ">=" if k else ">") for k, r in enumerate(ratios)]

@@ -13,6 +13,7 @@ from itertools import product
 
 from sympy import Add, Expr, Mul, Piecewise, S, Symbol
 
+from kermack.algebra.work import spend
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.model.parts import TIME
@@ -68,9 +69,11 @@ class Splitter:
                 continue
             others = [factor for factor in factors if factor is not opened]
             for piece in self.model.notation.summands(self.bodies.get(opened, opened)):
+                spend(20 * len(factors))  # a product of n brackets has 2^n terms or more
                 yield from self.split(Mul(*others, piece), complements=complements)
 
     def _opens(self, factor: Expr, alone: bool, complements: bool) -> bool:
+        """Whether to multiply out a bracket or definition that depends on the state. `alone`: no other factor does."""
         body = self.bodies.get(factor, factor)
         if not (factor.is_Add or factor in self.bodies):
             return False
@@ -81,7 +84,10 @@ class Splitter:
         return any(map(is_negated, Add.make_args(body))) or (factor.is_Add and len(factor.args) <= _LONGEST_OPENED_SUM)
 
     def _is_sum_of_rates(self, factor: Expr, factors: tuple[Expr, ...]) -> bool:
-        """True of (gamma + mu), and of a lone (1 + alpha). False of a share (1 - p) or a season (1 + a cos t)."""
+        """Whether a constant bracket lists separate rates, as (gamma + mu) does, or (1 + alpha) as a whole coefficient.
+
+        A share (1 - p) and a season (1 + a cos t) do not.
+        """
         body = self.bodies.get(factor, factor)
         if not body.is_Add or not self._timed.isdisjoint(body.free_symbols):
             return False
@@ -91,7 +97,7 @@ class Splitter:
         return is_whole_coefficient and not any(map(is_negated, body.args))
 
     def _is_complement(self, expr: Expr) -> bool:
-        """A constant less some of the state, or one total less some of its parts."""
+        """Whether it is a constant less some of the state, as 1 - S - I, or a total less some parts, as N - I - R."""
         varying = [term for term in Add.make_args(self.bodies.get(expr, expr)) if self.varies(term)]
         constant = [term for term in Add.make_args(self.bodies.get(expr, expr)) if not self.varies(term)]
         added = [term for term in varying if not is_negated(term)]
@@ -164,7 +170,7 @@ def terms_of(model: Model) -> dict[Symbol, tuple[Term, ...]]:
     gained = {term.kernel for terms in first.values() for term in terms if term.is_gain}
 
     def refined(term: Term) -> list[Term]:
-        """In S*(a - b*S - beta*I) the bracket is no complement: part of it turns up in another equation."""
+        """Opens a bracket that only looks like a complement: in S*(a - b*S - beta*I), another equation gains a part."""
         if not any(map(splitter.is_complement, Mul.make_args(term.kernel))):
             return [term]
         pieces = list(splitter.split(term.expr, complements=False))
@@ -177,6 +183,7 @@ def terms_of(model: Model) -> dict[Symbol, tuple[Term, ...]]:
 def _uncancelled(terms: list[Term]) -> tuple[Term, ...]:
     kept: list[Term] = []
     for term in terms:
+        spend(len(kept) / 2)
         if (opposite := Term(-term.coefficient, term.kernel)) in kept:
             kept.remove(opposite)
         elif term.coefficient != 0:

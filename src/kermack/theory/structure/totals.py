@@ -13,6 +13,7 @@ from sympy import Add, Expr, Mul, Rational, S, Symbol
 from kermack.algebra.matrices import null_space
 from kermack.algebra.polynomials import coefficients, factors, variables
 from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.work import spend
 from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -62,7 +63,7 @@ class Conservation:
 
 @per_model
 def collectors(model: Model) -> frozenset[Symbol]:
-    """The compartments on which nothing depends."""
+    """The compartments on which no equation or event depends, such as a cumulative count of cases."""
     used = subexpressions(model.equations.values())
     for event in model.events:
         used.update(*(value.free_symbols - {state} for state, value in event.assignments))
@@ -90,7 +91,10 @@ def conservation(model: Model) -> Conservation:
 def conserved(
     model: Model, changes: Sequence[Mapping[Symbol, Expr]], states: Sequence[Symbol]
 ) -> list[tuple[Weights, bool]]:
-    """A basis of the weights that annul every one of `changes`, each with whether it does so for all values."""
+    """A basis of the weights c with c . change = 0 for each of `changes`.
+
+    Each comes with whether that holds for all values of the parameters, or only at the model's.
+    """
     rows = [row for change in changes for row in _kernel_rows(model, change, states)]
     general = _null_space(rows, states, {})
     valued = {symbol: value for symbol, value in model.values.items() if value.is_Rational}
@@ -106,7 +110,7 @@ def conserved(
 
 
 def _cleared(weights: Weights, others: list[Weights]) -> Weights:
-    """`weights` less the multiples of `others` that take their pivots out of it, its own pivot still last."""
+    """`weights` with the pivots of `others` eliminated, as in Gaussian elimination. Its own pivot stays last."""
     own = list(weights)[-1]
     for other in others:
         share = weights.get(list(other)[-1], 0)
@@ -145,11 +149,13 @@ def _multiplied_out(expr: Expr) -> Expr:
     for term in Add.make_args(expr):
         bracket = next((factor for factor in Mul.make_args(term) if factor.is_Add), None)
         rest = [factor for factor in Mul.make_args(term) if factor is not bracket]
+        spend(0 if bracket is None else 20 * len(bracket.args) * (1 + len(rest)))
         terms += [term] if bracket is None else [_multiplied_out(Mul(*rest, part)) for part in bracket.args]
     return Add(*terms)
 
 
 def _start(model: Model, totals: list[Weights]) -> tuple[dict[Symbol, Expr], tuple[Message, ...]]:
+    """The initial state. A conserved total with no initial values is put at N or 1, with a notice."""
     start, notices = dict(model.initial), []
     given = {compartment.symbol for compartment in model.compartments if compartment.initial is not None}
     for weights in totals:
@@ -184,7 +190,7 @@ def population_sizes(model: Model) -> list[Symbol]:
 def at_levels(
     model: Model, found: list[tuple[Weights, bool]], start: Mapping[Symbol, Expr], known: Sequence[Total] = ()
 ) -> tuple[Total, ...]:
-    """The totals at the levels of `start`. One that holds all of a `known` total takes its name."""
+    """The totals at the levels of `start`. One that is part of a `known` total at the same level takes its name."""
     totals: list[Total] = []
     taken = {*model.symbols, *(str(total.name) for total in known)}
     for weights, general in found:
@@ -220,17 +226,18 @@ def assumptions(model: Model, totals: Iterable[Total], rates: Mapping[Symbol, Ex
 
 def _equality(model: Model, vanishing: Expr) -> dict[Symbol, Expr]:
     """Solve an expression that is zero at the model's values for one of its parameters."""
-    zeros = {p: S.Zero for p in vanishing.free_symbols if model.values.get(p) == 0}
+    values = {p: model.values[p] for p in sorted(vanishing.free_symbols & model.values.keys(), key=str)}
+    zeros = {p: S.Zero for p, value in values.items() if value == 0}
     ring = Ring([vanishing])
-    if not ring.ratio(vanishing) or not ring.ratio(vanishing).at(
-        {ring.index[p]: ring.constant(0) for p in zeros if p in ring.index}
-    ):
-        return zeros if ring.ratio(vanishing) else {}
-    for factor in factors(ring.ratio(vanishing).top):
+    if not (ratio := ring.ratio(vanishing)):
+        return {}
+    if not ratio.at({ring.index[p]: ring.constant(0) for p in zeros if p in ring.index}):
+        return zeros
+    for factor in factors(ratio.top):
         for index in sorted(variables(factor)) if ring.expanded(factor).xreplace(model.values) == 0 else ():
             if ring.generators[index].is_Symbol and len(parts := coefficients(factor, index)) == 2:
                 return {ring.generators[index]: ring.factored(Ratio.of(-parts[0], parts[1]))}
-    return {p: model.values[p] for p in vanishing.free_symbols & model.values.keys()}
+    return values
 
 
 def level_set(model: Model, totals: Sequence[Total]) -> tuple[Array, Array]:
@@ -240,7 +247,7 @@ def level_set(model: Model, totals: Sequence[Total]) -> tuple[Array, Array]:
 
 
 def restricted(model: Model, jacobian: Array, totals: Sequence[Total], states: Sequence[Symbol]) -> Array:
-    """A Jacobian over all compartments, as that of `states` when the pivots follow from the totals."""
+    """The Jacobian of the reduced system in `states`, from the full one. The totals eliminate their pivots."""
     position = {x: k for k, x in enumerate(model.states)}
     kept, pivots = [position[x] for x in states], [position[total.pivot] for total in totals]
     return jacobian[np.ix_(kept, kept)] - jacobian[np.ix_(kept, pivots)] @ level_set(model, totals)[0][:, kept]

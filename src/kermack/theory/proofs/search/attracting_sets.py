@@ -18,12 +18,12 @@ from kermack.theory.structure.infected import infection
 
 
 def infected_of(known: Knowledge) -> list[Symbol]:
-    """Those that are not yet known to vanish."""
+    """The infected compartments that are not yet proved to die out."""
     return [x for x in infection(known.model).compartments if x in known.rates and not known.region.vanishes(x)]
 
 
 def reduced(known: Knowledge) -> Knowledge:
-    """With the totals that settle eliminated, and the compartments that only lose."""
+    """Pass to the limiting system: compartments that only decrease tend to 0, and totals tend to their limits."""
 
     def steps(known: Knowledge) -> Iterator[Step]:
         orthant = Region(known.region.ranges)
@@ -34,12 +34,12 @@ def reduced(known: Knowledge) -> Knowledge:
 
 
 def on_settled_totals(known: Knowledge) -> Knowledge:
-    """With only the totals eliminated, so that the rest is left to a function that the user gives."""
+    """Pass to the limits of the totals only, so that the rest is left to a function that the user gives."""
     return repeated(known, _settling_totals)
 
 
 def settled(known: Knowledge) -> Knowledge:
-    """With every compartment followed to its limit that has a scalar or a linear equation."""
+    """Pass to the limit of every compartment, or block of them, whose equation has become scalar or linear."""
     return repeated(known, _settling)
 
 
@@ -81,7 +81,7 @@ def _relaxation(known: Knowledge, region: Region, total: Expr, member: Symbol) -
 
 
 def emptied(known: Knowledge, compartments: Sequence[Symbol]) -> Knowledge:
-    """What the face on which `compartments` vanish settles to, if it is invariant."""
+    """The limits of solutions on the face where `compartments` vanish. It assumes that the face is invariant."""
     return settled(replace(known, region=known.region.where_zero(compartments, compartments), trap=None, lines=()))
 
 
@@ -90,7 +90,7 @@ def persisting(known: Knowledge, compartments: Sequence[Symbol]) -> Persistence:
 
 
 def with_hosts(known: Knowledge) -> Knowledge:
-    """Hosts that breed have no supply, so they must be shown to persist."""
+    """Add, where it is proved, the persistence of each uninfected compartment that has no inflow when it is empty."""
     infected = infection(known.model).compartments
     for x in known.free if known.pulse is None else ():
         if x not in infected and known.region.vanishes(known.rates[x].xreplace({x: S.Zero})):
@@ -99,6 +99,8 @@ def with_hosts(known: Knowledge) -> Knowledge:
 
 
 def with_positives(known: Knowledge) -> Knowledge:
+    """Add x > 0 on limit sets for each compartment of which that is proved."""
+
     def steps(known: Knowledge) -> Iterator[Step]:
         region = replace(known.region, effort=0.0)
         return (Positive(x) for x in known.states if not (region.vanishes(x) or region.holds(x, strict=True)))
@@ -118,6 +120,7 @@ def sharpenings(known: Knowledge) -> Iterator[Knowledge]:
 
 
 def sharpest(known: Knowledge) -> Knowledge:
+    """With every bound on limit sets that is found."""
     *_, known = sharpenings(known)
     for wall in complements(known):
         known = known if known.region.holds(wall) else tried(known, Bound((-wall,))) or known
@@ -131,18 +134,17 @@ def sharpest(known: Knowledge) -> Knowledge:
 
 
 def _bounds(known: Knowledge, functions: tuple[Expr, ...]) -> Iterator[Bound]:
-    """With a rate if one will do, since that reads as a comparison."""
+    """Steps for W <= 0 in the limit: first by a comparison W' <= -c W, which reads best, and then by W' < 0."""
     if len(functions) == 1:
-        healthy = dict.fromkeys(infection(known.model).compartments, S.Zero)
-        function, slope = (known.region.reduce(e).xreplace(healthy) for e in (functions[0], known.slope(functions[0])))
-        shares = (
-            known.region.simplified(-derivative(slope, x) / derivative(function, x)) for x in known.states_in(function)
-        )
+        region, healthy = known.region, dict.fromkeys(infection(known.model).compartments, S.Zero)
+        function, slope = (region.reduce(e).xreplace(healthy) for e in (functions[0], known.slope(functions[0])))
+        shares = (region.simplified(-derivative(slope, x) / derivative(function, x)) for x in known.states_in(function))
         yield from (Bound(functions, neat(known, rate)) for rate in dict.fromkeys(shares) if known.is_constant(rate))
     yield Bound(functions)
 
 
 def _tight_bounds(known: Knowledge) -> Iterator[tuple[Expr, ...]]:
+    """Linear functions W that vanish at the disease-free state, as candidates for W <= 0 in the limit."""
     infected = infected_of(known)
     point, face = emptied(known, infected).region, known.region.where_zero(infected, infected)
     level = {x: neat(known, point.simplified(x)) for x in known.states}
@@ -164,7 +166,7 @@ def _tight_bounds(known: Knowledge) -> Iterator[tuple[Expr, ...]]:
 
 
 def _ratio_gap(known: Knowledge, x: Expr, x0: Expr, y: Expr, y0: Expr) -> Expr:
-    """It is negative where x/y < x0/y0."""
+    """A linear function of x and y that is negative where x/y < x0/y0."""
     top, bottom = neat(known, known.region.simplified(x0 / y0)).as_numer_denom()
     side = -1 if known.region.holds(-bottom) else 1
     return Add(side * bottom * x, -side * top * y)

@@ -22,13 +22,10 @@ _HIGHEST_DEGREE = 8
 
 
 def core_of(known: Knowledge, least: int = 1) -> tuple[Symbol, ...]:
-    """The free compartments, less those that only follow the others."""
+    """The free compartments, dropping one by one those on which no other depends, until `least` are left."""
     rates = {x: known.region.simplified(known.rates[x]) for x in known.free}
-    while len(rates) > least:
-        passive = next((x for x in reversed(rates) if not any(r.has(x) for y, r in rates.items() if y != x)), None)
-        if passive is None:
-            break
-        del rates[passive]
+    while len(rates) > least and (passive := [x for x in rates if not any(rates[y].has(x) for y in rates if y != x)]):
+        del rates[passive[-1]]
     return tuple(rates)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from sympy import Add, Expr, Mul, Pow, S, Symbol
@@ -29,13 +30,17 @@ def on_level_set(model: Model, setting: Setting) -> Knowledge:
     for total in conservation(model).totals:
         name = _size_name(model, total.name)
         level = name if name.free_symbols <= parameters else total.level
-        pivot = pivot_of(known, total.weights)
-        known = (pivot and tried(known, Conserved(total.expr, setting.region.reduce(level), pivot))) or known
+        if pivot := pivot_of(known, total.weights):
+            with suppress(Rejected):  # but not OverBudget: without the total, claims would be judged off the level set
+                known = advance(known, Conserved(total.expr, setting.region.reduce(level), pivot))
     return known
 
 
 def invariant_set(model: Model, setting: Setting) -> Knowledge:
-    """Non-negative states on the level set, behind complements such as 1 - S - I if the orthant is not invariant."""
+    """A positively invariant set: the non-negative part of the level set.
+
+    If that is not invariant, it is cut by complements such as 1 - S - I >= 0, or else by carrying capacities.
+    """
     known = on_level_set(model, setting)
     floors = tuple(_floors(known))
     try:
@@ -48,19 +53,21 @@ def invariant_set(model: Model, setting: Setting) -> Knowledge:
 
 
 def feasible_set(model: Model, setting: Setting) -> Knowledge:
-    """With as many compartments bounded as can be. A share may be bounded only behind its complement."""
+    """The invariant set, with as many compartments proved bounded as can be.
+
+    A proportion x may be bounded only once its complement 1 - x >= 0 is made a wall.
+    """
     known = repeated(invariant_set(model, _at_any_size(model, setting)), _ceilings)
     if known.unbounded and (walls := tuple(w for w in complements(known) if w.has(*known.unbounded))):
-        line = next(line for line in known.lines if isinstance(line.step, Invariance))
-        assert isinstance(line.step, Invariance)
-        behind = None if line.step.walls else tried(line.before, replace(line.step, walls=walls))
+        before, step = next((line.before, line.step) for line in known.lines if isinstance(line.step, Invariance))
+        behind = None if step.walls else tried(before, replace(step, walls=walls))
         if behind and not (behind := repeated(behind, _ceilings)).unbounded:
             return behind
     return known
 
 
 def _at_any_size(model: Model, setting: Setting) -> Setting:
-    """A conserved total that R0 does not depend on keeps its name, and the proof covers each positive level."""
+    """The setting with a positive symbol for each conserved total that R0 does not depend on, to cover all levels."""
     if setting.at_values or (formula := r0_of(model).formula) is None:
         return setting
     region, levels = setting.region, conservation(model).levels.items()
@@ -69,7 +76,7 @@ def _at_any_size(model: Model, setting: Setting) -> Setting:
 
 
 def _size_name(model: Model, name: Expr) -> Expr:
-    """N itself may be a definition, which stands for the sum wherever the state is."""
+    """The symbol for a total's level. If N is defined as the sum of compartments, the level is called N_0."""
     return Symbol(fresh_name(f"{name}_0", model.symbols)) if name in model.varying else name
 
 
@@ -101,7 +108,7 @@ def by_kernel(known: Knowledge, expr: Expr) -> dict[Expr, Expr]:
 
 
 def _floors(known: Knowledge) -> Iterator[Floor]:
-    """A denominator such as N needs a supply that keeps it from zero."""
+    """For each denominator that may vanish, such as N, a linear lower bound on its derivative."""
     poles = {p.base for rate in known.rates.values() for p in rate.atoms(Pow) if p.exp.is_negative}
     for pole in sorted(poles, key=str):
         if known.states_in(pole) and not known.region.sign(pole):
@@ -113,7 +120,7 @@ def _floors(known: Knowledge) -> Iterator[Floor]:
 
 
 def _capacities(known: Knowledge) -> tuple[Expr, ...]:
-    """Room below the level at which a population's births and deaths balance."""
+    """K - N for each population with N' = c (K - N)."""
     walls = []
     for group in populations(known.model):
         terms = by_kernel(known, known.slope(Add(*group)))
@@ -132,6 +139,7 @@ def complements(known: Knowledge) -> tuple[Expr, ...]:
 
 
 def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
+    """Candidate steps that bound a total above."""
     for step in (line.step for line in known.lines):
         if isinstance(step, Conserved) and step.total.has(*known.unbounded):
             yield Ceiling(step.total, level=step.level)

@@ -22,10 +22,8 @@ def strains(known: Knowledge) -> Iterator[tuple[list[Symbol], ImmutableMatrix, I
     infected, model = infected_of(known), known.model
     healthy = emptied(known, infected)
     new = [known.setting.region.reduce(model.expand(infection(model).new_rate(x))) for x in infected]
-    f, whole = (
-        jacobian(rates, infected).applyfunc(healthy.region.simplified)
-        for rates in (new, map(known.rates.get, infected))
-    )
+    f = jacobian(new, infected).applyfunc(healthy.region.simplified)
+    whole = jacobian([known.rates[x] for x in infected], infected).applyfunc(healthy.region.simplified)
     for block in irreducible_blocks([[entry != 0 for entry in row] for row in whole.tolist()]):
         if any(f.extract(block, block)):
             yield [infected[k] for k in block], f.extract(block, block), whole.extract(block, block)
@@ -49,7 +47,7 @@ def linear_functions(known: Knowledge) -> list[list[Lyapunov]]:
 
 
 def linear_steps(known: Knowledge, candidates: Sequence[Sequence[Lyapunov]]) -> Iterator[Lyapunov]:
-    """The plainest split of every candidate comes first."""
+    """The candidates' steps, trying the first way to write -V' for every V before the second way for any."""
     steps = (step for tier in zip_longest(*candidates) for step in tier if step)
     return (step for step in steps if not known.region.vanishes(step.function))
 
@@ -65,9 +63,8 @@ def _weights(f: ImmutableMatrix, whole: ImmutableMatrix) -> Iterator[list[Expr]]
         return
     ring = Ring([*f, *whole])
     u = [ring.ratio(entry) for entry in rows[0]]
-    if not any(
-        ring.ratio(row[i]) * u[j] - ring.ratio(row[j]) * u[i] for row in rows for i in range(size) for j in range(i)
-    ):
+    minors = (ring.ratio(r[i]) * u[j] - ring.ratio(r[j]) * u[i] for r in rows for i in range(size) for j in range(i))
+    if not any(minors):  # F has rank one
         try:
             stays = inverse(ring, rows_of(ring, f - whole))
         except ZeroDivisionError:
@@ -94,6 +91,5 @@ def comparisons(known: Knowledge) -> Iterator[ComparisonPrinciple]:
             host, flow = hosts[0], by_kernel(known, emptied(known, infected).region.reduce(known.rates[hosts[0]]))
             constant = matrix.xreplace({host: S.Zero})
             slope = matrix.applyfunc(lambda entry: face.simplified(derivative(entry, host)))  # noqa: B023
-            yield ComparisonPrinciple(
-                host, flow.get(S.One, S.Zero), -flow.get(host, S.Zero), tuple(states), constant, slope
-            )
+            supply, decay = flow.get(S.One, S.Zero), -flow.get(host, S.Zero)
+            yield ComparisonPrinciple(host, supply, decay, tuple(states), constant, slope)

@@ -16,7 +16,11 @@ from kermack.theory.proofs.verifier import Knowledge
 
 
 def splittings(known: Knowledge, function: Expr, target: Mapping[Symbol, Expr]) -> Iterator[Lyapunov]:
-    """By the terms with and without infection, by powers of the distance from the target, or else in one piece."""
+    """Lyapunov steps that write -V' as a sum of parts, each of which may be non-negative.
+
+    Towards a disease-free target the parts are the terms with and without infection. Otherwise they are the powers of x
+    - x*. The last step keeps -V' in one piece.
+    """
     region, slope = known.region, known.slope(function)
     if empty := {x: value for x, value in target.items() if value == 0}:
         rest = region.reduce(slope).xreplace(empty)
@@ -39,8 +43,7 @@ def _by_powers(region: Region, slope: Expr, centre: Mapping[Symbol, Expr]) -> tu
     sums: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
     for monomial, c in ratio.top.terms():
         distance = Mul(*((x - centre[x]) ** int(k) for x, k in zip(centre, monomial, strict=False)))
-        sums[distance] += Mul(
-            to_rational(c), *(g ** int(k) for g, k in zip(ring.generators[size:], monomial[size:], strict=False))
-        )
+        constants = (g ** int(k) for g, k in zip(ring.generators[size:], monomial[size:], strict=False))
+        sums[distance] += Mul(to_rational(c), *constants)
     bottom *= ring.expanded(ratio.bottom)
     return tuple(region.simplified(c / bottom) * distance for distance, c in sums.items())

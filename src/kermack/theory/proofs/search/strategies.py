@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import chain, islice
 
 from kermack.model.message import Message
-from kermack.theory.proofs.certificate import Cycle, Persistence, Sink, Step, Unique
+from kermack.theory.proofs.certificate import Cycle, Persistence, Sink, Unique
 from kermack.theory.proofs.search.attracting_sets import (
     emptied,
     infected_of,
@@ -30,6 +29,7 @@ from kermack.theory.structure.infected import infection
 
 
 def prepared(known: Knowledge) -> Knowledge:
+    """The limiting system of a model with bounded solutions, with the hosts' persistence where that needs a proof."""
     require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
     return with_hosts(reduced(known))
 
@@ -51,7 +51,7 @@ def disease_free_attracts(known: Knowledge, thorough: bool) -> Knowledge:
 
 
 def without_dying_strains(known: Knowledge) -> Knowledge:
-    """Each strain that can be shown to die out, with no more bounds than that takes."""
+    """Prove that strains die out, one after another, adding bounds on the hosts only as they are needed."""
     while transmitting := list(strains(known)):
         candidates = [] if known.pulse else linear_functions(known)
         attempts = (first(k, comparisons(k) if k.pulse else linear_steps(k, candidates)) for k in sharpenings(known))
@@ -72,24 +72,18 @@ def persistent(known: Knowledge) -> Knowledge:
     require(len(blocks) == 2, Message("unproved.strains"))
     for winner, loser in (blocks, blocks[::-1]):
         with contextlib.suppress(Rejected):
-            alone = replace(known, region=known.region.where_zero(winner, winner), trap=None, lines=())
-            routes = _endemic_routes(settled(alone), False, persistent)
-            face = next((found for found in map(settled, filter(None, routes)) if found.converges), None)
+            face = _convergent(emptied(known, winner), False, persistent)
             if face and (invaded := tried(known, Persistence(tuple(winner), face.certificate.steps))):
                 invaded = with_positives(invaded)
                 return reduced(first(invaded, exclusion_steps(invaded, winner, loser)) or invaded)
     raise Rejected(Message("unproved.strains"))
 
 
-def endemic_attracts(known: Knowledge, thorough: bool) -> Knowledge:
+def one_point_attracts(known: Knowledge, thorough: bool, inside: Callable[[Knowledge], Knowledge]) -> Knowledge:
+    """An equilibrium attracts globally. `inside` gives the steps that keep limit sets off the boundary."""
     require(known.pulse is None, Message("unproved.pulsed"))
-    return _first_to_converge(_endemic_routes(prepared(known), thorough, persistent))
-
-
-def equilibrium_attracts(known: Knowledge, thorough: bool) -> Knowledge:
-    """Of a model without infection, or whose infection comes from outside."""
-    require(known.pulse is None, Message("unproved.pulsed"))
-    return _first_to_converge(_endemic_routes(prepared(known), thorough, with_positives))
+    found = require(_convergent(prepared(known), thorough, inside), Message("unproved.endemic"))
+    return pruned(found, lambda shorter: shorter.converges)
 
 
 def infection_persists(known: Knowledge) -> Knowledge:
@@ -100,32 +94,28 @@ def infection_persists(known: Knowledge) -> Knowledge:
     return pruned(known, lambda shorter: True)
 
 
-def _first_to_converge(routes: Iterator[Knowledge | None]) -> Knowledge:
-    for found in map(settled, filter(None, routes)):
-        if found.converges:
-            return pruned(found, lambda shorter: shorter.converges)
-    raise Rejected(Message("unproved.endemic"))
+def _convergent(start: Knowledge, thorough: bool, inside: Callable[[Knowledge], Knowledge]) -> Knowledge | None:
+    """The first of the routes that shows every limit set to be one point."""
+    routes = map(settled, filter(None, _endemic_routes(start, thorough, inside)))
+    return next((found for found in routes if found.converges), None)
 
 
 def _endemic_routes(
     start: Knowledge, thorough: bool, inside: Callable[[Knowledge], Knowledge]
 ) -> Iterator[Knowledge | None]:
+    """The result of each method in turn: Volterra functions, Dulac's criterion, and Li and Muldowney's."""
     known = inside(start)
     if known.converges:
         yield known
     dimension = len(core_of(known))
     candidates = volterra_steps(known) if dimension > 1 else iter(())
     yield first(known, islice(candidates, 1 if dimension == 2 else None))
-    yield from _plain_routes(known, thorough)
+    if dimension <= 1:
+        yield known
+    yield (acyclic := first(known, planar_steps(known, thorough))) and tried(acyclic, Unique())
     yield first(known, candidates)
     if thorough and start.setting.at_values and (shrinking := first(sharp := sharpest(start), compound_steps(sharp))):
         yield tried(inside(shrinking), Unique())
-
-
-def _plain_routes(known: Knowledge, thorough: bool) -> Iterator[Knowledge | None]:
-    if len(core_of(known)) <= 1:
-        yield known
-    yield (acyclic := first(known, planar_steps(known, thorough))) and tried(acyclic, Unique())
 
 
 def without_cycles(known: Knowledge, thorough: bool) -> Knowledge:
@@ -134,8 +124,7 @@ def without_cycles(known: Knowledge, thorough: bool) -> Knowledge:
     found = known if known.has_no_cycles else first(known, planar_steps(known, False))
     if not found and thorough:
         known = sharpest(known)
-        steps: Iterator[Step] = chain(planar_steps(known, True), compound_steps(known))
-        found = first(known, steps)
+        found = first(known, chain(planar_steps(known, True), compound_steps(known)))
     if not found:
         raise Rejected(Message("unproved.dulac" if len(core_of(known)) == 2 else "unproved.compound"))
     return pruned(found, lambda shorter: shorter.has_no_cycles)

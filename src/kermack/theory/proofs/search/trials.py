@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import reduce
 
 from sympy import Expr
 
@@ -17,26 +18,26 @@ from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
 
 
 def tried(known: Knowledge, *steps: Step) -> Knowledge | None:
-    """After the steps, if they are accepted. No one candidate may take the whole budget."""
+    """The knowledge after the steps, or None if the verifier rejects one or they pass their share of the budget."""
     try:
         with budget(max(limits.PROOF_STEP, share(1 / 5), key=lambda allowance: allowance.seconds)):
-            for step in steps:
-                known = advance(known, step)
+            return reduce(advance, steps, known)
     except Rejected:
         return None
     except OverBudget:
         check()
+        if not known.setting.skips_costly_steps:
+            raise
         return None
-    return known
 
 
 def first(known: Knowledge, steps: Iterable[Step]) -> Knowledge | None:
-    """After the first step that is accepted."""
+    """The knowledge after the first of the steps that the verifier accepts, or None."""
     return next(filter(None, (tried(known, step) for step in steps)), None)
 
 
 def repeated(known: Knowledge, propose: Callable[[Knowledge], Iterable[Step]]) -> Knowledge:
-    """After every step that is accepted, proposing afresh each time."""
+    """Take an accepted step from `propose`, and repeat with the new knowledge until none is accepted."""
     taken: list[Step] = []
     while advanced := first(known, (step for step in propose(known) if step not in taken)):
         known = advanced
@@ -55,7 +56,7 @@ def pruned(known: Knowledge, is_enough: Callable[[Knowledge], bool]) -> Knowledg
 
 
 def _without_solver(known: Knowledge) -> Knowledge:
-    """A lemma that spares the reader a computer's inequality is worth keeping."""
+    """Turn z3 off, so that a lemma is kept if the proof would need z3 without it."""
     return known.narrowed(replace(known.region, effort=0.0))
 
 
@@ -64,7 +65,7 @@ def neat(known: Knowledge, expr: Expr) -> Expr:
 
 
 def null_vector(rows: Sequence[Sequence[Expr]], size: int) -> list[Expr] | None:
-    """A vector that the rows send to zero, with 1 wherever there is a choice, as early as can be."""
+    """A null vector of the matrix, or None. Its free entries are the earliest possible, and are all 1."""
     ring = Ring(entry for row in rows for entry in row)
     reduced: dict[int, list[Ratio]] = {}
     for given in rows:

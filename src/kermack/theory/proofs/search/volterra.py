@@ -120,9 +120,8 @@ class VolterraTerms:
     def _add(self, x: Symbol, terms: dict[Expr, Expr], shared: set[Expr]) -> None:
         at_rest, form = self.known.at_equilibrium, Add(*(c * kernel for kernel, c in terms.items()))
         # Crowding: (a - b x) y is (a - b x*) y, and a multiple of x - x* that has the right sign by itself.
-        for kernel in [
-            k for k in terms if k not in shared and k != x and k / x in terms and self.known.region.holds(-terms[k])
-        ]:
+        products = [k for k in terms if k not in shared and k != x and k / x in terms]
+        for kernel in [k for k in products if self.known.region.holds(-terms[k])]:
             self.squares[x] = self.squares.get(x, S.Zero) + terms[kernel] * kernel / x * (x - star(x))
             terms[kernel / x] += terms.pop(kernel) * star(x)
         # The equilibrium equation replaces one coefficient: the supply, a crowded gain, or else the plain exit.
@@ -138,14 +137,14 @@ class VolterraTerms:
                     self.shares[z][x] = self.shares[z].get(x, S.Zero) + share
 
     def saturated(self) -> dict[Expr, Expr]:
-        """For a quotient such as I/(1 + a I), the plain one that it never passes."""
+        """For a saturating quotient z, such as that of I/(1 + a I), the quotient u = I/I* with z between 1 and u."""
         region = self.known.with_equilibrium()
         plain = [x / star(x) for x in self.forms if x / star(x) in self.shares]
         bent = [z for z in self.shares if len(self.known.states_in(z)) == 1 and z not in plain and z.has(Add)]
         return {z: u for z in bent for u in plain if z.has(*u.free_symbols) and region.holds((z - 1) * (u - z))}
 
     def weights(self) -> dict[Symbol, Expr] | None:
-        """They cancel each quotient that grows with infection and has terms from more than one place."""
+        """The c_i that cancel g(z) for each quotient z that grows with infection and occurs in more than one term."""
         states, infected, saturated = list(self.forms), infected_of(self.known), self.saturated()
         rows: dict[Expr, list[dict[Symbol, Expr]]] = defaultdict(list)
         for z, shares in self.shares.items():
@@ -153,25 +152,21 @@ class VolterraTerms:
             if top.has(*infected) and not any(factor in self.forms for factor in bottom.as_ordered_factors()):
                 rows[saturated.get(z, z)].append(shares)
         mixed = [parts for parts in rows.values() if sum(map(len, parts)) > 1]
-        found = null_vector(
-            [[Add(*(part.get(x, 0) for part in parts)) for x in states] for parts in mixed], len(states)
-        )
-        return (found and {x: neat(self.known, c) for x, c in zip(states, found, strict=True)}) or None
+        matrix = [[Add(*(part.get(x, 0) for part in parts)) for x in states] for parts in mixed]
+        found = null_vector(matrix, len(states))
+        return {x: neat(self.known, c) for x, c in zip(states, found, strict=True)} if found else None
 
     def step(self, function: Expr, weights: Mapping[Symbol, Expr]) -> Lyapunov:
-        totals = {
-            z: -Add(*(weights.get(x, 0) * share for x, share in shares.items())) for z, shares in self.shares.items()
-        }
+        totals = {z: -Add(*(weights.get(x, 0) * c for x, c in shares.items())) for z, shares in self.shares.items()}
         gaps = []
         for z, outer in self.saturated().items():
             gaps.append(Gap(-totals[z], outer, z))
             totals[outer] += totals.pop(z)
         gaps = [*(Gap(weight, z) for z, weight in totals.items()), *gaps]
         gaps = [replace(gap, weight=weight) for gap in gaps if (weight := neat(self.known, gap.weight)) != 0]
-        parts = (
-            neat(self.known, -weights[x] * (1 - star(x) / x) * rest) for x, rest in self.squares.items() if x in weights
-        )
-        return Lyapunov(function, {x: star(x) for x in weights}, tuple(parts), tuple(gaps), self.rates)
+        squares = (-weights[x] * (1 - star(x) / x) * rest for x, rest in self.squares.items() if x in weights)
+        parts = tuple(neat(self.known, square) for square in squares)
+        return Lyapunov(function, {x: star(x) for x in weights}, parts, tuple(gaps), self.rates)
 
 
 def _with_squares(known: Knowledge, forms: Forms) -> Iterator[Lyapunov]:
@@ -194,9 +189,7 @@ def _with_squares(known: Knowledge, forms: Forms) -> Iterator[Lyapunov]:
             return
         rows[x] = {z: slopes[z] - (slopes[host] if z != host and total.has(z) else 0) for z in forms}
         rates[x] = Rewriting(forms[x], x / star(x) if x in own else S.One)
-    crossed = [
-        [rows[x][y] if z == x else rows[y][x] if z == y else S.Zero for z in forms] for x, y in combinations(forms, 2)
-    ]
+    crossed = [[{x: rows[x][y], y: rows[y][x]}.get(z, S.Zero) for z in forms] for x, y in combinations(forms, 2)]
     if found := null_vector(crossed, len(forms)):
         weights = {x: neat(known, c) for x, c in zip(forms, found, strict=True)}
         squares = {x: (y - known.at_equilibrium(y)) ** 2 for x, y in coordinates.items()}

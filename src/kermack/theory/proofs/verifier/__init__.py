@@ -9,8 +9,9 @@ also stable. With pulses, "point" reads "periodic orbit", and K is invariant und
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 from kermack.model.message import Message
@@ -29,7 +30,7 @@ _CHECKS: dict[type, Callable[[Knowledge, Any], tuple[Knowledge, Any]]] = {
     steps.Bound: limit_sets.bound,
     steps.Limit: limit_sets.limit,
     steps.Lyapunov: limit_sets.lyapunov,
-    steps.Persistence: lambda known, step: limit_sets.persistence(known, step, _advance_all),
+    steps.Persistence: lambda known, step: limit_sets.persistence(known, step, advance),
     steps.Positive: limit_sets.positive,
     steps.Cascade: closed_curves.cascade,
     steps.Dulac: closed_curves.dulac,
@@ -48,10 +49,11 @@ _WITH_PULSES = (
 
 def verify(model: Model, certificate: Certificate) -> Knowledge:
     """What the certificate establishes. It raises `Rejected` at the first hypothesis that is not proved."""
-    return _advance_all(begin(model, certificate.setting, certificate.ignored), certificate.steps)
+    return reduce(advance, certificate.steps, begin(model, certificate.setting, certificate.ignored))
 
 
 def advance(known: Knowledge, step: Step) -> Knowledge:
+    """Check one step, and return the knowledge with its conclusion added. Raises `Rejected` if it is not proved."""
     require((known.feasible is None) == isinstance(step, steps.Conserved | steps.Invariance))
     if isinstance(step, steps.Ceiling):  # it is about whole solutions, and so may use no fact about K
         require(known.region is known.feasible)
@@ -60,9 +62,3 @@ def advance(known: Knowledge, step: Step) -> Knowledge:
     require(known.pulse is None or isinstance(step, _WITH_PULSES), Message("unproved.pulsed"))
     after, details = _CHECKS[type(step)](known, step)
     return replace(after, lines=(*known.lines, Lemma(step, known, details)))
-
-
-def _advance_all(known: Knowledge, remaining: Iterable[Step]) -> Knowledge:
-    for step in remaining:
-        known = advance(known, step)
-    return known

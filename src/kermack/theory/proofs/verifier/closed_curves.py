@@ -22,6 +22,11 @@ from kermack.theory.proofs.certificate import Cascade, Compound, Cycle, Dulac, S
 from kermack.theory.proofs.verifier.knowledge import Knowledge, require, require_analytic
 
 
+def _is_rational(states: Sequence[Symbol], *exprs: Expr) -> bool:
+    """Whether each is a rational function of `states` with rational coefficients, and so free of parameters."""
+    return all(set(Ring([expr]).generators) <= set(states) for expr in exprs)
+
+
 def closed_system(known: Knowledge, region: Region, states: Sequence[Symbol]) -> list[Expr]:
     """The equations of `states`, which must involve no others. The rest must follow them one at a time.
 
@@ -59,33 +64,30 @@ def dulac(known: Knowledge, step: Dulac) -> tuple[Knowledge, Expr]:
     require_analytic(region, step.function, *rates)
     divergence = region.simplified(Add(*(derivative(function * f, x) for f, x in zip(rates, step.plane, strict=True))))
     # A rational function without parameters that is not zero as a formula vanishes on curves only.
-    is_plain = divergence != 0 and set(Ring([divergence]).generators) <= set(step.plane)
+    is_plain = divergence != 0 and _is_rational(step.plane, divergence)
     has_sign = region.sign(divergence) or (is_plain and (region.holds(divergence) or region.holds(-divergence)))
     require(has_sign, Message("unproved.divergence", formula=divergence))
     return replace(known, acyclic=True, loopless=known.loopless if edges else step.plane), divergence
 
 
 def _is_edge(known: Knowledge, x: Symbol, plane: Sequence[Symbol]) -> bool:
-    """x = 0 is a line of the plane."""
+    """Whether x = 0 is a straight line in the plane, and so part of the region's boundary."""
     weights = known.linear(known.region.reduce(x))[1]
     return weights.keys() <= set(plane) and any(map(known.region.sign, weights.values()))
 
 
 def trap_polytope(known: Knowledge, states: Sequence[Symbol]) -> tuple[Polytope, ImmutableMatrix]:
-    """A polytope around the set that no solution leaves, and the second additive compound of the Jacobian."""
-    require(known.trap is not None)
-    assert known.trap is not None
-    rates = closed_system(known, known.trap, states)
+    """A polytope that holds the positively invariant set, and the second additive compound of the Jacobian."""
+    trap = require(known.trap)
+    rates = closed_system(known, trap, states)
     others = {x: S.Zero for x in known.states if x not in states}
     walls = [
         g.xreplace(others)  # which is no less than g
-        for g, relation in known.trap.facts
-        if relation in (">", ">=") and g.has(*states) and all(known.trap.holds(-derivative(g, x)) for x in others)
+        for g, relation in trap.facts
+        if relation in (">", ">=") and g.has(*states) and all(trap.holds(-derivative(g, x)) for x in others)
     ]
-    require(all(set(Ring([expr]).generators) <= set(states) for expr in (*rates, *walls)), Message("unproved.values"))
-    polytope = Polytope.of([*states, *walls], states)
-    require(polytope is not None, Message("unproved.bounded", names=states))
-    assert polytope is not None
+    require(_is_rational(states, *rates, *walls), Message("unproved.values"))
+    polytope = require(Polytope.of([*states, *walls], states), Message("unproved.bounded", names=states))
     return polytope, second_compound(jacobian(rates, states))
 
 
@@ -128,7 +130,11 @@ def unique(known: Knowledge, step: Unique) -> tuple[Knowledge, Region | None]:
 
 
 def _has_one_point_at_most(known: Knowledge, resting: Region, states: Sequence[Symbol]) -> bool:
-    """All are solved for, but perhaps one positive unknown. By Descartes' rule, one change of sign allows one value."""
+    """Whether the equilibrium equations, as solved in `resting`, have at most one solution.
+
+    Either all states are solved for, or one positive unknown is left, with a polynomial whose coefficients change sign
+    at most once (Descartes' rule).
+    """
     left = [x for x in states if x not in resting.solved]
     if len(left) != 1 or not resting.holds(left[0], strict=True):
         return not left
@@ -148,7 +154,7 @@ def _has_one_point_at_most(known: Knowledge, resting: Region, states: Sequence[S
 def _equilibria(known: Knowledge, states: Sequence[Symbol]) -> list[Evaluator]:
     """All equilibria that meet the facts about `states`, exactly. No parameter may be left."""
     rates, region = closed_system(known, known.region, states), known.region
-    require(all(set(Ring([rate]).generators) <= set(states) for rate in rates), Message("unproved.unique"))
+    require(_is_rational(states, *rates), Message("unproved.unique"))
     require_analytic(region, *rates)
     solutions = PolynomialSystem(rates, states, Domain()).solutions()
     require(not solutions.families, Message("unproved.unique"))
@@ -156,7 +162,7 @@ def _equilibria(known: Knowledge, states: Sequence[Symbol]) -> list[Evaluator]:
         Evaluator({x: p[k] for k, x in enumerate(states)}, p[0].root.element, Algebraic.sign) for p in solutions.points
     ]
     walls = [(x, not region.ranges[x].includes_low) for x in states]
-    walls += [(g, r == ">") for g, r in region.facts if r in (">", ">=") and set(Ring([g]).generators) <= set(states)]
+    walls += [(g, r == ">") for g, r in region.facts if r in (">", ">=") and _is_rational(states, g)]
     return [at for at in points if all(at(wall).sign() >= strict for wall, strict in walls)]
 
 
@@ -176,7 +182,7 @@ def sink(known: Knowledge, step: Sink) -> tuple[Knowledge, tuple[Expr, Expr]]:
     trace, determinant = map(region.simplified, (matrix.trace(), matrix.det("berkowitz")))
     require(region.holds(-trace, strict=True) and region.holds(determinant, strict=True), Message("unproved.hurwitz"))
     gaps = [side * (x - value) for x, value in step.point.items() for side in (1, -1)]
-    if all(set(Ring([expr]).generators) <= set(plane) for expr in (*rates, *gaps)):
+    if _is_rational(plane, *rates, *gaps):
         is_alone = all(not at(gap) for at in _equilibria(known, plane) for gap in gaps)
     else:
         is_alone = all(map(region.where_zero(rates, plane).holds, gaps))
@@ -199,6 +205,6 @@ def cycle(known: Knowledge, step: Cycle) -> tuple[Knowledge, list[dict[Symbol, f
     points = _equilibria(known, plane)
     require(points and all(at(matrix.trace()).sign() > 0 < at(matrix.det("berkowitz")).sign() for at in points))
     walls = [*plane, *(fact.expr for fact in region.facts)]
-    require(all(f.relation in (">", ">=") and set(Ring([f.expr]).generators) <= set(plane) for f in region.facts))
+    require(all(f.relation in (">", ">=") and _is_rational(plane, f.expr) for f in region.facts))
     require(any(all(at(wall).sign() > 0 for wall in walls) for at in points))
     return replace(known, oscillates=True), [{x: float(at(x)) for x in plane} for at in points]

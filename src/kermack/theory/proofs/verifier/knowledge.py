@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from sympy import Add, Expr, S, Symbol
 
@@ -18,6 +18,8 @@ from kermack.model.model import Model
 from kermack.model.parts import NON_NEGATIVE, TIME
 from kermack.theory.proofs.certificate import Certificate, Setting, Step
 
+T = TypeVar("T")
+
 
 class Rejected(Exception):
     """A hypothesis was not proved. It may still be true."""
@@ -26,9 +28,11 @@ class Rejected(Exception):
         self.reason = reason
 
 
-def require(condition: object, reason: Message | None = None) -> None:
+def require(condition: T | None, reason: Message | None = None) -> T:
+    """Raise `Rejected` if the condition is false, empty or None. Otherwise return it."""
     if not condition:
         raise Rejected(reason or Message("unproved.step"))
+    return condition
 
 
 def require_sign(region: Region, expr: Expr, *, strict: bool = False) -> None:
@@ -59,17 +63,20 @@ class Lemma:
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """Every fact about the state in `region` is linear in the state, so that the region is convex."""
+    """The facts proved so far about solutions and about K, which is any compact invariant set.
+
+    Every fact about the state in `region` is linear in the state, so that the region is convex.
+    """
 
     model: Model = field(repr=False)
     setting: Setting
     rates: Mapping[Symbol, Expr]
     pulse: Jump | None
-    region: Region  # it holds K
+    region: Region  # it contains K
     unbounded: tuple[Symbol, ...]
     feasible: Region | None = None
-    trap: Region | None = None  # the last `region` that no solution leaves
-    present: tuple[tuple[Symbol, ...], ...] = ()  # K and the solutions in question have some of each of these
+    trap: Region | None = None  # the last `region` that is positively invariant
+    present: tuple[tuple[Symbol, ...], ...] = ()  # groups of compartments whose sum is positive on K and at the start
     loopless: tuple[Symbol, ...] = ()  # K has no closed invariant curve in these coordinates
     acyclic: bool = False
     oscillates: bool = False
@@ -91,7 +98,7 @@ class Knowledge:
 
     @property
     def has_no_cycles(self) -> bool:
-        """In the whole feasible set: a `Persistence` step has shown that the face it leaves out has none."""
+        """No periodic orbit in the feasible set. A `Persistence` step has shown that for the face it leaves out."""
         return self.pulse is None and (self.acyclic or self.converges)
 
     @property
@@ -112,7 +119,7 @@ class Knowledge:
         return [x for x in self.rates if x in used]
 
     def is_constant(self, expr: Expr) -> bool:
-        """Made of the parameters and the equilibrium alone."""
+        """Whether `expr` depends only on parameters and on the equilibrium x*."""
         return expr.free_symbols <= self.region.ranges.keys() - self.rates.keys()
 
     def linear(self, expr: Expr) -> tuple[Expr, dict[Symbol, Expr]]:
@@ -125,7 +132,7 @@ class Knowledge:
         return constant, {x: weight for x, weight in weights.items() if weight != 0}
 
     def narrowed(self, region: Region) -> Knowledge:
-        """With a smaller region, which solutions leave only by leaving the old one."""
+        """With K confined to a smaller region, which is positively invariant if the old one is."""
         return replace(self, region=region, trap=region if self.trap is self.region else self.trap)
 
     def with_equilibrium(self) -> Region:
@@ -145,7 +152,10 @@ class Knowledge:
 
 
 def begin(model: Model, setting: Setting, ignored: Iterable[Symbol] = ()) -> Knowledge:
-    """The equations must be free of time and of the `ignored`. At most one pulse is allowed, and it must repeat."""
+    """The knowledge before any step.
+
+    The equations must be free of time and of the `ignored`. At most one pulse is allowed, and it must repeat.
+    """
     states = [x for x in model.states if x not in ignored]
     require(not model.triggers and len(model.pulses) <= 1, Message("unproved.events"))
     require(all(pulse.period is not None for pulse in model.pulses), Message("unproved.events"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, reduce
 
@@ -88,9 +88,8 @@ def lyapunov(known: Knowledge, step: Lyapunov) -> tuple[Knowledge, Sequence[Dedu
     uses_equilibrium = bool(step.rates or step.gaps) or not all(map(known.is_constant, step.target.values()))
     region = known.with_equilibrium() if uses_equilibrium else known.region
     inside = replace(known, region=region)
-    require(
-        step.target and step.target.keys() <= set(known.states) and step.function.free_symbols <= region.ranges.keys()
-    )
+    require(step.target and step.target.keys() <= set(known.states))
+    require(step.function.free_symbols <= region.ranges.keys())
     require(all(map(inside.is_constant, (*step.target.values(), *(gap.weight for gap in step.gaps)))))
     require_analytic(region, step.function, *step.parts, *step.target.values())
 
@@ -120,9 +119,8 @@ def lyapunov(known: Knowledge, step: Lyapunov) -> tuple[Knowledge, Sequence[Dedu
     between = [(gap.inner - 1) * (gap.outer - gap.inner) for gap in step.gaps]
     for expr in (*step.parts, *(gap.weight for gap in step.gaps), *between):
         require_analytic(region, expr)
-        require(
-            region.holds(expr) or (uses_equilibrium and balanced().holds(expr)), Message("unproved.sign", formula=expr)
-        )
+        has_sign = region.holds(expr) or (uses_equilibrium and balanced().holds(expr))
+        require(has_sign, Message("unproved.sign", formula=expr))
 
     zeros = Zeros(known.free, lambda expr: known.slope(expr, rates), step.target)
     given = [(None, expr) for expr in (*step.parts, *differences)]
@@ -137,7 +135,7 @@ def lyapunov(known: Knowledge, step: Lyapunov) -> tuple[Knowledge, Sequence[Dedu
 
 
 def persistence(
-    known: Knowledge, step: Persistence, follow: Callable[[Knowledge, Iterable[Step]], Knowledge]
+    known: Knowledge, step: Persistence, advance: Callable[[Knowledge, Step], Knowledge]
 ) -> tuple[Knowledge, tuple[Knowledge, list[tuple[Knowledge, ImmutableMatrix, Expr | None]]]]:
     """Uniform persistence (Hale and Waltman 1989): the face where the compartments z vanish repels.
 
@@ -154,7 +152,7 @@ def persistence(
     gone = {x: S.Zero for x in known.states if known.region.solved.get(x) == 0}
     orthant = Region(known.region.ranges, known.setting.region.facts)
     require(all(orthant.holds(rate) and orthant.vanishes(rate.xreplace(gone)) for rate in emptied))
-    face = follow(replace(known, region=known.region.where_zero(z, z), trap=None, lines=()), step.steps)
+    face = reduce(advance, step.steps, replace(known, region=known.region.where_zero(z, z), trap=None, lines=()))
     require(face.converges, Message("unproved.face", names=z))
     invasions = [_invasion(known, end, z) for end in _ends(face)]
     region = known.region.given(Add(*z), ">")
@@ -162,13 +160,18 @@ def persistence(
 
 
 def _ends(face: Knowledge) -> Iterator[Knowledge]:
-    """The points that solutions in a face tend to: those of the smaller faces that repel within it, and its own."""
+    """The equilibria that attract solutions in a face: those of smaller faces that repel within it, then its own."""
     for line in face.lines:
         yield from _ends(line.details[0]) if isinstance(line.step, Persistence) else ()
     yield face
 
 
 def _invasion(known: Knowledge, end: Knowledge, z: list[Symbol]) -> tuple[Knowledge, ImmutableMatrix, Expr | None]:
+    """Check that z grows near the equilibrium of `end`.
+
+    It returns that point, the Jacobian of z' there, and a negative coefficient of its characteristic polynomial if the
+    same one is negative for all values.
+    """
     point = end.region.where_zero(end.rates.values(), [star(x) for x in end.states])
     matrix = jacobian([known.rates[x] for x in z], z).applyfunc(point.simplified)
     require_analytic(point, *matrix)
@@ -179,23 +182,22 @@ def _invasion(known: Knowledge, end: Knowledge, z: list[Symbol]) -> tuple[Knowle
     coefficients = characteristic_coefficients(matrix)
     negative = next((a for a in reversed(coefficients) if point.holds(-a, strict=True)), None)
     if negative is None:  # which of them is negative may depend on the parameters
-        require(
-            reduce(lambda rest, a: rest.given(a, ">="), coefficients, point).is_void,
-            Message("unproved.repels", names=z),
-        )
+        none_negative = reduce(lambda rest, a: rest.given(a, ">="), coefficients, point)
+        require(none_negative.is_void, Message("unproved.repels", names=z))
     require(any(_has_room(known, point, x) for x in z))
     return replace(end, region=point), matrix, negative
 
 
 def _has_room(known: Knowledge, point: Region, x: Symbol) -> bool:
-    """One stays feasible on moving from the point a little towards the origin, and then by far less along x."""
-    assert known.feasible is not None
-    for wall, relation in (fact for fact in known.feasible.facts if known.states_in(fact.expr)):
+    """Whether feasible states with x > 0 come arbitrarily near the point.
+
+    They are reached by moving a little towards the origin, and then by far less along x.
+    """
+    for wall, relation in (fact for fact in require(known.feasible).facts if known.states_in(fact.expr)):
         origin, weights = known.linear(wall)
         is_clear = point.holds(wall, strict=True) or point.holds(origin, strict=True)
-        if relation not in (">", ">=") or not (
-            is_clear or (point.holds(origin) and point.holds(weights.get(x, S.Zero)))
-        ):
+        is_kept = is_clear or (point.holds(origin) and point.holds(weights.get(x, S.Zero)))
+        if relation not in (">", ">=") or not is_kept:
             return False
     return True
 

@@ -35,10 +35,9 @@ def comparison(known: Knowledge, step: ComparisonPrinciple) -> tuple[Knowledge, 
     diagonal. No pulse raises x. It remains that the linear system shrinks over a period.
     """
     region, host, x = known.region, step.host, ImmutableMatrix(step.infected)
-    require(known.pulse is not None and host in known.states and step.infected and set(x) <= set(known.free))
-    assert known.pulse is not None
+    require(host in known.states and step.infected and set(x) <= set(known.free))
     require(step.constant.shape == step.slope.shape == (len(x), len(x)) and len(set(x)) == len(x))
-    a, b, period = step.supply, step.decay, known.pulse.period
+    a, b, period = step.supply, step.decay, require(known.pulse).period
     q = region.simplified(known.jumped(host) / host)
     require(all(map(known.is_constant, (a, b, q, *step.constant, *step.slope))))
     require_sign(region, b, strict=True)
