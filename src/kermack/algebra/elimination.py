@@ -123,16 +123,11 @@ class Elimination:
         def cost(pivot: tuple[int, int]) -> tuple[object, ...]:
             row, index = pivot
             a = residue[row].derivative(index)
-            growth = sum(
-                len(q) * len(residue[row]) ** int(degrees[k][index]) for k, q in enumerate(residue) if k != row
-            )
+            others = ((len(q), int(degrees[k][index])) for k, q in enumerate(residue) if k != row)
+            growth = sum(terms * len(residue[row]) ** degree for terms, degree in others)
             is_nonlinear = not variables(a) & self.unknowns <= self.late | {self.last}
-            return (
-                index == self.last,
-                index in self.late,
-                is_nonlinear,
-                growth * (1 if self._never_vanishes(a, case, positive) else 3),
-            )
+            branching = 1 if self._never_vanishes(a, case, positive) else 3
+            return index == self.last, index in self.late, is_nonlinear, growth * branching
 
         pivots = [(row, index) for row, found in enumerate(degrees) for index in self.unknowns if found[index] == 1]
         if not pivots:

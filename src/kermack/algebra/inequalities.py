@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
-from sympy import Expr, Max, Mul, Pow, Rational, S, Symbol, cos, exp, log, oo, sin, tanh
+from sympy import Expr, Max, Mul, Pow, Rational, S, Symbol, cos, exp, log, oo, ordered, sin, tanh
 
 from kermack.algebra.balls import BallEvaluator, Inconclusive, constant_sign, precision
 from kermack.algebra.limits import Allowance
@@ -76,7 +76,7 @@ class Region:
     def _consequences(self, expr: Expr, relation: Relation) -> Iterator[Fact]:
         """What a + b max(…) > 0 and a + b root(…) > 0 say without the maximum or the root."""
         roots = [p for p in expr.atoms(Pow) if p.exp.is_Rational and p.exp.p == 1 and p.free_symbols]
-        for atom in (*expr.atoms(Max), *roots) if relation in (">", ">=") else ():
+        for atom in ordered((*expr.atoms(Max), *roots)) if relation in (">", ">=") else ():
             a = expr.xreplace({atom: S.Zero})
             b = expr.xreplace({atom: S.One}) - a
             if a.has(*_UNDEFINED) or not is_zero(expr - a - b * atom):
@@ -218,9 +218,8 @@ class Region:
         """A rational point of the region at which `holds` is proved false, with the values of solved symbols too."""
         denial = Fact(-self.reduce(expr), ">=" if strict else ">")
         region = replace(self, facts=(*self.facts, denial))
-        free = sorted(
-            {x for fact in region.facts for x in fact.expr.free_symbols} | {*self.ranges} - {*self.solved}, key=str
-        )
+        used = {x for fact in region.facts for x in fact.expr.free_symbols}
+        free = sorted(used | {*self.ranges} - {*self.solved}, key=str)
         for point in region._candidates(free):
             if region.contains(point):
                 return {**point, **{x: value.xreplace(point) for x, value in self.solved.items()}}

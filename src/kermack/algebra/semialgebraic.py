@@ -56,11 +56,8 @@ class SemialgebraicSet:
 
     @property
     def constraints(self) -> list[Constraint]:
-        return [
-            *self.equations,
-            *(c for tie in self.ties for c in tie.constraints),
-            *((g, ">" if strict else ">=") for g, strict in self.facts),
-        ]
+        signs = [(g, ">" if strict else ">=") for g, strict in self.facts]
+        return [*self.equations, *(c for tie in self.ties for c in tie.constraints), *signs]
 
     def _bounded(self, constraints: list[Constraint]) -> Iterator[Constraint]:
         yield from constraints

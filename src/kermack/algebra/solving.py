@@ -114,11 +114,8 @@ def _completed(case: Case, partial: Point, rules: Elimination) -> Point | None:
 def _collect_continuum(ring: Ring, rules: Elimination, case: Case, free: list[int], found: Solutions) -> None:
     coordinates = {**{k: ring.whole(ring.context.gen(k)) for k in free}, **case.solution()}
     signed = [coordinates[k] for k in sorted(rules.nonnegative) if coordinates[k]]
-    constraints: list[Constraint] = [
-        *((times(ratio.top, ratio.bottom), ">") for ratio in signed),
-        *((p, "!=") for p in case.nonzero),
-        *((p, "==") for p in case.residue),
-    ]
+    constraints: list[Constraint] = [(times(ratio.top, ratio.bottom), ">") for ratio in signed]
+    constraints += [*((p, "!=") for p in case.nonzero), *((p, "==") for p in case.residue)]
     inside = next((x for x in _trials(free) if not case.residue and _satisfies(x, constraints)), None)
     if inside is None:
         inside = real_solution(constraints)

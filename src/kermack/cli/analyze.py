@@ -20,11 +20,9 @@ def analyze(
     until: Annotated[
         float | None, typer.Option(metavar="T", help="The end of the report's runs. Default: when they settle.")
     ] = None,
-    axes: Annotated[
-        list[str] | None, typer.Option(metavar="X,Y", help="The compartments of a phase portrait. Repeatable.")
-    ] = None,
+    axes: options.Axes = None,
     starts: Annotated[
-        list[str] | None,
+        options.Texts,
         typer.Option("--from", metavar="X=VALUE,Y=VALUE", help="A start in the phase portraits. Repeatable."),
     ] = None,
 ) -> None:

@@ -6,12 +6,8 @@ import typer
 
 from kermack.cli import options
 from kermack.cli.running import Invocation, command
-from kermack.cli.sweep import parse_spans, ranges_of
 
-Vary = Annotated[
-    list[str] | None,
-    typer.Option("--vary", metavar="NAME=LO:HI", help="The parameter and its range. Give two for a plane of regimes."),
-]
+_VARY = "The parameter and its range. Give two for a plane of regimes."
 Show = Annotated[
     str | None, typer.Option("--show", metavar="EXPR", help="The vertical axis. Default: the sum of the infected.")
 ]
@@ -21,7 +17,7 @@ Show = Annotated[
 def bifurcate(
     run: Invocation,
     model: options.ModelName,
-    vary: Vary = None,
+    vary: Annotated[options.Texts, typer.Option("--vary", metavar="NAME=LO:HI", help=_VARY)] = None,
     show: Show = None,
     against: Annotated[str, typer.Option(metavar="parameter|R0", help="The horizontal axis.")] = "parameter",
     no_cycles: Annotated[
@@ -33,16 +29,9 @@ def bifurcate(
 ) -> None:
     """Draw the bifurcation diagram in one parameter or two."""
     run.check_output(".csv")
-    ranges = ranges_of(parse_spans(vary))
+    ranges = options.parse_ranges(vary)
     from kermack.studies.bifurcate.bifurcation import bifurcate
 
-    result = bifurcate(
-        run.load(model),
-        ranges,
-        show=show,
-        against=against,
-        cycles=not no_cycles,
-        method=method,
-        progress=run.progress.advance,
-    )
+    loaded, cycles, advance = run.load(model), not no_cycles, run.progress.advance
+    result = bifurcate(loaded, ranges, show=show, against=against, cycles=cycles, method=method, progress=advance)
     run.send(result, result.notices)

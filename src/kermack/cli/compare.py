@@ -6,43 +6,34 @@ import typer
 
 from kermack.cli import options
 from kermack.cli.running import Invocation, command
-from kermack.cli.sweep import parse_spans, ranges_of
 from kermack.model.errors import KermackError
 
 if TYPE_CHECKING:
     from kermack.model.model import Model
 
 Models = Annotated[list[str], typer.Argument(metavar="MODEL...", help="Model files, or names of bundled examples.")]
-Cases = Annotated[
-    list[str] | None,
-    typer.Option("--case", metavar="NAME=VALUE,...", help="Add each model with these values changed. Repeatable."),
-]
-Vary = Annotated[
-    list[str] | None,
-    typer.Option("--vary", metavar="NAME[=LO:HI]", help="Find where the order of R0 changes along this parameter."),
-]
+_CASES = "Add each model with these values changed. Repeatable."
+_VARY = "Find where the order of R0 changes along this parameter."
 
 
 @command(without=["no_pulses"])
 def compare(
     run: Invocation,
     models: Models,
-    cases: Cases = None,
+    cases: Annotated[options.Texts, typer.Option("--case", metavar="NAME=VALUE,...", help=_CASES)] = None,
     no_pulses: Annotated[bool, typer.Option("--no-pulses", help="Add each pulsed model without its pulses.")] = False,
-    vary: Vary = None,
+    vary: Annotated[options.Texts, typer.Option("--vary", metavar="NAME[=LO:HI]", help=_VARY)] = None,
     until: Annotated[
         float | None, typer.Option(metavar="T", help="The end of the runs. Default: when all have settled.")
     ] = None,
     tolerance: Annotated[
         float, typer.Option(metavar="SHARE", help="How close to its long run a settled run stays. Default: 0.01.")
     ] = 0.01,
-    axes: Annotated[
-        list[str] | None, typer.Option(metavar="X,Y", help="The compartments of a phase portrait. Repeatable.")
-    ] = None,
+    axes: options.Axes = None,
 ) -> None:
     """Compare models, or one model under several settings."""
     run.check_output(".csv")
-    ranges, shared = ranges_of(parse_spans(vary)), options.parse_settings(run.settings)
+    ranges, shared = options.parse_ranges(vary), options.parse_settings(run.settings)
     changes = [options.parse_settings([text], "--case") for text in cases or ()]
     planes = [[name.strip() for name in text.split(",")] for text in axes or ()]
     from kermack.report.sections.comparison import planes_of

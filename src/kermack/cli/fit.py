@@ -20,7 +20,7 @@ def fit(
     model: options.ModelName,
     data: Annotated[str, typer.Argument(metavar="DATA", help="A table: CSV, TSV or xlsx.")],
     observe: Annotated[
-        list[str] | None,
+        options.Texts,
         _flag(
             "--observe",
             "COLUMN=EXPR",
@@ -29,7 +29,7 @@ def fit(
         ),
     ] = None,
     free: Annotated[
-        list[str] | None, _flag("--free", "A,B", "What to estimate: names such as beta or I(0), or NAME=LO:HI.")
+        options.Texts, _flag("--free", "A,B", "What to estimate: names such as beta or I(0), or NAME=LO:HI.")
     ] = None,
     likelihood: Annotated[
         str, _flag("--likelihood", "NAME", "least-squares, poisson or negative-binomial.")

@@ -5,7 +5,7 @@ import os
 import re
 from functools import partial
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -14,24 +14,15 @@ from kermack.model.errors import KermackError
 MAX_COUNT = 10**9
 _BEFORE_A_PAIR = re.compile(r",(?![^[]*\])(?=\s*[^\W\d]\w*\s*(?:\[[^]]*\])?(?:\(0\))?\s*=)")
 
+Texts = list[str] | None  # of a flag that may be repeated
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled example.")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial value such as S(0). Repeatable."
-    ),
-]
+_SET = "Change a parameter or an initial value such as S(0). Repeatable."
+Settings = Annotated[Texts, typer.Option("--set", metavar="NAME=VALUE", help=_SET)]
 NoPulses = Annotated[bool, typer.Option("--no-pulses", help="Leave out the model's pulses.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the summary.")]
-Output = Annotated[
-    list[Path] | None,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="Write a report (.html, .pdf, .tex, .docx, .md), a figure (.png, .svg) or data. Repeatable.",
-    ),
-]
+_OUTPUT = "Write a report (.html, .pdf, .tex, .docx, .md), a figure (.png, .svg) or data. Repeatable."
+Output = Annotated[list[Path] | None, typer.Option("--output", "-o", metavar="FILE", help=_OUTPUT)]
+Axes = Annotated[Texts, typer.Option(metavar="X,Y", help="The compartments of a phase portrait. Repeatable.")]
 LANGUAGE = typer.Option("--lang", metavar="CODE", help="Language: en (English) or id (Indonesian).")
 Language = Annotated[str, LANGUAGE]
 Fragment = Annotated[bool, typer.Option("--fragment", help="Write .tex without a preamble, to \\input.")]
@@ -75,6 +66,20 @@ def parse_vary(text: str, *, needs_range: bool = False, takes_count: bool = Fals
     return Varied(name, low, high, int(counts[0]) if counts else None)
 
 
+def parse_spans(texts: Texts, takes_count: bool = False) -> dict[str, Varied]:
+    spans = {}
+    for span in (parse_vary(text, takes_count=takes_count) for text in texts or []):
+        if span.name in spans:
+            raise KermackError(f"'{span.name}' is varied twice.")
+        spans[span.name] = span
+    return spans
+
+
+def parse_ranges(texts: Texts, takes_count: bool = False) -> dict[str, Any]:
+    """Each name of --vary with its (low, high), or None."""
+    return {name: None if s.low is None else (s.low, s.high) for name, s in parse_spans(texts, takes_count).items()}
+
+
 def parse_number(text: str, where: str) -> float:
     """A finite decimal, or a quotient of two."""
     top, slash, bottom = text.replace("−", "-").partition("/")
@@ -88,12 +93,12 @@ def parse_number(text: str, where: str) -> float:
     return value
 
 
-def parse_settings(texts: list[str] | None, flag: str = "--set") -> dict[str, str]:
+def parse_settings(texts: Texts, flag: str = "--set") -> dict[str, str]:
     """As `parse_pairs`, and each text may list several, as a=1,b=2."""
     return parse_pairs([part for text in texts or [] for part in _BEFORE_A_PAIR.split(text)], flag)
 
 
-def parse_pairs(texts: list[str] | None, flag: str = "--set", form: str = "NAME=VALUE") -> dict[str, str]:
+def parse_pairs(texts: Texts, flag: str = "--set", form: str = "NAME=VALUE") -> dict[str, str]:
     """Repeated NAME=VALUE options. The last for a name wins."""
     pairs = {}
     for text in texts or []:

@@ -17,10 +17,10 @@ _SPREAD = "A name with no finite range varies by this share of its value, either
 def sensitivity(
     run: Invocation,
     model: options.ModelName,
-    vary: Annotated[list[str] | None, typer.Option(metavar="NAME[=LO:HI]", help=_VARY)] = None,
-    measure: Annotated[list[str] | None, typer.Option(metavar="TEXT", help=_MEASURES)] = None,
+    vary: Annotated[options.Texts, typer.Option(metavar="NAME[=LO:HI]", help=_VARY)] = None,
+    measure: Annotated[options.Texts, typer.Option(metavar="TEXT", help=_MEASURES)] = None,
     until: sweep.Until = None,
-    method: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
+    method: Annotated[options.Texts, typer.Option(metavar="NAME", help=_METHODS)] = None,
     runs: Annotated[int, typer.Option(metavar="N", help="The size of the sample.")] = 1024,
     spread: Annotated[float, typer.Option(metavar="SHARE", help=_SPREAD)] = 0.25,
     log: sweep.Log = None,
@@ -31,7 +31,7 @@ def sensitivity(
 ) -> None:
     """Find which parameters matter: elasticities, PRCC and Sobol indices."""
     run.check_output(".csv")
-    ranges = sweep.ranges_of(sweep.parse_spans(vary))
+    ranges = options.parse_ranges(vary)
     from kermack.studies.sensitivity.sensitivities import sensitivity
 
     result = sensitivity(

@@ -24,7 +24,7 @@ def simulate(
     step: Annotated[float | None, typer.Option(metavar="H", help="The step of euler, heun or rk4.")] = None,
     rtol: Annotated[float, typer.Option(metavar="TOL", help="The relative error allowed in one step.")] = 1e-10,
     show: Annotated[
-        list[str] | None,
+        options.Texts,
         typer.Option(metavar="NAME", help="A compartment or definition for the summary and figure. Repeatable."),
     ] = None,
     log: Annotated[bool, typer.Option("--log", help="Give the figure a logarithmic scale.")] = False,

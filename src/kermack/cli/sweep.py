@@ -12,7 +12,7 @@ from kermack.model.errors import KermackError
 
 Until = Annotated[float | None, typer.Option("--until", metavar="T", help="The end time of each run. R0 needs none.")]
 Log = Annotated[
-    list[str] | None, typer.Option("--log", metavar="NAME", help="Space or sample this name by its logarithm.")
+    options.Texts, typer.Option("--log", metavar="NAME", help="Space or sample this name by its logarithm.")
 ]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The seed of the sample.")]
 Rtol = Annotated[float, typer.Option("--rtol", metavar="TOL", help="The relative error allowed in one step.")]
@@ -27,10 +27,10 @@ def sweep(
     run: Invocation,
     model: options.ModelName,
     vary: Annotated[
-        list[str] | None,
+        options.Texts,
         typer.Option(metavar="NAME=LO:HI:COUNT", help="A parameter or an initial value. A sample needs no COUNT."),
     ] = None,
-    measure: Annotated[list[str] | None, typer.Option(metavar="TEXT", help=_MEASURES)] = None,
+    measure: Annotated[options.Texts, typer.Option(metavar="TEXT", help=_MEASURES)] = None,
     until: Until = None,
     sample: Annotated[str, typer.Option(metavar="KIND", help="grid, lhs (Latin hypercube) or sobol.")] = "grid",
     runs: Annotated[int | None, typer.Option(metavar="N", help="The size of a sample. Default: 1024.")] = None,
@@ -47,7 +47,7 @@ def sweep(
 ) -> None:
     """Run the model over a grid, a sample or a table of values."""
     run.check_output(".csv", ".npz")
-    spans = parse_spans(vary, takes_count=sample == "grid")
+    spans, ranges = options.parse_spans(vary, sample == "grid"), options.parse_ranges(vary, sample == "grid")
     if rows is not None and (spans or sample != "grid"):
         raise KermackError("--rows gives all the values, so it cannot go with --vary or --sample.")
     if runs is not None and sample == "grid":
@@ -59,7 +59,7 @@ def sweep(
         run.spare(rows)
         sample, values = "rows", _columns(run, loaded, rows, decimal)
     else:
-        values = _axes(loaded, spans, log or []) if sample == "grid" else ranges_of(spans)
+        values = _axes(loaded, spans, ranges, log or []) if sample == "grid" else ranges
     result = sweep(
         loaded,
         values,
@@ -78,20 +78,7 @@ def sweep(
     run.send(result)
 
 
-def parse_spans(texts: list[str] | None, takes_count: bool = False) -> dict[str, options.Varied]:
-    spans = {}
-    for span in (options.parse_vary(text, takes_count=takes_count) for text in texts or []):
-        if span.name in spans:
-            raise KermackError(f"'{span.name}' is varied twice.")
-        spans[span.name] = span
-    return spans
-
-
-def ranges_of(spans: dict[str, options.Varied]) -> dict[str, Any]:
-    return {name: None if span.low is None else (span.low, span.high) for name, span in spans.items()}
-
-
-def _axes(model: Any, spans: dict[str, options.Varied], log: list[str]) -> dict[str, Any]:
+def _axes(model: Any, spans: dict[str, options.Varied], ends: dict[str, Any], log: list[str]) -> dict[str, Any]:
     import numpy as np
 
     from kermack.studies.ranges import freed, range_for
@@ -99,8 +86,7 @@ def _axes(model: Any, spans: dict[str, options.Varied], log: list[str]) -> dict[
 
     counts = {name: span.points or _GRID_POINTS for name, span in spans.items()}
     designs.check_size(math.prod(counts.values()))
-    given = zip(ranges_of(spans).items(), freed(model, spans)[1], strict=True)
-    ranges = {name: range_for(name, parameter, ends) for (name, ends), parameter in given}
+    ranges = {name: range_for(name, p, ends[name]) for name, p in zip(spans, freed(model, spans)[1], strict=True)}
     designs.check_logarithmic(ranges, log)
     return {name: (np.geomspace if name in log else np.linspace)(*ranges[name], counts[name]) for name in spans}
 

@@ -27,20 +27,7 @@ Calls release the GIL and may be made from several threads. Setting the event `c
 
 from kermack.engine.function import Function, compile_function
 from kermack.engine.layout import MAX_PULSES, Status
-from kermack.engine.outcome import Failure, Jumps, Run, Runs
-from kermack.engine.system import METHODS, RTOL, System, compile_model
+from kermack.engine.outcome import Run, Runs
+from kermack.engine.system import RTOL, System, compile_model
 
-__all__ = [
-    "MAX_PULSES",
-    "METHODS",
-    "RTOL",
-    "Failure",
-    "Function",
-    "Jumps",
-    "Run",
-    "Runs",
-    "Status",
-    "System",
-    "compile_function",
-    "compile_model",
-]
+__all__ = ["MAX_PULSES", "RTOL", "Function", "Run", "Runs", "Status", "System", "compile_function", "compile_model"]

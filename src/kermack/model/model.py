@@ -130,12 +130,7 @@ class Model(Presentable):
     @cached_property
     def symbols(self) -> dict[str, Symbol]:
         """Every compartment, parameter and definition by name."""
-        parts: tuple[Compartment | Parameter | Definition, ...] = (
-            *self.compartments,
-            *self.parameters,
-            *self.definitions,
-        )
-        return {part.symbol.name: part.symbol for part in parts}
+        return {symbol.name: symbol for symbol in (*self.states, *(p.symbol for p in self.parameters), *self.bodies)}
 
     @cached_property
     def membership(self) -> dict[Symbol, tuple[Family, tuple[str, ...]]]:

@@ -51,9 +51,8 @@ def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
     spend(40 + matrices.size / 4)
     for block in irreducible_blocks((matrices[finite] != 0).any(axis=0)):
         if len(block) > 1:
-            found[..., block] = np.linalg.eigvals(
-                np.nan_to_num(matrices[..., block, :][..., block], posinf=0, neginf=0)
-            )
+            part = matrices[..., block, :][..., block]
+            found[..., block] = np.linalg.eigvals(np.nan_to_num(part, posinf=0, neginf=0))
     return np.where(np.expand_dims(finite, -1), found, np.nan)
 
 

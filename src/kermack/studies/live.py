@@ -24,7 +24,7 @@ from kermack.theory.context import domain_of, field_of, is_large
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.time_scales import require_horizon
 from kermack.theory.dynamics.trajectories import trajectory_of
-from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
+from kermack.theory.equilibria.steady_states import Equilibrium, equilibria, equilibrium_at
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.reproduction.r0 import r0_function
 from kermack.theory.structure.infected import infection
@@ -145,15 +145,8 @@ class Live:
         field = field_of(model).with_constants(dict(zip(self._parameters, values, strict=True))).only(active)
         points = distinct(zeros(field, starts, active, (self._weights, self._weights @ self._initial(values))))
         infected = [model.states.index(x) for x in infection(model).compartments]
-        return [
-            Equilibrium(
-                "endemic" if point[infected].any() else "disease-free",
-                {x.name: float(value) for x, value, kept in zip(model.states, point, active, strict=True) if kept},
-                dynamics_of(model).stability(point, field.constants),
-                float(field.residual(point)),
-            )
-            for point in sorted(points, key=lambda point: (point[infected].sum(), -point.sum()))
-        ]
+        ordered, given = sorted(points, key=lambda point: (point[infected].sum(), -point.sum())), field.constants
+        return [equilibrium_at(model, x, dynamics_of(model).stability(x, given), given) for x in ordered]
 
 
 class _Family:

@@ -10,7 +10,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from kermack.algebra.domain import Domain
-from kermack.algebra.work import remembered, spend
+from kermack.algebra.work import omissions, remembered, spend
 from kermack.model.changes import exact
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
@@ -26,6 +26,13 @@ LARGE = 40  # with more compartments than this, no symbolic work is tried
 def per_model(step: Callable[[Model], T]) -> Callable[[Model], T]:
     """Remember a step's result for the last few models, which never change."""
     return remembered(12)(step)
+
+
+def reached_a_limit(step: Callable[[Model], object], model: Model) -> bool:
+    """Whether a `per_model` step left something out at a limit on work."""
+    with omissions() as omitted:
+        step(model)
+    return bool(omitted)
 
 
 def is_large(model: Model) -> bool:

@@ -5,6 +5,8 @@ from models.epidemics import formula, staged_models
 from sympy import Symbol, cancel
 
 import kermack
+from kermack.algebra import limits
+from kermack.algebra.limits import Allowance
 from kermack.theory.reproduction.autonomous import reproduction
 
 SIR = "S' = mu - beta*S*I - mu*S\nI' = beta*S*I - (gamma + mu)*I\nR' = gamma*I - mu*R\n"
@@ -155,3 +157,10 @@ def test_age_groups_have_the_radius_of_their_contact_matrix():
         "S[i](0) = N[i] - 1\nI[i](0) = 1"
     )
     assert kermack.analyze(model).r0.value == pytest.approx(0.05 * abs(np.linalg.eigvals(contacts)).max())
+
+
+def test_no_r0_is_given_at_the_wrong_state_when_the_search_for_the_right_one_is_cut_short(monkeypatch):
+    """At the initial state it would be b/g. It is b L/(m g)."""
+    monkeypatch.setattr(limits, "DISEASE_FREE_STATE", Allowance(0, "disease_free"))
+    result = kermack.analyze(kermack.parse("S' = L - b*S*I - m*S; I' = b*S*I - g*I; S(0) = 1"))
+    assert (result.r0.formula, "disease_free" in dict(result.left_out)) == (None, True)

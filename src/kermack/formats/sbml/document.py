@@ -69,11 +69,8 @@ def _check_xml(text: str, name: str) -> None:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        cause = (
-            "The XML is cut short."
-            if error.code in _CUT_SHORT
-            else f"This is not XML: {expat.ErrorString(error.code)}."
-        )
+        fault = f"This is not XML: {expat.ErrorString(error.code)}."
+        cause = "The XML is cut short." if error.code in _CUT_SHORT else fault
         raise KermackError(cause if text.strip() else "The file is empty.", Place(name, error.lineno)) from None
 
 

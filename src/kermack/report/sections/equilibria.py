@@ -43,6 +43,11 @@ def verdict_of(equilibrium: Equilibrium) -> Message:
     return Message(f"common.{equilibrium.stability.verdict.replace('-', '_')}")
 
 
+def planar_type(equilibrium: Equilibrium) -> Message | None:
+    planar = equilibrium.stability.planar
+    return Message(f"stability.type.{planar.replace(' ', '_')}") if planar else None
+
+
 def conclude_equilibria(report: Section, model: Model, listed: Equilibria) -> None:
     if model.unvalued:
         return
@@ -89,13 +94,11 @@ def add_equilibria(
 
 def _add_table(section: Section, model: Model, found: Sequence[Equilibrium]) -> None:
     shown = found[:MOST_SHOWN]
-    rows: list[list[Any]] = [
-        [name, *(sum(e.state[x] for x in part) for e in shown)] for name, part in _parts(model, shown[0])
-    ]
+    parts = _parts(model, shown[0])
+    rows: list[list[Any]] = [[name, *(sum(e.state[x] for x in part) for e in shown)] for name, part in parts]
     if infection(model).compartments:
         rows.insert(0, [Message("equilibria.kind"), *(kind_of(model, e) for e in shown)])
-    types = [e.stability.planar and Message(f"stability.type.{e.stability.planar.replace(' ', '_')}") for e in shown]
-    verdicts = [Joined(verdict_of(e), kind, separator=", ") for e, kind in zip(shown, types, strict=True)]
+    verdicts = [Joined(verdict_of(e), planar_type(e), separator=", ") for e in shown]
     rows.append([Message("equilibria.stability"), *verdicts])
     rows.append([Message("common.evidence"), *(e.stability.evidence for e in shown)])
     caption = Message("equilibria.table" if len(shown) == len(found) else "equilibria.table_first", count=len(shown))
@@ -196,14 +199,8 @@ def equilibria_json(model: Model, listed: Equilibria | None, symbols: Equilibriu
         }
 
     def written(s: Solution) -> dict[str, Any]:
-        state = {x: text(value) for x, value in s.state.items()}
-        return {
-            "kind": s.kind,
-            "state": state,
-            "unknown": s.unknown,
-            "meaning": text(s.meaning),
-            "polynomial": list(map(text, s.coefficients)),
-        }
+        unknown = {"unknown": s.unknown, "meaning": text(s.meaning), "polynomial": list(map(text, s.coefficients))}
+        return {"kind": s.kind, "state": {x: text(value) for x, value in s.state.items()}, **unknown}
 
     return {
         "equilibria": list(map(described, listed.found if listed else ())),

@@ -131,13 +131,10 @@ def _level_row(result: Reproduction, name: Symbol, first: Symbol | None = None) 
 
 def _add_matrices(section: Section, result: Reproduction, short: Shorthand) -> None:
     model, found = result.model, infection(result.model)
-    if len(found.compartments) > _LARGEST_MATRIX:
-        section.say(Message("r0.method_large", count=len(found.compartments)))
+    if (count := len(infected := found.compartments)) > _LARGEST_MATRIX:
+        section.say(Message("r0.method_large", count=count))
         return
-    count = len(found.compartments)
-    section.say(
-        Message("r0.method", order=math(found.compartments if count > 1 else found.compartments[0]), count=count)
-    )
+    section.say(Message("r0.method", order=math(infected if count > 1 else infected[0]), count=count))
     rows = []
     for x in found.compartments:
         new = [term.expr for term in found.new[x]]

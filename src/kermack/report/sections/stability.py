@@ -12,7 +12,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Document, Section
 from kermack.report.formula import Formula, Rounded, math
-from kermack.report.sections.equilibria import MOST_SHOWN, labels, shortened
+from kermack.report.sections.equilibria import MOST_SHOWN, labels, planar_type, shortened
 from kermack.studies.analyze.derivation import Derivation, symbolic_stability
 from kermack.theory.equilibria.routh_hurwitz import Factor, Linearisation, Quantity, named_jacobian
 from kermack.theory.equilibria.steady_states import Equilibrium
@@ -54,12 +54,8 @@ def add_stability(report: Document, found: Derivation) -> None:
         solution = found.symbols.solutions[k]
         parts = [math(y, "= 0") for y, value in solution.state.items() if value == 0]
         title = Message("stability.endemic" if solution.kind == "endemic" else "stability.other")
-        several = len(found.symbols.solutions) > 1
-        title = (
-            Message("stability.with", title=title, parts=parts or [math(y, "> 0") for y in solution.state])
-            if several
-            else title
-        )
+        if len(found.symbols.solutions) > 1:
+            title = Message("stability.with", title=title, parts=parts or [math(y, "> 0") for y in solution.state])
         _add_symbolic(section.section(title), linear, short, x)
     if listed:
         _add_numbers(section.section(Message("stability.at_values")), listed[:MOST_SHOWN], x)
@@ -150,14 +146,9 @@ def _add_numbers(section: Section, listed: Sequence[Equilibrium], x: Symbol) -> 
             section.equations([("det(", x, "I - J) =", _polynomial(x, a[1:])), *(minors if is_hyperbolic else ())])
         values = _eigenvalues(stability.eigenvalues)
         key = "stability.values" if len(stability.eigenvalues) <= _MOST_EIGENVALUES else "stability.leading_values"
-        kind = stability.planar and Message(
-            "stability.planar", type=Message(f"stability.type.{stability.planar.replace(' ', '_')}")
-        )
-        section.say(
-            Message(key, name=name, values=values, count=len(stability.eigenvalues)),
-            Message(f"stability.so.{stability.verdict}", name=name, evidence=stability.evidence),
-            kind,
-        )
+        kind = stability.planar and Message("stability.planar", type=planar_type(equilibrium))
+        verdict = Message(f"stability.so.{stability.verdict}", name=name, evidence=stability.evidence)
+        section.say(Message(key, name=name, values=values, count=len(stability.eigenvalues)), verdict, kind)
 
 
 def _eigenvalues(values: Sequence[complex]) -> list[Formula]:

@@ -243,7 +243,8 @@ def _rises(case: ClaimContext, model: Model) -> Ruling | None:
             rulings.append(fails(Message("claim.lyapunov.unstable", state=shown(centre.equilibrium))))
         else:
             return None
-    return rulings[0]
+    # V may be about an equilibrium that the list has missed.
+    return replace(rulings[0], evidence=proved_if(listed.complete or not _has_stars(model, function)))
 
 
 def _centres(model: Model, function: Expr) -> list[Enclosure]:

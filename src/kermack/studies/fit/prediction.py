@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
-from kermack.engine import Failure, Function, System, compile_function, compile_model
+from kermack.engine import Function, System, compile_function, compile_model
+from kermack.engine.outcome import Failure
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.studies.fit.measurements import Measurements

@@ -109,29 +109,25 @@ def _reached(model: Model, section: Array) -> PeriodicOrbit | None:
     """The orbit that the last state is close to, if it attracts the run."""
     last, infected = section[-1], positions(model, infection(model).compartments)
     faded = [k for k in infected if abs(last[k]) <= 1e-10 * abs(last[active(model)]).max()]
-    gaps = distance(model, section[-2::-1][:MAX_SUBHARMONIC], last)
-    faces: list[tuple[np.ndarray, list[int]]] = []
-    if not faded or last[faded].all():
-        faces.append((np.flatnonzero(gaps < _NEAR)[:2] + 1, []))
-    if faded:
-        emptied = np.where(np.isin(np.arange(len(last)), faded), 0, last)
-        faces.append(
-            (np.flatnonzero(distance(model, section[-2::-1][:MAX_SUBHARMONIC], emptied) < _NEAR)[:2] + 1, faded)
-        )
-    for periods, empty in ((int(periods), empty) for returns, empty in faces for periods in returns):
+    faces = [[]] if not faded else [[], faded] if last[faded].all() else [faded]
+    for periods, empty in ((count, face) for face in faces for count in _returns(model, section, face)):
         moving = [k for k in active(model) if k not in empty]
         start = np.where(np.isin(np.arange(len(last)), moving), last, 0)
         logarithmic = [k for k in infected if start[k] > 0]
-        totals = totals_of(model)
-        point = shoot(
-            stroboscope(model), start, moving, totals, logarithmic=logarithmic, periods=periods, iterations=8
-        )[0]
+        strobe, totals = stroboscope(model), totals_of(model)
+        (point,) = shoot(strobe, start, moving, totals, logarithmic=logarithmic, periods=periods, iterations=8)
         if distance(model, last, point) < _NEAR:
             orbit = orbit_through(model, point, _least_period(model, point, periods))
             cannot_leave = abs(last[empty]).max(initial=0) < _UNDERFLOW and (orbit.floquet.within.real < 1e-7).all()
             if orbit.stable is not False or cannot_leave:
                 return orbit
     return None
+
+
+def _returns(model: Model, section: Array, empty: list[int]) -> list[int]:
+    """The two least numbers of periods after which the run came back to its last state, with `empty` put to zero."""
+    last = np.where(np.isin(np.arange(section.shape[1]), empty), 0, section[-1])
+    return (np.flatnonzero(distance(model, section[-2::-1][:MAX_SUBHARMONIC], last) < _NEAR)[:2] + 1).tolist()
 
 
 def _least_period(model: Model, point: Array, periods: int) -> int:

@@ -44,11 +44,8 @@ class ExactEquilibria:
 def exact_equilibria(model: Model, *, share: bool) -> ExactEquilibria | None:
     """Every equilibrium, or None if the equations are not algebraic. With `share`, definitions stay as unknowns."""
     given, shared, states = steady_equations(model, share)
-    rounded = {
-        atom: Rational(str(atom.evalf(_DIGITS)))
-        for expr in (*given, *shared.values())
-        for atom in irrational_constants(expr)
-    }
+    irrational = (atom for expr in (*given, *shared.values()) for atom in irrational_constants(expr))
+    rounded = {atom: Rational(str(atom.evalf(_DIGITS))) for atom in irrational}
     given, shared = [expr.xreplace(rounded) for expr in given], {k: v.xreplace(rounded) for k, v in shared.items()}
     switches = sorted({test for expr in (*given, *shared.values()) for test in expr.atoms(Relational)}, key=str)
     if len(switches) > _MOST_SWITCHES or (switches and shared):

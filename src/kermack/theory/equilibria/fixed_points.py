@@ -66,11 +66,7 @@ def _starts(model: Model, seed: Array, healthy: Array, section: Array, present: 
             heavy[weights > 0] *= level / (weights @ heavy)
     run = np.vstack([heavy, *(x for x, _ in strobe.segments(heavy, None, _PERIODS, columns=()))])
     run = run[np.isfinite(run).all(axis=1)]
-    centres = [
-        run[len(run) // 2 :].mean(axis=0),
-        section[len(section) // 2 :].mean(axis=0),
-        *run[[0, 1 % len(run), -1]],
-    ]
+    centres = [*(late[len(late) // 2 :].mean(axis=0) for late in (run, section)), *run[[0, 1 % len(run), -1]]]
     if is_large(model):
         starts = np.array(centres[:2])
     else:

@@ -74,20 +74,13 @@ def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
 
 def _choices(model: Model) -> list[tuple[Symbol | None, dict[Symbol, Expr]]]:
     """The unknown to keep to the last: a force of infection, typed or found, and then an infectious compartment."""
-    infected = set(infection(model).compartments)
-    forces = [
-        d
-        for d in model.definitions
-        if d.symbol in model.varying
-        and splitter_of(model).vanishes(d.symbol, infected)
-        and not splitter_of(model).vanishes(d.symbol, set(infection(model).susceptible))
-    ]
-    choices: list[tuple[Symbol | None, dict[Symbol, Expr]]] = []
-    if forces:
-        choices.append((forces[0].symbol, {d.symbol: model.expand(d.expr) for d in forces}))
-    kernels = Add(*(model.expand(term.kernel) for terms in infection(model).new.values() for term in terms))
-    infectious = [x for x in infection(model).compartments if splitter_of(model).vanishes(kernels, {x})]
-    choices.append(((infectious or infection(model).compartments or [None])[-1], {}))
+    found, vanishes = infection(model), splitter_of(model).vanishes
+    infected, hosts = set(found.compartments), set(found.susceptible)
+    forces = [x for x in model.bodies if x in model.varying and vanishes(x, infected) and not vanishes(x, hosts)]
+    choices = [(forces[0], {x: model.expand(x) for x in forces})] if forces else []
+    kernels = Add(*(model.expand(term.kernel) for terms in found.new.values() for term in terms))
+    infectious = [x for x in found.compartments if vanishes(kernels, {x})]
+    choices.append(((infectious or found.compartments or [None])[-1], {}))
     if not forces and (force := _force(model)) is not None:
         name = Symbol(fresh_name("lambda", model.symbols))
         choices.append((name, {name: force}))

@@ -87,7 +87,7 @@ def _with_orbits(result: PeriodicAnalysis) -> PeriodicAnalysis:
 
     def is_new(point: Array, periods: int = 1) -> bool:
         is_member = healthy and is_family(model) and not any(point[model.states.index(x)] for x in infected)
-        return not is_member and all(o.periods != periods or distance(model, point, o.point) > 1e-5 for o in orbits)
+        return not is_member and not any(_is_same(model, orbit, point, periods) for orbit in orbits)
 
     infected = infection(model).compartments
     if run.orbit and is_new(run.orbit.point, run.orbit.periods):
@@ -101,14 +101,16 @@ def _with_orbits(result: PeriodicAnalysis) -> PeriodicAnalysis:
                 orbits.append(orbit)
     orbits.sort(key=lambda o: (o.kind == "endemic", o.periods, o is not healthy, sum(o.mean[x.name] for x in infected)))
     if run.orbit:
-        same = (
-            o for o in orbits if o.periods == run.orbit.periods and distance(model, run.orbit.point, o.point) <= 1e-5
-        )
+        same = (o for o in orbits if _is_same(model, o, run.orbit.point, run.orbit.periods))
         run = replace(run, orbit=next(same, run.orbit))
     result = replace(result, orbits=tuple(orbits), long_run=run, disease_free=healthy)
     if healthy is None:
         return result
     return replace(result, averaged=_averaged(model, healthy), disagreements=_disagreements(number, healthy))
+
+
+def _is_same(model: Model, orbit: PeriodicOrbit, point: Array, periods: int) -> bool:
+    return orbit.periods == periods and not distance(model, point, orbit.point) > 1e-5
 
 
 def _is_neutral(orbit: PeriodicOrbit) -> bool:

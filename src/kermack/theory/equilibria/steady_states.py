@@ -98,7 +98,7 @@ def _certified(model: Model, exact: ExactEquilibria) -> list[Equilibrium]:
         floats = np.array([float(point[x]) if x in point else 0.0 for x in model.states])
         if exact.rounded or (continuum and continuum.equations):
             return _from_floats(model, floats, continuum)
-        result = _with_stability(model, floats, dynamics_of(model).proved_stability(point))
+        result = equilibrium_at(model, floats, dynamics_of(model).proved_stability(point))
         is_endemic = any(point.get(x) for x in infection(model).compartments)
         return replace(result, kind="endemic" if is_endemic else "disease-free", continuum=continuum, exact=point)
 
@@ -146,21 +146,21 @@ def _searched(model: Model) -> list[Equilibrium]:
 
 def _from_floats(model: Model, point: Array, continuum: Continuum | None) -> Equilibrium:
     stability = UNDECIDED if _is_on_a_switch(model, point) else dynamics_of(model).stability(point)
-    return replace(_with_stability(model, point, stability), continuum=continuum)
+    return replace(equilibrium_at(model, point, stability), continuum=continuum)
 
 
 def _is_on_a_switch(model: Model, point: Array) -> bool:
     """Whether the point lies where a conditional changes branch, so that the Jacobian is that of one side only."""
     parts = () if is_large(model) else subexpressions(model.vector_field.values())
     gaps = (test.lhs - test.rhs for test in parts if isinstance(test, Relational) and test.has(*model.states))
-    return any(
-        float_value(gap.xreplace(model.values), dict(zip(model.states, point, strict=True))) == 0 for gap in gaps
-    )
+    state = dict(zip(model.states, point, strict=True))
+    return any(float_value(gap.xreplace(model.values), state) == 0 for gap in gaps)
 
 
-def _with_stability(model: Model, point: Array, stability: Stability) -> Equilibrium:
+def equilibrium_at(model: Model, point: Array, stability: Stability, values: Mapping = {}) -> Equilibrium:
+    """The record of an equilibrium. `values` replace the model's own."""
     active = [x not in conservation(model).counters for x in model.states]
     state = {x.name: float(value) for x, value, kept in zip(model.states, point, active, strict=True) if kept}
     is_endemic = any(state.get(x.name) for x in infection(model).compartments)
-    residual = float(field_of(model).only(active).residual(point))
+    residual = float(field_of(model).with_constants(values).only(active).residual(point))
     return Equilibrium("endemic" if is_endemic else "disease-free", state, stability, residual)

@@ -11,12 +11,13 @@ from sympy import Eq, Expr, Float, Symbol
 from kermack.model.evaluation import float_value
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
+from kermack.theory.context import reached_a_limit
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.proofs.settings import at_values, is_one_branch
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.positivity import invariant_walls, reached_a_limit
+from kermack.theory.structure.positivity import invariant_walls
 
 _MOST_SHOWN = 8
 

@@ -32,9 +32,12 @@ class GlobalResults:
     goal: Goal
     obstacle: Obstacle | None
     reason: Message | None
-    is_open: bool
     thorough: bool
     is_cut_short: bool  # some attempt reached its limit
+
+    @property
+    def is_open(self) -> bool:
+        return not self.obstacle and all(proof.goal != self.goal for proof in self.proofs)
 
 
 class _Search:
@@ -95,19 +98,10 @@ def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalRes
     blocked = None if goal == "equilibrium" else obstacle(model, goal)
     with budget(Allowance(seconds)):
         main = None if blocked else search.everywhere(goal) if model.unvalued else search.widest(goal)
-        is_open, reason = not (main or blocked), search.reason
+        reason = None if main or blocked else search.reason
         proofs = list([main] if main else search.lesser(goal))
         if goal != "equilibrium" and (thorough or model.unvalued):
             proofs.append(search.everywhere("disease-free" if goal == "endemic" else "endemic", 0.2))
         if thorough and not any(proofs):
             proofs.append(search.widest("region"))
-    return GlobalResults(
-        model,
-        tuple(filter(None, proofs)),
-        goal,
-        blocked,
-        reason if is_open else None,
-        is_open,
-        thorough,
-        search.is_cut_short,
-    )
+    return GlobalResults(model, tuple(filter(None, proofs)), goal, blocked, reason, thorough, search.is_cut_short)

@@ -85,13 +85,10 @@ class _Regime:
             gap[:, pivots], matrix[:, pivots] = state[rows] @ weights.T - levels[rows], weights[:, self._kept]
             return gap, matrix, x + 1e-4 * x.max(axis=1, keepdims=True, initial=1e-100)
 
-        state[:, self._kept], arrived = newton(
-            system,
-            state[:, self._kept],
-            tolerance=1e-11,
-            iterations=40,
-            move=lambda x, step, units: np.maximum(x + step * units, x / 1000),
-        )
+        def move(x: Array, step: Array, units: Array) -> Array:
+            return np.maximum(x + step * units, x / 1000)
+
+        state[:, self._kept], arrived = newton(system, state[:, self._kept], tolerance=1e-11, iterations=40, move=move)
         return arrived
 
 

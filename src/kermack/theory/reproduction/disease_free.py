@@ -22,11 +22,11 @@ from kermack.model.names import fresh_name
 from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large, per_model
 from kermack.theory.reproduction.growth import is_scale_free, stable_composition
-from kermack.theory.reproduction.subsystem import Subsystem, held_values, subsystem
+from kermack.theory.reproduction.subsystem import NoReproductionNumber, Subsystem, held_values, subsystem
 from kermack.theory.structure import totals as conserving
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.terms import Term, terms_of
+from kermack.theory.structure.terms import terms_of
 from kermack.theory.structure.totals import collectors, conservation
 
 _LONGEST_PART = 24
@@ -65,7 +65,9 @@ def disease_free(model: Model) -> DiseaseFree:
     system = subsystem(model)
     found = _at_rest(system)
     if found.basis == "initial" and not found.is_on_continuum and not is_large(model):
-        return attempt(limits.DISEASE_FREE_STATE, lambda: _growing(system)) or found
+        if chosen := attempt(limits.DISEASE_FREE_STATE, lambda: _growing(system) or found):
+            return chosen
+        raise NoReproductionNumber(Message("r0.over_budget"))
     if any(not total.general and set(total.weights.values()) != {1} for total in system.totals):
         return _at_start(system, "continuum") if found.is_on_continuum else _by_name(model, found)
     return found
@@ -75,11 +77,12 @@ def _at_rest(system: Subsystem) -> DiseaseFree:
     model = system.model
     hosts = [model.states.index(x) for x in infection(model).susceptible]
     if system.has_loose_ends:
-        is_supplied = any(
-            term.kernel == 1 for x in system.rates for term in terms_of(model)[x] if _is_active(model, term)
-        )
+        supplies = (term.coefficient for x in system.rates for term in terms_of(model)[x] if term.kernel == 1)
+        is_supplied = any(model.evaluate(supply) != 0 for supply in supplies)
         return _at_start(system, "no_stable_state" if is_supplied else "continuum")
-    found = None if is_large(model) else attempt(limits.DISEASE_FREE_STATE, lambda: _in_symbols(system, hosts))
+    found = [] if is_large(model) else attempt(limits.DISEASE_FREE_STATE, lambda: _in_symbols(system, hosts))
+    if found is None and model.unvalued:  # numbers cannot stand in, and R0 at another state would be wrong
+        raise NoReproductionNumber(Message("r0.over_budget"))
     stable = found or _in_numbers(system)
     if not stable:
         return _at_start(system, "no_stable_state")
@@ -89,9 +92,8 @@ def _at_rest(system: Subsystem) -> DiseaseFree:
     chosen = _abbreviated(model, chosen)
     if len(stable) > 1:
         chosen = replace(chosen, notices=(Message("r0.several_states", count=len(stable)),))
-    if len(system.totals) == sum(
-        not set(t.weights) <= set(infection(model).compartments) for t in conservation(model).totals
-    ):
+    infected = set(infection(model).compartments)
+    if len(system.totals) == sum(not total.weights.keys() <= infected for total in conservation(model).totals):
         return chosen
     start = [chosen.domain.value(system.start[x]) for x in model.states]
     if any(start[k] > 0 >= chosen.point[k] for k in hosts):
@@ -121,10 +123,6 @@ def _by_name(model: Model, found: DiseaseFree) -> DiseaseFree:
     """The state with a symbol for each number. Totals weighted by ratios of rates are known in numbers only."""
     state, levels = _named(model, {x: S(value) for x, value in zip(model.states, found.point, strict=True)})
     return replace(found, state=state, levels=levels, domain=found.domain.with_values(levels), abbreviations=())
-
-
-def _is_active(model: Model, term: Term) -> bool:
-    return bool(model.evaluate(term.coefficient) != 0)
 
 
 def _abbreviated(model: Model, found: DiseaseFree) -> DiseaseFree:
@@ -162,11 +160,8 @@ def _in_symbols(system: Subsystem, hosts: list[int]) -> list[DiseaseFree]:
         for solution in solutions:
             state = {x: solution.get(x, S.Zero) for x in model.states}
             point = np.array([domain.value(value) for value in state.values()])
-            if (
-                (point >= 0).all()
-                and system.is_stable(point, field)
-                and not any((point == s.point).all() for s in stable)
-            ):
+            is_new = not any((point == other.point).all() for other in stable)
+            if is_new and (point >= 0).all() and system.is_stable(point, field):
                 stable.append(DiseaseFree("stable", state, system.levels, system.assumed, point, domain))
         if any((state.point[hosts] > 0).all() for state in stable):
             return stable
@@ -181,9 +176,7 @@ def _in_numbers(system: Subsystem) -> list[DiseaseFree]:
     moving = np.array([x in system.rates for x in model.states])
     start = np.array([domain.value(system.start[x]) for x in model.states]) * moving
     scale = start.max() or 1.0
-    starts = np.array(
-        [np.maximum(start, share * scale) * moving for share in ((1e-3,) if is_large(model) else (1e-3, 10))]
-    )
+    starts = np.maximum(start, scale * np.array([[1e-3]] if is_large(model) else [[1e-3], [10]])) * moving
     field = field_of(model).only(moving)
     totals, is_still = conserving.level_set(model, system.totals), all(rate == 0 for rate in system.rates.values())
     points = start[None] if is_still else distinct(zeros(field, starts, moving, totals, relax=True))
@@ -212,7 +205,6 @@ def _at_start(system: Subsystem, why: Literal["continuum", "no_stable_state", "d
 def _named(model: Model, state: Mapping[Symbol, Expr]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
     """The state with a symbol such as S_0 for each number other than 0 and 1, and those symbols' values."""
     plain = {x: S.Zero if value.is_zero else value for x, value in state.items()}
-    names = {
-        x: Symbol(fresh_name(f"{x}_0", model.symbols)) for x, v in plain.items() if v.is_number and v not in (0, 1)
-    }
+    numbers = [x for x, value in plain.items() if value.is_number and value not in (0, 1)]
+    names = {x: Symbol(fresh_name(f"{x}_0", model.symbols)) for x in numbers}
     return {**plain, **names}, {name: plain[x] for x, name in names.items()}

@@ -75,12 +75,8 @@ def _by_differences(model: Model, result: Reproduction) -> list[Elasticity]:
     if not result.value or not parameters:
         return []
     values = np.array([float(p.value) for p in parameters if p.value])
-    steps = np.array(
-        [
-            [1 + h if v * (1 + h) in p.range else 1 for p, v in zip(parameters, values, strict=True)]
-            for h in (_STEP, -_STEP)
-        ]
-    )
+    pairs = list(zip(parameters, values, strict=True))
+    steps = np.array([[1 + h if v * (1 + h) in p.range else 1 for p, v in pairs] for h in (_STEP, -_STEP)])
     rows = np.concatenate([values * (1 + np.diag(step - 1)) for step in steps])
     above, below = r0_function(model, [p.symbol for p in parameters])(rows).reshape(2, -1)
     with np.errstate(all="ignore"):

@@ -74,10 +74,8 @@ def _is_classical(model: Model) -> bool:
     level = {total.pivot: total.solved(total.level) for total in conservation(model).totals}
     level = level if level.keys().isdisjoint({host, *infected}) else {}
     new = {x: model.expand(found.new_rate(x)).xreplace(level) for x in infected}
-    linear = [
-        *(rate / host for rate in new.values()),
-        *(model.vector_field[x].xreplace(level) - new[x] for x in infected),
-    ]
+    transitions = [model.vector_field[x].xreplace(level) - new[x] for x in infected]
+    linear = [*(rate / host for rate in new.values()), *transitions]
     total = Add(*new.values())
     shares = [rate / total for rate in new.values()]
     return (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 from sympy import Add, Dummy, Expr, ImmutableMatrix, Max, Mul, Rational, S, Symbol, sqrt
 
@@ -40,13 +41,8 @@ class NextGeneration:
 
     def pathways(self, i: int, j: int) -> list[Expr]:
         """The new infections in i from one that starts in j: a term for each compartment that it passes."""
-        return [
-            rate * stay
-            for via in range(self.f.rows)
-            if (rate := self.f[i, via]) != 0
-            for stay in Add.make_args(self.v_inverse[via, j])
-            if stay != 0
-        ]
+        stays = ((via, stay) for via in range(self.f.rows) for stay in Add.make_args(self.v_inverse[via, j]))
+        return [self.f[i, via] * stay for via, stay in stays if self.f[i, via] != 0 and stay != 0]
 
     def radii(self) -> list[Radius] | None:
         """The spectral radius of each block that transmits, or None if some block has no closed form."""
@@ -74,19 +70,15 @@ class NextGeneration:
 
     def _trace(self, block: list[int]) -> Expr:
         """The trace of a block of K, summed by the compartment that transmits, as papers do."""
-        parts = [
-            [self.f[i, via] * stay for i in block for stay in Add.make_args(self.v_inverse[via, i])]
-            for via in range(self.f.rows)
-        ]
-        return _sum([term for part in parts for term in part])
+        pairs = product(range(self.f.rows), block)
+        return _sum([self.f[i, via] * stay for via, i in pairs for stay in Add.make_args(self.v_inverse[via, i])])
 
     @staticmethod
     def _smallest_class(k: ImmutableMatrix, steps: int) -> list[int]:
         phase = {0: 0}
         while len(phase) < k.rows:
-            phase |= {
-                i: (p + 1) % steps for j, p in phase.items() for i in range(k.rows) if k[i, j] != 0 and i not in phase
-            }
+            new = [i for i in range(k.rows) if i not in phase]
+            phase |= {i: (p + 1) % steps for j, p in phase.items() for i in new if k[i, j] != 0}
         classes = [[i for i in sorted(phase) if phase[i] == p] for p in range(steps)]
         return min(filter(None, classes), key=len)
 
@@ -138,9 +130,8 @@ def _inverse(v: ImmutableMatrix, domain: Domain) -> ImmutableMatrix:
     rates: dict[Expr, Symbol] = {entry: Dummy(f"k{i}") for i, entry in enumerate(v.diagonal()) if entry.is_Add}
     named = v.applyfunc(lambda entry: rates.get(entry, entry))
     ring = Ring(named)
-    local = domain.with_values(
-        {name: rate.xreplace(domain.values) for rate, name in rates.items() if rate.xreplace(domain.values).is_number}
-    )
+    values = {name: rate.xreplace(domain.values) for rate, name in rates.items()}
+    local = domain.with_values({name: value for name, value in values.items() if value.is_number})
     back = {name: rate for rate, name in rates.items()}
     rows: RatioRows = inverse(ring, rows_of(ring, named))
     return ImmutableMatrix([[tidy_ratio(ring, entry, local).xreplace(back) for entry in row] for row in rows])

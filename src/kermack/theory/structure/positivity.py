@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,14 +14,14 @@ from kermack.algebra.balls import constant_sign
 from kermack.algebra.feasibility import Constraint, real_solution
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import Ring, to_rational
-from kermack.algebra.work import OverBudget, budget, omissions
+from kermack.algebra.work import OverBudget, budget
 from kermack.model.arithmetic import substitute
 from kermack.model.changes import exact
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import numpy_function
 from kermack.model.model import Model
 from kermack.model.parts import TIME
-from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.context import domain_of, is_large, per_model, reached_a_limit
 from kermack.theory.structure.bounds import bounds
 from kermack.theory.structure.nonnegativity import NonNegativity
 from kermack.theory.structure.terms import splitter_of, terms_of
@@ -61,13 +61,6 @@ def invariant_walls(model: Model) -> tuple[Expr, ...]:
     while len(kept := list(filter(_Region(model, walls).keeps, walls))) < len(walls):
         walls = kept  # the proofs for these may have assumed a wall that is now dropped
     return tuple(walls)
-
-
-def reached_a_limit(step: Callable[[Model], object], model: Model) -> bool:
-    """Whether a `per_model` step left something out at a limit on work."""
-    with omissions() as omitted:
-        step(model)
-    return bool(omitted)
 
 
 @per_model

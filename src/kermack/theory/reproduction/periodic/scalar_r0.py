@@ -65,13 +65,10 @@ class ScalarR0:
 
 @per_model
 def closed_number(model: Model) -> ScalarR0 | None:
-    orbit = closed_orbit(model)
+    if (orbit := closed_orbit(model)) is None:
+        return None
     try:
-        return (
-            None
-            if orbit is None
-            else attempt(limits.PERIODIC_FORMULA, lambda: ScalarR0(orbit, _balances(model, orbit)))
-        )
+        return attempt(limits.PERIODIC_FORMULA, lambda: ScalarR0(orbit, _balances(model, orbit)))
     except (NoClosedForm, KermackError, ZeroDivisionError):
         return None
 
