@@ -1,12 +1,16 @@
+import math
+import operator
+
 import numpy as np
 import pytest
-from flint import fmpq, fmpq_poly
+from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
 from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Mul, Rational, symbols
 
 from kermack.algebra.algebraic import real_roots
 from kermack.algebra.elimination import Elimination
+from kermack.algebra.polynomials import gcd
 from kermack.algebra.rational import Ring
 from kermack.algebra.solving import solve
 
@@ -56,3 +60,24 @@ def test_roots_closer_than_floating_point_are_told_apart():
     low, high = real_roots((u - 1) ** 2 - fmpq(2, 10**80))
     assert ((low.value - 1).sign(), (high.value - 1).sign()) == (-1, 1)
     assert ((high.value - 1) * (high.value - 1)).rational == fmpq(2, 10**80)
+
+
+@given(st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11), st.integers(1, 3)), min_size=9, max_size=9))
+def test_the_gcd_of_long_products_in_many_variables(parts):
+    """Distinct linear forms share no factor, so the divisor is the product of those that both have."""
+    xs = fmpq_mpoly_ctx.get(("x", 24), "degrevlex").gens()
+    forms = [xs[k] + c * xs[12 + i] + xs[12 + j] + 1 for k, (i, j, c) in enumerate(parts)]
+    common = math.prod(forms[:5]) * math.prod(xs)
+    found = gcd(common * forms[5] * forms[6] * forms[0], common * forms[7] * forms[8])
+    assert found == common / common.leading_coefficient()
+
+
+@given(st.lists(st.integers(-3, 3), min_size=6, max_size=6))
+def test_rational_functions_stay_in_lowest_terms(c):
+    x, y = symbols("x y")
+    a, b = (x + c[0] * y) / ((2 * x + c[1]) * (y + c[2])), (2 * x + c[3]) / ((y + c[4]) * (x + c[5] * y))
+    ring = Ring([x, y])
+    for combine in (operator.add, operator.sub, operator.mul, operator.truediv):
+        found = combine(ring.ratio(a), ring.ratio(b))
+        top, bottom = (ring.ratio(part).top for part in combine(a, b).cancel().as_numer_denom())
+        assert (found.top, found.bottom) == tuple(p / bottom.leading_coefficient() for p in (top, bottom))

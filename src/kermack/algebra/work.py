@@ -176,9 +176,12 @@ def remembered(size: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         def computed(*args: Any) -> tuple[T, dict[Omission, None]]:
-            with omissions() as omitted:
-                result = function(*args)  # type: ignore[call-arg]
-            check()
+            try:
+                with omissions() as omitted:
+                    result = function(*args)  # type: ignore[call-arg]
+            finally:  # an error may itself be due to what was left out
+                check()
+                _meter.omitted.update(omitted)
             return result, omitted
 
         @wraps(function, updated=())
