@@ -70,3 +70,16 @@ def test_an_analysis_gives_its_certificates_as_data():
 def test_a_first_phase_proves_nothing_about_the_long_run():
     text = "b = if(t < 10, 0.1, 3)\nS' = 1 - b*S*I - S\nI' = b*S*I - I\nS(0) = 1\nI(0) = 0.1"
     assert json_of(kermack.analyze(kermack.parse(text), prove=True))["proofs"] == []
+
+
+@pytest.mark.parametrize(("deaths", "is_skipped"), [(0, False), (0.05, True)])
+def test_the_quick_search_is_skipped_only_where_the_total_varies(deaths, is_skipped):
+    """Without deaths from the disease N tends to L/m, and Korobeinikov's function for the SIR model applies."""
+    model = kermack.parse(f"""
+        N = S + I + R
+        S' = L - b*S*I/N - m*S; I' = b*S*I/N - (g + m + {deaths})*I; R' = g*I - m*R
+        L = 2; b = 0.9; g = 0.2; m = 0.02
+    """)
+    reply = kermack.json_of(kermack.analyze(model))
+    assert [proof["result"] for proof in reply["proofs"]] == ([] if is_skipped else ["endemic"])
+    assert ("do not apply" in (reply["unproved"] or "")) == is_skipped

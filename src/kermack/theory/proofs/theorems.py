@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from kermack.algebra.limits import Allowance
-from kermack.algebra.work import OverBudget, budget, check, share
+from kermack.algebra.work import OverBudget, attempt, budget, check, share
 from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -14,6 +14,7 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle
 from kermack.theory.proofs.proof import Goal, Proof, prove
+from kermack.theory.proofs.search.strategies import is_past_quick_methods
 from kermack.theory.proofs.settings import at_values, effort_for, interior, under
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.reproduction.r0 import r0_of
@@ -96,6 +97,9 @@ def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalRes
     if not infection(model).compartments or (r0.value is None and not model.unvalued):
         goal = "equilibrium"
     blocked = None if goal == "equilibrium" else obstacle(model, goal)
+    is_screened = not thorough and goal == "endemic" and len(r0.strains) == 1 and dynamics_of(model).is_flow
+    if is_screened and attempt(Allowance(seconds), lambda: is_past_quick_methods(model)):
+        return GlobalResults(model, (), goal, blocked, None if blocked else Message("unproved.not_quick"), False, False)
     with budget(Allowance(seconds)):
         main = None if blocked else search.everywhere(goal) if model.unvalued else search.widest(goal)
         reason = None if main or blocked else search.reason

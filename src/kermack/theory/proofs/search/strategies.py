@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
+from sympy import Expr, Pow
+
 from kermack.model.message import Message
+from kermack.model.model import Model
 from kermack.theory.proofs.certificate import Cycle, Persistence, Sink, Unique
 from kermack.theory.proofs.search.attracting_sets import (
     emptied,
@@ -20,9 +23,11 @@ from kermack.theory.proofs.search.attracting_sets import (
     with_positives,
 )
 from kermack.theory.proofs.search.dulac import compound_steps, core_of, planar_steps
+from kermack.theory.proofs.search.invariant_sets import feasible_set
 from kermack.theory.proofs.search.linear_lyapunov import comparisons, linear_functions, linear_steps, strains
 from kermack.theory.proofs.search.trials import first, neat, pruned, tried
 from kermack.theory.proofs.search.volterra import exclusion_steps, volterra_steps
+from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.structure.infected import infection
@@ -32,6 +37,27 @@ def prepared(known: Knowledge) -> Knowledge:
     """The limiting system of a model with bounded solutions, with the hosts' persistence where that needs a proof."""
     require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
     return with_hosts(reduced(known))
+
+
+def is_past_quick_methods(model: Model) -> bool:
+    """Whether the limiting system has three dimensions or more, and an incidence over a total that still varies.
+
+    With one strain, no quick method then applies to the endemic state. Dulac's criterion needs a plane, and in the
+    derivative of Volterra's function only an incidence in proportion to the infected, or saturating in one of them,
+    can offset their exits.
+    """
+
+    def divides_by_a_total(rates: Iterable[Expr]) -> bool:
+        divisors = (power.base for rate in rates for power in rate.atoms(Pow) if power.exp.is_negative)
+        return any(len(divisor.free_symbols & set(model.states)) > 1 for divisor in divisors)
+
+    infected = infection(model).compartments
+    with contextlib.suppress(Rejected):
+        if divides_by_a_total(model.vector_field[x] for x in infected):
+            known = reduced(feasible_set(model, at_values(model)))
+            rates = (known.region.simplified(known.rates[x]) for x in infected_of(known))
+            return len(core_of(known)) > 2 and divides_by_a_total(rates)
+    return False
 
 
 def attracting_region(known: Knowledge) -> Knowledge:
