@@ -23,7 +23,7 @@ def afresh(monkeypatch):
 def steps_within(allowance):
     """How many steps of a thousandth of a nominal second fit."""
     done = []
-    assert attempt(allowance, lambda: done.extend(spend(1000) for _ in itertools.count())) is None
+    assert attempt(allowance, lambda: done.extend(spend(work.UNITS / 1000) for _ in itertools.count())) is None
     return len(done)
 
 

@@ -51,8 +51,8 @@ def test_a_step_that_fails_leaves_the_others(run, monkeypatch):
 
 def test_patience_holds_for_one_command(run):
     hurried, usual = (
-        json.loads(run("analyze", "sir-vital", "--json", *flags)[1]) for flags in (["--patience", 0.0005], [])
+        json.loads(run("analyze", "sir-vital", "--json", *flags)[1]) for flags in (["--patience", 0.0003], [])
     )
-    assert {"name": "r0_formula", "what": "a formula for R0", "flag": "--patience 0.005"} in hurried["left_out"]
+    assert {"name": "r0_formula", "what": "a formula for R0", "flag": "--patience 0.003"} in hurried["left_out"]
     assert usual["left_out"] == []
     assert run("analyze", "sir-vital", "--patience", 0)[0] == 2

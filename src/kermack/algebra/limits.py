@@ -1,6 +1,6 @@
 """Every limit on work, in one table. `work` counts against them, and `--patience` multiplies them all.
 
-An amount is in nominal seconds: a million units of counted work, or about a second on an ordinary laptop.
+An amount is in nominal seconds: counted work that takes about a second on an ordinary laptop.
 """
 
 from __future__ import annotations
@@ -31,17 +31,17 @@ ELASTICITIES = Allowance(2.0, "elasticities")
 ELASTICITY_FORMULA = Allowance(0.05, "elasticity_formulas")  # for each parameter
 
 # Equilibria and orbits
-EXACT_EQUILIBRIA = Allowance(4.0)  # for each of the two ways to write the system
+EXACT_EQUILIBRIA = Allowance(3.0)  # for each of the two ways to write the system
 EXACT_STABILITY = Allowance(1.5, "exact_stability")
-EQUILIBRIUM_FORMULA = Allowance(0.35)  # for each choice of the unknown
+EQUILIBRIUM_FORMULA = Allowance(0.3)  # for each choice of the unknown
 EQUILIBRIUM_FORMULAS = Allowance(1.5, "equilibrium_formulas")
 CLOSED_FORM = Allowance(0.5, "solution")
-LINEARISATION = Allowance(2.0, "linearisation")  # at the disease-free state
-LINEARISATIONS = Allowance(2.0, "linearisation")  # at all the others
-SHORTER_FORMULA = Allowance(0.3, "shorter_formulas")
+LINEARISATION = Allowance(1.5, "linearisation")  # at the disease-free state
+LINEARISATIONS = Allowance(1.5, "linearisation")  # at all the others
+SHORTER_FORMULA = Allowance(0.25, "shorter_formulas")
 ROOT_SIGNS = Allowance(0.6, "root_count")
-LONG_RUN = Allowance(1.5, "runs")  # for each stretch, and for the Lyapunov exponent
-ORBIT_SEARCH = Allowance(3.0, "orbits")  # beyond the disease-free one and the one that the run reaches
+LONG_RUN = Allowance(1.0, "runs")  # for each stretch, and for the Lyapunov exponent
+ORBIT_SEARCH = Allowance(20.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 
 # Bifurcations
 DIRECTION_IN_ANALYSIS = Allowance(0.25, "direction")
@@ -60,7 +60,7 @@ PLANE_CURVES = Allowance(40.0, "branches")
 
 # Proofs and claims. `--budget` replaces the first.
 PROOFS = Allowance(15.0)
-QUICK_PROOFS = Allowance(0.25)
+QUICK_PROOFS = Allowance(0.2)
 PROOF_STEP = Allowance(1.0)  # or a fifth of what is left, if that is more
 PRUNING = Allowance(0.3)  # with less than this left, a longer proof will do
 

@@ -21,7 +21,7 @@ from kermack.model.errors import KermackError
 T = TypeVar("T")
 P = ParamSpec("P")
 
-UNITS = 1e6  # in a nominal second
+UNITS = 1.5e6  # in a nominal second. The estimates are for a slow core, and a laptop is quicker.
 CLOCK = "clock"  # the subject of the omission that the backstop causes
 _UNITS_BETWEEN_LOOKS = 20_000  # at the clock
 

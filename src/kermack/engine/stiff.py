@@ -19,7 +19,7 @@ from kermack.engine.runge_kutta import DENSE_TERMS
 from kermack.model.evaluation import Array
 
 MAX_STIFF_STEPS = 400_000
-_UNITS_PER_STEP = {"LSODA": 80, "Radau": 400}
+_UNITS_PER_STEP = {"LSODA": 100, "Radau": 400}
 _REVIEW_STEPS = 25
 _LONGEST_STRETCH = 50_000
 _LOCK = threading.Lock()  # LSODA is not re-entrant in every release of SciPy

@@ -96,13 +96,13 @@ def test_a_run_that_grows_ever_stiffer_is_stopped_and_named():
 
 def test_the_flag_that_is_named_brings_what_was_left_out(monkeypatch):
     model = kermack.load("sir-vital")
-    monkeypatch.setenv("KERMACK_PATIENCE", "0.0005")
+    monkeypatch.setenv("KERMACK_PATIENCE", "0.0003")
     result = kermack.analyze(model)
     assert (result.r0.formula, result.r0.value) == (None, pytest.approx(0.5 / 0.12))
     assert re.search(
-        r"Left out at a limit on work: .*a formula for R0.*--patience 0.005", " ".join(str(result).split())
+        r"Left out at a limit on work: .*a formula for R0.*--patience 0.003", " ".join(str(result).split())
     )
-    monkeypatch.setenv("KERMACK_PATIENCE", "0.005")
+    monkeypatch.setenv("KERMACK_PATIENCE", "0.003")
     assert str(kermack.analyze(model).r0.formula) == "B*beta/(d*(d + g))"
 
 

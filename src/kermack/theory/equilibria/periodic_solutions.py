@@ -92,7 +92,8 @@ def _with_orbits(result: PeriodicAnalysis) -> PeriodicAnalysis:
     infected = infection(model).compartments
     if run.orbit and is_new(run.orbit.point, run.orbit.periods):
         orbits.append(run.orbit)
-    with suppress(OverBudget), budget(limits.ORBIT_SEARCH):
+    # Where the run escapes, so do most of the search's, and they grow ever stiffer.
+    with suppress(OverBudget), budget(limits.ORBIT_SEARCH.times(0.05 if run.outcome == "unbounded" else 1)):
         for point in filter(is_new, fixed_points(model, number, start, run.section)):
             orbit = orbit_through(model, point)
             # Of a continuum of orbits, one member is enough.

@@ -74,12 +74,12 @@ class _Search:
         found = self.attempt(goal, whole, part)
         return found or (self.attempt(goal, lambda: interior(self.model, whole()), part) if self.thorough else None)
 
-    def widest(self, goal: Goal) -> Proof | None:
+    def widest(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """What fails at the model's values is not worth trying for all. A quick search cannot afford both."""
         if not self.thorough:
             return self.everywhere(goal) or self.here(goal)
         found = self.here(goal)
-        return found and (self.everywhere(goal) or found)
+        return found and (self.everywhere(goal, part) or found)
 
     def lesser(self, goal: Goal) -> Iterator[Proof | None]:
         """What can be said where nothing is known to attract every solution."""
@@ -87,7 +87,7 @@ class _Search:
         if dynamics_of(self.model).is_flow and (self.thorough or not (healthy and healthy.is_on_continuum)):
             yield (may_oscillate(self.model) and self.here("cycle")) or self.widest("no cycles")
         if self.thorough:
-            yield self.widest("persistence") if goal == "endemic" else None
+            yield self.widest("persistence", 0.6) if goal == "endemic" else None
 
 
 def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalResults:
