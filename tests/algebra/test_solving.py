@@ -59,7 +59,7 @@ def test_roots_closer_than_floating_point_are_told_apart():
     u = fmpq_poly([0, 1])
     low, high = real_roots((u - 1) ** 2 - fmpq(2, 10**80))
     assert ((low.value - 1).sign(), (high.value - 1).sign()) == (-1, 1)
-    assert ((high.value - 1) * (high.value - 1)).rational == fmpq(2, 10**80)
+    assert ((high.value - 1) * (high.value - 1) - fmpq(2, 10**80)).sign() == 0
 
 
 @given(st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11), st.integers(1, 3)), min_size=9, max_size=9))

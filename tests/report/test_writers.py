@@ -12,7 +12,7 @@ from kermack import analyze, load, parse
 from kermack.report.document import Document
 from kermack.report.outputs import write_report
 from kermack.report.sections.model import add_model
-from kermack.report.writers.terminal import TerminalWriter, summary_text
+from kermack.report.writers.terminal import TerminalWriter
 from kermack.version import __version__
 
 THESIS = r"""\documentclass[12pt,a4paper]{report}
@@ -129,7 +129,7 @@ def test_a_model_with_groups_shows_its_labels_and_a_row_for_each(tmp_path):
 def test_the_summary_has_marked_blocks_only_and_draws_nothing():
     document = specimen(figures=False)
     document.figure(lambda canvas: 1 / 0, "never drawn")
-    text = summary_text(document)
+    text = TerminalWriter(document, "en").write().plain
     assert "dS/dt = Lambda - beta_hv*S*I/(1 + sigma1*I) - mu*S" in text
     assert "0.0142857" in text
     assert HOSTILE in text

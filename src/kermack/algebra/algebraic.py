@@ -99,10 +99,6 @@ class Algebraic:
     def __float__(self) -> float:
         return float(self.ball(60))
 
-    @property
-    def rational(self) -> fmpq | None:
-        return self.poly[0] if self.poly.degree() < 1 else None
-
     def ball(self, bits: int) -> arb:
         """An enclosure with `bits` correct binary digits."""
         working = 64

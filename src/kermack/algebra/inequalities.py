@@ -214,10 +214,9 @@ class Region:
         truths = [RELATIONS[relation](numpy_function(expr)(columns), 0) for expr, relation in self.facts]
         return np.asarray(reduce(np.logical_and, truths, np.asarray(True)))
 
-    def counterexample(self, expr: Expr, *, strict: bool = False) -> dict[Symbol, Expr] | None:
-        """A rational point of the region at which `holds` is proved false, with the values of solved symbols too."""
-        denial = Fact(-self.reduce(expr), ">=" if strict else ">")
-        region = replace(self, facts=(*self.facts, denial))
+    def counterexample(self, expr: Expr) -> dict[Symbol, Expr] | None:
+        """A rational point of the region at which `expr` is proved negative, with the values of solved symbols too."""
+        region = replace(self, facts=(*self.facts, Fact(-self.reduce(expr), ">")))
         used = {x for fact in region.facts for x in fact.expr.free_symbols}
         free = sorted(used | {*self.ranges} - {*self.solved}, key=str)
         for point in region._candidates(free):
@@ -261,13 +260,7 @@ class Region:
         return self._conversions[expr]
 
     def _convert(self, expr: Expr) -> tuple[Ring, Ratio] | None:
-        if expr.has(*_UNDEFINED):
-            return None
-        ring = _ring(self._generators | _generators_of(expr))
-        try:
-            return ring, ring.ratio(expr)
-        except ZeroDivisionError:
-            return None
+        return None if expr.has(*_UNDEFINED) else _within(_ring(self._generators | _generators_of(expr)), expr)
 
     def _problem(self, ring: Ring) -> SemialgebraicSet:
         if ring not in self._problems:

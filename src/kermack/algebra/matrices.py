@@ -117,9 +117,9 @@ def reachable(edges: Mapping[Node, Iterable[Node]], starts: Sequence[Node]) -> s
     return found
 
 
-def irreducible_blocks(pattern: ArrayLike) -> list[list[int]]:
-    """The index sets of the diagonal blocks of a matrix's block-triangular form. False entries are zero."""
-    present = np.asarray(pattern) != 0
+def irreducible_blocks(matrix: ArrayLike) -> list[list[int]]:
+    """The index sets of the diagonal blocks of the block-triangular form. Entries are numbers, formulas or truths."""
+    present = np.asarray(matrix) != 0
     forward, backward = ({i: np.flatnonzero(row).tolist() for i, row in enumerate(m)} for m in (present, present.T))
     blocks: list[list[int]] = []
     placed: set[int] = set()

@@ -134,10 +134,10 @@ def _cases(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> list[tupl
     return []
 
 
-def scattered(spans: Sequence[Extent], count: int = _SAMPLES, seed: int = 0) -> Array:
+def scattered(spans: Sequence[Extent], count: int = _SAMPLES) -> Array:
     """Repeatable points of a box, one a row, over many orders of magnitude and at closed ends too."""
     spend(60 + len(spans) * (15 + count / 20))
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     points = 10 ** (random.choice([0.5, 1.5, 3, 6], (count, 1)) * random.uniform(-1, 1, (count, len(spans))))
     luck = random.random(points.shape)
     for k, (low, high, closed_low, closed_high) in enumerate(spans):

@@ -21,7 +21,7 @@ def examples(
     """List the bundled models, or print one to start from."""
     from kermack.formats.files import write_file
     from kermack.formats.loading import EXAMPLES, example_names, load
-    from kermack.model.names import suggestion
+    from kermack.model.names import require_choice
 
     names = example_names()
     if name is None:
@@ -29,8 +29,7 @@ def examples(
             raise KermackError("Name the example.", hint="'kermack examples' lists them.")
         _list({name: load(EXAMPLES / f"{name}.epi").title for name in names}, EXAMPLES, as_json)
         return
-    if name not in names:
-        raise KermackError(f"There is no example '{name}'.", hint=suggestion(name, names))
+    require_choice("example", name, names)
     path = EXAMPLES / f"{name}.{'claims' if claims else 'epi'}"
     if not path.exists():
         raise KermackError(f"The example '{name}' has no claims.", hint="'kermack examples' shows which have them.")

@@ -22,7 +22,7 @@ from kermack.engine.tableaus import FIXED_STEP
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.model.names import suggestion
+from kermack.model.names import require_choice
 
 METHODS = ("auto", *FIXED_STEP)
 RTOL = 1e-10
@@ -126,13 +126,12 @@ class System:
         *,
         rtol: float = RTOL,
         atol: float = 0.0,
-        fire_at_start: bool = True,
         cancel: threading.Event | None = None,
     ) -> Runs:
         """Many runs in the vector lanes of this thread. Each of the three arrays has a row per run, or is shared."""
         inputs = self._inputs(values, starts, t0, times)
         _check_options("auto", None, rtol, atol, 0)
-        settings = Settings(t0, "auto", rtol, atol, 0.0, fire_at_start, cancel)
+        settings = Settings(t0, "auto", rtol, atol, 0.0, fire_at_start=True, cancel=cancel)
         batch = self._run_together(inputs, settings, self._vectorised.has_series)
         reports, size = batch.reports, len(self._non_negative)
         stiff = reports[:, Head.STATUS] == Status.STIFF
@@ -175,8 +174,7 @@ class System:
 
 
 def _check_options(method: str, step: float | None, rtol: float, atol: float, span: float) -> None:
-    if method not in METHODS:
-        raise KermackError(f"There is no method '{method}'.", hint=suggestion(method, METHODS))
+    require_choice("method", method, METHODS)
     if not 1e-14 <= rtol <= 0.01:
         raise KermackError(f"The relative tolerance must be between 1e-14 and 0.01, not {rtol:g}.")
     if not 0 <= atol < math.inf:

@@ -11,6 +11,7 @@ from kermack.formats.infix import InfixPrinter, Precedence, Printed
 from kermack.formats.renaming import NameRules, claimed, one_line, safe_names
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
+from kermack.model.ordering import names_used
 from kermack.model.parts import TIME, Definition
 
 
@@ -62,11 +63,8 @@ def heading(model: Model) -> list[str]:
 
 def needed(model: Model, formulas: Iterable[Expr]) -> list[Definition]:
     """The definitions that vary and that `formulas` use, in order."""
-    wanted = {symbol for formula in formulas for symbol in formula.free_symbols}
-    for definition in reversed(model.definitions):
-        if definition.symbol in wanted:
-            wanted |= definition.uses
-    return [d for d in model.definitions if d.symbol in wanted and d.symbol in model.varying]
+    wanted = names_used(model, formulas) & model.varying
+    return [definition for definition in model.definitions if definition.symbol in wanted]
 
 
 def refuse_equalities(model: Model) -> None:

@@ -15,7 +15,7 @@ from sympy import Expr, Rational, S, Symbol
 from kermack.model.errors import KermackError
 from kermack.model.message import Message, Misspelling
 from kermack.model.model import Model, require_model
-from kermack.model.names import fresh_name, spelled_out
+from kermack.model.names import fresh_name, spelled_out, suggestion
 from kermack.model.parts import Parameter
 from kermack.model.validation import validated
 
@@ -89,6 +89,14 @@ def named_ranges(vary: Vary | None) -> dict[str, Any]:
     if isinstance(vary, Mapping):
         return dict(vary)
     return dict.fromkeys([vary] if isinstance(vary, str) else vary or ())
+
+
+def compartment_named(model: Model, name: str, *, or_definition: bool = False) -> Symbol:
+    known = (*model.states, *(model.bodies if or_definition else ()))
+    if (symbol := model.find(name)) not in known:
+        kind = "compartment or a definition" if or_definition else "compartment"
+        raise KermackError(f"'{name}' is not a {kind}.", hint=suggestion(name, map(str, known)))
+    return symbol
 
 
 def members_named(model: Model, name: str) -> list[str]:

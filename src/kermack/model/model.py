@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
@@ -216,10 +216,15 @@ class Model(Presentable):
             new_infections=self.new_infections and tuple(map(change, self.new_infections)),
         )
 
-    def require_values(self, purpose: str) -> None:
-        """Refuse a task that needs numbers, such as "A simulation", while a parameter has none."""
-        if self.unvalued:
-            first, names = self.parameter(self.unvalued[0]), ", ".join(map(str, self.unvalued))
+    def require_values(self, purpose: str, besides: Collection[Symbol] = ()) -> None:
+        """Refuse a task that needs numbers while a parameter has none.
+
+        Args:
+            purpose: The task, as the error names it: "A simulation".
+            besides: Parameters that need no value, since the task varies them.
+        """
+        if missing := [symbol for symbol in self.unvalued if symbol not in besides]:
+            first, names = self.parameter(missing[0]), ", ".join(map(str, missing))
             hint = f"Give each a value in the file, or with --set {first.symbol}=VALUE."
             if (near := suggestion(first.symbol.name, map(str, {*self.values, *self.states}))).startswith("Did"):
                 hint = near

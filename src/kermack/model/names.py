@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
+
+from kermack.model.errors import KermackError
 
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon"
 GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", f"{_LOWER} phi chi psi omega".split(), strict=True))
@@ -48,6 +50,13 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if match := near_match(name, names):
         return f"Did you mean '{match}'?"
     return f"The names are {', '.join(names[:20])}{', …' if len(names) > 20 else '.'}" if names else ""
+
+
+def require_choice(kind: str, name: str, choices: Collection[str]) -> str:
+    """`name`, if it is one of the `choices` of its kind, such as "method"."""
+    if name not in choices:
+        raise KermackError(f"There is no {kind} '{name}'.", hint=suggestion(name, choices))
+    return name
 
 
 def fresh_name(stem: str, taken: Container[str]) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
+from kermack.model.arithmetic import subexpressions
 from kermack.model.errors import KermackError, Place
 from kermack.model.model import Model
 
@@ -30,3 +31,12 @@ def dependency_order(uses: Mapping[Symbol, set[Symbol]], places: Mapping[Symbol,
         cycle = error.args[1][::-1]
         chain = " needs ".join(symbol.name for symbol in cycle[:12]) + " …" * (len(cycle) > 12)
         raise KermackError(f"The definitions are circular: {chain}.", places.get(cycle[0])) from None
+
+
+def names_used(model: Model, formulas: Iterable[Expr]) -> set[Symbol]:
+    """The names in `formulas`, and in the definitions on which they depend."""
+    found = {part for part in subexpressions(formulas) if part.is_Symbol}
+    for definition in reversed(model.definitions):
+        if definition.symbol in found:
+            found |= definition.uses
+    return found

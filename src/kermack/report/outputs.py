@@ -26,14 +26,14 @@ def present(result: Any, form: str) -> str:
     if isinstance(result, Message) and form == "text":
         return plain_text(result)
     from kermack.report.writers.html import HtmlWriter, notebook_html
-    from kermack.report.writers.terminal import summary_text
+    from kermack.report.writers.terminal import TerminalWriter
 
     if isinstance(result, Message):
         return HtmlWriter(Document(None)).text(result)
     kind: type = type(result)
     build = summary_of if form == "text" else document_of
     document = build(result) if topic_for(kind) else _fields(result)
-    return summary_text(document) if form == "text" else notebook_html(document)
+    return TerminalWriter(document, "en").write().plain if form == "text" else notebook_html(document)
 
 
 def _fields(result: Any) -> Document:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from kermack.formats.epi.scope import FUNCTIONS
 from kermack.formats.latex.layout import CASES, CLOSERS, OPENERS, PROSE, ROW
 from kermack.formats.latex.names import Cursor, Name, read_name, spelling
-from kermack.formats.latex.statements import split
+from kermack.formats.latex.statements import Line, split
 from kermack.formats.latex.tokens import GROUP, MAX_NESTING, Source, Token
 from kermack.formats.latex.vocabulary import Vocabulary
 
@@ -36,6 +36,9 @@ class LatexTranslator:
     depth: int = 0
     in_angle: bool = False
     in_jump: bool = False  # a compartment's argument is then the time of the pulse
+
+    def formula_in(self, tokens: list[Token], line: Line) -> str:
+        return self.formula(tokens, line.statement.tokens[-1])
 
     def formula(self, tokens: list[Token], near: Token) -> str:
         if not tokens:

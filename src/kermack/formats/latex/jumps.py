@@ -6,7 +6,6 @@ import re
 
 from kermack.formats.latex.expressions import LatexTranslator
 from kermack.formats.latex.statements import Kind, Line
-from kermack.formats.latex.tokens import Token
 
 COUNTERS = ("n", "k", "m", "j", "i")
 WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -28,7 +27,7 @@ class JumpReader:
                 continue
             head = self._moment(line, [x for x in self.lines[k + 1 :] if x.statement.region == line.statement.region])
             self.translator.in_jump = True
-            value = self._formula(line.sides[0], line)
+            value = self.translator.formula_in(line.sides[0], line)
             self.translator.in_jump = False
             self.taken.add(id(line))
             if not events or events[-1][0] != head or line.key in events[-1][1]:
@@ -40,9 +39,6 @@ class JumpReader:
             for head, changes, line in events
             if changes
         ]
-
-    def _formula(self, tokens: list[Token], line: Line) -> str:
-        return self.translator.formula(tokens, line.statement.tokens[-1])
 
     def _moment(self, jump: Line, later: list[Line]) -> str:
         """The head of a jump's event, from its argument or from the next `t = …` or `when …` in its display."""
@@ -56,9 +52,9 @@ class JumpReader:
             if told is None:
                 raise jump.error("The text does not say when this jump happens.", "Add ', t = nT' after it.")
             if told.statement.after == "when":
-                return f"when {self._formula(told.statement.tokens, told)}"
+                return f"when {self.translator.formula_in(told.statement.tokens, told)}"
             time = told.sides[0]
-        return self._schedule(self._formula(time, jump), jump, later)
+        return self._schedule(self.translator.formula_in(time, jump), jump, later)
 
     def _schedule(self, time: str, jump: Line, later: list[Line]) -> str:
         """`every T from …` for a time such as nT or t_0 + nT, and `at …` for a time with no counter."""
@@ -75,6 +71,6 @@ class JumpReader:
         if match is None or (len(counters) > 1 and n not in listed):
             raise jump.error("The times of this jump cannot be read.", "Write them as nT, or as t_0 + nT.")
         offset, period = match[1], match[2] or match[3]
-        lowest = self._formula(listed[n].sides[0][:1], jump) if n in listed else "0" if offset else "1"
+        lowest = self.translator.formula_in(listed[n].sides[0][:1], jump) if n in listed else "0" if offset else "1"
         first = " + ".join(filter(None, [offset, "" if lowest == "0" else f"{lowest}*({period})"])) or "0"
         return f"every {period} from {first}"

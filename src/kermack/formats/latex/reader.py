@@ -56,7 +56,7 @@ class _Translation:
         for line in self._of(Kind.RATE):
             if line.sides[1:] or line.bounded:
                 raise line.error("This equation has more than one right-hand side.", "Keep one.")
-            self._add(f"d{line.key}/dt", self._formula(line.sides[0], line), line)
+            self._add(f"d{line.key}/dt", self.translator.formula_in(line.sides[0], line), line)
         self._check_neighbours()
         in_use = {word for right, _ in self.written.values() for word in WORD.findall(right)}
         jumps = JumpReader(self.lines, self.translator, in_use)
@@ -77,9 +77,6 @@ class _Translation:
 
     def _of(self, *kinds: Kind) -> list[Line]:
         return [line for line in self.lines if line.kind in kinds]
-
-    def _formula(self, tokens: list[Token], line: Line) -> str:
-        return self.translator.formula(tokens, line.statement.tokens[-1])
 
     def _add(self, left: str, right: str, line: Line) -> None:
         self.taken.add(id(line))
@@ -119,7 +116,7 @@ class _Translation:
                 if line.argument and not arguments and key not in self.vocabulary.of_time:
                     continue
                 left = f"{key}({', '.join(arguments)})" if arguments else key
-                self._add(left, self._formula(line.sides[0], line), line)
+                self._add(left, self.translator.formula_in(line.sides[0], line), line)
 
     def _add_starts(self) -> None:
         """Adds the initial values. One such as S(0) = S_0 is skipped if nothing else defines or uses S_0."""
@@ -141,7 +138,7 @@ class _Translation:
             state = line.key.removesuffix("_0")
             is_start = state != line.key and state in self.vocabulary.states - {"R"} and id(line) not in self.taken
             if is_start and f"{state}(0)" not in self.written and all(map(_is_numeric, line.sides[-1])):
-                self._add(f"{state}(0)", self._formula(line.sides[-1], line), line)
+                self._add(f"{state}(0)", self.translator.formula_in(line.sides[-1], line), line)
 
     def _parsed(self) -> Model:
         rows = [(f"{left} = {right}", line) for left, (right, line) in self.written.items()] + self.events

@@ -8,6 +8,7 @@ import numpy as np
 
 from kermack.model.message import Message
 from kermack.report.figures.canvas import BLACK, DASHES, Canvas
+from kermack.report.figures.thresholds import mark_points
 
 if TYPE_CHECKING:
     from kermack.studies.bifurcate.regime_plane import Plane
@@ -45,10 +46,9 @@ def regime_plane(canvas: Canvas, result: Plane) -> None:
     for point in result.points:
         label = canvas.text(Message(f"plane.point.{point.type}"))
         axes.plot(*point.values, _MARKERS[point.type], color=BLACK, markerfacecolor="white", label=label, zorder=5)
-    own = [float(result.model.values.get(span.symbol, np.nan)) for span in (across, up)]
-    if all(span.ends[0] <= value <= span.ends[1] for value, span in zip(own, (across, up), strict=True)):
-        axes.plot(*own, "*", color=BLACK, markersize=8, label=canvas.text(Message("plane.own")), clip_on=False)
     axes.set(xlim=across.ends, ylim=up.ends)
+    own = [float(result.model.values.get(span.symbol, np.nan)) for span in (across, up)]
+    mark_points(canvas, axes, [own], Message("plane.own"), "*")
     axes.spines[:].set_visible(True)
     canvas.label(axes, across.symbol, up.symbol)
     canvas.legend()

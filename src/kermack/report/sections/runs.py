@@ -10,10 +10,10 @@ from functools import cached_property, partial
 import numpy as np
 from sympy import Symbol
 
+from kermack.model.changes import compartment_named
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.names import suggestion
 from kermack.report.document import Section, Text
 from kermack.report.figures.canvas import Canvas
 from kermack.report.figures.courses import time_courses
@@ -55,12 +55,12 @@ class RunOptions:
             require_horizon(until)
         if until is not None and model.pulses and not model.unvalued:
             require_runnable(model, until)
-        planes = [tuple(_compartment(model, name) for name in pair) for pair in axes]
+        planes = [tuple(compartment_named(model, name) for name in pair) for pair in axes]
         if any(len(set(plane)) != 2 or len(plane) != 2 for plane in planes):
             raise KermackError("A phase portrait needs two different compartments.", hint="Write --axes X,Y.")
         if len(starts) > MAX_STARTS:
             raise KermackError(f"There are {len(starts)} starts, and the limit is {MAX_STARTS}.")
-        points = [{_compartment(model, name): float(value) for name, value in start.items()} for start in starts]
+        points = [{compartment_named(model, name): float(value) for name, value in start.items()} for start in starts]
         ranges = {compartment.symbol: compartment.range for compartment in model.compartments}
         for x, value in (pair for point in points for pair in point.items()):
             if not math.isfinite(value) or value not in ranges[x]:
@@ -72,12 +72,6 @@ class RunOptions:
     @cached_property
     def end(self) -> float:
         return self.until or horizon(self.model, first_state(self.model))
-
-
-def _compartment(model: Model, name: str) -> Symbol:
-    if (symbol := model.find(name)) not in model.states:
-        raise KermackError(f"'{name}' is not a compartment.", hint=suggestion(name, map(str, model.states)))
-    return symbol
 
 
 def add_runs(report: Section, runs: RunOptions, equilibria: Sequence[Equilibrium]) -> None:

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from kermack.model.errors import KermackError
+from kermack.model.changes import compartment_named
 from kermack.model.message import Message
-from kermack.model.model import Model
-from kermack.model.names import suggestion
 from kermack.report.document import Document
 from kermack.report.figures.canvas import Canvas
 from kermack.report.figures.courses import time_courses
@@ -23,7 +21,7 @@ _MAX_ROWS = 24
 def document(result: Simulation, show: Sequence[str] = (), log: bool = False) -> Document:
     """`show` names the series in the table and figure, which are otherwise the compartments."""
     model, until = result.model, float(result.time[-1])
-    shown = [_series(model, name) for name in show] or list(model.states)
+    shown = [compartment_named(model, name, or_definition=True) for name in show] or list(model.states)
     report = Document(Message("simulation.title", name=model.heading), model)
     for notice in result.notices:
         report.warn(notice)
@@ -45,13 +43,6 @@ def document(result: Simulation, show: Sequence[str] = (), log: bool = False) ->
 
     section.figure(draw, Message("simulation.figure"))
     return report
-
-
-def _series(model: Model, name: str) -> Symbol:
-    known = [*model.states, *(definition.symbol for definition in model.definitions)]
-    if (symbol := model.find(name)) not in known:
-        raise KermackError(f"'{name}' is not a compartment or a definition.", hint=suggestion(name, map(str, known)))
-    return symbol
 
 
 def _extremes(result: Simulation, symbol: Symbol) -> list[Any]:

@@ -127,7 +127,7 @@ class HtmlWriter(Writer):
         return super().bibliography([f'<span id="work-{i}">{work}</span>' for i, work in enumerate(works, 1)])
 
 
-def notebook_html(document: blocks.Document, lang: str = "en") -> str:
-    writer = HtmlWriter(document, lang)
+def notebook_html(document: blocks.Document) -> str:
+    writer = HtmlWriter(document)
     title = writer.text(document.title)
     return f"<style>{STYLE.read_text('utf-8')}</style><div class=kermack><h3>{title}</h3>{writer.fragment()}</div>"

@@ -141,10 +141,6 @@ class TerminalWriter(Writer):
         return "\n".join(f"    {line}".rstrip() for line in self.escape(text).splitlines())
 
 
-def summary_text(document: blocks.Document, lang: str = "en") -> str:
-    return TerminalWriter(document, lang).write().plain
-
-
 def show(document: blocks.Document, lang: str = "en") -> None:
     """Print the summary on standard output, in colour if that is a terminal."""
     console = Console()

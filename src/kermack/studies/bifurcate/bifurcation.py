@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 from sympy import Expr
 
 from kermack.model.changes import Vary, named_ranges
-from kermack.model.errors import KermackError
 from kermack.model.model import Model, require_model
-from kermack.model.names import suggestion
+from kermack.model.names import require_choice
 from kermack.studies.bifurcate.diagram import Diagram, diagram
 from kermack.studies.bifurcate.request import request_of
 from kermack.studies.result import study
@@ -49,8 +48,7 @@ def bifurcate(
         progress: Called with the work done and the total, as the work goes on.
     """
     require_model(model)
-    if method not in METHODS:
-        raise KermackError(f"There is no method '{method}'.", hint=suggestion(method, METHODS))
+    require_choice("method", method, METHODS)
     request, advance = request_of(model, named_ranges(vary), show, against), progress or (lambda done, total: None)
     if not dynamics_of(request.family.model).has_equilibria:
         from kermack.studies.bifurcate.orbit_diagram import orbit_diagram

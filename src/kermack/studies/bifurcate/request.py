@@ -21,6 +21,7 @@ from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.model.ordering import names_used
 from kermack.model.parts import TIME, Parameter
 from kermack.numerics.fields import VectorField
 from kermack.studies.ranges import freed, range_for
@@ -87,7 +88,7 @@ def request_of(model: Model, vary: Mapping[str, ArrayLike | None], show: str | E
     free, parameters = freed(model, given)
     spans = tuple(_span(name, parameter, given[name]) for name, parameter in zip(given, parameters, strict=True))
     varied = [span.symbol for span in spans]
-    replace(free, parameters=tuple(p for p in free.parameters if p.symbol not in varied)).require_values("A diagram")
+    free.require_values("A diagram", besides=varied)
     whole = unvalued(free, varied)
     lasting = dynamics_of(whole).lasting.model
     family = ParameterFamily(lasting, varied)
@@ -142,22 +143,18 @@ def _shown(family: ParameterFamily, show: str | Expr | None) -> Expr:
     return expr
 
 
-def _formulas(model: Model) -> Iterator[Expr]:
+def _formulas(model: Model) -> list[Expr]:
     """What the long run depends on, with definitions under their names."""
     found = conservation(model)
     exprs = [*(model.equations[x] for x in model.states if x not in found.counters), *(t.level for t in found.totals)]
     for pulse in model.pulses:
         exprs += [pulse.first, pulse.period, *(value for _, value in pulse.assignments)]
-    used = set().union(*(expr.free_symbols for expr in exprs))
-    for definition in reversed(model.definitions):
-        if definition.symbol in used:
-            used |= definition.uses
-            yield definition.expr
-    yield from exprs
+    used = names_used(model, exprs)
+    return [*(d.expr for d in reversed(model.definitions) if d.symbol in used), *exprs]
 
 
 def _check_influence(family: ParameterFamily, spans: tuple[Span, ...]) -> None:
-    used = set().union(*(expr.free_symbols for expr in _formulas(family.model)))
+    used = names_used(family.model, _formulas(family.model))
     for name in (span.symbol for span in spans if span.symbol not in used):
         cause = f"{name} enters neither the equations nor a conserved total, so the long run does not depend on it."
         raise KermackError(cause, family.model.parameter(name).place)

@@ -95,7 +95,7 @@ def slopes_at(known: Knowledge, state: Mapping[Symbol, Expr]) -> ImmutableMatrix
 def stability_of(region: Region, matrix: ImmutableMatrix) -> bool | None:
     """By the criterion of Routh and Hurwitz on each diagonal block. False means an eigenvalue right of the axis."""
     is_stable = True
-    for block in irreducible_blocks([[entry != 0 for entry in row] for row in matrix.tolist()]) if matrix.rows else ():
+    for block in irreducible_blocks(matrix):
         part = matrix.extract(block, block)
         if any(region.holds(-a, strict=True) for a in characteristic_coefficients(part)):
             return False

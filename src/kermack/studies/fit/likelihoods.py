@@ -10,9 +10,8 @@ import math
 
 import numpy as np
 
-from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
-from kermack.model.names import suggestion
+from kermack.model.names import require_choice
 from kermack.numerics.brackets import bracketed_zero
 
 _FLOOR = 1e-6  # the least mean count: one case where none can be must not cost infinitely much
@@ -182,6 +181,4 @@ LIKELIHOODS = {kind.name: kind for kind in (LeastSquares, Poisson, NegativeBinom
 
 
 def likelihood_named(name: str) -> type[Likelihood]:
-    if name not in LIKELIHOODS:
-        raise KermackError(f"There is no likelihood '{name}'.", hint=suggestion(name, LIKELIHOODS))
-    return LIKELIHOODS[name]
+    return LIKELIHOODS[require_choice("likelihood", name, LIKELIHOODS)]

@@ -17,7 +17,7 @@ from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Caution, Message
 from kermack.model.model import Model, require_model
-from kermack.model.names import suggestion
+from kermack.model.names import require_choice
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import SPREAD, freed, range_for
 from kermack.studies.result import study
@@ -124,9 +124,7 @@ def _of_r0(model: Model, symbols: Mapping[str, Symbol]) -> Elasticities | None:
 
 def _checked_methods(methods: str | Iterable[str]) -> set[str]:
     chosen = {methods} if isinstance(methods, str) else set(methods)
-    for method in sorted(chosen - set(METHODS), key=str) if chosen else [""]:
-        raise KermackError(f"There is no method '{method}'.", hint=suggestion(method, METHODS))
-    return chosen
+    return {require_choice("method", method, METHODS) for method in sorted(chosen, key=str) or [""]}
 
 
 def _given(model: Model, vary: Vary | None) -> dict[str, ArrayLike | None]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from kermack.model.changes import Vary, named_ranges
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model, require_model
-from kermack.model.names import suggestion
+from kermack.model.names import require_choice
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import checked_values, freed, range_for
 from kermack.studies.result import study
@@ -72,8 +72,7 @@ def sweep(
         progress: Called with the work done and the total, as the work goes on.
     """
     require_model(model)
-    if sample not in designs.SAMPLES:
-        raise KermackError(f"There is no sample '{sample}'.", hint=suggestion(sample, designs.SAMPLES))
+    require_choice("sample", sample, designs.SAMPLES)
     given = {str(name).strip(): values for name, values in named_ranges(vary).items()}
     free, parameters = freed(model, given)
     default = ["R0"] if until is None else [f"final({state})" for state in model.states]
@@ -118,7 +117,7 @@ def times_for(measures: Sequence[Measure], until: float | None, points: int = 2)
 
 def plan_for(model: Model, varied: Sequence[Parameter], measures: Sequence[Measure], times: Array, rtol: float) -> Plan:
     symbols = [parameter.symbol for parameter in varied]
-    replace(model, parameters=tuple(p for p in model.parameters if p.symbol not in symbols)).require_values("A sweep")
+    model.require_values("A sweep", besides=symbols)
     return Plan(model, symbols, measures, times, rtol)
 
 

@@ -61,7 +61,7 @@ def along(model: Model, span: SearchRange) -> Threshold:
     known = equation(numbers.model, name)
     if missing := [p for p in model.unvalued if p != name]:
         if known is None or not known.solutions:
-            replace(model, parameters=tuple(map(model.parameter, missing))).require_values("This threshold")
+            model.require_values("This threshold", besides=[name])
         assert known is not None
         reason = Message("threshold.no_values", names=missing)
         return _with_levels(replace(result, formulas=tuple(known.solutions), reason=reason), known)

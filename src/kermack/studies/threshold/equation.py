@@ -157,7 +157,7 @@ def equation(model: Model, symbol: Symbol) -> Equation | None:
     moving = {name: x for name, x in state.levels.items() if name in state.abbreviations or x.has(symbol)}
     if dynamics_of(first).has_equilibria and number.matrices is not None:
         matrix = (number.matrices.v - number.matrices.f).xreplace(moving)
-        blocks = irreducible_blocks([[entry != 0 for entry in row] for row in matrix.tolist()])
+        blocks = irreducible_blocks(matrix)
         sides = attempt(limits.THRESHOLD_FORMULA, lambda: [_determinant(matrix.extract(b, b)) for b in blocks])
     elif dynamics_of(first).has_orbits and number.formula is not None and (closed := closed_number(first)):
         sides = [(balance.gain - balance.loss).xreplace(moving) for balance in closed.balances]

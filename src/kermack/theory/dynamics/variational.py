@@ -25,6 +25,7 @@ from kermack.model.arithmetic import as_branches
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
+from kermack.model.ordering import names_used
 from kermack.model.parts import REAL, TIME, Assignments, Compartment, Definition, Pulse, Trigger
 
 _TINY = Rational(1, 10**300)
@@ -139,12 +140,8 @@ def _delays(model: Model, condition: Relational, field: Field, tangents: dict[Sy
 
 def _moving_switches(model: Model, tangents: dict[Symbol, Tangent]) -> list[Relational]:
     """The conditions of the equations whose time of switching depends on a name. abs, min and max make no jump."""
-    used = set().union(*(rate.free_symbols for rate in model.equations.values()))
-    formulas = list(model.equations.values())
-    for definition in reversed(model.definitions):
-        if definition.symbol in used:
-            used |= definition.expr.free_symbols
-            formulas.append(definition.expr)
+    used = names_used(model, model.equations.values())
+    formulas = [*model.equations.values(), *(d.expr for d in model.definitions if d.symbol in used)]
     conditions = {
         model.expand(relation)
         for formula in formulas

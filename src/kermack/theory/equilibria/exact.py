@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -44,8 +44,7 @@ class ExactEquilibria:
 def exact_equilibria(model: Model, *, share: bool) -> ExactEquilibria | None:
     """Every equilibrium, or None if the equations are not algebraic. With `share`, definitions stay as unknowns."""
     given, shared, states = steady_equations(model, share)
-    irrational = (atom for expr in (*given, *shared.values()) for atom in irrational_constants(expr))
-    rounded = {atom: Rational(str(atom.evalf(_DIGITS))) for atom in irrational}
+    rounded = roundings([*given, *shared.values()])
     given, shared = [expr.xreplace(rounded) for expr in given], {k: v.xreplace(rounded) for k, v in shared.items()}
     switches = sorted({test for expr in (*given, *shared.values()) for test in expr.atoms(Relational)}, key=str)
     if len(switches) > _MOST_SWITCHES or (switches and shared):
@@ -83,12 +82,13 @@ def steady_equations(model: Model, share: bool) -> tuple[list[Expr], dict[Symbol
     return equations, {k: v for k, v in shared.items() if k in needed}, [*found.states, *pivots]
 
 
-def irrational_constants(expr: Expr) -> Iterator[Expr]:
-    if isinstance(expr, Expr) and expr.is_number and not expr.is_Rational:
-        yield expr
-    else:
-        for arg in expr.args:
-            yield from irrational_constants(arg)
+def roundings(exprs: Iterable[Expr]) -> dict[Expr, Rational]:
+    """A decimal for each irrational constant in `exprs`."""
+    found: dict[Expr, Rational] = {}
+    for expr in exprs:
+        is_irrational = isinstance(expr, Expr) and expr.is_number and not expr.is_Rational
+        found |= {expr: Rational(str(expr.evalf(_DIGITS)))} if is_irrational else roundings(expr.args)
+    return found
 
 
 def without_roots(equations: list[Expr], states: list[Symbol]) -> tuple[list[Expr], list[Symbol]]:

@@ -93,7 +93,7 @@ def linearised(model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symb
     x = Dummy("x")
     ring = Ring(matrix, [x])
     merged: dict[tuple[str, ...], tuple[list[Ratio], int]] = {}  # polynomials have no hash, so by their text
-    for block in irreducible_blocks([[entry != 0 for entry in row] for row in matrix.tolist()]):
+    for block in irreducible_blocks(matrix):
         a = characteristic(rows_of(ring, matrix.extract(block, block)), ring.constant(1))
         whole = ring.constant(0)
         for coefficient in a:

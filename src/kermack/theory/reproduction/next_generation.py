@@ -46,7 +46,7 @@ class NextGeneration:
 
     def radii(self) -> list[Radius] | None:
         """The spectral radius of each block that transmits, or None if some block has no closed form."""
-        blocks = irreducible_blocks([[entry != 0 for entry in row] for row in self.k.tolist()])
+        blocks = irreducible_blocks(self.k)
         found = [self._radius(block) for block in blocks if len(block) > 1 or self.k[block[0], block[0]] != 0]
         return None if None in found else list(filter(None, found))
 
@@ -117,7 +117,7 @@ def _sum(terms: list[Expr]) -> Expr:
 
 def _inverse(v: ImmutableMatrix, domain: Domain) -> ImmutableMatrix:
     """V^-1. Without cycles among the compartments, each entry is a sum over paths. Otherwise it is a quotient."""
-    if all(len(block) == 1 for block in irreducible_blocks([[e != 0 for e in row] for row in v.tolist()])):
+    if all(len(block) == 1 for block in irreducible_blocks(v)):
         known: dict[tuple[int, int], Expr] = {}
 
         def entry(i: int, j: int) -> Expr:

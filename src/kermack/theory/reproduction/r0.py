@@ -55,8 +55,7 @@ def r0_function(model: Model, parameters: Sequence[Symbol | str]) -> Callable[[A
     ranges, and calls may come from several threads.
     """
     symbols = [model.parameter(name).symbol for name in parameters]
-    others = replace(model, parameters=tuple(p for p in model.parameters if p.symbol not in symbols))
-    others.require_values("A reproduction number")
+    model.require_values("A reproduction number", besides=symbols)
     first = opening(at_row(model, own_values(model)[0]) if model.unvalued else model)
     order, base, numbers = [p.symbol for p in first.parameters], own_values(first), _numbers(first)
     columns, size = [order.index(symbol) for symbol in symbols], max(1, _NUMBERS_AT_ONCE // len(model.states) ** 2)

@@ -12,6 +12,7 @@ from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.model.ordering import names_used
 from kermack.numerics.fields import VectorField
 from kermack.theory.context import domain_of, is_large, per_model
 from kermack.theory.structure import totals as conserving
@@ -95,9 +96,7 @@ class Subsystem:
     @property
     def has_loose_ends(self) -> bool:
         """Whether a compartment that acts on nothing is fed, and no total fixes where it ends: recovered or dead."""
-        used = set().union(*(rate.free_symbols for rate in self.rates.values()))
-        for definition in reversed(self.model.definitions):
-            used |= definition.uses if definition.symbol in used else set()
+        used = names_used(self.model, self.rates.values())
         fed = {x for x, rate in self.rates.items() if rate != 0 and x not in used}
         plain = [t for t in self.totals if t.general or set(t.weights.values()) == {1}]
         return any(not any(fed & t.weights.keys() == {x} for t in plain) for x in fed)

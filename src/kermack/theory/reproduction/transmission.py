@@ -47,9 +47,9 @@ class Transmission:
         both[abs(both) > 1e25] = np.nan  # and of I^0.5
         return both[:, : x.shape[1]], -both[:, x.shape[1] :]
 
-    def uninfected(self, states: Array, values: Array, time: ArrayLike = 0.0) -> tuple[Array, Array]:
+    def uninfected(self, states: Array, values: Array) -> tuple[Array, Array]:
         """The rates of the disease-free subsystem, and their Jacobian."""
-        field, x = self._at(self._uninfected, states, values, time)
+        field, x = self._at(self._uninfected, states, values, 0.0)
         return field(x[:, None])[:, 0], field.jacobian(x)
 
 

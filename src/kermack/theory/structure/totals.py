@@ -19,6 +19,7 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
+from kermack.model.ordering import names_used
 from kermack.theory.context import domain_of, is_large, per_model
 from kermack.theory.structure.terms import splitter_of, terms_by_kernel
 
@@ -64,14 +65,9 @@ class Conservation:
 @per_model
 def collectors(model: Model) -> frozenset[Symbol]:
     """The compartments on which no equation or event depends, such as a cumulative count of cases."""
-    used = subexpressions(model.equations.values())
-    for event in model.events:
-        used.update(*(value.free_symbols - {state} for state, value in event.assignments))
-    used.update(*(trigger.condition.free_symbols for trigger in model.triggers))
-    for definition in reversed(model.definitions):
-        if definition.symbol in used:
-            used |= definition.expr.free_symbols
-    return frozenset(model.states) - used
+    assigned = (name for event in model.events for x, value in event.assignments for name in value.free_symbols - {x})
+    formulas = (*model.equations.values(), *assigned, *(trigger.condition for trigger in model.triggers))
+    return frozenset(model.states) - names_used(model, formulas)
 
 
 @per_model

@@ -14,7 +14,7 @@ from functools import cached_property, reduce
 from itertools import product, zip_longest
 
 from flint import fmpq_poly
-from sympy import Dummy, Expr, ImmutableMatrix, Rational, S, Symbol
+from sympy import Dummy, Expr, ImmutableMatrix, S, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
@@ -32,7 +32,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.parts import Range
 from kermack.theory.bifurcation.family import ParameterFamily, Span
-from kermack.theory.equilibria.exact import irrational_constants, steady_equations, without_roots
+from kermack.theory.equilibria.exact import roundings, steady_equations, without_roots
 from kermack.theory.structure.totals import reduced_field
 
 _MOST_SWITCHES = 4
@@ -153,7 +153,7 @@ def _written_out(model: Model, share: bool) -> tuple[list[Expr], dict[Symbol, Ex
 def _components(family: ParameterFamily, span: Span, share: bool) -> tuple[list[Component], bool]:
     equations, shared, states, linear = _written_out(family.model, share)
     exprs = [substitute(expr, family.fixed) for expr in (*linear, *shared.values(), *equations)]
-    rounded = {atom: Rational(str(atom.evalf(40))) for expr in exprs for atom in irrational_constants(expr)}
+    rounded = roundings(exprs)
     exprs = [expr.xreplace(rounded) for expr in exprs]
     tests = sorted({test for expr in exprs for test in expr.atoms(Relational)}, key=str)
     if len(tests) > _MOST_SWITCHES or (tests and shared):

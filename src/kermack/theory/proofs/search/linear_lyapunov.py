@@ -24,7 +24,7 @@ def strains(known: Knowledge) -> Iterator[tuple[list[Symbol], ImmutableMatrix, I
     new = [known.setting.region.reduce(model.expand(infection(model).new_rate(x))) for x in infected]
     f = jacobian(new, infected).applyfunc(healthy.region.simplified)
     whole = jacobian([known.rates[x] for x in infected], infected).applyfunc(healthy.region.simplified)
-    for block in irreducible_blocks([[entry != 0 for entry in row] for row in whole.tolist()]):
+    for block in irreducible_blocks(whole):
         if any(f.extract(block, block)):
             yield [infected[k] for k in block], f.extract(block, block), whole.extract(block, block)
 
