@@ -60,6 +60,11 @@ def _patience() -> float:
 _meter = _Meter()
 
 
+def require_budget(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise KermackError(f"The budget must be a positive number of seconds, not {seconds:g}.")
+
+
 def start_afresh() -> None:
     """Forget what earlier studies computed, so that the next is charged the same whatever came before it."""
     _meter.memories, _meter.patience = {}, _patience()

@@ -17,12 +17,13 @@ def bracketed_roots(f: Callable[[Array, Rows], Array], ends: Array, heights: Arr
 def bracketed_zero(f: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
     """The root of one function, to within an absolute `tolerance`. Without a change of sign it is the better end."""
     at_a, at_b = f(a), f(b)
+    better = a if abs(at_a) < abs(at_b) else b
     if not at_a * at_b < 0:
-        return a if abs(at_a) < abs(at_b) else b
+        return better
     ends, heights = np.array([[a], [b]]), np.array([[at_a], [at_b]])
     rtol = max(tolerance / max(abs(a), abs(b)), 2e-16)
     root = bracketed_roots(lambda x, _: np.array([f(float(x[0]))]), ends, heights, rtol)[0]
-    return float(root) if np.isfinite(root) else a if abs(at_a) < abs(at_b) else b
+    return float(root) if np.isfinite(root) else better
 
 
 def sign_changes(f: Callable[[Array, Rows], Array], ends: Array, heights: Array, rtol: float) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.numerics.rest_points import distinct, zeros
 from kermack.studies.analyze.portraits import start_at
-from kermack.theory.context import domain_of, field_of, is_large
+from kermack.theory.context import domain_of, field_of, is_large, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.time_scales import require_horizon
 from kermack.theory.dynamics.trajectories import trajectory_of
@@ -144,7 +144,7 @@ class Live:
         active = np.array([x not in found.counters for x in model.states])
         field = field_of(model).with_constants(dict(zip(self._parameters, values, strict=True))).only(active)
         points = distinct(zeros(field, starts, active, (self._weights, self._weights @ self._initial(values))))
-        infected = [model.states.index(x) for x in infection(model).compartments]
+        infected = positions(model, infection(model).compartments)
         ordered, given = sorted(points, key=lambda point: (point[infected].sum(), -point.sum())), field.constants
         return [equilibrium_at(model, x, dynamics_of(model).stability(x, given), given) for x in ordered]
 

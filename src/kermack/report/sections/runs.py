@@ -29,6 +29,7 @@ from kermack.studies.analyze.portraits import (
     spread_starts,
     start_at,
 )
+from kermack.theory.context import positions
 from kermack.theory.dynamics.time_scales import horizon, require_horizon
 from kermack.theory.equilibria.steady_states import Equilibrium
 from kermack.theory.reproduction.introduction import first_state
@@ -105,7 +106,7 @@ def _draw_courses(canvas: Canvas, runs: RunOptions) -> None:
 def _draw_plane(
     canvas: Canvas, runs: RunOptions, plane: tuple[Symbol, Symbol], equilibria: Sequence[Equilibrium]
 ) -> None:
-    model, columns = runs.model, [runs.model.states.index(x) for x in plane]
+    model, columns = runs.model, positions(runs.model, plane)
     if runs.starts:
         starts = [start_at(model, start) for start in runs.starts]
     else:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from kermack.algebra import limits
-from kermack.algebra.work import omit
+from kermack.algebra.work import omit, require_budget
 from kermack.model.changes import with_switches_settled
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
@@ -74,8 +74,7 @@ def analyze(model: Model, *, at: float = 0.0, prove: bool = False, budget: float
     require_model(model)
     if not 0 <= at < math.inf:
         raise KermackError(f"The time must be zero or positive, not {at:g}.", hint="Change --at.")
-    if budget is not None and not 0 < budget < math.inf:
-        raise KermackError(f"The budget must be a positive number of seconds, not {budget:g}.")
+    require_budget(budget)
     step = StepRunner()
     found = _with_structure(model, _at(model, at), step)
     r0, found = _with_equilibria(model, found, step) if found.dynamics.has_equilibria else _with_orbits(found, step)

@@ -12,7 +12,7 @@ from kermack.algebra.matrices import reachable
 from kermack.algebra.work import remembered
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
-from kermack.theory.context import domain_of
+from kermack.theory.context import domain_of, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.flows import flows_of
@@ -90,7 +90,7 @@ def start_at(model: Model, given: Mapping[Symbol, float], initial: Array | None 
 
 def spread_starts(model: Model, axes: Sequence[Symbol], landmarks: Array) -> list[Array]:
     """The first state, and five more around the `landmarks` (rows of states) in the plane of the two `axes`."""
-    reach = np.nanmax(landmarks, axis=0)[[model.states.index(x) for x in axes]]
+    reach = np.nanmax(landmarks, axis=0)[positions(model, axes)]
     reach = np.where(reach > 0, reach, reach.max() or 1.0)
     starts = [first_state(model)]
     for shares in ((0.95, 0.03), (0.9, 0.6), (0.5, 1.0), (0.1, 0.9), (0.08, 0.12)):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -91,8 +90,7 @@ def check(
     ['holds', 'fails']
     """
     require_model(model)
-    if budget is not None and not 0 < budget < math.inf:
-        raise KermackError(f"The budget must be a positive number of seconds, not {budget:g}.")
+    work.require_budget(budget)
     read = _read(model, claims)
     seconds, rulings = budget or max(limits.PROOFS.seconds, len(read)), {}
     with contextlib.suppress(KermackError, OverBudget), omissions() as omitted, work.budget(limits.ANY_STEP):

@@ -16,6 +16,7 @@ from kermack.model.model import Model
 from kermack.studies.fit.measurements import Measurements
 from kermack.studies.fit.pace import Pace
 from kermack.studies.fit.unknowns import Coordinates
+from kermack.theory.context import positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.variational import NotDifferentiable, variational
 
@@ -56,7 +57,7 @@ class Predictor:
         self._symbols = [unknown.symbol for unknown in coordinates.unknowns]
         self._free = [[p.symbol for p in model.parameters].index(symbol) for symbol in self._symbols]
         self._exprs = [column.observation.expr for column in columns]
-        self._counters = [model.states.index(c) for column in columns for c in column.observation.per_interval]
+        self._counters = positions(model, (c for column in columns for c in column.observation.per_interval))
         self._observe = compile_function(model, self._exprs)
         self._floors = np.array([float(c.range.low) for c in model.compartments])
         self.pace = Pace(self.system, self.values, float(self.schedule.grid[-1]))

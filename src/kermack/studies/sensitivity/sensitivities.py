@@ -90,18 +90,18 @@ def sensitivity(
     if course := next((measure for measure in wanted if measure.kind == "course"), None):
         raise KermackError(f"{course.label} is not one number.", hint="Use final, peak, peak_time, mean or total.")
     varied, times = dict(zip(given, parameters, strict=True)), times_for(wanted, until)
-    study = _Study(free, varied, wanted, times, Executor(threads, scheduler), progress)
+    runner = _Study(free, varied, wanted, times, Executor(threads, scheduler), progress)
     if free.unvalued and not vary and "local" in chosen:  # the formulas still come
         chosen = {"local"}
     ranges = {} if chosen == {"local"} else {n: range_for(n, p, given[n], spread) for n, p in varied.items()}
     sampling = _Sampling(ranges, log, runs, seed, rtol)
     sampling.check(chosen, len(wanted))
-    elasticities, endemic = study.local() if "local" in chosen else ({}, [])
-    prcc = study.prcc(sampling) if "prcc" in chosen else {}
-    sobol = study.sobol(sampling) if "sobol" in chosen else {}
+    elasticities, endemic = runner.local() if "local" in chosen else ({}, [])
+    prcc = runner.prcc(sampling) if "prcc" in chosen else {}
+    sobol = runner.sobol(sampling) if "sobol" in chosen else {}
     if not (elasticities or endemic or prcc or sobol):
         _refuse(free, wanted)
-    end, notices = float(times[-1]) if len(times) else None, tuple(study.notices)
+    end, notices = float(times[-1]) if len(times) else None, tuple(runner.notices)
     return Sensitivity(model, elasticities, tuple(endemic), prcc, sobol, ranges, tuple(log), end, seed, notices)
 
 

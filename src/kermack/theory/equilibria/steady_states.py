@@ -18,7 +18,7 @@ from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array, float_value
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.theory.context import field_of, is_large, per_model
+from kermack.theory.context import field_of, is_large, per_model, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.stability import UNDECIDED, Stability
 from kermack.theory.equilibria.exact import Continuum, ExactEquilibria, Point, exact_equilibria
@@ -125,7 +125,7 @@ def _searched(model: Model) -> list[Equilibrium]:
     """The equilibria by a numerical search. Singular ones with the same infected compartments are one continuum."""
     found: list[Equilibrium] = []
     flat: dict[tuple[bool, ...], int] = {}
-    infected = [model.states.index(x) for x in infection(model).compartments]
+    infected = positions(model, infection(model).compartments)
     for point in searched_equilibria(model):
         face = tuple(point[infected] == 0)
         if face in flat and found[flat[face]].continuum:

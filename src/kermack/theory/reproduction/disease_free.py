@@ -20,7 +20,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.numerics.rest_points import distinct, zeros
-from kermack.theory.context import domain_of, field_of, is_large, per_model
+from kermack.theory.context import domain_of, field_of, is_large, per_model, positions
 from kermack.theory.reproduction.growth import is_scale_free, stable_composition
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, Subsystem, held_values, subsystem
 from kermack.theory.structure import totals as conserving
@@ -75,7 +75,7 @@ def disease_free(model: Model) -> DiseaseFree:
 
 def _at_rest(system: Subsystem) -> DiseaseFree:
     model = system.model
-    hosts = [model.states.index(x) for x in infection(model).susceptible]
+    hosts = positions(model, infection(model).susceptible)
     if system.has_loose_ends:
         supplies = (term.coefficient for x in system.rates for term in terms_of(model)[x] if term.kernel == 1)
         is_supplied = any(model.evaluate(supply) != 0 for supply in supplies)

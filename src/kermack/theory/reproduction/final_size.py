@@ -12,7 +12,7 @@ from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
 from kermack.model.model import Model
 from kermack.numerics.brackets import bracketed_zero
-from kermack.theory.context import is_large
+from kermack.theory.context import is_large, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import frozen_at
 from kermack.theory.reproduction.autonomous import Reproduction
@@ -40,7 +40,7 @@ class Outbreak:
 def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
     """The outbreak in a model whose disease-free states form a continuum. None unless the infection burns out."""
     found, start = infection(frozen_at(model, 0)), first_state(model)
-    infected, hosts = ([model.states.index(x) for x in part] for part in (found.compartments, found.susceptible))
+    infected, hosts = positions(model, found.compartments), positions(model, found.susceptible)
     if result.numbers is None or not start[infected].any():
         return None
     current = infection(model) if set(infection(model).compartments) == set(found.compartments) else found

@@ -6,7 +6,7 @@ import numpy as np
 
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.theory.context import domain_of, per_model
+from kermack.theory.context import domain_of, per_model, positions
 from kermack.theory.dynamics.phases import frozen_at
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.structure.infected import infection
@@ -24,5 +24,5 @@ def first_state(model: Model) -> Array:
     state = healthy.point.copy() if healthy else state if state.any() else state + 0.1
     seed = 1e-3 * (state.max() or 1.0)
     state[state.argmax()] -= seed * len(infected) * bool(state.any())
-    state[[model.states.index(x) for x in infected]] += seed
+    state[positions(model, infected)] += seed
     return state
