@@ -156,9 +156,8 @@ class PlainPrinter(TypesetPrinter):
         return str(symbol.name).replace("^*", "*")
 
     def number(self, digits: str) -> Printed:
-        return digits.replace(".", self.point).replace("e-0", "e-").replace("e+0", "e").replace(
-            "e+", "e"
-        ), Precedence.ATOM
+        text = digits.replace(".", self.point).replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+        return text, Precedence.ATOM
 
     def product(self, factors: list[Expr]) -> Printed:
         parts = [self.within(factor, Precedence.POWER) for factor in factors]

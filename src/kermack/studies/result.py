@@ -29,9 +29,8 @@ def study(*subjects: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
             start_afresh()
             with omissions() as omitted:
                 result = function(*args, **options)
-            return replace(
-                result, left_out=tuple(o for o in omitted if not subjects or o.subject in (CLOCK, *subjects))
-            )
+            losses = tuple(o for o in omitted if not subjects or o.subject in (CLOCK, *subjects))
+            return replace(result, left_out=losses)
 
         return counted
 

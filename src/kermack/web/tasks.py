@@ -47,9 +47,8 @@ def _sensitivity(asked: Asked) -> Document:
     # Commas within brackets belong to a measure, as in peak(max(I, E)).
     measures = [text.strip() for text in re.split(r"[,;](?![^()]*\))", asked.get("measure", "")) if text.strip()]
     asked.model.require_values("A sensitivity analysis")
-    until = (
-        (asked.number("until") or horizon(asked.model, first_state(asked.model))) if set(measures) - {"R0"} else None
-    )
+    needs_runs = bool(set(measures) - {"R0"})
+    until = (asked.number("until") or horizon(asked.model, first_state(asked.model))) if needs_runs else None
     return document_of(sensitivity(asked.model, None, measures, until=until, progress=asked.progress))
 
 

@@ -61,9 +61,8 @@ def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
     assumed = healthy.assumed if healthy else assumptions(model, conservation(model).totals, model.vector_field)
     found: list[tuple[Solution, ...] | None] = []
     for last, shared in _choices(model):
-        found.append(
-            solutions := attempt(limits.EQUILIBRIUM_FORMULA, partial(_solutions, model, assumed, last, shared))
-        )
+        solutions = attempt(limits.EQUILIBRIUM_FORMULA, partial(_solutions, model, assumed, last, shared))
+        found.append(solutions)
         if solutions is not None and all(solution.unknown is None for solution in solutions):
             break
     best = min(filter(None, found), key=lambda solutions: sum(solution.size for solution in solutions), default=())

@@ -51,9 +51,8 @@ def _from_formula(result: Reproduction, formula: Expr) -> list[Elasticity]:
     for p in (p.symbol for p in result.model.parameters if formula.has(p.symbol)):
         exact = p * derivative(formula, p) / formula
         value = math.nan if result.value is None else _value(result.model, exact)
-        short = (
-            attempt(limits.ELASTICITY_FORMULA.times(room), partial(tidy, exact, domain)) if size(formula) < 80 else None
-        )
+        allowance = limits.ELASTICITY_FORMULA.times(room)
+        short = attempt(allowance, partial(tidy, exact, domain)) if size(formula) < 80 else None
         short = short if short is not None and size(short) <= room * _LONGEST_FORMULA else None
         if short is not None and short.is_number:
             value = float(short)
