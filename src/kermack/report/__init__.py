@@ -25,7 +25,7 @@ To add a topic, write `sections/TOPIC.py`. List it in `topics.SECTIONS`:
 (joined with "and"). A document holds no language: the writer words it. Long formulas and wide tables are fitted to the
 page for you. For a section that another topic's report includes, write `def add_x(section: Section, result)`.
 
-Sentences live in `words/LANGUAGE.toml`; `catalogue` describes the markup:
+Sentences live in `words/LANGUAGE/TOPIC.toml`; `catalogue` describes the markup:
 
     [threshold]
     found = "$R0 = 1$ at ${name} = {value}$, by the *next-generation method* [@vandendriessche2002]."

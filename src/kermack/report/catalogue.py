@@ -49,7 +49,7 @@ def unstyled(spans: Iterable[Span]) -> Iterator[Span]:
 
 
 def languages() -> list[str]:
-    return sorted(path.stem for path in (_FOLDER / "words").glob("*.toml"))
+    return sorted(path.parent.name for path in (_FOLDER / "words").glob("*/common.toml"))
 
 
 @cache
@@ -57,7 +57,8 @@ def entries(language: str) -> dict[str, Any]:
     """Every sentence of a language, by dotted key."""
     if language not in languages():
         raise KermackError(f"There is no language '{language}'.", hint=f"Choose from {', '.join(languages())}.")
-    return dict(_flattened(tomllib.loads((_FOLDER / "words" / f"{language}.toml").read_text("utf-8")), ""))
+    tables = (tomllib.loads(path.read_text("utf-8")) for path in sorted((_FOLDER / "words" / language).glob("*.toml")))
+    return {key: entry for table in tables for key, entry in _flattened(table, "")}
 
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
