@@ -9,12 +9,15 @@ from typing import TypeVar
 import numpy as np
 from sympy import Expr, Symbol
 
+from kermack.algebra.brackets import Brackets
 from kermack.algebra.domain import Domain
+from kermack.algebra.monomials import Expansion
+from kermack.algebra.shares import Shares, held_shares
 from kermack.algebra.work import omissions, remembered, spend
 from kermack.model.changes import exact
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
-from kermack.model.parts import TIME
+from kermack.model.parts import TIME, Range
 from kermack.numerics.fields import VectorField
 
 T = TypeVar("T")
@@ -40,9 +43,30 @@ def is_large(model: Model) -> bool:
 
 
 @per_model
+def expansion_of(model: Model) -> Expansion:
+    """A large model keeps its sums over groups whole."""
+    return Expansion(model, longest=8 if is_large(model) else 64)
+
+
+@per_model
+def brackets_of(model: Model) -> Brackets:
+    return Brackets(expansion_of(model))
+
+
+@per_model
+def shares_of(model: Model) -> Shares:
+    return Shares() if is_large(model) else held_shares(brackets_of(model))
+
+
+@per_model
 def domain_of(model: Model) -> Domain:
-    """The parameters' ranges and values. Compartments and time are positive."""
-    return Domain({p.symbol: p.range for p in model.parameters}, model.values)
+    """The parameters' ranges and values, with undeclared shares below 1. Compartments and time are positive."""
+    return Domain({p.symbol: p.range for p in model.parameters} | shares_of(model).ranges, model.values)
+
+
+def range_along(model: Model, parameter: Symbol) -> Range:
+    """The part of a parameter's range in which no flow is negative, with the others at their values."""
+    return shares_of(model).range_along(parameter, domain_of(model))
 
 
 @per_model

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sympy import Symbol
 
@@ -12,21 +12,20 @@ from kermack.model.message import Message
 from kermack.model.names import fresh_name
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
-from kermack.report.formula import Rounded, derivative, math
+from kermack.report.formula import derivative, math
 from kermack.report.sections import bistability, direction, oscillation, reproduction
 from kermack.report.sections.equilibria import add_equilibria, conclude_equilibria, equilibria_json
 from kermack.report.sections.model import add_model
+from kermack.report.sections.outbreak import add_course
 from kermack.report.sections.proofs import add_proofs, proofs_json
 from kermack.report.sections.runs import RunOptions, add_runs
 from kermack.report.sections.stability import add_stability
-from kermack.report.sections.structure import add_structure, structure_json
+from kermack.report.sections.structure import add_structure, share_notices, structure_json
 from kermack.studies.analyze.analysis import Analysis
 from kermack.studies.analyze.derivation import Derivation
 from kermack.theory.dynamics.closed_form import ClosedForm
 from kermack.theory.dynamics.phases import phases
-
-if TYPE_CHECKING:
-    from kermack.theory.reproduction.final_size import Outbreak
+from kermack.theory.structure.totals import conservation
 
 
 def document(
@@ -49,6 +48,7 @@ def document(
         from kermack.report.sections.periodic import add_periodic
 
         add_periodic(report, found.periodic)
+        add_course(report, found)
         section = report.section(Message("r0.dependence"))
         reproduction.add_phases(section, found.phases, len(phases(model)))
         reproduction.add_elasticities(section, found.elasticities)
@@ -72,8 +72,7 @@ def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     section = reproduction.add_reproduction(report, result.r0, found.hypotheses)
     reproduction.add_phases(section, found.phases, len(phases(result.model)))
     reproduction.add_elasticities(section, found.elasticities)
-    if found.outbreak:
-        _add_outbreak(report, found.outbreak)
+    add_course(report, found)
     if found.listed:
         conclude_equilibria(report, found.model, found.listed)
         add_equilibria(report, found.model, found.listed, found.symbols, is_brief)
@@ -100,18 +99,6 @@ def _scope(result: Analysis) -> list[Message]:
         (model.unvalued, Message("analysis.symbolic", names=reproduction.listed(model.unvalued))),
     ]
     return [note for applies, note in notes if applies]
-
-
-def _add_outbreak(report: Section, outbreak: Outbreak) -> None:
-    size, peak, time = (Rounded(value, 4) for value in (outbreak.final_size, outbreak.peak, outbreak.peak_time))
-    share = None if outbreak.share is None else Message("outbreak.share", share=outbreak.share)
-    course = Message("outbreak.peak", peak=peak, time=time) if outbreak.peak_time else Message("outbreak.no_peak")
-    report.conclude(Message("outbreak.size", size=size), share, course)
-    section = report.section(Message("outbreak.title"))
-    section.say(Message("outbreak.method", size=outbreak.final_size, peak=outbreak.peak, time=outbreak.peak_time))
-    if outbreak.relation is not None:
-        section.say(Message("outbreak.relation"))
-        section.equation("z = 1 - exp(-R0 z), quad z =", outbreak.relation)
 
 
 def _add_closed_form(report: Section, form: ClosedForm, taken: Mapping[str, Symbol]) -> None:
@@ -150,7 +137,7 @@ def to_json(result: Analysis) -> dict[str, Any]:
         "outbreak": found.outbreak and asdict(found.outbreak),
         "solution": form and {form.compartment: formula_text(form.solution, result.model.notation)},
         **proofs_json(found.proofs),
-        "notices": _scope(result),
+        "notices": [*_scope(result), *share_notices(found.model), *conservation(found.model).notices],
         "warnings": [*found.failures, *(check.text for check in found.checks if not check.agrees)],
     }
     if found.periodic is not None:

@@ -6,13 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sympy import Symbol
-
 from kermack.model.message import Evidence, Message
 from kermack.report.document import Document, Joined, Styled, Text
 from kermack.report.sections.model import add_model
 from kermack.report.sections.proofs import add_theorem, proof_json
-from kermack.report.sections.structure import share_advice, undeclared_shares
+from kermack.report.sections.structure import share_notices
 from kermack.report.setting import plain_text
 from kermack.studies.check.referee import Check, Verdict
 
@@ -27,8 +25,7 @@ def document(result: Check, *, is_brief: bool = False) -> Document:
     report.conclude(Message("claim.tally", count=len(result.claims), tally=tally))
     if unread := [claim.line for claim in result.claims if claim.error]:
         report.warn(Message("claim.unread", lines=unread))
-    if shares := _doubtful_shares(result):
-        report.warn(share_advice(shares))
+    report.conclude(*share_notices(model))
     header = [Message(f"claim.column.{name}") for name in ("line", "claim", "verdict", "evidence")]
     rows = [(claim.line, claim.text, _verdict(claim), _evidence(claim)) for claim in result.claims]
     report.section(Message("claim.verdicts")).table(header, rows, summary=True)
@@ -47,13 +44,6 @@ def document(result: Check, *, is_brief: bool = False) -> Document:
 
 def summary(result: Check) -> Document:
     return document(result, is_brief=True)
-
-
-def _doubtful_shares(result: Check) -> list[Symbol]:
-    """Shares without a range, if that may be why a claim fails or is undecided."""
-    is_open = any(claim.verdict == "undecided" and not claim.error for claim in result.claims)
-    above_one = {name for claim in result.claims for name, value in claim.ruling.witness.items() if value > 1}
-    return [name for name in undeclared_shares(result.model) if is_open or name in above_one]
 
 
 def _verdict(claim: Verdict) -> Text:

@@ -17,6 +17,7 @@ from kermack.report.document import Document, Joined, Section, Text
 from kermack.report.figures import overlays, thresholds
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import Rounded, math
+from kermack.report.sections.reproduction import listed
 from kermack.report.sections.runs import RunOptions
 from kermack.report.sections.threshold import add_r0, interval
 from kermack.studies.analyze.portraits import default_planes
@@ -29,6 +30,8 @@ from kermack.theory.dynamics.kinds import opening
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.dynamics.trajectories import Trajectory, course_of
 from kermack.theory.reproduction.introduction import first_state
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 
 _MOST_ROWS = 12
 _MOST_PANELS = 6
@@ -64,16 +67,18 @@ def document(result: Comparison, axes: Sequence[Sequence[str]] = ()) -> Document
 
 def _conclude(report: Document, result: Comparison) -> None:
     numbers = {s.name: s.r0.value for s in result.strategies if s.r0.value is not None}
-    if len(numbers) > 1:
+    if names := [s.name for s in result.strategies if s.name in numbers and not s.r0.is_threshold]:
+        report.conclude(Message("comparison.no_threshold", names=names))
+    elif len(numbers) > 1:
         groups = ranked(numbers)
         key = "comparison.lowest" if len(groups) > 1 else "comparison.same"
         report.conclude(Message(key, names=groups[0], value=numbers[groups[0][0]]))
-    for is_endemic, key in ((False, "comparison.dies_out"), (True, "comparison.persists")):
-        if names := [s.name for s in result.strategies if s.long_run.is_endemic is is_endemic and s.peak]:
-            report.conclude(Message(key, names=names))
     counts = {s.name: s.infections for s in result.strategies if s.infections is not None}
     if len(groups := ranked(counts)) > 1:
         report.conclude(Message("comparison.fewest", names=groups[0], value=counts[groups[0][0]], until=result.until))
+    for is_endemic, key in ((False, "comparison.dies_out"), (True, "comparison.persists")):
+        if names := [s.name for s in result.strategies if s.long_run.is_endemic is is_endemic and s.peak]:
+            report.conclude(Message(key, names=names))
 
 
 def _ending_text(strategy: Strategy) -> Message:
@@ -106,10 +111,14 @@ def _add_table(section: Section, result: Comparison) -> None:
             [Message("comparison.table.settling"), *(_time(s.settling_time) for s in part)],
         ]
         section.table(["", *(s.name for s in part)], rows, Message("comparison.table.caption"), summary=True)
+    steady = [opening(s.model) for s in result.strategies]
+    counted = list(dict.fromkeys(x for model in steady for x in infected_hosts(model)))
+    is_partial = any(infected_hosts(model) != infection(model).compartments for model in steady)
     is_moving = any(s.long_run.state and s.long_run.outcome != "equilibrium" for s in result.strategies)
     section.say(
         Message("comparison.table.means") if is_moving else None,
         Message("comparison.table.first", shown=_MOST_ROWS, total=most) if most > _MOST_ROWS else None,
+        Message("comparison.table.hosts", names=listed(counted)) if is_partial else None,
         Message("comparison.table.method", until=result.until, tolerance=result.tolerance),
         summary=True,
     )
@@ -165,7 +174,10 @@ def _add_runs(section: Section, result: Comparison, axes: Sequence[Sequence[str]
     def courses(canvas: Canvas) -> None:
         panels: list[tuple[Text, overlays.Curves]] = []
         if any(len(infected_of(model)) > 1 for model in models.values()):
-            sums = {k: course(k).states[:, positions(m, infected_of(m))].sum(axis=1) for k, m in models.items()}
+            sums = {
+                k: course(k).states[:, positions(m, infected_hosts(opening(m)) or infected_of(m))].sum(axis=1)
+                for k, m in models.items()
+            }
             panels.append((Message("figure.infected"), {k: (course(k).time, total) for k, total in sums.items()}))
         states = list(dict.fromkeys(x for model in models.values() for x in model.states))
         for x in states[: _MOST_PANELS - len(panels)]:

@@ -11,9 +11,11 @@ from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
 from kermack.report.formula import Scripts, Stacked, math
+from kermack.report.sections.reproduction import conditions_json
 from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition
 from kermack.theory.bifurcation.equilibria.direction import Direction
 from kermack.theory.bifurcation.normal_forms import Coefficients
+from kermack.theory.reproduction.assumptions import assumptions_of
 
 
 def document(result: Direction) -> Document:
@@ -35,16 +37,30 @@ def add_direction(report: Section, result: Direction) -> None:
 def verdict(result: Direction, more: Sequence[Message] = ()) -> list[Message]:
     name, condition = result.parameter, result.condition
     if result.value is None:
-        return [Message(f"direction.always.{result.direction}" if result.direction else "direction.depends", name=name)]
+        return [
+            Message(
+                f"direction.always.{result.direction}" if result.direction else "direction.depends",
+                name=name,
+                values=_all_values(result),
+            )
+        ]
     found = [Message(f"direction.is.{result.direction or 'degenerate'}", name=name, value=result.value)]
     if condition and condition.always and condition.always == result.direction:
-        found.append(Message("direction.for_all"))
+        found.append(Message("direction.for_all", values=_all_values(result)))
     found += more
     if direct := [removal.name for removal in result.removals if removal.along == name]:
         found.append(Message("direction.removal", names=direct))
     if others := [removal.name for removal in result.removals if removal.along != name]:
         found.append(Message("direction.removal_along", names=others, name=name))
     return found
+
+
+def _all_values(result: Direction) -> Message:
+    assumed = assumptions_of(result.model)
+    if not assumed.complete:
+        return Message("direction.values.stable")
+    conditions = assumed.conditions
+    return Message("direction.values.under", conditions=conditions) if conditions else Message("direction.values.all")
 
 
 def add_derivation(section: Section, result: Direction) -> None:
@@ -60,10 +76,10 @@ def add_derivation(section: Section, result: Direction) -> None:
         table = section.table(header, rows, Message("direction.vectors", name=name, value=result.value))
         section.say(Message("direction.numbers", table=table, a=found.a, b=found.b))
     if result.condition:
-        _add_condition(section, result.condition)
+        _add_condition(section, result.condition, _all_values(result))
 
 
-def _add_condition(section: Section, condition: BackwardCondition) -> None:
+def _add_condition(section: Section, condition: BackwardCondition, values: Message) -> None:
     if condition.right and condition.left:
         section.say(Message("direction.in_symbols"))
         vectors = {Symbol("w"): condition.right, Symbol("v"): condition.left}
@@ -75,9 +91,9 @@ def _add_condition(section: Section, condition: BackwardCondition) -> None:
         section.say(Message("direction.a"))
         section.equation("a =", condition.a)
     if condition.always:
-        section.say(Message(f"direction.sign.{condition.always}"))
+        section.say(Message(f"direction.sign.{condition.always}", values=values))
     else:
-        section.say(Message("direction.condition"))
+        section.say(Message("direction.condition", values=values))
         section.equation(condition.backward)
 
 
@@ -95,6 +111,7 @@ def to_json(result: Direction) -> dict[str, Any]:
         "direction": result.direction,
         **coefficients_json(result.coefficients),
         "always": condition.always,
+        "assumes": conditions_json(result.model, assumptions_of(result.model).conditions),
         "backward_when": f"{sides[0]} {backward.rel_op} {sides[1]}" if sides and backward is not None else None,
         "threshold": threshold and {threshold[0]: formula_text(threshold[1], notation)},
         "forward_without": [{"name": r.name.name, "along": r.along.name} for r in result.removals],

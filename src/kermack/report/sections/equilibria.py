@@ -19,6 +19,7 @@ from kermack.theory.equilibria.formulas import EquilibriumFormulas, Solution
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
 from kermack.theory.reproduction.shorthand import Shorthand, numbered, shorthand_of
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 
 MOST_SHOWN = 8  # equilibria
 _MOST_ROWS = 16
@@ -71,7 +72,9 @@ def _clause(model: Model, equilibrium: Equilibrium, name: Formula) -> Message:
     amounts = {Symbol(x): equilibrium.state[x] for x in infected if equilibrium.state.get(x)}
     parts: list[Text] = [math(x, "=", Rounded(amount, 4)) for x, amount in amounts.items()]
     if len(amounts) > 3:
-        parts = [Message("equilibria.all_infected", amount=Rounded(sum(amounts.values()), 4))]
+        counted = [x for x in infected_hosts(model) if x in amounts] or list(amounts)
+        total = Rounded(sum(amounts[x] for x in counted), 4)
+        parts = [Message("equilibria.all_infected" if counted == list(amounts) else "equilibria.hosts", amount=total)]
     return Message("equilibria.clause_endemic", name=name, verdict=verdict, parts=parts)
 
 

@@ -16,7 +16,7 @@ from kermack.report.families import by_label
 from kermack.report.figures.flows import flow_diagram
 from kermack.report.formula import Formula, Terms, derivative, math
 from kermack.theory.context import domain_of
-from kermack.theory.structure.flows import flows_of, pulse_flows
+from kermack.theory.structure.flows import arrows, pulse_flows
 from kermack.theory.structure.infected import infection
 
 MOST_SHOWN = 30  # equations, or rows of a table
@@ -76,7 +76,7 @@ def add_diagram(section: Section, model: Model) -> None:
         infected = infection(model).compartments
         caption = Message("model.diagram" if infected else "model.plain_diagram")
         section.figure(
-            lambda canvas: flow_diagram(canvas, model.states, flows_of(model), infected, pulse_flows(model)), caption
+            lambda canvas: flow_diagram(canvas, model.states, arrows(model), infected, pulse_flows(model)), caption
         )
 
 

@@ -20,6 +20,7 @@ from kermack.report.formula import math, starred
 from kermack.report.sections import orbits, reproduction
 from kermack.studies.analyze.sawtooth import sawtooth
 from kermack.theory.context import is_large, positions
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
 from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
 from kermack.theory.reproduction.autonomous import linearisation
@@ -38,11 +39,11 @@ def document(result: PeriodicAnalysis) -> Document:
 
 
 def to_json(result: PeriodicAnalysis) -> dict[str, Any]:
-    return {"r0": reproduction.to_json(result.reproduction), **periodic_json(result)}
+    return {"r0": reproduction.to_json(result.headline), **periodic_json(result)}
 
 
 def add_periodic(report: Document, result: PeriodicAnalysis) -> None:
-    reproduction.conclude_r0(report, result.reproduction)
+    reproduction.conclude_r0(report, headline := result.headline)
     if result.reason not in (None, result.reproduction.reason):
         report.conclude(result.reason)
     for text in (*result.disagreements, *(n for n in result.reproduction.notices if isinstance(n, Caution))):
@@ -51,7 +52,10 @@ def add_periodic(report: Document, result: PeriodicAnalysis) -> None:
         return
     _add_period(report.section(Message("periodic.map.title")), result)
     _add_disease_free(report.section(Message("periodic.free.title")), result)
-    _add_number(report.section(Message("r0.title")), result)
+    if headline is result.reproduction:
+        _add_number(report.section(Message("r0.title")), result)
+    elif dynamics_of(headline.model).has_equilibria:
+        reproduction.add_reproduction(report, headline)
     orbits.add_orbits(report, result)
 
 

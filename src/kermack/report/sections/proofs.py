@@ -15,6 +15,7 @@ from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
 from kermack.report.sections.proofs_steps import add_steps
+from kermack.report.sections.reproduction import conditions_json, listed
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting, name_of
 from kermack.theory.proofs.proof import Proof
@@ -38,6 +39,8 @@ def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False
 
 def _open_question(result: GlobalResults) -> Text:
     subject = Message(f"proof.subject.{result.goal}{'' if dynamics_of(result.model).has_equilibria else '_orbit'}")
+    if result.obstacle and result.obstacle.is_absence:
+        return result.obstacle.reason
     if result.obstacle:
         return Joined(Message("proof.not_global", subject=subject), result.obstacle.reason)
     if not result.is_open:
@@ -52,19 +55,25 @@ def add_theorem(section: Section, proof: Proof) -> None:
 
 
 def statement(proof: Proof) -> Message:
+    """The theorem. Compartments that the proof leaves out are named, since nothing is claimed about them."""
     known = proof.known
     key = "disease-free_orbit" if proof.goal == "disease-free" and known.pulse else proof.goal.replace(" ", "_")
     groups = [Message("proof.some", total=Add(*group)) for group in known.present]
     starts = Message("proof.starts.some", groups=groups) if groups else Message("proof.starts.all")
-    return Message(f"proof.says.{key}", scope=_scope(proof.setting), starts=starts)
+    if not (ignored := listed(proof.certificate.ignored)):
+        return Message(f"proof.says.{key}", scope=_scope(proof.setting), starts=starts)
+    key = f"{key}_of" if proof.goal in ("region", "nonnegative") else key
+    theorem = Message(f"proof.says.{key}", scope=_scope(proof.setting), starts=starts, names=listed(known.states))
+    return Message("proof.without", theorem=theorem, names=ignored)
 
 
 def _scope(setting: Setting) -> Message:
     if setting.at_values:
-        return Message("proof.scope.here")
-    if not setting.conditions:
+        key = "proof.scope.here_under" if setting.assumes else "proof.scope.here"
+        return Message(key, conditions=setting.assumes)
+    if not (conditions := (*setting.conditions, *setting.assumes)):
         return Message("proof.scope.always")
-    return Message("proof.scope.under", conditions=_chained(setting.conditions))
+    return Message("proof.scope.under", conditions=_chained(conditions))
 
 
 def _chained(conditions: Sequence[Relational]) -> list[Text]:
@@ -91,6 +100,7 @@ def proof_json(proof: Proof) -> dict[str, Any]:
         "statement": statement(proof),
         "general": not proof.setting.at_values,
         "conditions": [formula_text(condition, notation) for condition in proof.setting.conditions],
+        "assumes": conditions_json(proof.known.model, proof.setting.assumes),
         "method": proof.method,
         "steps": _data(proof.certificate.steps, notation),
     }

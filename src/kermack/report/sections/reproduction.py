@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sympy import Expr, ImmutableMatrix, Max, Symbol
+from sympy.core.relational import Relational
 
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
+from kermack.model.model import Model
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Joined, Section, Styled
 from kermack.report.figures.canvas import BLUE, ORANGE, Canvas
 from kermack.report.formula import Formula, Rounded, Terms, math, starred
 from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.elasticity import Elasticity
 from kermack.theory.reproduction.hypotheses import Hypothesis
 from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.terms import spelled
 from kermack.theory.structure.totals import conservation
 
 MOST_NAMED = 12
@@ -54,6 +58,8 @@ def to_json(result: Reproduction) -> dict[str, Any]:
     return {
         "value": result.value,
         "formula": text(result.formula),
+        "is_threshold": result.is_threshold,
+        "assumes": conditions_json(result.model, assumptions_of(result.model).conditions),
         "reason": result.reason,
         "evidence": result.evidence,
         "where": {name: level for name, level in state.levels.items() if name in used} if state else {},
@@ -61,6 +67,11 @@ def to_json(result: Reproduction) -> dict[str, Any]:
         "strains": strains,
         "notices": result.notices,
     }
+
+
+def conditions_json(model: Model, conditions: Iterable[Relational]) -> list[str]:
+    sides = (([formula_text(side, model.notation) for side in c.args], c.rel_op) for c in conditions)
+    return [f"{left} {'=' if sign == '==' else sign} {right}" for (left, right), sign in sides]
 
 
 def listed(names: Sequence[Any]) -> list[Any]:
@@ -71,11 +82,43 @@ def listed(names: Sequence[Any]) -> list[Any]:
 
 def conclude_r0(report: Section, result: Reproduction) -> None:
     if result.value is None:
-        report.conclude(result.reason)
+        report.conclude(result.reason, no_threshold(result))
+        return
+    value = Rounded(result.value, next((d for d in range(6, 16) if float(f"{result.value:.{d}g}") != 1), 6))
+    if result.at_start is not None:
+        report.conclude(Message("r0.not_at_rest", value=value, start=Rounded(result.at_start, 4)))
+    elif not result.is_threshold:
+        report.conclude(Message("r0.no_threshold", value=value, why=_why(result)))
+    elif len(result.strains) > 1 and result.side:
+        report.conclude(*_contagions(result, value))
     else:
         key = {1: "r0.above", -1: "r0.below", 0: "r0.at_one"}.get(result.side, "r0.near_one")  # type: ignore[arg-type]
-        digits = next((d for d in range(6, 16) if float(f"{result.value:.{d}g}") != 1), 6)
-        report.conclude(Message(key, value=Rounded(result.value, digits)))
+        report.conclude(Message(key, value=value))
+
+
+def no_threshold(result: Reproduction) -> Caution | None:
+    """The warning for a result that rests on R0, where that is no threshold."""
+    has_number = result.value is not None or result.formula is not None
+    return Caution("r0.caution", why=_why(result)) if has_number and not result.is_threshold else None
+
+
+def _why(result: Reproduction) -> Message:
+    return Message(f"r0.drift.{(result.disease_free and result.disease_free.drift) or 'early'}")
+
+
+def _contagions(result: Reproduction, value: Rounded) -> list[Message | None]:
+    """Each one's number, and the `infected:` lines that drop one: the equations do not say that it is a disease."""
+    strains, infected = result.strains, infection(result.model).compartments
+    numbers = listed([Message("r0.several.number", value=s.value, names=listed(s.compartments)) for s in strains])
+    key = "r0.several.above" if result.side == 1 else "r0.several.below"
+    kept = ([x.name for x in infected if x not in strain.compartments] for strain in reversed(strains))
+    lines = [Styled(f"infected: {', '.join(names)}", "code") for names in kept]
+    is_open = result.model.infected is None and len(infected) <= MOST_NAMED
+    return [
+        Message(key, value=value, numbers=numbers, count=len(strains)),
+        Message("r0.several.invade") if result.side == 1 else None,
+        Message("r0.several.drop", lines=lines if len(lines) <= 3 else lines[:1]) if is_open else None,
+    ]
 
 
 def add_reproduction(report: Section, result: Reproduction, conditions: Sequence[Hypothesis] = ()) -> Section:
@@ -96,6 +139,10 @@ def add_reproduction(report: Section, result: Reproduction, conditions: Sequence
     _add_number(section, result, short)
     for notice in result.notices:
         section.say(notice, summary=True)
+    if result.formula is not None and not (assumed := assumptions_of(model)).complete:
+        section.say(Message("r0.assumes_more"), summary=True)
+    elif result.formula is not None and assumed.regime:
+        section.say(Message("r0.assumes", conditions=assumed.regime), summary=True)
     _add_conditions(section, conditions)
     return section
 
@@ -137,8 +184,8 @@ def _add_matrices(section: Section, result: Reproduction, short: Shorthand) -> N
     section.say(Message("r0.method", order=math(infected if count > 1 else infected[0]), count=count))
     rows = []
     for x in found.compartments:
-        new = [term.expr for term in found.new[x]]
-        others = [-term.expr for term in found.transitions[x]]
+        new = spelled(model, (term.expr for term in found.new[x]))
+        others = spelled(model, (-term.expr for term in found.transitions[x]))
         rows.append([x, *(math(Terms(terms)) if terms else math("0") for terms in (new, others))])
     header = [Message(key) for key in ("common.compartment", "r0.new_infections", "r0.transitions")]
     section.table(header, rows, Message("r0.split"))
@@ -174,6 +221,11 @@ def _add_number(section: Section, result: Reproduction, short: Shorthand) -> Non
     if formula is None and result.value is None:
         return
     several = 1 < len(strains) <= MOST_NAMED
+    assert result.disease_free is not None
+    if result.disease_free.cycle is not None:
+        section.say(Message("r0.floquet"))
+        section.equation("R0 =", result.value, summary=True)
+        return
     section.say(Message("r0.strains" if several else "r0.radius"))
     if several:
         names = short.numbers
@@ -190,7 +242,6 @@ def _add_number(section: Section, result: Reproduction, short: Shorthand) -> Non
         named = None if formula is None or isinstance(formula, Max) else short.named(formula)
         section.equation("R0 = rho(F V^-1)", *_equals(named, result.value))
         section.equation("R0", *_equals(None if named is None else formula, result.value), summary=True).report = False
-    assert result.disease_free is not None
     if used := [name for name in result.disease_free.levels if formula is not None and formula.has(name)]:
         section.equations((_level_row(result, name) for name in used), summary=True).report = False
     for strain in (s for s in strains[:MOST_NAMED] if s.steps > 1 and s.formula is not None):

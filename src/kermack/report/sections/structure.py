@@ -7,15 +7,14 @@ from typing import Any
 from sympy import Add, Symbol
 
 from kermack.algebra.rational import is_zero
-from kermack.model.arithmetic import subexpressions
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.model.parts import TIME
 from kermack.report.data import formula_text
 from kermack.report.document import Section
 from kermack.report.formula import Terms, derivative, math
-from kermack.theory.context import domain_of, is_large
+from kermack.theory.context import domain_of, shares_of
 from kermack.theory.structure.bounds import PopulationBound
 from kermack.theory.structure.positivity import Leak, Positivity
 from kermack.theory.structure.totals import conservation
@@ -27,6 +26,7 @@ def add_structure(report: Section, model: Model, signs: Positivity | None, limit
     section = report.section(Message("structure.title"))
     if signs is not None:
         _add_positivity(section, model, signs)
+    section.say(*share_notices(model), summary=True)
     _add_totals(section, model)
     if signs is not None and signs.is_proved:
         taken = set(model.symbols)
@@ -36,16 +36,15 @@ def add_structure(report: Section, model: Model, signs: Positivity | None, limit
         section.say(Message("structure.more", count=len(others)))
 
 
-def undeclared_shares(model: Model) -> list[Symbol]:
-    """The parameters that stand in a factor such as 1 - p or 1 - p - q, and that no range keeps below 1."""
-    sums = (part for part in subexpressions(model.vector_field.values()) if part.is_Add and 1 in part.args)
-    taken = [[-term for term in part.args if term != 1] for part in sums]
-    parts = {name for names in taken if all(name.is_Symbol for name in names) for name in names}
-    return [p.symbol for p in model.parameters if p.symbol in parts and not p.declared and (p.value or 0) <= 1]
-
-
-def share_advice(shares: list[Symbol]) -> Message:
-    return Message("structure.no_range", names=shares[:_MOST_SHOWN], first=shares[0].name, count=len(shares))
+def share_notices(model: Model) -> list[Message]:
+    """What is assumed of the parameters beyond their declared ranges."""
+    shares, notices = shares_of(model), []
+    if names := list(shares.ranges):
+        value = domain_of(model).value(names[0]) if names[0] in model.values else 0.5
+        notices.append(Message("structure.no_range", names=names[:_MOST_SHOWN], first=names[0].name, value=value))
+    if shares.joint:
+        notices.append(Message("structure.held", conditions=shares.joint[:_MOST_SHOWN]))
+    return notices
 
 
 def _add_positivity(section: Section, model: Model, signs: Positivity) -> None:
@@ -58,8 +57,6 @@ def _add_positivity(section: Section, model: Model, signs: Positivity) -> None:
     if signs.is_proved:
         walls = Message("structure.walls", walls=[math(wall, ">= 0") for wall in signs.walls]) if signs.walls else None
         section.say(Message("structure.positive" if signs.general else "structure.positive_here"), walls)
-    if not signs.general and not signs.leaks and not is_large(model) and (shares := undeclared_shares(model)):
-        section.say(share_advice(shares), summary=bool(signs.undecided))
 
 
 def _witness(model: Model, leak: Leak) -> list[Any]:
@@ -71,13 +68,14 @@ def _witness(model: Model, leak: Leak) -> list[Any]:
 def _add_totals(section: Section, model: Model) -> None:
     found = conservation(model)
     for notice in found.notices[:_MOST_SHOWN]:
-        section.say(notice, summary=True)
+        section.warn(notice) if isinstance(notice, Caution) else section.say(notice, summary=True)
     if found.counters:
         section.say(Message("structure.counters", names=found.counters[:_MOST_SHOWN]), summary=True)
     if not found.totals:
         return
     general = all(total.general for total in found.totals)
     key = "structure.conserved" if general else "structure.conserved_here"
+    key = key if all(total.is_conserved for total in found.totals) else "structure.invariant"
     section.say(Message(key, count=len(found.totals)), summary=len(found.totals) <= _MOST_SHOWN)
     rows = []
     for total in found.totals[:_MOST_SHOWN]:

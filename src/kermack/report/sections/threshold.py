@@ -17,6 +17,7 @@ from kermack.report.document import Document, Section, Text
 from kermack.report.figures import thresholds as figures
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import math
+from kermack.report.sections.reproduction import no_threshold
 from kermack.studies.threshold.critical_values import Threshold, curve
 from kermack.studies.threshold.search_ranges import MOST_CYCLES
 from kermack.theory.dynamics.kinds import dynamics_of
@@ -42,7 +43,7 @@ def interval(name: Symbol, low: float, high: float, within: tuple[float, float],
 def document(result: Threshold) -> Document:
     model, name = result.model, result.span.symbol
     report = Document(Message("threshold.title", title=model.heading, name=name), model)
-    for notice in result.notices:
+    for notice in filter(None, (*result.notices, no_threshold(result.r0))):
         report.warn(notice)
     if result.reason:
         report.conclude(result.reason)

@@ -78,6 +78,7 @@ def analyze(model: Model, *, at: float = 0.0, prove: bool = False, budget: float
     step = StepRunner()
     found = _with_structure(model, _at(model, at), step)
     r0, found = _with_equilibria(model, found, step) if found.dynamics.has_equilibria else _with_orbits(found, step)
+    found = _with_course(model, r0, found, step)
     found = _with_dependence(model, found, step)
     proofs = _proofs(model, found, step, budget or (limits.PROOFS.seconds if prove else None))
     return _gathered(model, r0, replace(found, proofs=proofs, failures=tuple(step.failures)))
@@ -109,11 +110,22 @@ def _with_equilibria(whole: Model, found: Derivation, step: StepRunner) -> tuple
         symbols=step("symbols", lambda: equilibrium_formulas(model), limits.EQUILIBRIUM_FORMULAS) or found.symbols,
         closed_form=step("symbols", lambda: closed_form(model), limits.CLOSED_FORM),
     )
-    if r0.disease_free and r0.disease_free.is_on_continuum and not whole.unvalued:
+    return r0, found if listed is None or is_large(model) else _with_bifurcations(found, step)
+
+
+def _with_course(whole: Model, r0: Reproduction, found: Derivation, step: StepRunner) -> Derivation:
+    """The size of a closed outbreak. Where R0 is no threshold and nothing burns out, what the run does instead."""
+    if r0.disease_free is None or whole.unvalued:
+        return found
+    if r0.disease_free.is_on_continuum or r0.disease_free.drift == "drained":
         from kermack.theory.reproduction.final_size import outbreak
 
         found = replace(found, outbreak=step("outbreak", lambda: outbreak(whole, r0)))
-    return r0, found if listed is None or is_large(model) else _with_bifurcations(found, step)
+    if r0.is_threshold or found.outbreak or found.periodic:
+        return found
+    from kermack.studies.compare.fate import fate
+
+    return replace(found, fate=step("outbreak", lambda: fate(whole)))
 
 
 def _with_bifurcations(found: Derivation, step: StepRunner) -> Derivation:
@@ -134,7 +146,7 @@ def _with_orbits(found: Derivation, step: StepRunner) -> tuple[Reproduction, Der
     from kermack.theory.equilibria.periodic_solutions import periodic_analysis
 
     periodic = step("orbits", lambda: periodic_analysis(found.model))
-    return periodic.reproduction if periodic else _missing(found.model, step), replace(found, periodic=periodic)
+    return periodic.headline if periodic else _missing(found.model, step), replace(found, periodic=periodic)
 
 
 def _missing(model: Model, step: StepRunner) -> Reproduction:

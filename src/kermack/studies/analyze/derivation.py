@@ -25,6 +25,7 @@ from kermack.theory.structure.bounds import PopulationBound
 from kermack.theory.structure.positivity import Positivity
 
 if TYPE_CHECKING:
+    from kermack.studies.compare.fate import Fate
     from kermack.theory.bifurcation.cycles.limit_cycles import Oscillation
     from kermack.theory.bifurcation.equilibria.bistability import Bistability
     from kermack.theory.bifurcation.equilibria.direction import Direction
@@ -51,6 +52,7 @@ class Derivation:
     symbols: EquilibriumFormulas = field(default_factory=EquilibriumFormulas)
     closed_form: ClosedForm | None = None
     outbreak: Outbreak | None = None
+    fate: Fate | None = None  # of the run from the initial state, where R0 is no threshold
     periodic: PeriodicAnalysis | None = None
     direction: Direction | None = None
     bistability: Bistability | None = None

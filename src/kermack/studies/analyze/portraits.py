@@ -12,12 +12,11 @@ from kermack.algebra.matrices import reachable
 from kermack.algebra.work import remembered
 from kermack.model.evaluation import Array, numpy_function
 from kermack.model.model import Model
-from kermack.theory.context import domain_of, positions
+from kermack.theory.context import domain_of, expansion_of, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.terms import splitter_of
 from kermack.theory.structure.totals import conservation
 
 if TYPE_CHECKING:
@@ -63,7 +62,7 @@ def default_planes(model: Model) -> list[tuple[Symbol, Symbol]]:
     if len(states) < 3 or not found.compartments or not found.susceptible:
         return [(states[0], states[1])] if len(states) > 1 else []
     new, infected = Add(*(term.kernel for terms in found.new.values() for term in terms)), set(found.compartments)
-    infectious = [x for x in found.compartments if not splitter_of(model).vanishes(new, infected - {x})]
+    infectious = [x for x in found.compartments if not expansion_of(model).vanishes(new, infected - {x})]
     onward: dict[Symbol, list[Symbol]] = {}
     for flow in flows_of(model):
         if flow.source is not None and flow.target in infected:

@@ -35,7 +35,7 @@ from kermack.theory.proofs.search.attracting_sets import (
     with_positives,
 )
 from kermack.theory.proofs.search.dulac import core_of
-from kermack.theory.proofs.search.invariant_sets import complements, feasible_set, populations
+from kermack.theory.proofs.search.invariant_sets import candidate_totals, complements, feasible_set
 from kermack.theory.proofs.search.orbital_derivative import splittings
 from kermack.theory.proofs.search.strategies import persistent, without_dying_strains
 from kermack.theory.proofs.search.trials import first, neat, pruned
@@ -108,7 +108,7 @@ def _may_reduce(known: Knowledge) -> bool:
 
     That is the limit of a logistic total, or of a strain that dies out.
     """
-    for total in (known.region.reduce(Add(*group)) for group in populations(known.model)):
+    for total in (known.region.reduce(Add(*group)) for group in candidate_totals(known.model)):
         if len(members := known.states_in(total)) > 1:
             level = known.region.where_zero([total - Dummy()], members)
             if not known.states_in(level.simplified(known.slope(total))):

@@ -6,25 +6,25 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-from sympy import Add
-
 from kermack.engine import Status
 from kermack.model.changes import Vary, named_ranges
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model, require_model
-from kermack.studies.compare.fate import Fate, fate, infected_of, last_event, settling_time
+from kermack.studies.compare.fate import Fate, fate, last_event, settling_time
 from kermack.studies.compare.ranking import Ranking, distinct, ranking
 from kermack.studies.result import Result, study
 from kermack.studies.threshold.critical_values import range_notices
 from kermack.studies.threshold.search_ranges import limited_search
-from kermack.theory.dynamics.kinds import dynamics_of, opening
+from kermack.theory.context import positions
+from kermack.theory.dynamics.kinds import opening
 from kermack.theory.dynamics.time_scales import horizon, require_horizon, round_up
 from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.reproduction.final_size import counting
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import hosts, populations
 
 MAX_STRATEGIES = 12
 TOLERANCE = 0.01
@@ -32,7 +32,7 @@ TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """`peak` is the most infected at once, and `infections` counts the new ones, up to the comparison's `until`."""
+    """`peak` is the most hosts infected at once, and `infections` counts their new ones, up to the common `until`."""
 
     name: str
     model: Model = field(repr=False)
@@ -133,15 +133,15 @@ def _common_end(strategies: Sequence[Strategy]) -> float:
 
 
 def _with_burden(strategy: Strategy, until: float) -> Strategy:
-    model, infected = strategy.model, infected_of(strategy.model)
-    if not infected:
+    model = strategy.model
+    steady = opening(model) if infection(opening(model)).compartments else model
+    if not (kinds := populations(steady)):
         return strategy
-    found = infection(model) if set(infection(model).compartments) == set(infected) else infection(opening(model))
-    system = dynamics_of(model).compiled([Add(*infected)], [Add(*map(found.new_rate, infected))])
-    run = system.run(system.values, np.append(first_state(model), 0), 0, [until])
+    system = counting(model, steady)
+    run = system.run(system.values, [*first_state(model), *[0] * len(kinds)], 0, [until])
     if run.failure is not None and run.failure.status in (Status.BLOW_UP, Status.UNDEFINED, Status.SLIDING):
         return strategy
-    peak, time, infections = float(run.checked().peaks[0]), float(run.peak_times[0]), float(run.final[-1])
+    peak, time, infections = float(run.checked().peaks[0]), float(run.peak_times[0]), float(run.final[-len(kinds)])
     return replace(strategy, peak=peak, peak_time=time, infections=infections)
 
 
@@ -149,10 +149,15 @@ def _notices(models: Mapping[str, Model], ranked: Ranking | None) -> tuple[Messa
     units = list(dict.fromkeys(model.time_unit for model in models.values() if model.time_unit))
     are_mixed = len({unit.lower().rstrip("s") for unit in units}) > 1
     notices = [Message("comparison.units", units=units)] if are_mixed else []
-    sizes = [float(first_state(model).sum()) for model in models.values()]
+    sizes = [float(first_state(model)[_host_positions(model)].sum()) for model in models.values()]
     if max(sizes) > 1.5 * min(sizes):
         notices.append(Message("comparison.sizes", low=min(sizes), high=max(sizes)))
     for model in models.values():
         if ranked and ranked.span.symbol in model.values:
             notices += range_notices(model, ranked.span)
     return tuple(dict.fromkeys(notices))
+
+
+def _host_positions(model: Model) -> list[int]:
+    found = hosts(opening(model))
+    return positions(model, found.members if found else model.states)

@@ -14,7 +14,7 @@ from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.names import fresh_name, suggestion
 from kermack.model.parts import REAL, Compartment, Flow
-from kermack.theory.structure.flows import flows_of
+from kermack.theory.structure.flows import arrows
 
 _CALL = re.compile(r"\b(new|cumulative)\s*\(")
 _ARROW = re.compile(r"-+>|→")
@@ -72,7 +72,7 @@ def _rate(model: Model, text: str, origin: str) -> Expr:
     if len(ends) > 2 or not any(ends):
         raise KermackError(f"'{text}' is not one flow.", hint="Write one such as S -> I.")
     sources, targets = (_compartments(model, end) for end in ["", *ends][-2:])
-    flows = flows_of(model)
+    flows = arrows(model)
     rates = [f.rate for f in flows if _crosses(f, sources, targets)]
     if not rates:
         listed = list(dict.fromkeys(f"{f.source or ''} -> {f.target or ''}".strip() for f in flows))

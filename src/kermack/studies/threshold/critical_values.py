@@ -18,7 +18,7 @@ from kermack.studies.result import Result
 from kermack.studies.threshold.equation import Equation, equation
 from kermack.studies.threshold.impact import Impact, impact
 from kermack.studies.threshold.search_ranges import MOST_CYCLES, R0Function, SearchRange, changed
-from kermack.theory.context import is_large
+from kermack.theory.context import is_large, range_along
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.r0 import r0_of
@@ -81,9 +81,13 @@ def along(model: Model, span: SearchRange) -> Threshold:
 
 
 def range_notices(model: Model, span: SearchRange) -> tuple[Message, ...]:
-    own = model.parameter(span.symbol).range
-    if own.low <= span.low and span.high <= own.high:
-        return ()
+    own = range_along(model, span.symbol)
+    if float(own.low) <= span.low and span.high <= float(own.high):
+        is_held = own != model.parameter(span.symbol).range and (span.low, span.high) == (
+            float(own.low),
+            float(own.high),
+        )
+        return (Message("threshold.held", name=span.symbol, range=str(own)),) if is_held else ()
     return (Message("threshold.beyond", name=span.symbol, range=str(own)),)
 
 

@@ -20,7 +20,7 @@ from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.parts import Parameter
 from kermack.studies.ranges import freed
-from kermack.theory.context import at_row, domain_of, is_large, own_values
+from kermack.theory.context import at_row, domain_of, is_large, own_values, range_along
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.reproduction.periodic.scalar_r0 import closed_number
@@ -61,13 +61,14 @@ class SearchRange:
 def spans_of(model: Model, ranges: Mapping[str, ArrayLike | None]) -> tuple[Model, list[SearchRange]]:
     """The model with each name as a parameter, and the range of each."""
     free, parameters = freed(model, [str(name).strip() for name in ranges])
-    return free, [_search_range(parameter, ends) for parameter, ends in zip(parameters, ranges.values(), strict=True)]
+    return free, [_search_range(free, p, ends) for p, ends in zip(parameters, ranges.values(), strict=True)]
 
 
-def _search_range(parameter: Parameter, ends: ArrayLike | None) -> SearchRange:
+def _search_range(model: Model, parameter: Parameter, ends: ArrayLike | None) -> SearchRange:
     name = parameter.symbol
     if ends is None:
-        low, high = float(parameter.range.low), float(parameter.range.high)
+        own = range_along(model, name)
+        low, high = float(own.low), float(own.high)
     else:
         try:
             low, high = np.array(ends, float).reshape(2).tolist()

@@ -26,6 +26,7 @@ from kermack.model.parts import REAL, Compartment
 from kermack.theory.context import field_of, per_model
 from kermack.theory.dynamics.phases import frozen_at, phase_at, phases
 from kermack.theory.dynamics.stability import Stability, certified, numerical
+from kermack.theory.structure.levels import held_on_levels
 from kermack.theory.structure.totals import conservation, reduced_field, restricted
 
 if TYPE_CHECKING:
@@ -59,8 +60,8 @@ class Dynamics:
 
         names = (Symbol(fresh_name(f"integral{k}_", self.model.symbols)) for k in range(len(integrals)))
         added = [Compartment(name, (expr,), None, REAL) for name, expr in zip(names, integrals, strict=True)]
-        whole = replace(self.model, compartments=(*self.model.compartments, *added)) if added else self.model
-        return compile_model(whole, peaks)
+        held = held_on_levels(self.model)
+        return compile_model(replace(held, compartments=(*held.compartments, *added)) if added else held, peaks)
 
     def stability(self, state: Array, values: Mapping[Symbol, float] = {}) -> Stability:
         """An equilibrium's stability on its level set, in floating point. `values` replace the model's own."""

@@ -82,9 +82,7 @@ def too_short(model: Model) -> Message | None:
 
 def _fastest_removal(model: Model) -> float:
     """The largest rate per head at which an infected compartment is left, at time 0."""
-    rates = (
-        model.expand(t.coefficient) for x in infection(model).compartments for t in terms_of(model)[x] if t.kernel == x
-    )
+    rates = (model.expand(t.signed) for x in infection(model).compartments for t in terms_of(model)[x] if t.kernel == x)
     known = (rate.xreplace({TIME: S.Zero}) for rate in rates if rate.free_symbols.isdisjoint(model.unvalued))
     return max((-domain_of(model).value(rate) for rate in known), default=0.0)
 

@@ -15,11 +15,10 @@ from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt, omit
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
-from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.context import domain_of, expansion_of, is_large, per_model
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.terms import splitter_of
 from kermack.theory.structure.totals import assumptions, conservation
 
 _LONGEST = 160  # symbols in one formula
@@ -73,7 +72,7 @@ def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
 
 def _choices(model: Model) -> list[tuple[Symbol | None, dict[Symbol, Expr]]]:
     """The unknown to keep to the last: a force of infection, typed or found, and then an infectious compartment."""
-    found, vanishes = infection(model), splitter_of(model).vanishes
+    found, vanishes = infection(model), expansion_of(model).vanishes
     infected, hosts = set(found.compartments), set(found.susceptible)
     forces = [x for x in model.bodies if x in model.varying and vanishes(x, infected) and not vanishes(x, hosts)]
     choices = [(forces[0], {x: model.expand(x) for x in forces})] if forces else []

@@ -9,7 +9,8 @@ from kermack.model.model import Model
 from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large
 from kermack.theory.reproduction.autonomous import without_formula
-from kermack.theory.structure.infected import infection, is_replenished
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import is_replenished
 from kermack.theory.structure.totals import conservation, level_set
 
 _MOST_STRAINS = 6
@@ -25,7 +26,7 @@ def searched_equilibria(model: Model) -> Array:
     points = [np.zeros((0, len(model.states)))]
     if (state := without_formula(model).disease_free) and field.residual(state.point) < 1e-10:
         points.append(state.point[None] * active)
-        if is_large(model) and state.is_on_continuum and not is_replenished(model):
+        if is_large(model) and state.is_on_continuum and not is_replenished(model, infection(model).susceptible):
             return points[-1]  # an outbreak that burns out: a search would only find more of the continuum
     for face in _faces(model):
         moving = active & face

@@ -26,8 +26,9 @@ from kermack.theory.equilibria.fixed_points import fixed_points
 from kermack.theory.reproduction.autonomous import Reproduction, linearisation
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.reproduction.periodic.disease_free_orbit import ClosedOrbit, closed_orbit
-from kermack.theory.reproduction.periodic.periodic_r0 import is_family, periodic_reproduction
+from kermack.theory.reproduction.periodic.periodic_r0 import is_family, periodic_reproduction, pulses_drain
 from kermack.theory.reproduction.periodic.scalar_r0 import ScalarR0, closed_number
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
 
@@ -46,6 +47,11 @@ class PeriodicAnalysis(Presentable):
     closed_number: ScalarR0 | None = field(default=None, repr=False)
     reason: Message | None = None
     disagreements: tuple[Message, ...] = ()  # the checks that failed
+
+    @property
+    def headline(self) -> Reproduction:
+        """R0 on the orbit, or at the start if the pulses leave nobody on the orbit to infect."""
+        return r0_of(self.model) if self.reproduction.disease_free and pulses_drain(self.model) else self.reproduction
 
 
 @per_model

@@ -23,6 +23,7 @@ class Setting:
     conditions: tuple[Relational, ...] = ()
     at_values: bool = False
     skips_costly_steps: bool = True  # or else the search raises OverBudget when one step reaches its limit
+    assumes: tuple[Relational, ...] = ()  # what the region holds beyond the declared ranges and the `conditions`
 
 
 @dataclass(frozen=True)

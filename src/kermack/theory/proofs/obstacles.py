@@ -25,6 +25,7 @@ _MOST_SHOWN = 8
 class Obstacle(NamedTuple):
     reason: Message
     evidence: Evidence
+    is_absence: bool = False  # there is no such state at all
 
 
 def assignments(point: Mapping[Any, Any]) -> list[Expr]:
@@ -58,7 +59,7 @@ def obstacle(model: Model, kind: str) -> Obstacle | None:
         return _by_r0(model, kind)
     listed, own = equilibria(model), of_kind(model, kind)
     if not own:
-        return Obstacle(Message(f"obstacle.none.{kind}"), proved_if(listed.complete))
+        return Obstacle(Message(f"obstacle.none.{kind}"), proved_if(listed.complete), is_absence=True)
     if not (own := [e for e in own if _is_feasible(model, e)]):
         return None
     if all(e.stable is False for e in own):
@@ -91,7 +92,7 @@ def _by_r0(model: Model, kind: str) -> Obstacle | None:
     r0 = r0_of(model)
     if r0.side != (1 if kind == "disease-free" else -1) or not is_one_branch(model, at_values(model)):
         return None
-    if opening(model) is not model:  # the first phase says nothing of the long run
+    if opening(model) is not model or not r0.is_threshold:  # the start says nothing of the long run
         return None
     return Obstacle(Message("obstacle.invades" if r0.side == 1 else "obstacle.fades", value=r0.value), r0.evidence)
 

@@ -18,9 +18,11 @@ from kermack.model.arithmetic import subexpressions
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.model.parts import TIME, Range
+from kermack.theory.context import domain_of, shares_of
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.verifier.knowledge import Rejected
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
@@ -65,17 +67,30 @@ def is_one_branch(model: Model, setting: Setting) -> bool:
 
 def at_values(model: Model, effort: float = 0.0) -> Setting:
     """The setting of the model's own values. A parameter without a value stays free in its range."""
-    return Setting(Region({p.symbol: p.range for p in model.parameters}, (), model.values, effort), at_values=True)
+    held = tuple(c for c in shares_of(model).conditions if c.has(*model.unvalued))
+    region = _given(Region(domain_of(model).ranges, (), model.values, effort), held)
+    return Setting(region, at_values=True, assumes=held)
+
+
+def _given(region: Region, inequalities: Iterable[Relational]) -> Region:
+    for condition in inequalities:
+        gap, is_strict = condition.gts - condition.lts, "=" not in condition.rel_op
+        if not region.holds(gap, strict=is_strict):
+            region = region.given(gap, ">" if is_strict else ">=")
+    return region
 
 
 def under(model: Model, conditions: Sequence[Relational], effort: float = 0.0, *, with_r0: bool = False) -> Setting:
     """The setting of all values in the ranges that meet `conditions`.
 
-    If they name R0, or `with_r0` is set, the equalities that R0's formula assumes are added to them.
+    If they name R0, or `with_r0` is set, the equalities that R0's formula assumes are added to them, and the
+    setting `assumes` that R0's disease-free state exists and is stable without disease.
     """
     r0, meanings = r0_symbol(model), {}
     conditions, below = list(conditions), (r0 < 1, r0 <= 1)
-    region = Region({p.symbol: p.range for p in model.parameters}, effort=effort)
+    is_about_r0 = with_r0 or any(c.has(r0) for c in conditions)
+    assumes = (*shares_of(model).conditions, *(assumptions_of(model).regime if is_about_r0 else ()))
+    region = _given(Region(domain_of(model).ranges, effort=effort), assumes)
     minors = _threshold_minors(model, region) if any(c.canonical in below for c in conditions) else None
     if with_r0 or any(c.has(r0) and not (minors and c.canonical in below) for c in conditions):
         meanings[r0], assumed = r0_formula(model)
@@ -96,7 +111,7 @@ def under(model: Model, conditions: Sequence[Relational], effort: float = 0.0, *
         else:
             region = region.given(gap if ">" in condition.rel_op else -gap, ">=" if "=" in condition.rel_op else ">")
         stated.append(condition)
-    return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated))
+    return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated), assumes=assumes)
 
 
 def is_regular(region: Region, f: ImmutableMatrix, v: ImmutableMatrix) -> bool:
@@ -134,19 +149,20 @@ def _opened(setting: Setting, p: Symbol, span: Range) -> Setting:
     """The setting with p in the interior of that range."""
     ranges = {**setting.region.ranges, p: replace(span, includes_low=False, includes_high=False)}
     inside = ((p > end) if end == span.low else (p < end) for end in closed_ends(span))
-    return Setting(replace(setting.region, ranges=ranges), (*setting.conditions, *inside))
+    return replace(setting, region=replace(setting.region, ranges=ranges), conditions=(*setting.conditions, *inside))
 
 
 def _fixed(setting: Setting, p: Symbol, value: Expr) -> Setting:
-    return Setting(setting.region.fixing(p, value), (*setting.conditions, Eq(p, value, evaluate=False)))
+    conditions = (*setting.conditions, Eq(p, value, evaluate=False))
+    return replace(setting, region=setting.region.fixing(p, value), conditions=conditions)
 
 
 def interior(model: Model, setting: Setting) -> Setting | None:
     """The setting with each range made open, or None if all are. A parameter whose value is an end is fixed there."""
     inner = setting
     for p in model.parameters:
-        if p.symbol not in setting.region.solved and (ends := closed_ends(p.range)):
-            inner = _fixed(inner, p.symbol, p.value) if p.value in ends else _opened(inner, p.symbol, p.range)
+        if p.symbol not in setting.region.solved and (ends := closed_ends(span := domain_of(model).range_of(p.symbol))):
+            inner = _fixed(inner, p.symbol, p.value) if p.value in ends else _opened(inner, p.symbol, span)
     return None if inner is setting else inner
 
 

@@ -12,11 +12,12 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
-from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle
+from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle, of_kind
 from kermack.theory.proofs.proof import Goal, Proof, prove
 from kermack.theory.proofs.search.strategies import is_past_quick_methods
 from kermack.theory.proofs.settings import at_values, effort_for, interior, under
 from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
@@ -66,7 +67,9 @@ class _Search:
     def everywhere(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """On the goal's side of R0 = 1, or for any other goal throughout the ranges."""
         r0 = r0_symbol(self.model)
-        conditions = {"disease-free": [r0 < 1], "endemic": [r0 > 1], "persistence": [r0 > 1]}.get(goal, [])
+        sides = {"disease-free": [r0 < 1], "endemic": [r0 > 1], "persistence": [r0 > 1]}
+        healthy = r0_of(self.model).disease_free
+        conditions = [] if healthy and healthy.drift else sides.get(goal, [])
 
         def whole() -> Setting:
             return under(self.model, conditions, self.effort)
@@ -90,12 +93,20 @@ class _Search:
             yield self.widest("persistence", 0.6) if goal == "endemic" else None
 
 
+def _expected(model: Model, r0: Reproduction) -> Goal:
+    """The state that may attract globally. R0 tells which only where it is a threshold and hosts are replaced."""
+    if not infection(model).compartments or (r0.value is None and not model.unvalued):
+        return "equilibrium"
+    is_closed = r0.disease_free is not None and r0.disease_free.is_on_continuum
+    if (r0.is_threshold and not is_closed) or model.unvalued:
+        return "endemic" if r0.side == 1 else "disease-free"
+    return "endemic" if dynamics_of(model).has_equilibria and of_kind(model, "endemic") else "disease-free"
+
+
 def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalResults:
     """What can be proved within `seconds` of counted work. Only a `thorough` search uses z3 or numerical searches."""
     search, r0 = _Search(model, seconds, thorough), r0_of(model)
-    goal: Goal = "endemic" if r0.side == 1 else "disease-free"
-    if not infection(model).compartments or (r0.value is None and not model.unvalued):
-        goal = "equilibrium"
+    goal = _expected(model, r0)
     blocked = None if goal == "equilibrium" else obstacle(model, goal)
     is_screened = not thorough and goal == "endemic" and len(r0.strains) == 1 and dynamics_of(model).is_flow
     if is_screened and attempt(Allowance(seconds), lambda: is_past_quick_methods(model)):

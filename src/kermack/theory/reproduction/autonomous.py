@@ -22,10 +22,12 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
+from kermack.numerics.spectra import solved, spectral_radius
 from kermack.theory.context import is_large, per_model
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
+from kermack.theory.reproduction.host_cycle import floquet_number, linearised_on
 from kermack.theory.reproduction.next_generation import NextGeneration, Radius, largest, shortened
-from kermack.theory.reproduction.subsystem import NoReproductionNumber
+from kermack.theory.reproduction.subsystem import NoReproductionNumber, subsystem
 from kermack.theory.reproduction.transmission import transmission_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.terms import Term
@@ -68,6 +70,13 @@ class Reproduction(Presentable):
     is_absent: bool = field(default=False, repr=False)  # the model has no R0, which is more than that none was found
     needs_values: bool = field(default=False, repr=False)
     mismatch: float | None = field(default=None, repr=False)  # the value of a formula that was withheld as wrong
+    at_start: float | None = field(default=None, repr=False)  # of a closed outbreak, if it is on the other side of 1
+
+    @property
+    def is_threshold(self) -> bool:
+        """Whether R0 decides if a few cases spread."""
+        drifts = self.disease_free is not None and self.disease_free.drift is not None
+        return (self.value is not None or self.formula is not None) and not drifts and self.at_start is None
 
     @property
     def in_parameters(self) -> Expr | None:
@@ -91,7 +100,7 @@ class Reproduction(Presentable):
 @per_model
 def reproduction(model: Model) -> Reproduction:
     """R0 of the equations as they stand. A model with time in them must be frozen or treated as periodic first."""
-    if (result := without_formula(model)).reason:
+    if (result := without_formula(model)).reason or (result.disease_free and result.disease_free.cycle):
         return result
     if not is_large(model):
         derived = attempt(limits.R0_FORMULA, lambda: _with_formula(result))
@@ -132,6 +141,8 @@ def _in_numbers(model: Model) -> Reproduction:
             Message("r0.no_infected" if model.infected is None else "r0.none_named"), is_absent=True
         )
     state = disease_free(model)
+    if state.cycle is not None:
+        return _on_cycle(model, state)
     values = np.array([[state.domain.point[p.symbol] for p in model.parameters]], float)
     (f,), (v,) = transmission_of(model).f_and_v(state.point[None], values)
     if not (np.isfinite(f).all() and np.isfinite(v).all()):
@@ -145,9 +156,36 @@ def _in_numbers(model: Model) -> Reproduction:
     value = max((value for _, value in radii), default=0.0)
     used = set() if state.is_exact else subexpressions(model.vector_field[x] for x in infected if state.assumed)
     held = [Message("r0.assumed", name=p, value=v) for p, v in state.assumed.items() if state.is_exact or p in used]
-    return Reproduction(
-        model, value, None, None, Evidence.NUMERICAL, strains, state, None, (f, v), (*state.notices, *held)
-    )
+    notices = (*state.notices, *held)
+    result = Reproduction(model, value, None, None, Evidence.NUMERICAL, strains, state, None, (f, v), notices)
+    return replace(result, at_start=_early_number(result, values))
+
+
+def _early_number(result: Reproduction, values: Array) -> float | None:
+    """The number at the start of a closed outbreak, if it is above 1 while R0 is below."""
+    model, state = result.model, result.disease_free
+    if state is None or state.basis != "continuum" or model.unvalued or result.side != -1:
+        return None
+    start = np.array([[state.domain.value(value) for value in subsystem(model).start.values()]])
+    f, v = transmission_of(model).f_and_v(start, values)
+    return number if (number := float(spectral_radius(solved(v, f))[0])) > 1 else None
+
+
+def _on_cycle(model: Model, state: DiseaseFree) -> Reproduction:
+    assert state.cycle is not None
+    infected, (f, v) = infection(model).compartments, linearised_on(model, state.cycle)
+    if not (np.isfinite(f).all() and np.isfinite(v).all()):
+        raise NoReproductionNumber(Message("r0.not_smooth"))
+    if stuck := [infected[i] for i in _never_decaying(v.mean(axis=0))]:
+        raise NoReproductionNumber(Message("r0.no_decay", names=stuck))
+    strains = []
+    for block in irreducible_blocks(((f != 0) | (v != 0)).any(axis=0)):
+        number = floquet_number(f[:, block][:, :, block], v[:, block][:, :, block], state.cycle.period)
+        if math.isnan(number):
+            raise NoReproductionNumber(Message("r0.no_decay", names=[infected[i] for i in block]))
+        strains += [Strain(tuple(infected[i] for i in block), number)] * (number > 0)
+    value = max((strain.value or 0.0 for strain in strains), default=0.0)
+    return Reproduction(model, value, None, None, Evidence.NUMERICAL, tuple(strains), state, notices=state.notices)
 
 
 def _never_decaying(v: Array) -> list[int]:

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Abs, Max, Min, Piecewise, ceiling, floor
 
+from kermack.algebra.matrices import jacobian
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array, Mask, Rows
 from kermack.model.model import Model
 from kermack.numerics.newton import newton
 from kermack.numerics.spectra import eigenvalues, solved, spectral_radius
-from kermack.theory.context import RowFunction, at_row, own_values, positions
-from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.context import RowFunction, at_row, is_large, own_values, positions
+from kermack.theory.reproduction.autonomous import reproduction, reproduction_value
 from kermack.theory.reproduction.disease_free import disease_free
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, subsystem
 from kermack.theory.reproduction.transmission import transmission_of
@@ -92,15 +93,34 @@ class _Regime:
         return arrived
 
 
+class _Alone:
+    """Values at which no equilibrium attracts the hosts. What they do at any others must be found afresh."""
+
+    def __init__(self, model: Model) -> None:
+        self._own, self._number = own_values(model), reproduction_value(model)
+
+    def __call__(self, values: Array) -> tuple[Array, Mask]:
+        return np.full(len(values), self._number), (values == self._own).all(axis=1)
+
+
 def _decaying(matrices: Array) -> NDArray[np.intp]:
     """How many eigenvalues of each matrix lie clearly in the left half-plane."""
     rates = eigenvalues(matrices).real
     return (rates < -1e-13 * abs(rates).max(axis=1, keepdims=True, initial=0)).sum(axis=1)
 
 
-def _regime(model: Model) -> _Regime | _Absent:
+def _regime(model: Model) -> _Regime | _Absent | _Alone:
     try:
-        return _Regime(model) if infection(model).compartments else _Absent(model)
+        if not infection(model).compartments:
+            return _Absent(model)
+        found, rates = disease_free(model), subsystem(model).rates
+        is_linear = (
+            not jacobian(rates.values(), list(rates)).has(*rates) if found.drift and not is_large(model) else True
+        )
+        is_alone = found.cycle or (
+            found.drift in ("growing", "unsettled") and not found.is_on_continuum and not is_linear
+        )
+        return _Alone(model) if is_alone else _Regime(model)
     except (NoReproductionNumber, KermackError, ZeroDivisionError):
         return _Absent(model)
 

@@ -19,17 +19,22 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
+from kermack.model.ordering import names_used
 from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large, per_model, positions
+from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.growth import is_scale_free, stable_composition
+from kermack.theory.reproduction.host_cycle import HostCycle, follow_hosts
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, Subsystem, held_values, subsystem
 from kermack.theory.structure import totals as conserving
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.terms import terms_of
-from kermack.theory.structure.totals import collectors, conservation
+from kermack.theory.structure.terms import collectors, terms_of
+from kermack.theory.structure.totals import conservation
 
 _LONGEST_PART = 24
+
+Drift = Literal["drained", "growing", "unsettled"]
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,12 @@ class DiseaseFree:
     stable: it is the one that is stable without disease.
     continuum: such states form a continuum, and the initial state with the infected moved back leads to this one.
     initial: no equilibrium will do, so it is that initial state itself, or the shares that a growing population keeps.
+    cycle: without disease the hosts oscillate, and this is one point of their cycle.
+
+    With a `drift` the hosts leave the state even without disease, so the number there is no threshold.
     """
 
-    basis: Literal["stable", "continuum", "initial"]
+    basis: Literal["stable", "continuum", "initial", "cycle"]
     state: dict[Symbol, Expr]  # in parameters and the symbols of `levels`
     levels: dict[Symbol, Expr]  # what each further symbol stands for; a Float where it was found numerically
     assumed: dict[Symbol, Expr]  # equalities among parameters, true at the model's values, that formulas rely on
@@ -51,13 +59,15 @@ class DiseaseFree:
     abbreviations: tuple[Symbol, ...] = ()  # those of `levels` that only stand for a long formula
     is_on_continuum: bool = False  # there are other disease-free states as near to it as one likes
     growth: Expr | None = None  # the rate of a population that grows for ever
+    drift: Drift | None = None
+    cycle: HostCycle | None = None
 
     def written_out(self, expr: Expr) -> Expr:
         return expr.xreplace({name: self.levels[name] for name in self.abbreviations})
 
     @property
     def is_exact(self) -> bool:
-        return not any(level.is_Float for level in self.levels.values())
+        return self.cycle is None and not any(level.is_Float for level in self.levels.values())
 
 
 @per_model
@@ -65,7 +75,7 @@ def disease_free(model: Model) -> DiseaseFree:
     system = subsystem(model)
     found = _at_rest(system)
     if found.basis == "initial" and not found.is_on_continuum and not is_large(model):
-        if chosen := attempt(limits.DISEASE_FREE_STATE, lambda: _growing(system) or found):
+        if chosen := attempt(limits.DISEASE_FREE_STATE, lambda: _growing(system) or _followed(model, found)):
             return chosen
         raise NoReproductionNumber(Message("r0.over_budget"))
     if any(not total.general and set(total.weights.values()) != {1} for total in system.totals):
@@ -117,6 +127,18 @@ def _growing(system: Subsystem) -> DiseaseFree | None:
     point = np.array([domain.value(share) for share in state.values()])
     notice = Message("r0.growing", rate=found[1])
     return DiseaseFree("initial", state, {}, system.assumed, point, domain, (notice,), growth=found[1])
+
+
+def _followed(model: Model, found: DiseaseFree) -> DiseaseFree:
+    """The start, with what becomes of the hosts from there. If they cycle, a point of their cycle."""
+    if found.drift != "unsettled" or model.unvalued or not dynamics_of(model).is_flow:
+        return found
+    course = follow_hosts(model, found.point)
+    if not isinstance(course, HostCycle):
+        return replace(found, drift=course)
+    state = {x: S(value) if value else S.Zero for x, value in zip(model.states, course.state, strict=True)}
+    notice = Message("r0.on_cycle", period=course.period)
+    return DiseaseFree("cycle", state, {}, found.assumed, course.state, found.domain, (notice,), cycle=course)
 
 
 def _by_name(model: Model, found: DiseaseFree) -> DiseaseFree:
@@ -198,8 +220,21 @@ def _at_start(system: Subsystem, why: Literal["continuum", "no_stable_state", "d
     levels = {name: level for name, level in levels.items() if name in state.values()}
     domain = domain.with_values({name: level.xreplace(domain.values) for name, level in levels.items()})
     point = np.array([domain.value(value) for value in state.values()])
-    found = DiseaseFree("initial", state, levels, held_values(model), point, domain, (Message(f"r0.{why}"),))
+    drift = "unsettled" if why == "no_stable_state" else _drift(system, point, domain)
+    notices = (Message("r0.at_start" if drift else "r0.continuum"),)
+    found = DiseaseFree("initial", state, levels, held_values(model), point, domain, notices, drift=drift)
     return replace(found, is_on_continuum=why == "continuum")
+
+
+def _drift(system: Subsystem, point: Array, domain: Domain) -> Drift | None:
+    """How the compartments that matter to the infection move from this state without it. None if they rest."""
+    model, found = system.model, infection(system.model)
+    field = field_of(model).with_constants({p.symbol: domain.point[p.symbol] for p in model.parameters})
+    matter = names_used(model, (model.equations[x] for x in found.compartments))
+    matter |= names_used(model, (rate for x, rate in system.rates.items() if x in matter))
+    if not field.only(np.array([x in matter and x in system.rates for x in model.states])).residual(point) > 1e-12:
+        return None
+    return "drained" if _is_only_drained(system) else "unsettled"
 
 
 def _named(model: Model, state: Mapping[Symbol, Expr]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:

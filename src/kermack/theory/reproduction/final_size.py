@@ -10,6 +10,7 @@ from sympy import Add, Expr, Symbol
 
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
+from kermack.engine import Run, System
 from kermack.model.model import Model
 from kermack.numerics.brackets import bracketed_zero
 from kermack.theory.context import is_large, positions
@@ -17,14 +18,27 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import frozen_at
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.introduction import first_state
-from kermack.theory.structure.infected import infection, is_replenished
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import Population, is_replenished, populations
 from kermack.theory.structure.totals import conservation
 
 
 @dataclass(frozen=True)
+class Burden:
+    """One population's part in an outbreak. `final_size` counts new infections, and `share` is of the susceptible at
+    the start, if nothing replaces them. `peak` is the most infected at once."""
+
+    members: tuple[str, ...]
+    infected: tuple[str, ...]
+    final_size: float
+    share: float | None
+    peak: float
+    peak_time: float
+
+
+@dataclass(frozen=True)
 class Outbreak:
-    """From the run that starts at the initial state. `final_size` counts new infections, and `share` is of the
-    susceptible at the start. `peak` is the most infected at once.
+    """From the run that starts at the initial state. The figures are those of the hosts, the first of `populations`.
 
     Where Kermack and McKendrick's relation z = 1 - exp(-R0 z) holds as the first cases become few, `relation` is z.
     """
@@ -35,34 +49,53 @@ class Outbreak:
     peak_time: float
     final: dict[str, float]
     relation: float | None = None
+    populations: tuple[Burden, ...] = ()
+
+
+def counting(model: Model, steady: Model) -> System:
+    """The model as machine code that finds each population's peak and ends with its new infections.
+
+    The populations are those of `steady`, one of the model's phases.
+    """
+    is_same = set(infection(model).compartments) == set(infection(steady).compartments)
+    found, groups = infection(model if is_same else steady), [p.infected for p in populations(steady)]
+    new = [Add(*map(found.new_rate, infected)) for infected in groups]
+    return dynamics_of(model).compiled([Add(*infected) for infected in groups], new)
 
 
 def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
     """The outbreak in a model whose disease-free states form a continuum. None unless the infection burns out."""
-    found, start = infection(frozen_at(model, 0)), first_state(model)
-    infected, hosts = positions(model, found.compartments), positions(model, found.susceptible)
-    if result.numbers is None or not start[infected].any():
+    steady, start = frozen_at(model, 0), first_state(model)
+    infected, kinds = positions(model, infection(steady).compartments), populations(steady)
+    if result.numbers is None or not start[infected].any() or not kinds:
         return None
-    current = infection(model) if set(infection(model).compartments) == set(found.compartments) else found
-    system = dynamics_of(model).compiled([Add(*found.compartments)], [Add(*map(current.new_rate, found.compartments))])
-    new, transitions = result.numbers[:2]
+    system, (new, transitions) = counting(model, steady), result.numbers
     leaving, growth = np.linalg.eigvals(transitions).real.min(), np.linalg.eigvals(new - transitions).real.max()
     until = 40 / np.clip(abs(growth), 1e-3 * leaving, leaving)  # near R0 = 1 an outbreak lasts many generations
     for _ in range(6):
-        run = system.run(system.values, [*start, 0], 0, [until / 2, until])
+        run = system.run(system.values, [*start, *[0] * len(kinds)], 0, [until / 2, until])
         if run.failure is not None:
             return None
         middle, end = run.states
-        if abs(end[infected]).sum() < 1e-9 * run.peaks[0] and abs(end[infected]).sum() <= abs(middle[infected]).sum():
+        left = [abs(end[positions(model, kind.infected)]).sum() for kind in kinds]
+        if (left <= 1e-9 * run.peaks).all() and abs(end[infected]).sum() <= abs(middle[infected]).sum():
+            first, *_ = burdens = tuple(_burden(model, kind, run, k) for k, kind in enumerate(kinds))
             final = {x.name: float(value) for x, value in zip(model.states, end, strict=False)}
-            is_share = start[hosts].sum() >= end[-1] > 0 and not is_replenished(model)
-            share = float(end[-1] / start[hosts].sum()) if is_share else None
             relation = _attack_rate(result.value or 0) if _is_classical(model) else None
-            return Outbreak(float(end[-1]), share, float(run.peaks[0]), float(run.peak_times[0]), final, relation)
+            return Outbreak(first.final_size, first.share, first.peak, first.peak_time, final, relation, burdens)
         if abs(end[infected] - middle[infected]).sum() < 1e-6 * end[infected].sum():
             return None
         until *= 4
     return None
+
+
+def _burden(model: Model, population: Population, run: Run, k: int) -> Burden:
+    size = float(run.states[-1, len(model.states) + k])
+    exposed = first_state(model)[positions(model, population.susceptible)].sum()
+    is_share = exposed * (1 + 1e-9) >= size > 0 and not is_replenished(model, population.susceptible)
+    members, infected = (tuple(x.name for x in part) for part in (population.members, population.infected))
+    share = min(1.0, float(size / exposed)) if is_share else None
+    return Burden(members, infected, size, share, float(run.peaks[k]), float(run.peak_times[k]))
 
 
 def _is_classical(model: Model) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sympy import Add, Expr, Mul, S, Symbol
@@ -14,11 +15,11 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.ordering import names_used
 from kermack.numerics.fields import VectorField
-from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.context import domain_of, expansion_of, is_large, per_model
 from kermack.theory.structure import totals as conserving
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.terms import splitter_of, terms_of
+from kermack.theory.structure.terms import terms_of
 from kermack.theory.structure.totals import Total, conservation
 
 
@@ -122,11 +123,19 @@ def subsystem(model: Model) -> Subsystem:
     pulses = tuple({x: model.expand(dict(p.assignments).get(x, x)).xreplace(empty) for x in kept} for p in model.pulses)
     changes = [rates, *({x: after - x for x, after in pulse.items()} for pulse in pulses)]
     totals = conserving.at_levels(model, conserving.conserved(model, changes, kept), start, conservation(model).totals)
+    totals = conserving.with_invariant(totals, _invariant_levels(model, kept))
     assumed = {**held, **conserving.assumptions(model, totals, rates)}
     return Subsystem(model, {x: rate.xreplace(assumed) for x, rate in rates.items()}, totals, start, assumed, pulses)
 
 
+def _invariant_levels(model: Model, kept: list[Symbol]) -> Iterator[Total]:
+    """The model's invariant levels without their infected members."""
+    for total in (total for total in conservation(model).totals if not total.is_conserved):
+        if weights := {x: weight for x, weight in total.weights.items() if x in kept}:
+            yield replace(total, weights=weights, pivot=list(weights)[-1])
+
+
 def _without_contacts(model: Model, states: list[Symbol]) -> dict[Symbol, Expr]:
     """The rates without the terms that need the infected. That is much quicker than putting zeros into long sums."""
-    splitter, infected = splitter_of(model), set(infection(model).compartments)
-    return {x: Add(*(t.expr for t in terms_of(model)[x] if not splitter.vanishes(t.kernel, infected))) for x in states}
+    expansion, infected = expansion_of(model), set(infection(model).compartments)
+    return {x: Add(*(t.expr for t in terms_of(model)[x] if not expansion.vanishes(t.kernel, infected))) for x in states}

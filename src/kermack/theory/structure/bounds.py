@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
-import numpy as np
 from sympy import Add, Expr, Min, Mul, S, Symbol, sqrt
 
-from kermack.algebra.matrices import irreducible_blocks
-from kermack.algebra.rational import Ring, is_zero
+from kermack.algebra.rational import is_zero
 from kermack.algebra.tidy import common_factor_out, tidy
-from kermack.algebra.work import spend
 from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.theory.context import domain_of, per_model
-from kermack.theory.structure.flows import flows_of
+from kermack.theory.structure.flows import connected
 from kermack.theory.structure.nonnegativity import NonNegativity
-from kermack.theory.structure.terms import splitter_of, terms_of
+from kermack.theory.structure.terms import by_kernel
 from kermack.theory.structure.totals import conservation
 
 Polynomial = dict[Expr, Expr]  # the coefficient of each kernel
@@ -62,32 +58,17 @@ def bounds(model: Model) -> tuple[PopulationBound, ...]:
 
 
 def _populations(model: Model, signs: NonNegativity) -> list[tuple[Symbol, ...]]:
-    """The connected components of the flow graph, without those whose total a pulse may raise."""
-    kept = [c.symbol for c in model.compartments if c.symbol not in conservation(model).counters and c.range.low >= 0]
-    position, links = {x: k for k, x in enumerate(kept)}, np.zeros((len(kept), len(kept)), bool)
+    """The connected compartments, without counters and without those whose total a pulse may raise."""
+    kept = {c.symbol for c in model.compartments if c.symbol not in conservation(model).counters and c.range.low >= 0}
     jumps = [{x: value - x for x, value in event.assignments} for event in model.events]
-    pairs = [(flow.source, flow.target) for flow in flows_of(model)] + [(x, y) for j in jumps for x in j for y in j]
-    for a, b in pairs:
-        if a in position and b in position:
-            links[position[a], position[b]] = True
-    groups = [tuple(kept[k] for k in block) for block in irreducible_blocks(links | links.T)]
+    groups = filter(None, (tuple(x for x in members if x in kept) for members in connected(model)))
     return [g for g in groups if all(signs.nonnegative(-Add(*(j.get(x, 0) for x in g))) for j in jumps)]
 
 
 def _drift(model: Model, members: tuple[Symbol, ...]) -> Polynomial:
-    """The total's rate of change, with what is polynomial in the state multiplied out."""
-    gathered: Polynomial = defaultdict(lambda: S.Zero)
-    for term in (term for x in members for term in terms_of(model)[x]):
-        gathered[term.kernel] += term.coefficient
-    drift: Polynomial = defaultdict(lambda: S.Zero)
-    for kernel, coefficient in gathered.items():
-        whole = model.expand(kernel) if not is_zero(coefficient) else S.Zero
-        if whole.has(Add) and whole.is_polynomial(*whole.free_symbols & set(model.states)):
-            spend(100 * len(Ring([whole]).ratio(whole)))  # SymPy's expansion cannot be stopped, so it is paid for first
-            whole = whole.expand()
-        for term in splitter_of(model).split(whole, complements=False):
-            drift[term.kernel] += model.expand(coefficient * term.coefficient)
-    return {kernel: tidy(c, domain_of(model)) for kernel, c in drift.items() if not is_zero(c)}
+    """The total's rate of change, multiplied out."""
+    drift = by_kernel(model, Add(*(model.equations[x] for x in members)))
+    return {kernel: tidy(model.expand(c), domain_of(model)) for kernel, c in drift.items() if c != 0}
 
 
 def _bound(

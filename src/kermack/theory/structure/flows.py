@@ -4,29 +4,55 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sympy import Add, Expr, Mul, Symbol
+from sympy import Add, Expr, Mul, S, Symbol
 
+from kermack.algebra.matrices import reachable
 from kermack.algebra.tidy import common_factor_out
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.model.parts import Flow
 from kermack.theory.context import domain_of, per_model
-from kermack.theory.structure.terms import Term, splitter_of, terms_by_kernel
-from kermack.theory.structure.totals import collectors
+from kermack.theory.structure.terms import Term, collectors, gathered, terms_by_kernel
 
 
 @per_model
 def flows_of(model: Model) -> tuple[Flow, ...]:
-    """One flow for each pair of source and target. Together they add up to the equations."""
-    if not any(compartment.terms for compartment in model.compartments):
-        found = list(model.flows)
-    else:
-        found = [flow for kernel, uses in terms_by_kernel(model).items() for flow in _matched(model, kernel, uses)]
+    """The flows of the terms, several for one pair of compartments. Together they add up to the equations."""
+    return tuple(flow for kernel, uses in terms_by_kernel(model).items() for flow in _matched(model, kernel, uses))
+
+
+@per_model
+def arrows(model: Model) -> tuple[Flow, ...]:
+    """One flow for each source and target, in the user's names. A model that is typed as arrows keeps its own."""
+    is_typed = not any(compartment.terms for compartment in model.compartments)
     rates: dict[tuple[Symbol | None, Symbol | None], list[Expr]] = {}
-    for flow in found:
+    for flow in model.flows if is_typed else flows_of(model):
         if flow.source != flow.target:
             rates.setdefault((flow.source, flow.target), []).append(flow.rate)
-    return tuple(Flow(*ends, _gathered(model, parts)) for ends, parts in rates.items())
+    return tuple(
+        Flow(*ends, common_factor_out(parts) if is_typed else gathered(model, parts)) for ends, parts in rates.items()
+    )
+
+
+@per_model
+def connected(model: Model) -> tuple[tuple[Symbol, ...], ...]:
+    """The sets of compartments that individuals move between, by flows or in jumps."""
+    pairs = [(flow.source, flow.target) for flow in flows_of(model)]
+    for event in model.events:
+        moved = {x: model.expand(value).free_symbols for x, value in event.assignments}
+        pairs += [(x, y) for y, used in moved.items() for x in used if x in moved]
+    links: dict[Symbol, set[Symbol]] = {x: set() for x in model.states}
+    for x, y in pairs:
+        if x in links and y in links:
+            links[x].add(y)
+            links[y].add(x)
+    homes: dict[Symbol, Symbol] = {}
+    for x in model.states:
+        homes |= {} if x in homes else dict.fromkeys(reachable(links, [x]), x)
+    groups: dict[Symbol, list[Symbol]] = {}
+    for x in model.states:
+        groups.setdefault(homes[x], []).append(x)
+    return tuple(map(tuple, groups.values()))
 
 
 def pulse_flows(model: Model) -> list[Flow]:
@@ -43,45 +69,31 @@ def pulse_flows(model: Model) -> list[Flow]:
     return found
 
 
-def _gathered(model: Model, rates: list[Expr]) -> Expr:
-    """The sum, with the rates that differ only in their constant factors written as one."""
-    alike: dict[Expr, list[Expr]] = {}
-    for rate in rates:
-        alike.setdefault(Mul(*filter(splitter_of(model).varies, Mul.make_args(rate))), []).append(rate)
-    gathered = {kernel: common_factor_out(parts) for kernel, parts in alike.items()}
-    for definition in model.definitions if len(gathered) > 1 else ():  # b*S + b*I + b*R was typed as b*N
-        members = Add.make_args(definition.expr)
-        if len(members) > 1 and all(x in gathered for x in members) and len({gathered[x] / x for x in members}) == 1:
-            rate, *_ = [gathered.pop(x) / x for x in members]
-            gathered[definition.symbol] = rate * definition.symbol + gathered.get(definition.symbol, 0)
-    return Add(*gathered.values())
-
-
 def _matched(model: Model, kernel: Expr, uses: list[tuple[Symbol, Term]]) -> Iterator[Flow]:
     """The flows with this kernel. Each gain is drawn from a loss of which it is the whole or a share.
 
-    Compartments that only count cases are served last, so that they take no flow from a real one.
+    Compartments that only count cases are served last, so that they take no flow from a real one. Among other losses
+    that fit, that of a compartment in the kernel is taken.
     """
-    losses = [(state, -term.coefficient) for state, term in uses if not term.is_gain]
+    losses = [(state, term.coefficient) for state, term in uses if not term.is_gain]
+    losses.sort(key=lambda loss: (not kernel.has(loss[0]), -len(Mul.make_args(loss[1]))))
     left = [rate for _, rate in losses]
     gains = [(state, term.coefficient) for state, term in uses if term.is_gain]
     whole = {rate for _, rate in losses}
     for target, rate in sorted(gains, key=lambda gain: (gain[0] in collectors(model), gain[1] not in whole)):
-        holders = [k for k, (_, loss) in enumerate(losses) if _is_share(rate, loss, kernel)]
+        holders = [k for k, (source, loss) in enumerate(losses) if source != target and _is_share(rate, loss, kernel)]
         fitting = [k for k in sorted(holders, key=lambda k: losses[k][1] != rate) if _fits(model, rate, left[k])]
         if fitting:
-            left[fitting[0]] = (left[fitting[0]] - rate).expand()
+            left[fitting[0]] = S.Zero if left[fitting[0]] == rate else (left[fitting[0]] - rate).expand()
         yield Flow(losses[fitting[0]][0] if fitting else None, target, rate * kernel)
-    for (source, loss), rest in zip(losses, left, strict=True):
-        if rest != 0:
-            yield Flow(source, None, (loss if rest == loss else common_factor_out(Add.make_args(rest))) * kernel)
+    yield from (Flow(source, None, rest * kernel) for (source, _), rest in zip(losses, left, strict=True) if rest != 0)
 
 
 def _is_share(gain: Expr, loss: Expr, kernel: Expr) -> bool:
-    """Whether the gain is a multiple of the loss. Constant terms match only if they are the same parameters."""
+    """Whether the gain has the loss's rate, shares aside. Constant terms match only if they are the same parameters."""
     if kernel == 1:
         return gain == loss and not gain.is_number
-    return {factor for factor in Mul.make_args(loss) if not factor.is_Number} <= set(Mul.make_args(gain))
+    return {f for f in Mul.make_args(loss) if not (f.is_Number or f.is_Add)} <= set(Mul.make_args(gain))
 
 
 def _fits(model: Model, gain: Expr, room: Expr) -> bool:

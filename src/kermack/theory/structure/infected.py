@@ -7,8 +7,9 @@ are its infected set, provided that the target in turn leads back to the term.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 from sympy import Add, Expr, Mul, S, Symbol
 
@@ -17,10 +18,8 @@ from kermack.algebra.rational import is_zero
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.theory.context import per_model
-from kermack.theory.structure.flows import flows_of
-from kermack.theory.structure.terms import Term, splitter_of, terms_by_kernel, terms_of
-from kermack.theory.structure.totals import collectors
+from kermack.theory.context import expansion_of, per_model
+from kermack.theory.structure.terms import Term, collectors, terms_by_kernel, terms_in, terms_of
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,18 @@ class _Graph:
     """The graph in which x leads to y if some gain of y vanishes when x is empty."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.splitter, self.terms = model, splitter_of(model), terms_of(model)
+        self.model, self.expansion, self.terms = model, expansion_of(model), terms_of(model)
         self.position = {x: k for k, x in enumerate(model.states)}
         self.gains = {x: [term for term in terms if term.is_gain] for x, terms in self.terms.items()}
         self.contacts = [(x, term) for x, terms in self.gains.items() for term in terms if self.is_contact(term)]
         # Susceptible compartments are supplied from outside, or drained by contact.
         self.supplied = {x for x, terms in self.gains.items() if any(term.kernel == 1 for term in terms)}
         self.drained = {source for _, term in self.contacts for source in self.sources(term)}
+        needs: dict[Symbol, set[Symbol]] = {x: set() for x in model.states}
+        for target, terms in self.gains.items():
+            for x in set().union(*(option for term in terms for option in self.expansion.zeroing(term.kernel))):
+                needs[x].add(target)
+        self.downstream = cache(lambda x: reachable(needs, [x]))
         self.leads: dict[Symbol, set[Symbol]] = {x: set() for x in model.states}
         for target, terms in self.gains.items():
             for driver in set().union(*map(self.drivers, terms)):
@@ -64,21 +68,28 @@ class _Graph:
 
     def is_contact(self, term: Term) -> bool:
         """Whether the term is nonlinear in the state."""
-        return term.kernel is not S.One and term.kernel not in self.splitter.states
+        return term.kernel is not S.One and term.kernel not in self.expansion.states
 
     def sources(self, term: Term) -> set[Symbol]:
         """The compartments that lose a term with the same kernel."""
         return {x for x, other in terms_by_kernel(self.model)[term.kernel] if not other.is_gain}
 
     def drivers(self, term: Term) -> frozenset[Symbol]:
-        """The compartments whose being empty stops a gain, preferably not susceptible ones: I for beta*S*I."""
+        """The compartments whose being empty stops a gain: I for beta*S*I.
+
+        Preferably they are not susceptible, and the gain leads back to them, as it does not to a vector total.
+        """
         sources = self.sources(term) if self.is_contact(term) else set()
         hosts = sources & self.supplied or sources
 
-        def cost(option: frozenset[Symbol]) -> tuple[int, ...]:
-            return option <= hosts, bool(option & self.supplied), len(option & hosts), bool(option & self.drained)
+        targets = [x for x, other in terms_by_kernel(self.model)[term.kernel] if other == term]
+        fed = set().union(*map(self.downstream, targets))
 
-        return min(self.splitter.zeroing(term.kernel), key=cost, default=frozenset())
+        def cost(option: frozenset[Symbol]) -> tuple[int, ...]:
+            among_hosts = option <= hosts, bool(option & self.supplied), len(option & hosts)
+            return *among_hosts, bool(option & self.drained), not option <= fed, len(option)
+
+        return min(self.expansion.zeroing(term.kernel), key=cost, default=frozenset())
 
     def closure(self, seed: Symbol, hosts: set[Symbol]) -> tuple[frozenset[Symbol], bool]:
         """The least set containing `seed` that stays empty once it is empty, and whether that ignores some inflow."""
@@ -95,7 +106,7 @@ class _Graph:
         admit([seed])
         while linear or contacts:
             term = (linear or contacts).popleft()
-            if self.splitter.vanishes(term.kernel, members):
+            if self.expansion.vanishes(term.kernel, members):
                 continue
             drivers = self.drivers(term)
             if not drivers or drivers & hosts or term.coefficient in ignored:
@@ -117,16 +128,16 @@ class _Graph:
             members, leaky = self.closure(target, hosts)
             # Growth with no rate of leaving, as in N*(a - b*N) - h, has no infectious period.
             losses = (t.kernel for x in members for t in self.terms[x] if not t.is_gain)
-            if kind < 2 or any(kernel in self.splitter.states for kernel in losses):
+            if kind < 2 or any(kernel in self.expansion.states for kernel in losses):
                 found.append(_Candidate(members, frozenset(hosts), (kind, leaky)))
         return found
 
     def _is_balanced(self, term: Term) -> bool:
         """Whether the term's gains equal its losses, as in infection. In predation they differ by a yield."""
-        uses = [(x, t.coefficient) for x, t in terms_by_kernel(self.model)[term.kernel]]
-        if any(coefficient == -term.coefficient for _, coefficient in uses):
+        uses = terms_by_kernel(self.model)[term.kernel]
+        if any(other.coefficient == term.coefficient and not other.is_gain for _, other in uses):
             return True
-        net = Add(*(coefficient for x, coefficient in uses if x not in collectors(self.model)))
+        net = Add(*(other.signed for x, other in uses if x not in collectors(self.model)))
         return is_zero(self.model.expand(net))
 
 
@@ -143,16 +154,16 @@ def infection(model: Model) -> Infection:
         new = {x: tuple(t for t in graph.gains[x] if _is_linear_source(graph, t, members)) for x in infected}
         notices.append(Message("structure.linear_infections"))
     sources = {x for terms in new.values() for term in terms for x in graph.sources(term)} - members
-    imports = ((x, t) for x in infected for t in graph.terms[x] if not graph.splitter.vanishes(t.kernel, members))
-    others = {x: tuple(term for term in graph.terms[x] if term not in new[x]) for x in infected}
+    imports = ((x, t) for x in infected for t in graph.terms[x] if not graph.expansion.vanishes(t.kernel, members))
+    others = {x: _rest(model, x, new[x]) for x in infected}
     susceptible = tuple(x for x in model.states if x in sources)
     return Infection(infected, new, others, susceptible, tuple(imports), tuple(notices))
 
 
-def is_replenished(model: Model) -> bool:
-    """Whether anything flows into the susceptible compartments from elsewhere."""
-    hosts = set(infection(model).susceptible)
-    return any(f.target in hosts and f.source not in hosts and model.evaluate(f.rate) != 0 for f in flows_of(model))
+def _rest(model: Model, x: Symbol, new: tuple[Term, ...]) -> tuple[Term, ...]:
+    if set(new) <= set(terms := terms_of(model)[x]):
+        return tuple(term for term in terms if term not in new)
+    return tuple(terms_in(model, *model.terms[x], *(-term.expr for term in new)))
 
 
 def _inferred(model: Model, graph: _Graph) -> tuple[frozenset[Symbol], list[Message]]:
@@ -185,12 +196,20 @@ def _is_new(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
     """Whether the term is a new infection: nonlinear, zero without infection, and no transfer among the infected."""
     sources = graph.sources(term)
     is_transfer = bool(sources) and sources <= members
-    return graph.is_contact(term) and not is_transfer and graph.splitter.vanishes(term.kernel, members)
+    is_contact = graph.is_contact(term) and graph.expansion.vanishes(term.kernel, members)
+    return is_contact and not is_transfer and not _is_crowded_growth(graph, term, members)
+
+
+def _is_crowded_growth(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
+    """Whether it is y (1 - (x + y)/K), where the uninfected x grow under the same bracket."""
+    brackets = [factor for factor in Mul.make_args(term.kernel) if factor.is_Add]
+    healthy = (x for x in graph.gains if x not in members)
+    return any(gain.kernel == x * bracket for x in healthy for gain in graph.gains[x] for bracket in brackets)
 
 
 def _is_linear_source(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
     """Whether a linear gain is produced by an infected compartment without being taken from one."""
-    losses = [-t.coefficient for x, t in terms_by_kernel(graph.model)[term.kernel] if x in members and not t.is_gain]
+    losses = [t.coefficient for x, t in terms_by_kernel(graph.model)[term.kernel] if x in members and not t.is_gain]
     is_share = any(set(Mul.make_args(loss)) <= set(Mul.make_args(term.coefficient)) for loss in losses)
     return term.kernel in members and not is_share
 
@@ -202,8 +221,13 @@ def _marked(model: Model, infected: tuple[Symbol, ...]) -> dict[Symbol, tuple[Te
         shared = set(Mul.make_args(mark.coefficient)) - {1} <= set(Mul.make_args(term.coefficient))
         return term.is_gain and term.kernel == mark.kernel and shared
 
-    marks = [mark for expr in model.new_infections or () for mark in splitter_of(model).split(expr)]
-    new = {x: tuple(t for t in terms_of(model)[x] if any(matches(t, mark) for mark in marks)) for x in infected}
+    def marked_in(x: Symbol) -> Iterator[Term]:
+        for mark in marks:
+            monomials = map(Term.of, expansion_of(model)(*model.terms[x]))  # p b I may be hidden in -(1 - p) b I
+            yield from [t for t in terms_of(model)[x] if matches(t, mark)] or [t for t in monomials if t == mark]
+
+    marks = [mark for expr in model.new_infections or () for mark in terms_in(model, expr)]
+    new = {x: tuple(dict.fromkeys(marked_in(x))) for x in infected}
     for mark in marks:
         if not any(matches(term, mark) for terms in new.values() for term in terms):
             cause = f"'new infections:' lists {mark.expr}, but no infected compartment gains such a term."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from sympy import Add, Expr, Mul, S, Symbol
+from sympy import Add, Expr, S, Symbol
 
 from kermack.algebra import limits
 from kermack.algebra.balls import constant_sign
@@ -21,10 +21,10 @@ from kermack.model.errors import KermackError
 from kermack.model.evaluation import numpy_function
 from kermack.model.model import Model
 from kermack.model.parts import TIME
-from kermack.theory.context import domain_of, is_large, per_model, reached_a_limit
+from kermack.theory.context import domain_of, expansion_of, is_large, per_model, reached_a_limit
 from kermack.theory.structure.bounds import bounds
 from kermack.theory.structure.nonnegativity import NonNegativity
-from kermack.theory.structure.terms import splitter_of, terms_of
+from kermack.theory.structure.terms import complements, gathered, terms_of
 from kermack.theory.structure.totals import conservation
 
 _SAMPLES = 600
@@ -57,7 +57,7 @@ class Positivity:
 @per_model
 def invariant_walls(model: Model) -> tuple[Expr, ...]:
     """The complements, such as 1 - I, that are proved to stay non-negative at the model's values."""
-    walls = [] if is_large(model) else _complements(model)
+    walls = [] if is_large(model) else [wall for wall in complements(model) if _starts_inside(model, wall)]
     while len(kept := list(filter(_Region(model, walls).keeps, walls))) < len(walls):
         walls = kept  # the proofs for these may have assumed a wall that is now dropped
     return tuple(walls)
@@ -80,7 +80,8 @@ def positivity(model: Model) -> Positivity:
             if found is None or (found and region.may_be_too_large):
                 undecided.append(x)
             elif found:
-                blamed = Add(*(term for term in terms if region.value(term, found) < 0))
+                negative = [term for term in terms if region.value(term, found) < 0]
+                blamed = Add(*negative) if face is None else gathered(model, negative)
                 leaks.append(Leak(x, blamed, found, face is None))
     return Positivity(tuple(leaks), tuple(dict.fromkeys(undecided)), is_general, walls)
 
@@ -93,21 +94,7 @@ def _changes(model: Model, x: Symbol) -> Iterator[tuple[list[Expr], Symbol | Non
 
 
 def _is_harmless(model: Model, term: Expr, face: Symbol | None, signs: NonNegativity) -> bool:
-    return (face is not None and splitter_of(model).vanishes(term, {face})) or signs.nonnegative(term)
-
-
-def _complements(model: Model) -> list[Expr]:
-    """Linear brackets that stand for an eliminated compartment, and that start non-negative."""
-    factors = (f for terms in terms_of(model).values() for term in terms for f in Mul.make_args(term.kernel))
-    found = dict.fromkeys(model.expand(f) for f in factors if splitter_of(model).is_complement(f))
-    states = set(model.states)
-    return [
-        wall
-        for wall in found
-        if not wall.has(TIME)
-        and all(states.isdisjoint(derivative(wall, x).free_symbols) for x in model.states if wall.has(x))
-        and _starts_inside(model, wall)
-    ]
+    return (face is not None and expansion_of(model).vanishes(term, {face})) or signs.nonnegative(term)
 
 
 def _starts_inside(model: Model, wall: Expr) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,12 +16,14 @@ from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.work import spend
 from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array
-from kermack.model.message import Message
+from kermack.model.message import Caution, Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
-from kermack.model.ordering import names_used
-from kermack.theory.context import domain_of, is_large, per_model
-from kermack.theory.structure.terms import splitter_of, terms_by_kernel
+from kermack.theory.context import domain_of, per_model
+from kermack.theory.structure.flows import connected
+from kermack.theory.structure.levels import invariant_levels
+from kermack.theory.structure.populations import hosts
+from kermack.theory.structure.terms import by_kernel, collectors, terms_by_kernel
 
 Weights = dict[Symbol, Expr]
 
@@ -35,6 +37,7 @@ class Total:
     level: Expr
     name: Expr  # what formulas call the level: 0, 1, an expression in the parameters, or a symbol of its own
     general: bool = True  # False if it is conserved at the model's values only
+    is_conserved: bool = True  # False if only this one level is invariant
 
     @property
     def expr(self) -> Expr:
@@ -63,25 +66,33 @@ class Conservation:
 
 
 @per_model
-def collectors(model: Model) -> frozenset[Symbol]:
-    """The compartments on which no equation or event depends, such as a cumulative count of cases."""
-    assigned = (name for event in model.events for x, value in event.assignments for name in value.free_symbols - {x})
-    formulas = (*model.equations.values(), *assigned, *(trigger.condition for trigger in model.triggers))
-    return frozenset(model.states) - names_used(model, formulas)
-
-
-@per_model
 def conservation(model: Model) -> Conservation:
     jumps = [{x: value - x for x, value in event.assignments} for event in model.events]
     changes = [model.equations, *jumps]
+    levels = [level for level in invariant_levels(model) if level.is_started_on]
     bounded = {x for w, _ in conserved(model, changes, model.states) if min(w.values()) > 0 for x in w}
+    bounded.update(*(level.members for level in levels))
     counters = tuple(x for x in model.states if x in collectors(model) - bounded)
     counters = counters if len(counters) < len(model.states) else ()
     found = conserved(model, changes, [x for x in model.states if x not in counters])
     start, notices = _start(model, [weights for weights, _ in found])
-    totals = at_levels(model, found, start)
+    for level in levels:
+        start[level.members[0]] += level.start - Add(*(start[x] for x in level.members))
+    invariant = [Total(dict.fromkeys(v.members, S.One), v.members[-1], v.value, v.value, True, False) for v in levels]
+    totals = with_invariant(at_levels(model, found, start), invariant)
+    notices += tuple(
+        Caution("structure.off_level", total=Add(*level.members), level=level.value, start=level.start)
+        for level in invariant_levels(model)
+        if not level.is_started_on
+    )
     left_out = {*counters, *(total.pivot for total in totals)}
     return Conservation(totals, counters, tuple(x for x in model.states if x not in left_out), start, notices)
+
+
+def with_invariant(totals: Sequence[Total], invariant: Iterable[Total]) -> tuple[Total, ...]:
+    """The conserved totals, and those invariant levels that share no compartment with one."""
+    taken = {x for total in totals for x in total.weights}
+    return (*totals, *(total for total in invariant if total.weights and taken.isdisjoint(total.weights)))
 
 
 def conserved(
@@ -118,9 +129,8 @@ def _kernel_rows(model: Model, change: Mapping[Symbol, Expr], states: Sequence[S
     """For each kernel, its coefficient in each compartment's change."""
     rows: dict[Expr, dict[int, Expr]] = defaultdict(lambda: defaultdict(lambda: S.Zero))
     for k, state in enumerate(states):
-        rate = change.get(state, S.Zero)
-        for term in splitter_of(model).split(rate if is_large(model) else model.expand(rate), complements=False):
-            rows[term.kernel][k] += model.expand(term.coefficient)
+        for kernel, coefficient in by_kernel(model, change.get(state, S.Zero)).items():
+            rows[kernel][k] += model.expand(coefficient)
     return list(rows.values())
 
 
@@ -158,8 +168,8 @@ def _start(model: Model, totals: list[Weights]) -> tuple[dict[Symbol, Expr], tup
         if given and len(weights) == 1 and not _divides(model, *weights):
             continue  # no population, but a flag that only triggers change, and it starts at 0 as in a simulation
         if given.isdisjoint(weights) and min(weights.values()) > 0 and not any(start[x] != 0 for x in weights):
-            first, sizes = next(iter(weights)), population_sizes(model)
-            level = sizes[0] if len(sizes) == len(totals) == 1 else S.One
+            first, sizes = next(iter(weights)), _sizes_of(model, weights)
+            level = sizes[0] if len(sizes) == 1 else S.One
             start[first] = level / weights[first]
             total = Add(*(weight * x for x, weight in weights.items()))
             notices.append(Message("structure.assumed_level", total=total, level=level))
@@ -170,17 +180,35 @@ def _divides(model: Model, state: Symbol) -> bool:
     return any(part.is_Pow and part.args == (state, -1) for part in subexpressions(model.vector_field.values()))
 
 
-def population_sizes(model: Model) -> list[Symbol]:
-    """The parameters that divide a transfer between compartments at a nonlinear rate, as N does in beta*S*I/N."""
-    divisors = {
-        factor.base: None
-        for kernel, uses in terms_by_kernel(model).items()
-        if kernel.is_Mul and len(uses) > 1
-        for _, term in uses
-        for factor in Mul.make_args(model.expand(term.expr) if not is_large(model) else term.coefficient)
-        if factor.is_Pow and factor.exp == -1
-    }
-    return [p.symbol for p in model.parameters if p.symbol in divisors]
+@per_model
+def population_sizes(model: Model) -> dict[Symbol, tuple[Symbol, ...]]:
+    """The parameters that divide a nonlinear transfer, as N does in beta*S*I/N, each with those whom it counts.
+
+    They are the connected compartments that occur most in those transfers, then those that infect, then the hosts.
+    """
+    home = {x: members for members in connected(model) for x in members}
+    occurs: dict[Expr, Counter[tuple[Symbol, ...]]] = defaultdict(Counter)
+    infects: dict[Expr, Counter[tuple[Symbol, ...]]] = defaultdict(Counter)
+    for kernel, uses in terms_by_kernel(model).items():
+        present = [x for x in Mul.make_args(kernel) if x in home]
+        sources = {x for x, term in uses if not term.is_gain}
+        powers = {f for _, term in uses for f in Mul.make_args(term.coefficient)} if kernel.is_Mul and uses[1:] else ()
+        for divisor in (power.base for power in powers if power.is_Pow and power.exp == -1):
+            occurs[divisor].update(home[x] for x in present)
+            infects[divisor].update(home[x] for x in present if x not in sources)
+
+    def counted(p: Symbol) -> tuple[Symbol, ...]:
+        scores = {members: (count, infects[p][members]) for members, count in occurs[p].items()}
+        best = [members for members in scores if scores[members] == max(scores.values())]
+        if len(best) > 1 and (first := hosts(model)):
+            best = [members for members in best if members[0] in first.members]
+        return best[0] if len(best) == 1 else ()
+
+    return {p.symbol: counted(p.symbol) for p in model.parameters if p.symbol in occurs}
+
+
+def _sizes_of(model: Model, weights: Weights) -> list[Symbol]:
+    return [p for p, members in population_sizes(model).items() if members and weights.keys() <= set(members)]
 
 
 def at_levels(
@@ -201,7 +229,7 @@ def at_levels(
 def _name(model: Model, weights: Weights, level: Expr, taken: set[str]) -> Expr:
     if not level.is_number or level in (0, 1):
         return level
-    if size := next((p for p in population_sizes(model) if model.values.get(p) == level), None):
+    if size := next((p for p in _sizes_of(model, weights) if model.values.get(p) == level), None):
         return size
     total = Add(*(weight * x for x, weight in weights.items()))
     if defined := next((d.symbol for d in model.definitions if d.expr == total), None):

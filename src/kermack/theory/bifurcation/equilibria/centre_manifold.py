@@ -21,6 +21,7 @@ from kermack.algebra.work import attempt
 from kermack.model.arithmetic import substitute
 from kermack.theory.bifurcation.family import Face, ParameterFamily
 from kermack.theory.bifurcation.normal_forms import Way
+from kermack.theory.reproduction.assumptions import Assumptions, assumptions_of
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.structure.totals import conservation
 
@@ -49,6 +50,7 @@ class CentreManifold:
 
     def __init__(self, family: ParameterFamily, healthy: DiseaseFree, lead: int) -> None:
         self.names, self.domain = family.compartments, healthy.domain
+        self.assumed = assumptions_of(family.model)
         face, n = Face(family, ~family.infected), family.size
         rates = [family.model.vector_field[x].xreplace(healthy.assumed) for x in self.names]
         first = [[derivative(rate, x) for x in self.names] for rate in rates]
@@ -105,13 +107,15 @@ class CentreManifold:
         return None if None in found.values() else found
 
 
-def _unsigned(ring: Ring, domain: Domain, ratio: Ratio) -> Ratio:
+def _unsigned(ring: Ring, domain: Domain, assumed: Assumptions, ratio: Ratio) -> Ratio:
     """A formula of the same sign, without the factors whose sign is known."""
     (a, above), (b, below) = factorization(ratio.top), factorization(ratio.bottom)
     result = ring.constant(1 if a * b > 0 else -1)
     for factor, count in (*above, *below):
         if count % 2:
             sign = domain.poly_sign(ring, factor)
+            if not sign and (assumed.regime or assumed.held) and len(factor) <= _MOST_TERMS:
+                sign = assumed.sign(ring.expanded(factor))
             result *= ring.constant(sign) if sign else ring.whole(factor)
     return result
 
@@ -124,7 +128,7 @@ def condition(
         return None
     own, forms = found.ring.index.get(parameters[0]), []
     for a, solved in found.forms(parameters):
-        forms.append((_unsigned(found.ring, found.domain, a), a, solved))
+        forms.append((_unsigned(found.ring, found.domain, found.assumed, a), a, solved))
         if not forms[-1][0].variables():
             break
     # A condition reads best without the parameter that is being varied.

@@ -22,7 +22,7 @@ from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition, CentreManifold, condition
 from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
-from kermack.theory.context import is_large, per_model, positions
+from kermack.theory.context import domain_of, is_large, per_model, positions, range_along
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.subsystem import NoReproductionNumber
 from kermack.theory.structure.infected import infection
@@ -70,7 +70,7 @@ class _Threshold:
     """Finds where the disease-free state loses its stability along one parameter."""
 
     def __init__(self, model: Model, healthy: DiseaseFree, parameter: Symbol) -> None:
-        self.parameter, self.range = parameter, model.parameter(parameter).range
+        self.parameter, self.range = parameter, range_along(model, parameter)
         self.family = _family(model, healthy, [parameter])
         self._state = [numpy_function(healthy.state[x].xreplace(healthy.levels)) for x in self.family.compartments]
 
@@ -132,7 +132,7 @@ def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
     own, state = np.array([family.constants[p] for p in names]), healthy.point[positions(model, family.compartments)]
     growth = _growth(family, np.c_[np.tile(state, (len(names), 1)), own * (1 + 1e-3 * np.eye(len(names)))])
     effect = dict(zip(names, np.round((growth - growth.min()) / (np.ptp(growth) or 1), 2), strict=True))
-    return sorted(names, key=lambda p: (model.parameter(p).range.high.is_finite, -effect[p]))
+    return sorted(names, key=lambda p: (domain_of(model).range_of(p).high.is_finite, -effect[p]))
 
 
 def _multiplies(term: Expr, p: Symbol) -> bool:

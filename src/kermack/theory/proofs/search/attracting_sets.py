@@ -11,7 +11,7 @@ from sympy import Add, Expr, S, Symbol
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, irreducible_blocks
 from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, Persistence, Positive, Step
-from kermack.theory.proofs.search.invariant_sets import complements, pivot_of, populations
+from kermack.theory.proofs.search.invariant_sets import candidate_totals, complements, pivot_of
 from kermack.theory.proofs.search.trials import first, neat, repeated, tried
 from kermack.theory.proofs.verifier import Knowledge
 from kermack.theory.structure.infected import infection
@@ -62,7 +62,7 @@ def _settling(known: Knowledge) -> Iterator[Step]:
 
 
 def _settling_totals(known: Knowledge) -> Iterator[Limit]:
-    for group in populations(known.model):
+    for group in candidate_totals(known.model):
         pivot = pivot_of(known, group)
         if pivot and (found := _relaxation(known, known.region, Add(*group), pivot)):
             others = known.region.reduce(Add(*group)) - pivot
@@ -150,14 +150,14 @@ def _tight_bounds(known: Knowledge) -> Iterator[tuple[Expr, ...]]:
     level = {x: neat(known, point.simplified(x)) for x in known.states}
     hosts = [x for x in known.states if level[x] != 0 and known.is_constant(level[x])]
     yield from ((x - level[x],) for x in hosts if x in infection(known.model).susceptible)
-    for group in (group for group in populations(known.model) if len(group) > 1):
+    for group in (group for group in candidate_totals(known.model) if len(group) > 1):
         total, pivot = Add(*group), pivot_of(known, group)
         if known.is_constant(size := point.simplified(total)):
             yield (total - neat(known, size),)
         elif pivot and (found := _relaxation(known, face, total, pivot)):
             yield (total - found[0],)
     yield from ((x - level[x],) for x in hosts)
-    for group in populations(known.model):
+    for group in candidate_totals(known.model):
         members = [x for x in hosts if x in group]
         if len(members) > 1:
             yield tuple(x / level[x] - 1 for x in members)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from sympy import Add, Expr, Mul, Pow, S, Symbol
+from sympy import Add, Expr, Pow, S, Symbol
 
 from kermack.algebra.matrices import reachable
 from kermack.model.model import Model
@@ -18,9 +17,9 @@ from kermack.theory.proofs.certificate import Ceiling, Conserved, Floor, Invaria
 from kermack.theory.proofs.search.trials import first, neat, null_vector, repeated, tried
 from kermack.theory.proofs.verifier import Knowledge, Rejected, advance, begin
 from kermack.theory.reproduction.r0 import r0_of
-from kermack.theory.structure.flows import flows_of
+from kermack.theory.structure import terms as structure
+from kermack.theory.structure.flows import connected, flows_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.terms import splitter_of, terms_of
 from kermack.theory.structure.totals import conservation
 
 
@@ -88,22 +87,19 @@ def pivot_of(known: Knowledge, members: Iterable[Symbol]) -> Symbol | None:
 
 
 @per_model
-def populations(model: Model) -> list[tuple[Symbol, ...]]:
+def candidate_totals(model: Model) -> list[tuple[Symbol, ...]]:
     """The sets of compartments that individuals move between, and then each compartment with those that feed it."""
     states = [x for x in model.states if x not in conservation(model).counters]
     pairs = [(flow.source, flow.target) for flow in flows_of(model)]
     pairs += [(x, y) for pulse in model.pulses for y, value in pulse.assignments for x in value.free_symbols]
     sources = {y: [a for a, b in pairs if b == y and a in states] for y in states}
-    links = {y: [x for x in states if x in sources[y] or y in sources[x]] for y in states}
-    reached = (reachable(graph, [x]) for graph in (links, sources, {}) for x in states)
-    return list(dict.fromkeys(tuple(x for x in states if x in group) for group in reached))
+    reached = [*connected(model), *(reachable(graph, [x]) for graph in (sources, {}) for x in states)]
+    return list(filter(None, dict.fromkeys(tuple(x for x in states if x in group) for group in reached)))
 
 
 def by_kernel(known: Knowledge, expr: Expr) -> dict[Expr, Expr]:
     """`expr` as a sum of coefficient * kernel, with like terms gathered."""
-    gathered: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
-    for term in splitter_of(known.model).split(expr, complements=False):
-        gathered[term.kernel] += term.coefficient
+    gathered = structure.by_kernel(known.model, expr)
     return {kernel: neat(known, c) for kernel, c in gathered.items() if not known.region.vanishes(c)}
 
 
@@ -122,7 +118,7 @@ def _floors(known: Knowledge) -> Iterator[Floor]:
 def _capacities(known: Knowledge) -> tuple[Expr, ...]:
     """K - N for each population with N' = c (K - N)."""
     walls = []
-    for group in populations(known.model):
+    for group in candidate_totals(known.model):
         terms = by_kernel(known, known.slope(Add(*group)))
         if len(group) > 1 and terms.keys() == {S.One, *group} and len({terms[x] for x in group}) == 1:
             walls.append(neat(known, -terms[S.One] / terms[group[0]]) - Add(*group))
@@ -131,11 +127,7 @@ def _capacities(known: Knowledge) -> tuple[Expr, ...]:
 
 def complements(known: Knowledge) -> tuple[Expr, ...]:
     """Brackets such as 1 - S - I, which stand for a compartment that was left out."""
-    model, splitter = known.model, splitter_of(known.model)
-    typed = (f for terms in model.terms.values() for term in terms for f in Mul.make_args(term))
-    split = (f for terms in terms_of(model).values() for term in terms for f in Mul.make_args(term.kernel))
-    walls = (known.setting.region.reduce(model.expand(f)) for f in (*typed, *split) if splitter.is_complement(f))
-    return tuple(dict.fromkeys(walls))
+    return tuple(dict.fromkeys(map(known.setting.region.reduce, structure.complements(known.model))))
 
 
 def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
@@ -147,7 +139,7 @@ def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
             if wall.has(*known.unbounded):
                 level = wall.xreplace(dict.fromkeys(known.states, S.Zero))
                 yield Ceiling(level - wall, level=level)
-    groups = [group for group in populations(known.model) if not set(group).isdisjoint(known.unbounded)]
+    groups = [group for group in candidate_totals(known.model) if not set(group).isdisjoint(known.unbounded)]
     yield from (Ceiling(Add(*group), drift=_drift(known, group, Add(*group))) for group in groups)
     if total := _balanced_total(known):
         yield Ceiling(total, drift=_drift(known, tuple(known.states_in(total)), total))

@@ -18,7 +18,7 @@ from kermack.algebra.matrices import derivative, jacobian, reachable
 from kermack.formats.claims import star
 from kermack.theory.proofs.certificate import Gap, Lyapunov, Rewriting
 from kermack.theory.proofs.search.attracting_sets import infected_of
-from kermack.theory.proofs.search.invariant_sets import by_kernel, populations
+from kermack.theory.proofs.search.invariant_sets import by_kernel, candidate_totals
 from kermack.theory.proofs.search.trials import neat, null_vector
 from kermack.theory.proofs.verifier import Knowledge
 from kermack.theory.structure.infected import infection
@@ -179,7 +179,7 @@ def _with_squares(known: Knowledge, forms: Forms) -> Iterator[Lyapunov]:
     if len(hosts) != 1:
         return
     host = hosts[0]
-    total = Add(*(x for x in next(g for g in populations(known.model) if host in g) if x in forms))
+    total = Add(*(x for x in next(g for g in candidate_totals(known.model) if host in g) if x in forms))
     coordinates = {x: total if x == host else x for x in forms}
     rates, rows, own = {}, {}, [x for x in forms if x != host and region.vanishes(forms[x].xreplace({x: S.Zero}))]
     for x, y in coordinates.items():

@@ -12,13 +12,16 @@ from kermack.theory.proofs.verifier.knowledge import Knowledge, require, require
 
 
 def conserved(known: Knowledge, step: Conserved) -> tuple[Knowledge, None]:
-    """If total' = 0 and pulses keep the total, each of its level sets is invariant. The proof is about one of them."""
+    """If total' = 0 on a level set and pulses keep the total there, that set is invariant. The proof is about it.
+
+    The equations are then tangent to the set, and the `Invariance` step shows that they are smooth on it.
+    """
     region = known.region
     require(known.linear(step.total)[1] and known.is_constant(step.level) and step.pivot in known.free)
     require_analytic(region, step.level)
-    require(region.vanishes(known.slope(step.total)) and region.vanishes(known.jumped(step.total) - step.total))
     level_set = region.where_zero([step.total - step.level], [step.pivot])
     require(step.pivot in level_set.solved and level_set.vanishes(step.total - step.level))
+    require(level_set.vanishes(known.slope(step.total)) and level_set.vanishes(known.jumped(step.total) - step.total))
     return replace(known, region=level_set), None
 
 

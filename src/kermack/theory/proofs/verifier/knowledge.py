@@ -38,7 +38,7 @@ def require(condition: T | None, reason: Message | None = None) -> T:
 def require_sign(region: Region, expr: Expr, *, strict: bool = False) -> None:
     """expr is defined, and expr >= 0 or expr > 0."""
     require_analytic(region, expr)
-    require(region.holds(expr, strict=strict), Message("unproved.sign", formula=expr))
+    require(region.holds(expr, strict=strict))
 
 
 def require_analytic(region: Region, *exprs: Expr) -> None:

@@ -120,7 +120,7 @@ def lyapunov(known: Knowledge, step: Lyapunov) -> tuple[Knowledge, Sequence[Dedu
     for expr in (*step.parts, *(gap.weight for gap in step.gaps), *between):
         require_analytic(region, expr)
         has_sign = region.holds(expr) or (uses_equilibrium and balanced().holds(expr))
-        require(has_sign, Message("unproved.sign", formula=expr))
+        require(has_sign)
 
     zeros = Zeros(known.free, lambda expr: known.slope(expr, rates), step.target)
     given = [(None, expr) for expr in (*step.parts, *differences)]

@@ -10,44 +10,34 @@ import numpy as np
 from sympy import Expr, Float, S
 
 from kermack.algebra.matrices import irreducible_blocks
-from kermack.model.changes import without_pulses
 from kermack.model.evaluation import Array
-from kermack.model.message import Caution, Evidence, Message
+from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.theory.context import domain_of, per_model
-from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.schedule import schedule
-from kermack.theory.reproduction.autonomous import Reproduction, Strain, reproduction_value
+from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.reproduction.periodic.monodromy import monodromy_r0
 from kermack.theory.reproduction.periodic.scalar_r0 import FormulaR0, ScalarR0, closed_number
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, subsystem
-from kermack.theory.structure.infected import infection, is_replenished
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import hosts, is_replenished
 from kermack.theory.structure.totals import conservation
+
+
+@per_model
+def pulses_drain(model: Model) -> bool:
+    """Whether pulses use up susceptible hosts whom nothing replaces, so that on the orbit there is nobody to infect."""
+    found = hosts(model) if model.pulses else None
+    if found is None or is_replenished(model) or (healthy := periodic_reproduction(model).disease_free) is None:
+        return False
+    start, left = subsystem(model).start, dict(zip(model.states, healthy.point, strict=True))
+    return any(left[x] < 1e-9 * healthy.domain.value(start[x]) for x in found.susceptible)
 
 
 @per_model
 def periodic_reproduction(model: Model) -> Reproduction:
     """R0 of a periodic model. Its `disease_free` is the state on the orbit at the start of the period."""
-    result = _on_orbit(model)
-    return replace(result, notices=(*result.notices, *_early_outbreak(result)))
-
-
-def _early_outbreak(result: Reproduction) -> tuple[Message, ...]:
-    """Where pulses use up a susceptible class, R0 on the orbit is silent about an outbreak that comes first."""
-    model, healthy = result.model, result.disease_free
-    if not model.pulses or healthy is None or result.value is None or result.value >= 1 or is_replenished(model):
-        return ()
-    start = subsystem(model).start
-    left = dict(zip(model.states, healthy.point, strict=True))
-    if not any(left[x] < 1e-9 * healthy.domain.value(start[x]) for x in infection(model).susceptible):
-        return ()
-    plain = without_pulses(model)
-    value = reproduction_value(plain) if dynamics_of(plain).has_equilibria else periodic_reproduction(plain).value
-    return (Caution("periodic.early_outbreak", value=value),) if value is not None and value > 1 else ()
-
-
-def _on_orbit(model: Model) -> Reproduction:
     try:
         if reason := schedule(model).reason:
             raise NoReproductionNumber(reason)

@@ -1,0 +1,167 @@
+"""What a statement for all parameter values assumes: that the disease-free state at which R0 is taken exists and is
+stable without disease, and that no flow is negative."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from sympy import Add, Dummy, Eq, Expr, Gt, ImmutableMatrix, Lt, Mul, Symbol, default_sort_key
+from sympy.core.relational import Relational
+
+from kermack.algebra import limits
+from kermack.algebra.domain import Domain
+from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
+from kermack.algebra.inequalities import Region
+from kermack.algebra.matrices import characteristic, determinant, irreducible_blocks, jacobian, rows_of
+from kermack.algebra.polynomials import coefficients, factorization, variables
+from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.tidy import size, tidy
+from kermack.algebra.work import attempt
+from kermack.model.arithmetic import subexpressions, substitute
+from kermack.model.errors import KermackError
+from kermack.model.model import Model
+from kermack.model.notation import is_negated
+from kermack.theory.context import domain_of, is_large, per_model, shares_of
+from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.reproduction.autonomous import Reproduction
+from kermack.theory.reproduction.disease_free import DiseaseFree
+from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.reproduction.subsystem import subsystem
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Conditions on the parameters that hold at the model's values. Unless they are `complete`, there may be more.
+
+    `held` keep the flows non-negative, and `regime` are those of the disease-free state.
+    """
+
+    domain: Domain
+    held: tuple[Relational, ...] = ()
+    regime: tuple[Relational, ...] = ()
+    equalities: tuple[Relational, ...] = ()
+    complete: bool = True
+
+    @property
+    def conditions(self) -> tuple[Relational, ...]:
+        return (*self.held, *self.regime, *self.equalities)
+
+    def sign(self, expr: Expr) -> int | None:
+        """The sign of `expr` wherever the inequalities hold strictly, or None if it is not proved.
+
+        A condition p > bound that is linear in p is put in as p = bound + a positive number.
+        """
+        if (found := self.domain.sign(expr)) is not None:
+            return found
+        gaps = [c.gts - c.lts for c in (*self.held, *self.regime) if c.free_symbols & expr.free_symbols]
+        for k, gap in enumerate(gaps):
+            if way := _with_slack(gap, self.domain):
+                expr, gaps[k + 1 :] = expr.xreplace(way), [other.xreplace(way) for other in gaps[k + 1 :]]
+                if (found := self.domain.sign(expr)) is not None:
+                    return found
+        return None
+
+
+def _with_slack(gap: Expr, domain: Domain) -> dict[Symbol, Expr]:
+    ring = Ring([gap])
+    ratio = ring.ratio(gap)
+    for k in sorted(variables(ratio.top)) if ratio.bottom.is_one() else ():
+        p, parts = ring.generators[k], coefficients(ratio.top, k)
+        is_plain = p.is_Symbol and not any(g.has(p) for g in ring.generators if g != p)
+        if is_plain and len(parts) == 2 and domain.poly_sign(ring, parts[1]) == 1:
+            return {p: ring.factored(Ratio.of(-parts[0], parts[1])) + Dummy("slack")}
+    return {}
+
+
+@per_model
+def assumptions_of(model: Model) -> Assumptions:
+    result, found = r0_of(model), Assumptions(domain_of(model), shares_of(model).conditions)
+    healthy = result.disease_free
+    if healthy is None or not healthy.is_exact or is_large(model):
+        return found
+    found = replace(found, equalities=tuple(Eq(p, value, evaluate=False) for p, value in healthy.assumed.items()))
+    if not dynamics_of(result.model).has_equilibria:
+        return found
+    try:
+        return attempt(limits.ASSUMPTIONS, lambda: _with_regime(found, result)) or replace(found, complete=False)
+    except (KermackError, ZeroDivisionError):
+        return replace(found, complete=False)
+
+
+def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
+    healthy = result.disease_free
+    assert healthy is not None
+    for quantity in _positive_quantities(result, healthy):
+        if (gap := _unsettled_part(found, healthy, healthy.written_out(quantity))) is not None:
+            condition = _as_inequality(gap.xreplace(healthy.levels), found.domain)
+            found = replace(found, regime=(*found.regime, condition)) if condition.free_symbols else found
+    return found
+
+
+def _positive_quantities(result: Reproduction, healthy: DiseaseFree) -> Iterator[Expr]:
+    """What is positive at the model's values, and must stay so for the formula to be R0."""
+    model, state = result.model, {x: healthy.written_out(value) for x, value in healthy.state.items()}
+    yield from (value for value in state.values() if value != 0)
+    tests = [test for test in subexpressions(model.vector_field.values()) if isinstance(test, Relational)]
+    truths = {}
+    for test in sorted(tests, key=default_sort_key):
+        value = healthy.domain.value(gap := (test.lhs - test.rhs).xreplace(state))
+        truths[test] = test.func(value, 0)
+        yield from [gap if value > 0 else -gap] * (abs(value) > 0)
+    if healthy.basis == "stable":
+        system = subsystem(model)
+        pivots = {total.pivot: total.solved(total.name) for total in system.totals}
+        rates = [system.rates[x].xreplace(truths).xreplace(pivots) for x in system.states]
+        yield from _hurwitz(jacobian(rates, system.states).applyfunc(lambda entry: substitute(entry, state)))
+    if result.matrices is not None:
+        yield from _leading_minors(result.matrices.v)
+
+
+def _hurwitz(matrix: ImmutableMatrix) -> Iterator[Expr]:
+    ring = Ring(matrix)
+    for block in irreducible_blocks(matrix) if matrix.rows else ():
+        a = characteristic(rows_of(ring, matrix.extract(block, block)), ring.constant(1))
+        yield from map(
+            ring.factored, (*a[:0:-1], *(hurwitz_determinant(ring, a, k) for k in hurwitz_orders(len(block))))
+        )
+
+
+def _leading_minors(v: ImmutableMatrix) -> Iterator[Expr]:
+    """They are positive exactly where the infected die out without new infections."""
+    ring = Ring(v)
+    for block in irreducible_blocks(v):
+        for k in range(1, len(block) + 1):
+            yield ring.factored(determinant(ring, rows_of(ring, v.extract(block[:k], block[:k]))))
+
+
+def _unsettled_part(found: Assumptions, healthy: DiseaseFree, quantity: Expr) -> Expr | None:
+    """A formula with the sign of `quantity`, without the factors whose sign is known. None if all are."""
+    ring = Ring([quantity])
+    ratio, left = ring.ratio(quantity), []
+    for factor, count in (*factorization(ratio.top)[1], *factorization(ratio.bottom)[1]) if ratio else ():
+        expr = ring.expanded(factor)
+        if count % 2 and found.sign(expr) is None and not (_has_root(expr) and Region(found.domain.ranges).sign(expr)):
+            left.append(expr)
+    gap = Mul(*left)
+    value = healthy.domain.value(gap)
+    return None if not left or not abs(value) > 0 else gap if value > 0 else -gap
+
+
+def _has_root(expr: Expr) -> bool:
+    return any(part.is_Pow and not part.exp.is_Integer for part in subexpressions([expr]))
+
+
+def _as_inequality(gap: Expr, domain: Domain) -> Relational:
+    """gap > 0 with no minus sign, and with the shorter side on the left."""
+    terms = Add.make_args(gap)
+    above, below = (tidy(Add(*part), domain) for part in _by_sign(terms))
+    return (
+        Lt(below, above, evaluate=False)
+        if below != 0 and size(below) < size(above)
+        else Gt(above, below, evaluate=False)
+    )
+
+
+def _by_sign(terms: Iterable[Expr]) -> tuple[list[Expr], list[Expr]]:
+    return [term for term in terms if not is_negated(term)], [-term for term in terms if is_negated(term)]
