@@ -54,7 +54,7 @@ def test_the_report_warns_and_shows_both_figures(fit, tmp_path, lang, phrase):
         ([*SCHOOL, "--free", "beta=2"], "--set beta=VALUE"),
         ([*SCHOOL, "--free", "beta=2:1"], "lower end first"),
         ([*SCHOOL, "--free", "beta", "--interval", "0"], "positive length"),
-        (["cases.csv", "--free", "beta", "-o", "cases.csv"], "would overwrite the data"),
+        (["cases.csv", "--free", "beta", "-o", "cases.csv"], "would overwrite the input"),
         (["cases.csv", "--free", "beta"], "--dates dmy"),
     ],
 )

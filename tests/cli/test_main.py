@@ -1,8 +1,10 @@
 import errno
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 
 import pytest
 
@@ -59,46 +61,64 @@ def test_ctrl_c_ends_quietly(run, monkeypatch):
     assert (status, err.strip()) == (130, "")
 
 
-def test_a_closed_pipe_ends_quietly_and_the_file_is_still_written(tmp_path):
+@pytest.mark.parametrize(
+    "error", [TypeError("odd"), EOFError("odd"), BrokenPipeError(errno.EPIPE, "odd"), SystemExit(1), MemoryError()]
+)
+def test_a_fault_of_our_own_is_not_taken_for_a_claim_that_fails(run, monkeypatch, error):
+    def fail(*arguments):
+        raise error
+
+    monkeypatch.setattr("kermack.cli.running.Invocation.load", fail)
+    status, _, err = run("check", "sir-vital", "sir-vital")
+    assert status == 70
+    assert f"fault of its own ({type(error).__name__} in test_main.py" in err
+
+
+def test_a_closed_pipe_is_reported_and_the_file_is_still_written(tmp_path):
     command = [sys.executable, "-m", "kermack", "simulate", "sir-vital", "--until", "1", "--json", "-o", "r.csv"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert process.stderr.read().decode().strip() == "Wrote r.csv"
-    assert process.returncode == 141
+        assert process.stderr.read() == b"Wrote r.csv\nStandard output cannot be written: Broken pipe.\n"
+    assert process.returncode == 2
     assert (tmp_path / "r.csv").exists()
 
 
-@pytest.mark.parametrize("arguments", [["examples"], ["examples", "none"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["--wrong"]])
 def test_a_closed_pipe_may_be_standard_error_too(tmp_path, arguments):
     reader, writer = os.pipe()
     os.close(reader)
     with os.fdopen(writer, "wb") as pipe:
         done = subprocess.run([sys.executable, "-m", "kermack", *arguments], cwd=tmp_path, stdout=pipe, stderr=pipe)
-    assert done.returncode == 141
+    assert done.returncode == 2
 
 
-@pytest.mark.parametrize(
-    ("platform", "error", "is_closed_pipe"),
-    [
-        ("win32", OSError(errno.EINVAL, "Invalid argument"), True),
-        ("win32", OSError(errno.EINVAL, "Invalid argument", "what?.epi"), False),
-        ("win32", OSError(errno.ENOSPC, "No space left on device"), False),
-        ("linux", OSError(errno.EINVAL, "Invalid argument"), False),
-    ],
-)
-def test_windows_has_its_own_error_for_a_closed_pipe(tmp_path, platform, error, is_closed_pipe):
-    with (tmp_path / "out").open("w") as stream, pytest.MonkeyPatch.context() as patch:
+class FullDisk(io.StringIO):
+    def flush(self):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-        def write(text):
-            patch.setattr(sys, "platform", platform)  # only now, or imports would believe it
-            raise error
 
-        patch.setattr(stream, "write", write)
-        patch.setattr(sys, "stdout", stream)
-        patch.setattr(sys, "stderr", stream)
-        with pytest.raises((SystemExit, OSError)) as stop:
-            main(["--version"])
-    assert stop.value.args == ((141,) if is_closed_pipe else error.args)
+@pytest.mark.parametrize("arguments", ["--version", "--help", "convert logistic", "check svir-typo svir-typo"])
+@pytest.mark.parametrize(("stream", "cause"), [(None, "Bad file descriptor"), (FullDisk(), "No space left on device")])
+def test_a_full_or_closed_standard_output_has_status_2(run, arguments, stream, cause):
+    with redirect_stdout(stream):
+        status, _, err = run(*arguments.split())
+    assert (status, err.splitlines()[-1]) == (2, f"Standard output cannot be written: {cause}.")
+
+
+def test_a_closed_stream_that_loses_no_result_does_no_harm(run, tmp_path):
+    with redirect_stdout(None):
+        assert run("convert", "logistic", "-o", tmp_path / "a.epi")[0] == 0
+    with redirect_stderr(None):
+        status, out, _ = run("convert", "logistic", "-o", tmp_path / "a.epi", "--json")
+    assert (status, list(json.loads(out))) == (0, ["files"])
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_redirected_model_text_is_utf_8(tmp_path, encoding):
+    (tmp_path / "m.epi").write_text(text := "x' = -β*x  # é\n", "utf-8")
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as stream, pytest.raises(SystemExit):
+        main(["convert", str(tmp_path / "m.epi")])
+    assert stream.buffer.getvalue() == text.encode()
 
 
 def test_examples_are_listed_printed_and_copied(run, tmp_path):

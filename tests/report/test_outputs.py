@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from kermack.formats.epi.reader import parse
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.report.data import complex_number, plain, write_csv
+from kermack.report.extensions import figure_folder, label_stem
 from kermack.report.outputs import present, write_report
 from kermack.studies.simulate.simulation import simulate
 
@@ -37,6 +39,29 @@ def test_a_result_finds_its_topic_and_every_output(tmp_path):
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
     assert "0.367879" in present(result, "text")
     assert "<svg" in present(result, "html")
+
+
+def test_each_report_has_a_folder_of_figures_to_itself():
+    stems = ["report", "结果", "模型", "é", "è", "a b", "a-b", "a_b", "a.b", "n" * 250, "n" * 251]
+    folders = [figure_folder(f"{stem}.tex") for stem in stems]
+    assert (len(set(folders)), folders[0]) == (len(stems), "report-figures")
+    assert all(re.fullmatch(r"[\w-]{1,255}", folder, re.ASCII) for folder in folders)
+    assert label_stem("结果.tex") != label_stem("模型.tex")
+    assert label_stem("a_b.tex") == "a-b"
+
+
+def test_a_report_finds_its_figures_and_leaves_them_alone_if_it_is_refused(tmp_path):
+    result = simulate(parse("x' = -x\nx(0) = 1"), 1)
+    links = []
+    for report in (tmp_path / "结果.md", tmp_path / "模型.md"):
+        write_report(result, report)
+        links += re.findall(r"\]\((\S+\.svg)\)", report.read_text("utf-8"))
+    assert sorted(tmp_path / link for link in links) == sorted(tmp_path.glob("*/*.svg")) != []
+    (tmp_path / links[-1]).write_text("retouched")
+    report.chmod(0o444)
+    with pytest.raises(KermackError, match="read-only"):
+        write_report(result, report)
+    assert (tmp_path / links[-1]).read_text() == "retouched"
 
 
 @pytest.mark.parametrize(

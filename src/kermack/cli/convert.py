@@ -1,6 +1,5 @@
 """`kermack convert`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from kermack.cli import options
 from kermack.cli.running import Invocation, command
+from kermack.formats.files import reserve
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 
@@ -30,13 +30,13 @@ def convert(
     """
     from kermack.formats.saving import exported, format_named, format_of, notices_of, save
 
-    files = output or []
+    files = run.output = output or []
     if to and files:
         raise KermackError("--to is for printing; with -o, each file's extension gives its format.")
     kind = format_named(to or "epi")
     for path in files:
-        if format_of(path) != "epi" and os.path.realpath(path) == os.path.realpath(model):
-            raise KermackError(f"-o {path} would overwrite the file that is being read.", hint="Choose another name.")
+        if format_of(path) != "epi" or expand:
+            reserve(path)
     loaded = run.load(model)
     for path in files:
         run.notify(*save(loaded, path, until=until, expand=expand), Message("common.wrote", path=str(path)))
@@ -44,6 +44,6 @@ def convert(
         export = exported(loaded, kind, until=until, expand=expand)
         run.notify(*notices_of(loaded, kind, export, f"--to {kind}"))
         reply = {"format": kind, "text": export.text, "renamed": export.renamed}
-        run.print(reply if run.as_json else export.text.rstrip("\n"))
+        run.print(reply if run.as_json else export.text)
     elif run.as_json:
         run.print({"files": [str(path) for path in files]})

@@ -1,12 +1,14 @@
 """`kermack examples`."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from kermack.cli import options
+from kermack.cli.streams import print_source
 from kermack.model.errors import KermackError, Place
 
 
@@ -34,14 +36,14 @@ def examples(
     if not path.exists():
         raise KermackError(f"The example '{name}' has no claims.", hint="'kermack examples' shows which have them.")
     text = path.read_text("utf-8") if claims else load(path).text  # with any matrix file written in
-    if output and output.exists():
+    if output and os.path.lexists(output):
         raise KermackError("The file exists already.", Place(str(output)), "Choose another name.")
     if output:
         write_file(output, text)
     if as_json:
         print(json.dumps({"name": name, "text": text}))
     elif not output:
-        print(text, end="")
+        print_source(text)
 
 
 def _list(titles: dict[str, str], folder: Path, as_json: bool) -> None:

@@ -59,7 +59,6 @@ def fit(
     from kermack.studies.fit.estimation import fit
 
     loaded = run.load(model)
-    run.spare(data)
     result = fit(
         loaded, data, free=spans, observe=matches, likelihood=likelihood, level=level, start=start, time=time,
         time_unit=time_unit, interval=length, dates=dates, decimal=decimal, sheet=sheet, starts=starts, seed=seed,

@@ -1,16 +1,17 @@
 """The entry point: the list of commands, and how each way of ending is shown."""
 
 import atexit
-import errno
 import gc
 import importlib
-import io
-import os
 import sys
+import traceback
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from kermack.cli.streams import Stream
 from kermack.model.errors import KermackError
 from kermack.version import __version__
 
@@ -18,6 +19,7 @@ COMMANDS = (
     "analyze", "simulate", "threshold", "compare", "bifurcate", "check", "sweep", "sensitivity", "fit", "convert",
     "examples", "serve",
 )  # fmt: skip
+FAULT = 70  # EX_SOFTWARE of sysexits.h
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,35 +55,47 @@ def application(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 done, 1 a claim fails, 2 bad input, 130 interrupted, 141 the reader has gone."""
+    """Run a command and exit: 0 done, 1 a claim fails, 2 bad input or output, 70 our own fault, 130 interrupted."""
     if arguments is None:
         arguments = sys.argv[1:]
         # SymPy makes many objects and no garbage. Searching them, on import and at exit, takes a third of a second.
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    output, notices = Stream(sys.stdout), Stream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(notices):
+        status = _status_of(arguments)
+        output.flush()
+        if output.failure and status in (0, 1, 2):
+            print(f"Standard output cannot be written: {output.failure}.", file=sys.stderr)
+            status = 2
+        notices.flush()
+    sys.exit(status)
+
+
+def _status_of(arguments: list[str]) -> int | str | None:
     try:
-        try:
-            application(arguments)(arguments, prog_name="kermack")
-        except KermackError as error:
-            print(error, file=sys.stderr)
-            sys.exit(2)
-        finally:
-            sys.stdout.flush()
+        application(arguments)(arguments, prog_name="kermack")
+    except KermackError as error:
+        print(error, file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
-        sys.exit(130)
-    except (OSError, SystemExit) as stop:
-        # Typer turns a closed pipe into status 1, which here means that a claim fails.
-        if not _is_closed_pipe(stop.__context__ if isinstance(stop, SystemExit) else stop):
-            raise
-        for stream in (sys.stdout, sys.stderr):  # Python flushes both once more as it exits
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        sys.exit(141)
+        return 130
+    except SystemExit as stop:
+        # Only `typer.Exit` may give 1. Typer gives it for EOFError and EPIPE too, and a library may call sys.exit.
+        if stop.code in (None, 0, 2) or isinstance(stop.__context__, typer.Exit):
+            return stop.code or 0
+        return _fault(stop)
+    except BaseException as error:  # a panic in a library written in Rust is no Exception
+        return _fault(error)
+    return 0
 
 
-def _is_closed_pipe(error: BaseException | None) -> bool:
-    """Windows reports one as EINVAL. It does the same for a bad path, but then names the file."""
-    codes = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
-    return isinstance(error, OSError) and error.errno in codes and error.filename is None
+def _fault(error: BaseException) -> int:
+    while isinstance(error, SystemExit | typer.Abort) and error.__context__:
+        error = error.__context__
+    if sys.flags.dev_mode:
+        traceback.print_exception(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    what = f"{type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno}: {error}".removesuffix(": ")
+    print(f"Kermack failed, by a fault of its own ({what[:300]}). PYTHONDEVMODE=1 shows the details.", file=sys.stderr)
+    return FAULT

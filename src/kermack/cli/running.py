@@ -2,20 +2,21 @@
 
 import inspect
 import json
-import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kermack.cli import options
 from kermack.cli.progress import ProgressLine
+from kermack.cli.streams import print_source
+from kermack.formats.files import reserve
+from kermack.formats.inputs import guarded
 from kermack.model.errors import KermackError
 from kermack.model.extras import import_extra
 from kermack.model.message import Message
-from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension
+from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension, earlier_figures
 
 if TYPE_CHECKING:
     from kermack.model.model import Model
@@ -39,6 +40,10 @@ class Invocation:
     def check_output(self, *also: str) -> None:
         """Refuse bad flags before any long work. `also` are extensions beyond those of reports and figures."""
         extensions = {checked_extension(path, (*DOCUMENTS, *FIGURES, ".json", *also)) for path in self.output or ()}
+        for path in self.output or ():
+            if path.suffix.lower() != ".epi":  # which may be an update, as `load` finds out
+                for file in (path, *earlier_figures(path)):
+                    reserve(file)
         if self.fragment and ".tex" not in extensions:
             raise KermackError("--fragment applies to a LaTeX report.", hint="Add -o FILE.tex.")
         if ".pdf" in extensions:
@@ -51,12 +56,16 @@ class Invocation:
         pairs = options.parse_settings(self.settings)
         from kermack.formats.epi.reader import with_settings
         from kermack.formats.loading import load
+        from kermack.formats.saving import updated_source
         from kermack.model.changes import without_pulses
         from kermack.report.catalogue import Words
 
         self.progress.label = Words(self.lang)["common.working"]
         model = with_settings(load(name), pairs) if pairs else load(name)
         model = without_pulses(model) if self.no_pulses else model
+        for path in self.output or ():
+            if path.suffix.lower() == ".epi" and updated_source(model, path) is None:
+                reserve(path)
         self.notify(*model.notices)
         return model
 
@@ -71,13 +80,9 @@ class Invocation:
                 print(printable(plain_text(notice, Words(self.lang)), sys.stderr.encoding), file=sys.stderr)
 
     def print(self, reply: str | dict[str, Any]) -> None:
+        """Print a model's text, or a JSON object."""
         with self.progress.hidden():
-            print(reply if isinstance(reply, str) else json.dumps(reply, allow_nan=False), flush=True)
-
-    def spare(self, data: str | Path) -> None:
-        """Refuse to write over a table that the command reads."""
-        if any(os.path.realpath(path) == os.path.realpath(data) for path in self.output or ()):
-            raise KermackError(f"-o {data} would overwrite the data.", hint="Choose another name.")
+            print_source(reply if isinstance(reply, str) else json.dumps(reply, allow_nan=False))
 
     def send(self, result: Any, notices: Sequence[Message] = (), **choices: Any) -> None:
         """Write each file and print the summary or the JSON object. `choices` go to the topic's `document`.
@@ -99,7 +104,7 @@ class Invocation:
                 summary = document or summary_of(result, **choices)
                 with self.progress.hidden():
                     show(summary, self.lang)
-        finally:  # a reader who closes the pipe early still wants the files
+        finally:  # a fault in the summary must not cost the files
             if not isinstance(sys.exception(), KermackError | KeyboardInterrupt):
                 for path in self.output or ():
                     content = document if path in reports else result
@@ -117,7 +122,7 @@ def command(*, without: Sequence[str] = ()) -> Callable[[Callable[..., None]], C
         @wraps(function)
         def invoked(**given: Any) -> None:
             run = Invocation(**{flag.name: given.pop(flag.name) for flag in shared})
-            with run.progress.shown():
+            with guarded(), run.progress.shown():
                 function(run, **given)
 
         # Typer reads the flags from these two.

@@ -56,7 +56,6 @@ def sweep(
 
     loaded = run.load(model)
     if rows is not None:
-        run.spare(rows)
         sample, values = "rows", _columns(run, loaded, rows, decimal)
     else:
         values = _axes(loaded, spans, ranges, log or []) if sample == "grid" else ranges

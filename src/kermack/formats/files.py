@@ -5,11 +5,15 @@ from __future__ import annotations
 import codecs
 import contextlib
 import os
+import re
 import secrets
+import stat
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from kermack.formats import inputs
 from kermack.model.errors import KermackError, Place
 
 _MARKS = (
@@ -19,14 +23,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+@contextlib.contextmanager
+def _failing(path: Path, done: str, errors: tuple[type[Exception], ...] = (OSError, ValueError)) -> Iterator[None]:
+    """Turns the system's refusal into ours. A name that no file can have, as with a NUL in it, gives a ValueError."""
+    try:
+        yield
+    except errors as error:
+        cause = getattr(error, "strerror", None) or error
+        raise KermackError(f"It cannot be {done}: {cause}.", Place(str(path))) from None
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except OSError as error:
-        raise KermackError(f"It cannot be read: {error.strerror}.", Place(str(path))) from None
+    with _failing(path, "read"), path.open("rb") as file:
+        inputs.note_read(path)
+        data = file.read(limit + 1)
     if len(data) > limit:
         raise KermackError(f"The file is larger than the limit of {limit / 1e6:g} MB.", Place(str(path)))
     return data
@@ -49,7 +62,13 @@ def decode(data: bytes, name: str) -> str:
 
 
 def plain_lines(text: str) -> str:
-    return unicodedata.normalize("NFC", text.removeprefix("\ufeff")).replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", well_formed(text).removeprefix("\ufeff"))
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def well_formed(text: str) -> str:
+    """`text` with U+FFFD for each lone surrogate, which cannot be encoded. A file's name or JSON may hold one."""
+    return _SURROGATE.sub("\ufffd", text)
 
 
 def _encoding(data: bytes) -> str:
@@ -77,21 +96,72 @@ def _legacy_encoding(data: bytes) -> str:
     return "latin-1" if any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
 
 
+def check_writable(path: Path) -> os.stat_result | None:
+    """Refuse a path that cannot or must not be written. Returns the status of the file that is there, if one is."""
+    place = Place(str(path))
+    with _failing(path, "written"):
+        target = inputs.real_path(path)
+        try:
+            status = target.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            status = None
+        if not (folder := target.parent).is_dir():
+            shown = folder if path.is_symlink() else path.parent
+            raise KermackError(f"It cannot be written: the folder '{shown}' does not exist.", place)
+    if status and not stat.S_ISREG(status.st_mode):
+        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+        raise KermackError(f"It is {kind}.", place, "Give the name of a file.")
+    # Renaming needs no right to the file itself, and root has every right, so the mode is read too.
+    if status and not (status.st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise KermackError("The file is read-only.", place, "Choose another name, or make it writable.")
+    if not os.access(folder, os.W_OK):
+        raise KermackError("It cannot be written: its folder is read-only.", place)
+    return status
+
+
+def reserve(path: Path) -> None:
+    """Refuse now what `replacing` would refuse later."""
+    check_writable(path)
+    inputs.note_planned(path)
+
+
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path with the same suffix, which takes the place of `path` only if the block succeeds."""
-    target = Path(os.path.realpath(path))
+def replacing(path: Path, *, is_update: bool = False) -> Iterator[Path]:
+    """A scratch path with the same suffix, which takes the place of `path` only if the block succeeds.
+
+    A file that was read is protected as `inputs` describes, unless this `is_update` that keeps what it holds.
+    """
+    old, target = check_writable(path), inputs.real_path(path)
+    if not is_update:
+        inputs.note_planned(path)
     scratch = target.with_name(f".{secrets.token_hex(6)}{path.suffix}")
     try:
-        yield scratch
-        scratch.replace(target)
-    except OSError as error:
-        raise KermackError(f"It cannot be written: {error.strerror or error}.", Place(str(path))) from None
+        with _failing(path, "written", (OSError,)):
+            scratch.touch(0o600 if old else 0o666, exist_ok=False)
+            yield scratch
+            if old:
+                _inherit(scratch, old)
+            backup = inputs.backed_up(target) if inputs.is_input(target) and not is_update else None
+            scratch.replace(target)
+            if not is_update:
+                inputs.note_made(target)
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+    if backup:
+        warnings.warn(f"{path} was an input, and has been replaced. What it held is kept in {backup}.", stacklevel=1)
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+def _inherit(path: Path, old: os.stat_result) -> None:
+    """Give a file the group, owner and mode of the one that it replaces, as far as the system allows."""
+    if hasattr(os, "chown"):
+        with contextlib.suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+            os.chown(path, old.st_uid, -1)
+    with contextlib.suppress(OSError):  # FAT has no modes
+        path.chmod(stat.S_IMODE(old.st_mode))
+
+
+def write_file(path: Path, content: str | bytes, *, is_update: bool = False) -> None:
+    with replacing(path, is_update=is_update) as scratch:
+        scratch.write_bytes(well_formed(content).encode() if isinstance(content, str) else content)

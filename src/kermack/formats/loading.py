@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from kermack.formats.epi.reader import MAX_CHARACTERS, parse
-from kermack.formats.files import decode, read_text
+from kermack.formats.files import decode, read_text, well_formed
 from kermack.model.errors import KermackError, Place
 from kermack.model.model import Model
 from kermack.model.names import near_match
@@ -41,7 +41,7 @@ def load(source: str | os.PathLike[str]) -> Model:
         source: An example's name, or a path. SBML is .xml or .sbml, LaTeX .tex, XPPAUT .ode, and the language .epi.
     """
     path = locate(source)
-    return _parse_any(read_text(path, _limit(path.name)), str(source), path.parent)
+    return _parse_any(read_text(path, _limit(path.name)), well_formed(str(source)), path.parent)
 
 
 def load_bytes(data: bytes, name: str) -> Model:

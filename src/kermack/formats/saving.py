@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 from pathlib import Path
 
 from kermack.formats.exporting import Export
-from kermack.formats.files import write_file
+from kermack.formats.files import read_text, write_file
+from kermack.formats.inputs import is_input
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
 from kermack.model.model import Model, require_model
@@ -27,6 +29,8 @@ def save(model: Model, path: str | os.PathLike[str], *, until: float = UNTIL, ex
     Args:
         model: The model to write.
         path: A file ending in .epi, .xml or .sbml (SBML), .ode (XPPAUT), .tex (LaTeX), or .py, .m or .R (a script).
+            The model's own .epi file gets the new values and keeps the rest. Any other file that Kermack has read is
+            first copied to NAME.bak, with a warning.
         until: The time to which a script or an .ode file runs, from 0.
         expand: Whether to write an .epi file anew with groups written out, in place of keeping the text as typed.
 
@@ -37,8 +41,25 @@ def save(model: Model, path: str | os.PathLike[str], *, until: float = UNTIL, ex
     target = Path(path)
     kind = format_of(target)
     export = exported(model, kind, name=target.stem, until=until, expand=expand)
-    write_file(target, export.text)
+    update = None if expand else updated_source(model, target)
+    write_file(target, update or export.text, is_update=update is not None)
     return notices_of(model, kind, export, target.name)
+
+
+def updated_source(model: Model, path: Path) -> str | None:
+    """The text of the file with the model's values, if it is the model's own .epi file and only values have changed."""
+    from kermack.formats.epi.editing import edited_text, with_values_in_text
+    from kermack.formats.epi.reader import MAX_CHARACTERS, parse
+
+    if path.suffix.lower() == ".epi" and is_input(path):
+        with contextlib.suppress(KermackError):
+            before = read_text(path, 4 * MAX_CHARACTERS)
+            if after := edited_text(before, model, path.parent):
+                # A file that an earlier call has updated no longer has the model's text, but it gets the same new one.
+                is_own = parse(before, model.name, path.parent).text == model.text
+                if is_own or parse(after, model.name, path.parent).text == with_values_in_text(model):
+                    return after
+    return None
 
 
 def format_of(path: Path) -> str:

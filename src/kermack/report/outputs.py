@@ -6,17 +6,16 @@ import contextlib
 import dataclasses
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
-from kermack.formats.files import write_file
+from kermack.formats.files import reserve, write_file
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
 from kermack.report.catalogue import Words
 from kermack.report.data import write_csv
 from kermack.report.document import Document, Figure
-from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension
+from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension, earlier_figures, figure_folder, label_stem
 from kermack.report.setting import plain_text
 from kermack.report.topics import document_of, json_of, summary_of, topic_for, topic_of
 
@@ -52,7 +51,7 @@ def write_report(
     Args:
         result: A model, or what a study such as `analyze` returned.
         path: Its extension chooses a report (.html, .pdf, .tex, .docx, .md), the main figure (.png, .svg) or the data
-            (.json, .csv).
+            (.json, .csv). If Kermack has read that file, it is first copied to NAME.bak, with a warning.
         lang: "en" for English, or "id" for Indonesian.
         fragment: Whether to leave the preamble out of a .tex file.
         options: Those of the result's kind of report, such as `until` for an analysis.
@@ -74,6 +73,8 @@ def write_report(
 
 
 def _write_document(document: Document, path: Path, lang: str, fragment: bool) -> None:
+    for file in (path, *earlier_figures(path)):  # all or none of them are replaced
+        reserve(file)
     main, attachments = document_files(document, path.name, lang, fragment)
     for name, content in attachments.items():
         with contextlib.suppress(OSError):  # writing the file then says what is wrong
@@ -86,15 +87,15 @@ def document_files(document: Document, name: str, lang: str, fragment: bool = Fa
     """The contents of the report file `name`, and of the figures that go beside it, by relative path."""
     from kermack.report.writers import html, latex, markdown, pdf, word
 
-    extension, stem = Path(name).suffix.lower(), re.sub(r"[^A-Za-z0-9-]+", "-", Path(name).stem).strip("-") or "report"
+    extension = Path(name).suffix.lower()
     if extension == ".html":
         return html.HtmlWriter(document, lang).page().encode(), {}
     if extension in (".pdf", ".docx"):
         return (pdf.pdf_file if extension == ".pdf" else word.word_file)(document, lang), {}
     if extension == ".tex":
-        tex = latex.LatexWriter(document, lang, stem, fragment=fragment)
+        tex = latex.LatexWriter(document, lang, label_stem(name), fragment=fragment, folder=figure_folder(name))
         return tex.write().encode(), tex.attachments
-    text = markdown.MarkdownWriter(document, lang, stem)
+    text = markdown.MarkdownWriter(document, lang, figure_folder(name))
     return text.write().encode(), text.attachments
 
 

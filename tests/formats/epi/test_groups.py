@@ -78,6 +78,22 @@ def test_only_a_model_in_a_file_reads_files_and_only_in_its_own_folder(tmp_path)
     assert "cannot read files" in refusal(load_bytes, AGES.format('"c.csv"').encode(), "ages.epi")
 
 
+def test_a_link_may_lead_to_the_models_folder_but_not_out_of_it(tmp_path):
+    (tmp_path / "inner").mkdir()
+    (tmp_path / "linked").symlink_to("inner")
+    (tmp_path / "inner" / "up").symlink_to("..")
+    (tmp_path / "inner" / "out.csv").symlink_to("../c.csv")
+    (tmp_path / "inner" / "in.csv").symlink_to("c.csv")
+    (tmp_path / "c.csv").write_text("1,2\n3,4")
+    for name in ("up/c.csv", "out.csv"):
+        assert "through a link" in refusal(with_matrix, tmp_path / "inner", b"", name)
+    assert rates(with_matrix(tmp_path / "linked", b"8,1.5\n2.25,4", "in.csv")) == pytest.approx(RATES)
+
+
+def test_a_matrix_files_name_may_be_too_long_in_bytes_alone(tmp_path):
+    assert "no file" in refusal(with_matrix, tmp_path, b"", "\u00e9" * 150)
+
+
 def test_sixteen_ages_follow_their_contact_matrix():
     model = load("seir-ages")
     contacts = np.genfromtxt(EXAMPLES / "seir-ages-contacts.csv", delimiter=",")[-16:, -16:]

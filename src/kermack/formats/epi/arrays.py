@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from decimal import Decimal
 from pathlib import Path, PureWindowsPath
@@ -97,8 +98,10 @@ def _from_file(formula: TextSpan, name: str, groups: list[Group], folder: Path |
     if len(groups) != 2:
         raise formula.error("A file holds a square matrix, so it needs two indices on the left.")
     path = folder.joinpath(*relative.parts)
-    if len(name) > 200 or not name.isprintable() or not path.is_file():
-        raise formula.error(f"There is no file '{name}' beside the model.")
+    if not name.isprintable() or not os.path.isfile(path):  # noqa: PTH113 (it does not raise for a name that is too long)
+        raise formula.error(f"There is no file '{name[:200]}' beside the model.")
+    if not path.resolve().is_relative_to(folder.resolve()):
+        raise formula.error(f"'{name}' leads out of the model's folder through a link.", "Copy the file there.")
     matrix = read_matrix(path)
     for group in groups:
         if len(matrix.entries) != len(group.labels):

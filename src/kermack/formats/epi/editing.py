@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 from sympy import Expr, Symbol
 
@@ -33,15 +34,19 @@ def with_values_in_text(model: Model, values: Mapping[str, float | Expr] | None 
     x(0) = 5
     """
     model = with_values(model, values or {})
+    return edited_text(model.text, model) or write_epi(model)
+
+
+def edited_text(text: str, model: Model, folder: Path | None = None) -> str | None:
+    """`text` with the model's values, or None if they differ by more than values. Matrix files are in `folder`."""
     try:
-        typed = parse(model.text, model.name)
-        changes = dict(_changes(typed, model))
-        text = _edited(typed, changes) if changes else model.text
-        if _content(parse(text, model.name) if changes else typed) == _content(model):
-            return text
+        typed = parse(text, model.name, folder)
+        if changes := dict(_changes(typed, model)):
+            text = _edited(text, typed, changes, folder)
+            typed = parse(text, model.name, folder)
     except KermackError:
-        pass
-    return write_epi(model)
+        return None
+    return text if _content(typed) == _content(model) else None
 
 
 def _content(model: Model) -> tuple[object, ...]:
@@ -63,10 +68,10 @@ def _changes(old: Model, new: Model) -> Iterator[tuple[tuple[Symbol, bool], Expr
             yield (after.symbol, True), after.initial
 
 
-def _bindings(model: Model) -> dict[Key, Binding]:
+def _bindings(text: str, name: str, folder: Path | None) -> dict[Key, Binding]:
     """The line that gives each value."""
-    statements = read_statements(model.text, model.name)
-    scope = declare(statements, model.name, expand_groups(statements, None))
+    statements = read_statements(text, name)
+    scope = declare(statements, name, expand_groups(statements, folder))
     promote_initial_values(statements, scope)
     found = {(spelled_out(b.name.text), False): b for b in statements.bindings}
     for binding in statements.initial:
@@ -81,8 +86,8 @@ def _spot(binding: Binding) -> TextSpan:
     return replace(binding.formula or binding.name, bound=(), stands_for="")
 
 
-def _edited(model: Model, changes: Mapping[tuple[Symbol, bool], Expr]) -> str:
-    bindings, write = _bindings(model), InfixPrinter()
+def _edited(text: str, model: Model, changes: Mapping[tuple[Symbol, bool], Expr], folder: Path | None) -> str:
+    bindings, write = _bindings(text, model.name, folder), InfixPrinter()
     wanted = {(spelled_out(symbol.name), is_start): write(value) for (symbol, is_start), value in changes.items()}
     sharing: dict[TextSpan, set[str | None]] = {}
     for key, each in bindings.items():
@@ -91,12 +96,12 @@ def _edited(model: Model, changes: Mapping[tuple[Symbol, bool], Expr]) -> str:
     for symbol, is_start in changes:
         key = spelled_out(symbol.name), is_start
         binding, value = bindings.get(key), wanted[key]
-        if binding and len(sharing[spot := _spot(binding)]) == 1:
+        if binding and len(sharing[spot := _spot(binding)]) == 1 and spot.first_line:  # a matrix file has no line
             replacements[spot] = value if binding.formula else f"{spot.typed[spot.start : spot.end]} = {value}"
         else:
             limits = f" in {binding.range.text}" if binding and binding.range else ""
             added.append(f"{_as_typed(model, symbol)}{'(0)' * is_start} = {value}{limits}\n")
-    text = _with_comments_in_place(model.text, with_replacements(model.text, replacements))
+    text = _with_comments_in_place(text, with_replacements(text, replacements))
     return text.rstrip("\n") + "\n" + "".join(added) if added else text
 
 

@@ -10,8 +10,7 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.formats.epi.editing import with_values_in_text
-from kermack.formats.files import write_file
+from kermack.formats.saving import save
 from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Styled, Text
@@ -152,7 +151,7 @@ def table(result: Fit) -> tuple[Sequence[Any], Iterable[Sequence[Any]]]:
 
 
 def _write_model(result: Fit, path: Path) -> None:
-    write_file(path, with_values_in_text(result.model))
+    save(result.model, path)
 
 
 FILES = {".epi": _write_model}

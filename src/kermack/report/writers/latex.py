@@ -22,14 +22,16 @@ _SECTIONS = ("section", "subsection", "subsubsection", "paragraph")
 class LatexWriter(Writer):
     """Writes a document as LaTeX.
 
-    `stem` names the folder of figures and starts every label, so that several fragments can share a thesis.
+    `stem` starts every label, so that several fragments can share a thesis. The figures go in `folder`.
     """
 
     PRINTER = LatexPrinter
 
-    def __init__(self, document: blocks.Document, lang: str, stem: str, *, fragment: bool = False) -> None:
+    def __init__(
+        self, document: blocks.Document, lang: str, stem: str, *, fragment: bool = False, folder: str = "figures"
+    ) -> None:
         super().__init__(document, lang)
-        self.stem = stem
+        self.stem, self.folder = stem, folder
         self.is_fragment = fragment
         self.measure = THESIS if fragment else 1.0
 
@@ -120,7 +122,7 @@ class LatexWriter(Writer):
 
     def figure(self, figure: blocks.Figure) -> str:
         """The figure in a minipage. It is no float, since a float beside a longtable can push text off the page."""
-        name = self.attach(figure, "pdf", f"{self.stem}-figures")
+        name = self.attach(figure, "pdf", self.folder)
         box = re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", self.attachments[name])
         share = min(1.0, float(box[1]) / 72 / WIDTH) if box else 1.0
         size = rf"width={share:.2f}\linewidth,height=0.8\textheight,keepaspectratio"

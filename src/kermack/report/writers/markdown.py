@@ -23,13 +23,13 @@ class MarkdownPrinter(LatexPrinter):
 
 
 class MarkdownWriter(Writer):
-    """Writes a document as Markdown. Its figures go in the folder `STEM-figures`."""
+    """Writes a document as Markdown. Its figures go in `folder`."""
 
     PRINTER = MarkdownPrinter
 
-    def __init__(self, document: blocks.Document, lang: str, stem: str = "report") -> None:
+    def __init__(self, document: blocks.Document, lang: str, folder: str = "figures") -> None:
         super().__init__(document, lang)
-        self.stem = stem
+        self.folder = folder
 
     def write(self) -> str:
         return self.joined([f"# {self.text(self.document.title)}", self.lead(), self.body()]) + "\n"
@@ -82,7 +82,7 @@ class MarkdownWriter(Writer):
         return self.joined([self.picture(figure), self.captioned("figure", caption)])
 
     def picture(self, figure: blocks.Figure) -> str:
-        return f"![{self.label(figure)}]({self.attach(figure, 'svg', f'{self.stem}-figures')})"
+        return f"![{self.label(figure)}]({self.attach(figure, 'svg', self.folder)})"
 
     def verbatim(self, text: str) -> str:
         fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
