@@ -1,5 +1,6 @@
 import asyncio
 import json
+import math
 
 import pytest
 
@@ -10,6 +11,7 @@ from starlette.testclient import TestClient
 
 from kermack.web import workers
 from kermack.web.app import MAX_BYTES, application
+from kermack.web.editing import opened_file
 
 HOME = "http://127.0.0.1:8927"
 MODEL = "x' = -k*x\nk = 1\nx(0) = 1"
@@ -62,6 +64,33 @@ def test_no_file_is_read_that_a_request_or_a_model_names(client, tmp_path, monke
 def test_an_error_comes_with_its_place(client):
     error = client.post("/api/read", json={"text": "k = 1\nx' = -k*(x"}).json()["error"]
     assert (error["line"], error["column"]) == (2, 9)
+
+
+@pytest.mark.parametrize("value", ["1e-323", "5e-324", "-1e-323", "0 in [0, 1e-323]", "1e300", "0 in [-1e300, 1e300]"])
+def test_a_number_at_either_end_of_floating_point_has_a_slider(client, value):
+    (slider,) = client.post("/api/read", json={"text": f"x' = -a*x\na = {value}"}).json()["result"]["sliders"]
+    assert slider["low"] <= slider["high"] >= slider["value"] == float(value.split()[0])
+    assert slider["step"] > 0
+
+
+def test_a_lone_surrogate_is_answered(client):
+    def read(**fields):
+        return client.post("/api/read", content=json.dumps({"text": MODEL} | fields)).json()
+
+    assert read(text=f"title: \ud800\n{MODEL}")["result"]["title"] == "\ufffd"
+    assert "no language" in read(lang="\ud800")["error"]["message"]
+
+
+def test_a_file_whose_name_is_not_utf_8_can_be_opened(tmp_path):
+    (path := tmp_path / "\udcff.epi").write_text(MODEL)
+    start = TestClient(application(opened_file(str(path))), base_url=HOME).get("/api/start")
+    assert start.json()["opened"] == {"name": "\ufffd", "text": MODEL}
+
+
+def test_a_number_that_is_not_finite_and_a_fault_of_ours_are_answered(client, monkeypatch):
+    monkeypatch.setattr("kermack.web.editing.reading", lambda asked: [math.inf, 1 / asked.get("by", 1)])
+    assert client.post("/api/read", json={}).json() == {"result": [None, 1]}
+    assert "ZeroDivisionError" in client.post("/api/read", json={"by": 0}).json()["error"]["message"]
 
 
 def test_an_upload_becomes_model_text(client):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,9 @@ from starlette.responses import JSONResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from kermack.formats.loading import MAX_SBML_BYTES
-from kermack.model.errors import KermackError
 from kermack.report.writers.html import STYLE
 from kermack.web import editing
-from kermack.web.asking import Asked, error_of
+from kermack.web.asking import Asked, answered
 from kermack.web.guard import LocalOnly, limited_body
 from kermack.web.workers import Lane
 
@@ -69,7 +68,7 @@ def application(opened: dict[str, str] | None = None) -> Starlette:
         Route("/api/import", _import, methods=["POST"]),
         Route("/api/{name}", task, methods=["POST"]),
     ]
-    handlers: Any = {KermackError: _refused, HTTPException: _refused}
+    handlers: Any = {HTTPException: _refused}
     app = Starlette(routes=routes, middleware=[Middleware(LocalOnly)], exception_handlers=handlers, lifespan=lifespan)
     app.state.lanes = lanes
     return app
@@ -91,22 +90,23 @@ async def _fields(request: Request) -> dict[str, Any]:
 
 
 async def _example(request: Request) -> Response:
-    return JSONResponse({"result": editing.example(Asked(await _fields(request)).get("name", ""))})
+    asked = Asked(await _fields(request))
+    return await _reply(lambda: editing.example(asked.get("name", "")))
 
 
 async def _read(request: Request) -> Response:
-    return JSONResponse({"result": await run_in_threadpool(editing.reading, Asked(await _fields(request)))})
+    asked = Asked(await _fields(request))
+    return await _reply(lambda: editing.reading(asked))
 
 
 async def _import(request: Request) -> Response:
     data = await limited_body(request, MAX_SBML_BYTES)
-    return JSONResponse(
-        {"result": await run_in_threadpool(editing.imported, data, request.query_params.get("name", ""))}
-    )
+    return await _reply(lambda: editing.imported(data, request.query_params.get("name", "")))
 
 
-def _refused(request: Request, error: KermackError | HTTPException) -> Response:
-    """An error as JSON. One in the model has status 200, since it is the usual state of a text being typed."""
-    if isinstance(error, KermackError):
-        return JSONResponse({"error": error_of(error)})
+async def _reply(task: Callable[[], Any]) -> Response:
+    return Response(await run_in_threadpool(answered, task), media_type="application/json")
+
+
+def _refused(request: Request, error: HTTPException) -> Response:
     return JSONResponse({"error": {"message": error.detail}}, error.status_code)

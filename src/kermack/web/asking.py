@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import json
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
+from kermack.formats.files import well_formed
 from kermack.formats.loading import load_bytes
 from kermack.model.changes import with_values, without_pulses
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
+from kermack.report.data import plain
 from kermack.report.document import Document, Text
 from kermack.report.writers.html import HtmlWriter
 
@@ -21,7 +25,7 @@ T = TypeVar("T")
 @lru_cache(maxsize=8)
 def read(text: str) -> Model:
     """The model for the editor's text. Files that the text names, such as a contact matrix, are never read."""
-    return load_bytes(text.encode(errors="replace"), NAME)
+    return load_bytes(text.encode(), NAME)
 
 
 def is_number(value: Any) -> bool:
@@ -37,7 +41,8 @@ class Asked:
 
     def get(self, name: str, default: T) -> T:
         """The field, which must be of the default's type."""
-        value = self.fields.get(name)
+        value: Any = self.fields.get(name)
+        value = well_formed(value) if isinstance(value, str) else value
         if value is not None and type(value) is not type(default):
             raise KermackError(f"The request's '{name}' is of the wrong type.")
         return default if value is None else value
@@ -101,7 +106,27 @@ class Asked:
         return writer
 
 
-def error_of(error: KermackError) -> dict[str, Any]:
+def answered(task: Callable[[], Any]) -> str:
+    """The task's result or its error, as a line of JSON. An error is the usual state of a text being typed."""
+    try:
+        return json_text({"result": task()})
+    except KermackError as error:
+        return json_text({"error": _error_of(error)})
+    except Exception as error:  # a fault of ours must not stop the workbench
+        traceback.print_exc()
+        message = f"Kermack failed here ({type(error).__name__}). The terminal has the details."
+        return json_text({"error": {"message": message}})
+
+
+def json_text(reply: dict[str, Any]) -> str:
+    """JSON in ASCII, which can carry any string, with null for a number that is not finite."""
+    try:
+        return json.dumps(reply, allow_nan=False)
+    except ValueError:  # `plain` is too slow to put every frame through it
+        return json.dumps(plain(reply))
+
+
+def _error_of(error: KermackError) -> dict[str, Any]:
     """An error as JSON, with its line, column and width if it lies in the editor's text."""
     place = error.place
     if place is None or place.file != NAME:

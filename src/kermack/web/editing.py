@@ -8,7 +8,7 @@ from typing import Any
 
 from sympy import Symbol
 
-from kermack.formats.files import decode
+from kermack.formats.files import decode, well_formed
 from kermack.formats.loading import EXAMPLES, example_names, load, load_bytes, locate
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
@@ -23,6 +23,7 @@ from kermack.web.asking import Asked
 
 MAX_SLIDERS = 60
 MAX_SERIES = 16  # curves in the time course
+_LEAST_STEP = 2e-323  # the power of ten below it is the last that is not zero in floating point
 
 
 @cache
@@ -62,7 +63,7 @@ def opened_file(source: str) -> dict[str, str]:
     path = locate(source)
     if path.parent == EXAMPLES:
         return example(path.stem)
-    return {"name": path.stem, "text": load(source).text}
+    return {"name": well_formed(path.stem), "text": load(source).text}
 
 
 def reading(asked: Asked) -> dict[str, Any]:
@@ -109,7 +110,7 @@ def _slider(asked: Asked, name: str, part: Parameter | Compartment) -> dict[str,
         low = min(-reach, high - reach)
     if not math.isfinite(high):
         high = max(reach, low + reach)
-    step = 10.0 ** math.floor(math.log10((high - low) / 200)) if high > low else 1.0
+    step = 10.0 ** math.floor(math.log10(max((high - low) / 200, _LEAST_STEP))) if high > low else 1.0
     low += step * (low not in limits)
     high -= step * (high not in limits)
     return {

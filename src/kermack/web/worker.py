@@ -8,11 +8,9 @@ import queue
 import sys
 import threading
 import time
-import traceback
 from typing import Any, BinaryIO, TextIO
 
-from kermack.model.errors import KermackError
-from kermack.web.asking import Asked, error_of
+from kermack.web.asking import Asked, answered, json_text
 from kermack.web.tasks import TASKS
 
 _PROGRESS_SECONDS = 0.1
@@ -21,9 +19,9 @@ _PROGRESS_SECONDS = 0.1
 def answer(task: str, request: dict[str, Any], output: TextIO) -> None:
     last = 0.0
 
-    def write(line: dict[str, Any]) -> None:
+    def write(line: str) -> None:
         try:
-            output.write(json.dumps(line, allow_nan=False) + "\n")
+            output.write(line + "\n")
             output.flush()
         except OSError:  # the server has gone: EPIPE, or EINVAL on Windows
             os._exit(0)
@@ -32,15 +30,9 @@ def answer(task: str, request: dict[str, Any], output: TextIO) -> None:
         nonlocal last
         if total and time.monotonic() - last > _PROGRESS_SECONDS:
             last = time.monotonic()
-            write({"progress": done / total})
+            write(json_text({"progress": done / total}))
 
-    try:
-        write({"result": TASKS[task](Asked(request, progress))})
-    except KermackError as error:
-        write({"error": error_of(error)})
-    except Exception as error:  # a fault of ours must not end the session
-        traceback.print_exc()
-        write({"error": {"message": f"Kermack failed here ({type(error).__name__}). The terminal has the details."}})
+    write(answered(lambda: TASKS[task](Asked(request, progress))))
 
 
 def _listen(source: BinaryIO, requests: queue.SimpleQueue[bytes]) -> None:
