@@ -17,8 +17,7 @@ _ALWAYS_ALLOWED_SIZE = 100_000
 
 def validated(model: Model) -> Model:
     """The model itself, once its size, ranges, initial values and pulse times have passed their checks."""
-    if len(model.states) > MAX_COMPARTMENTS:
-        raise KermackError(f"There are more compartments than the limit of {MAX_COMPARTMENTS:,}.", Place(model.name))
+    check_compartments(len(model.states), Place(model.name))
     check_size(model)
     _check_ranges(model)
     constants = dict(model.values)
@@ -34,6 +33,11 @@ def validated(model: Model) -> Model:
     _check_initial_values(model, constants)
     _check_schedules(model, constants)
     return model
+
+
+def check_compartments(count: int, place: Place) -> None:
+    if count > MAX_COMPARTMENTS:
+        raise KermackError(f"There are more compartments than the limit of {MAX_COMPARTMENTS:,}.", place)
 
 
 def _at(expr: Expr, constants: Mapping[Symbol, Expr], place: Place | None) -> Expr:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -14,7 +14,7 @@ from sympy import Add, Dummy, Expr, Mul, Rational, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from kermack.formats.epi import grammar
-from kermack.formats.epi.indices import Bound
+from kermack.formats.epi.indices import Bound, Indexing
 from kermack.formats.epi.scope import FUNCTIONS, Scope
 from kermack.formats.epi.source import SUPERSCRIPTS, TextSpan
 from kermack.model.arithmetic import applied, bounded, checked, power
@@ -80,8 +80,7 @@ class EpiFormula:
     def _build(self, node: Node) -> Expr:
         self.depth += 1
         try:
-            if self.depth > MAX_DEPTH:
-                raise KermackError(f"The formula is nested more deeply than the limit of {MAX_DEPTH}.")
+            _check_depth(self.depth)
             return self._leaf(node) if isinstance(node, Token) else getattr(self, f"_on_{node.data}")(node.children)
         except KermackError as error:
             raise error.at(self._fault(node, "").place) from None
@@ -89,9 +88,8 @@ class EpiFormula:
             self.depth -= 1
 
     def _fault(self, node: Node, cause: str, hint: str = "") -> KermackError:
-        leaves = [node] if isinstance(node, Token) else _leaves(node)
-        start = min(leaf.start_pos or 0 for leaf in leaves)
-        end = max(leaf.end_pos or 0 for leaf in leaves)
+        start = min(leaf.start_pos or 0 for leaf in leaves(node))
+        end = max(leaf.end_pos or 0 for leaf in leaves(node))
         return KermackError(cause, self.span.place(start, end - start), hint)
 
     def _leaf(self, token: Token) -> Expr:
@@ -123,13 +121,7 @@ class EpiFormula:
         return self._start(name) if token.endswith("(0)") else self._name(token.update(value=name))
 
     def _sum(self, nodes: list[Node]) -> Expr:
-        """`sum(j, …)`, or `sum(…)` over every index in it that is not yet bound."""
-        *named, body = nodes
-        if not all(isinstance(node, Token) and node.type == "NAME" for node in named):
-            raise KermackError("A sum is written sum(j, …), with its indices first.")
-        indices = [str(node) for node in named] or [i for i in self._indices(body) if i not in self.bound]
-        if not indices:
-            raise KermackError("This sum has no index of its own.", hint="Name one, as in sum(j, I[j]).")
+        body, indices = nodes[-1], summed_indices(nodes, self.scope.indexing, self.bound)
         outer, terms = self.bound, []
         term = self._weighted(body) or (lambda: self._quantity(body))
         for self.bound in self.scope.indexing.bindings(indices, outer):  # noqa: B020
@@ -148,7 +140,7 @@ class EpiFormula:
         if k is None or not isinstance(node := body.children[k], Token):
             return None
         rest = Tree("product", [*body.children[:k], node.update("NUMBER", "1"), *body.children[k + 1 :]])
-        words = {word for leaf in _leaves(rest) for word in re.findall(grammar.NAME, leaf)}
+        words = {word for leaf in leaves(rest) for word in re.findall(grammar.NAME, leaf)}
         known = self.scope.repeated.setdefault((self.span.text, node.start_pos or 0), {})
 
         def term() -> Expr:
@@ -163,13 +155,6 @@ class EpiFormula:
         before, node, after = nodes
         is_factor = before == "*" and after in ("*", "/") and isinstance(node, Token) and node.type == "INDEXED"
         return is_factor and spelled_out(node.partition("[")[0]) in self.scope.indexing.tables
-
-    def _indices(self, node: Node) -> list[str]:
-        """The indices in `node`, apart from those that a sum inside it names."""
-        if isinstance(node, Token):
-            return self.scope.indexing.reference(node.removesuffix("(0)")).indices if node.type == "INDEXED" else []
-        own = node.children[1:-1] if node.data == "call" and node.children[0] == "sum" else []
-        return list(dict.fromkeys(i for child in node.children for i in self._indices(child) if i not in own))
 
     def _name(self, token: Token) -> Expr:
         scope, key = self.scope, spelled_out(token)
@@ -290,8 +275,36 @@ class EpiFormula:
         return sympy.Not(self._condition(children[0]))
 
 
-def _leaves(node: Tree) -> list[Token]:
+def leaves(node: Node) -> list[Token]:
+    if isinstance(node, Token):
+        return [node]
     return [child for tree in node.iter_subtrees() for child in tree.children if isinstance(child, Token)]
+
+
+def summed_indices(arguments: list[Node], indexing: Indexing, bound: Collection[str]) -> list[str]:
+    """What a sum runs over: j in `sum(j, …)`, and in `sum(…)` every index that is not yet bound."""
+    *named, body = arguments
+    if not all(isinstance(node, Token) and node.type == "NAME" for node in named):
+        raise KermackError("A sum is written sum(j, …), with its indices first.")
+    indices = [str(node) for node in named] or [i for i in tree_indices(body, indexing) if i not in bound]
+    if not indices:
+        raise KermackError("This sum has no index of its own.", hint="Name one, as in sum(j, I[j]).")
+    return indices
+
+
+def tree_indices(node: Node, indexing: Indexing, depth: int = 0) -> list[str]:
+    """The indices in `node`, apart from those that a sum inside it names."""
+    if isinstance(node, Token):
+        return indexing.reference(node.removesuffix("(0)")).indices if node.type == "INDEXED" else []
+    _check_depth(depth)
+    own = node.children[1:-1] if node.data == "call" and node.children[0] == "sum" else []
+    found = [index for child in node.children for index in tree_indices(child, indexing, depth + 1)]
+    return list(dict.fromkeys(index for index in found if index not in own))
+
+
+def _check_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise KermackError(f"The formula is nested more deeply than the limit of {MAX_DEPTH}.")
 
 
 def exact_number(digits: str) -> Expr:

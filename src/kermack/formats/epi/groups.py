@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+from sympy import Symbol
+
 from kermack.formats.epi.arrays import array_of, is_array, table_of
 from kermack.formats.epi.grammar import NAME
 from kermack.formats.epi.indices import REFERENCE, UNBOUND, Bound, Indexing, Reference
+from kermack.formats.epi.scope import Scope
+from kermack.formats.epi.size import count_terms
 from kermack.formats.epi.source import TextSpan
-from kermack.formats.epi.statements import Arrow, Binding, Event, Statements
-from kermack.model.errors import KermackError, located
+from kermack.formats.epi.statements import Arrow, Binding, Event, Statements, names_of
+from kermack.model.errors import located
 from kermack.model.names import member_name, spelled_out, suggestion
 from kermack.model.parts import Group
+from kermack.model.validation import check_compartments
 
 MAX_LABELS = 5_000
 MAX_STATEMENTS = 100_000
@@ -30,9 +36,13 @@ def expand_groups(statements: Statements, folder: Path | None) -> Indexing:
     """Rewrite `statements` without indices. Matrix files are read from `folder`, and refused if there is none."""
     expansion = _Expansion(_declared(statements), statements, folder)
     # Lines with indices come first, since they say which group a label belongs to.
-    names = [name for item in (*statements.motion, *statements.bindings, *statements.initial) for name in _names(item)]
+    names = [
+        name for item in (*statements.motion, *statements.bindings, *statements.initial) for name in names_of(item)
+    ]
     for name in sorted(names, key=lambda name: not expansion.has_index(name)):
         expansion.reference(name)
+    if expansion.indexing.groups:  # on a copy, since the order in which names are met decides how they are listed
+        _Census(deepcopy(expansion.indexing), statements, None).check()
     statements.motion = expansion.overridden(statements.motion, expansion.motion)
     statements.bindings = expansion.overridden(statements.bindings, expansion.binding)
     statements.initial = expansion.overridden(statements.initial, expansion.entries)
@@ -40,8 +50,8 @@ def expand_groups(statements: Statements, folder: Path | None) -> Indexing:
     return expansion.indexing
 
 
-def _names(item: Binding | Arrow) -> list[TextSpan]:
-    return [item.name] if isinstance(item, Binding) else [end for end in (item.source, item.target) if end]
+def _heads(event: Event) -> list[TextSpan]:
+    return [span for span in (event.period, event.first, event.condition) if span]
 
 
 def _declared(statements: Statements) -> Indexing:
@@ -105,7 +115,6 @@ class _Expansion:
     def __init__(self, indexing: Indexing, statements: Statements, folder: Path | None) -> None:
         self.indexing, self.statements, self.folder = indexing, statements, folder
         self.owners: dict[str, tuple[str, tuple[str, ...] | None]] = {}
-        self.count = 0
 
     def has_index(self, name: TextSpan) -> bool:
         return bool(free_indices(self.indexing, name))
@@ -127,7 +136,7 @@ class _Expansion:
         return [e for rank, e in ranked if not isinstance(e, Binding) or rank == least[spelled_out(e.name.text)]]
 
     def _generality(self, item: Binding | Arrow) -> int:
-        return len(self._indices(_names(item)))
+        return len(self._indices(names_of(item)))
 
     def _indices(self, names: Iterable[TextSpan | None]) -> list[str]:
         references = filter(None, map(self.reference, names))
@@ -135,11 +144,7 @@ class _Expansion:
 
     def _bindings(self, indices: list[str], where: TextSpan, outer: Bound = UNBOUND) -> Iterator[Bound]:
         with located(where.place()):
-            for bound in self.indexing.bindings([index for index in indices if index not in outer], outer):
-                self.count += bool(bound)
-                if self.count > MAX_STATEMENTS:
-                    raise KermackError(f"Written out, the groups give more lines than the limit of {MAX_STATEMENTS:,}.")
-                yield bound
+            yield from self.indexing.bindings([index for index in indices if index not in outer], outer)
 
     def _scalar(self, name: TextSpan, bound: Bound) -> TextSpan | None:
         if (reference := self.reference(name)) is None:
@@ -155,7 +160,7 @@ class _Expansion:
         if isinstance(item, Binding):
             yield from self.each(item)
             return
-        for bound in self._bindings(self._indices(_names(item)), item.rate):
+        for bound in self._bindings(self._indices(names_of(item)), item.rate):
             source, target = (end and self._scalar(end, bound) for end in (item.source, item.target))
             inside = (source is None) == (item.source is None) and (target is None) == (item.target is None)
             if inside and not (source and target and source.text == target.text):
@@ -193,9 +198,73 @@ class _Expansion:
 
     def event(self, event: Event) -> Iterator[Event]:
         """The copies of an event: one for each label if its time or condition has an index, and otherwise one."""
-        heads = [span for span in (event.period, event.first, event.condition) if span]
-        indices = list(dict.fromkeys(index for head in heads for index in free_indices(self.indexing, head)))
-        for bound in self._bindings(indices, event.line):
+        for bound in self._bindings(self._event_indices(event), event.line):
             period, first, condition = (s and s.at(bound) for s in (event.period, event.first, event.condition))
             assignments = self.overridden(list(event.assignments), lambda binding: self.each(binding, bound))  # noqa: B023
             yield Event(event.line, tuple(assignments), period, first, condition)
+
+    def _event_indices(self, event: Event) -> list[str]:
+        return list(dict.fromkeys(index for head in _heads(event) for index in free_indices(self.indexing, head)))
+
+
+class _Census(_Expansion):
+    """Counts what the expansion would make, so that a model past a limit is refused before it is written out."""
+
+    def check(self) -> None:
+        lines = list(self._lines())
+        self._count_lines(lines)
+        self._count_compartments()
+        arrays = (b.name for b in self.statements.bindings if b.formula and is_array(b.formula))
+        matrices = {spelled_out(name.text.partition("[")[0]) for name in arrays if len(self._indices([name])) == 2}
+        count_terms(lines, self._scope(), matrices)
+
+    def _count_compartments(self) -> None:
+        found: set[str] = set()
+        for item in self.statements.motion:
+            for name in names_of(item):
+                place = name.place()
+                for bound in self.indexing.combinations_of(self._indices([name])):
+                    if (member := self._member(name, bound)) and member not in found and self._is_kept(item, bound):
+                        found.add(member)
+                        check_compartments(len(found), place)
+
+    def _is_kept(self, item: Binding | Arrow, bound: Bound) -> bool:
+        """Whether some copy at these indices has its ends inside their groups and apart, as `motion` requires."""
+        names = names_of(item)
+        copies = self.indexing.combinations_of([i for i in self._indices(names) if i not in bound], bound)
+        return any(len({self._member(name, copy) for name in names} - {None}) == len(names) for copy in copies)
+
+    def _member(self, name: TextSpan, bound: Bound) -> str | None:
+        reference = self.reference(name)
+        scalar = self.indexing.name(reference, bound) if reference else name.text
+        return scalar and spelled_out(scalar)
+
+    def _lines(self) -> Iterator[tuple[TextSpan, list[str]]]:
+        """Each formula with the indices that it is copied over. A list or a matrix is written out already."""
+        statements = self.statements
+        for item in (*statements.motion, *statements.bindings, *statements.initial):
+            formula = item.rate if isinstance(item, Arrow) else item.formula or item.name
+            if not is_array(formula):
+                yield formula, self._indices(names_of(item))
+        for event in statements.events:
+            outer = self._event_indices(event)
+            yield from ((head, outer) for head in _heads(event))
+            for binding in event.assignments:
+                yield binding.formula or binding.name, list({*outer, *self._indices([binding.name])})
+        if line := statements.directives.get("new infections"):
+            yield from ((span, free_indices(self.indexing, span)) for span in line.split(",;"))
+
+    def _count_lines(self, lines: list[tuple[TextSpan, list[str]]]) -> None:
+        total = 0
+        for formula, indices in lines:
+            total += self.indexing.size(indices) if indices else 0
+            if total > MAX_STATEMENTS:
+                raise formula.error(f"Written out, the groups give more lines than the limit of {MAX_STATEMENTS:,}.")
+
+    def _scope(self) -> Scope:
+        """Enough of the names to parse a formula."""
+        statements = self.statements
+        moving = {spelled_out(name.text) for item in statements.motion for name in names_of(item)}
+        names = moving | {spelled_out(binding.name.text) for binding in statements.bindings}
+        functions = {spelled_out(binding.name.text): binding for binding in statements.functions}
+        return Scope({name: Symbol(name) for name in names}, moving, names, functions, indexing=self.indexing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -16,13 +16,18 @@ from kermack.model.model import Model
 from kermack.model.names import member_name, spelled_out, suggestion
 from kermack.model.parts import ConstantMatrix, Family, Group
 
-MAX_COMBINATIONS = 1_000_000  # of indices, in one model
+MAX_TERMS = 1_000_000  # in one model, with its groups written out
 
 REFERENCE = re.compile(rf"(?P<stem>{NAME})\[(?P<slots>[^][]*)\]")
 _SHIFTED = re.compile(rf"(?P<index>{NAME})\s*(?P<shift>[-+]\s*\d{{1,6}})?")
 
 Bound = Mapping[str, int]  # index -> its position in its group
 UNBOUND: Bound = {}
+
+
+def check_terms(count: float) -> None:
+    if count > MAX_TERMS:
+        raise KermackError(f"Written out, the groups give more terms than the limit of {MAX_TERMS:,}.")
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,7 @@ class Indexing:
     stems: dict[str, str] = field(default_factory=dict)  # as first typed
     tables: dict[str, ConstantMatrix] = field(default_factory=dict)
     references: dict[str, Reference] = field(default_factory=dict)
+    numbered: dict[str, Sequence[int]] = field(default_factory=dict)
     combinations: int = 0
 
     @classmethod
@@ -142,13 +148,18 @@ class Indexing:
         return members[labels]
 
     def bindings(self, indices: list[str], outer: Bound = UNBOUND) -> Iterator[dict[str, int]]:
-        """`outer` with each combination of the positions of `indices`."""
-        sizes = [len(self._group(index).labels) for index in indices]
-        self.combinations += math.prod(sizes)
-        if self.combinations > MAX_COMBINATIONS:
-            raise KermackError(f"Written out, the groups give more terms than the limit of {MAX_COMBINATIONS:,}.")
-        for positions in product(*map(range, sizes)):
+        """`outer` with each combination of the positions of `indices`, counted against the limit."""
+        self.combinations += self.size(indices)
+        check_terms(self.combinations)
+        yield from self.combinations_of(indices, outer)
+
+    def combinations_of(self, indices: list[str], outer: Bound = UNBOUND) -> Iterator[dict[str, int]]:
+        for positions in product(*(range(len(self._group(index).labels)) for index in indices)):
             yield {**outer, **dict(zip(indices, positions, strict=True))}
+
+    def size(self, indices: Iterable[str]) -> int:
+        """The number of combinations of the indices, or a googol if that is less, so that it fits in a float."""
+        return min(math.prod(len(self._group(index).labels) for index in indices), 10**100)
 
     def _group(self, index: str) -> Group:
         if (group := self.group_of(index)) is None:
@@ -156,9 +167,15 @@ class Indexing:
         return group
 
     def value(self, index: str, bound: Bound) -> Expr:
+        return Integer(self.numbers(index)[bound[index]])
+
+    def numbers(self, index: str) -> Sequence[int]:
         """An index as a number: its label if all the labels are whole numbers, and otherwise its place from 1."""
-        labels = self._group(index).labels
-        return Integer(int(labels[bound[index]]) if all(map(str.isdecimal, labels)) else bound[index] + 1)
+        if index not in self.numbered:
+            labels = self._group(index).labels
+            whole = all(map(str.isdecimal, labels))
+            self.numbered[index] = list(map(int, labels)) if whole else range(1, len(labels) + 1)
+        return self.numbered[index]
 
     def families(self, symbols: Mapping[str, Symbol]) -> tuple[Family, ...]:
         found = []

@@ -16,6 +16,7 @@ from kermack.formats.epi.groups import expand_groups, free_indices
 from kermack.formats.epi.indexed import members_named, with_groups
 from kermack.formats.epi.indices import Indexing
 from kermack.formats.epi.scope import FUNCTIONS, Scope
+from kermack.formats.epi.size import count_terms
 from kermack.formats.epi.source import TextSpan, span_of
 from kermack.formats.epi.starts import with_starts_named
 from kermack.formats.epi.statements import Arrow, Binding, Event, Statements, read_statements
@@ -86,8 +87,10 @@ def scope_of(model: Model) -> Scope:
 
 def parse_expression(text: str, model: Model, origin: str = "The expression") -> Expr:
     """A formula over the model's names. `origin` is what errors call it, such as the flag that gave it."""
-    scope = scope_of(model)
-    value = EpiFormula(span_of(text, origin), scope).value()
+    scope, span = scope_of(model), span_of(text, origin)
+    if scope.indexing.groups:
+        count_terms([(span, [])], scope_of(model), scope.indexing.tables)
+    value = EpiFormula(span, scope).value()
     return value.xreplace({stand_in: model.initial[state] for state, stand_in in scope.starts.items()})
 
 

@@ -11,6 +11,7 @@ from kermack.formats.epi.grammar import NAME
 from kermack.formats.epi.source import TextSpan, logical_lines
 from kermack.model.errors import KermackError
 from kermack.model.names import near_match, spelled_out
+from kermack.model.validation import check_compartments
 
 DIRECTIVES = ("title", "time unit", "infected", "new infections")
 _OTHERS = "group NAME, index NAME, every, at and when"
@@ -95,6 +96,7 @@ class Statements:
 
 def read_statements(text: str, file: str) -> Statements:
     found = Statements()
+    moving: set[str] = set()
     for line in logical_lines(text, file, _PROSE):
         if match := _EVENT.match(line.text):
             found.events.append(_event(line, match))
@@ -106,8 +108,22 @@ def read_statements(text: str, file: str) -> Statements:
         else:
             for part in _with_decimal_point(line.part(0, len(line.text.rstrip(".")))).split(",;"):
                 _add_statement(found, part)
+                _note_compartments(found, moving)
     found.bindings = _with_ranges_joined(found.bindings)
     return found
+
+
+def names_of(item: Binding | Arrow) -> list[TextSpan]:
+    """The name that a line gives, or the ends of a flow."""
+    return [item.name] if isinstance(item, Binding) else [end for end in (item.source, item.target) if end]
+
+
+def _note_compartments(found: Statements, moving: set[str]) -> None:
+    """Add the plain names of the last equation or flow to `moving`, so that reading stops at the limit."""
+    for name in names_of(found.motion[-1]) if found.motion else ():
+        if "[" not in name.text and (key := spelled_out(name.text)) not in moving:
+            moving.add(key)
+            check_compartments(len(moving), name.place())
 
 
 def _with_ranges_joined(bindings: list[Binding]) -> list[Binding]:
