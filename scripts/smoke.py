@@ -93,8 +93,8 @@ def ends_on_a_closed_pipe() -> None:
     with started("simulate sir-vital --until 1 -o course.csv", stderr=subprocess.PIPE) as process:
         assert process.stdout and process.stderr
         process.stdout.close()
-        ending = process.stderr.read().partition(":")[0], process.wait()
-    assert ending == ("Wrote course.csv\nStandard output cannot be written", 2), ending
+        ending = process.stderr.read(), process.wait()
+    assert ending == ("Wrote course.csv\n", 141), ending
 
 
 def post(address: str, task: str, fields: dict[str, object]) -> str:

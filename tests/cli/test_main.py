@@ -74,22 +74,22 @@ def test_a_fault_of_our_own_is_not_taken_for_a_claim_that_fails(run, monkeypatch
     assert f"fault of its own ({type(error).__name__} in test_main.py" in err
 
 
-def test_a_closed_pipe_is_reported_and_the_file_is_still_written(tmp_path):
+def test_a_closed_pipe_ends_quietly_and_the_file_is_still_written(tmp_path):
     command = [sys.executable, "-m", "kermack", "simulate", "sir-vital", "--until", "1", "--json", "-o", "r.csv"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert process.stderr.read() == b"Wrote r.csv\nStandard output cannot be written: Broken pipe.\n"
-    assert process.returncode == 2
+        assert process.stderr.read() == b"Wrote r.csv\n"
+    assert process.returncode == 141
     assert (tmp_path / "r.csv").exists()
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["--wrong"]])
-def test_a_closed_pipe_may_be_standard_error_too(tmp_path, arguments):
+@pytest.mark.parametrize(("arguments", "status"), [(["--help"], 141), (["--wrong"], 2)])
+def test_a_closed_pipe_may_be_standard_error_too(tmp_path, arguments, status):
     reader, writer = os.pipe()
     os.close(reader)
     with os.fdopen(writer, "wb") as pipe:
         done = subprocess.run([sys.executable, "-m", "kermack", *arguments], cwd=tmp_path, stdout=pipe, stderr=pipe)
-    assert done.returncode == 2
+    assert done.returncode == status
 
 
 class FullDisk(io.StringIO):

@@ -164,8 +164,10 @@ class _Evidence:
         mirrors = self._mirrors(x, n)
         if m.number > 0 and (not self._vanishes(n, x) or (_is_contact(m) and mirrors & self._mirrors(x, m))):
             return True
-        is_multiple = divides(m.constants, n.constants) and (_wavers(n) or mirrors <= self._mirrors(x, m))
-        return _is_contact(m) if is_multiple and (m.constants or _wavers(n) or _is_contact(m)) else None
+        if not divides(m.constants, n.constants):
+            return None
+        is_own_flow = not m.constants or mirrors - self._mirrors(x, m)
+        return _is_contact(m) if _is_contact(m) or _wavers(n) or not is_own_flow else None
 
     def _extends(self, n: Monomial, m: Monomial) -> bool:
         """Whether n's kernel is a multiple of m's, or has a compartment where m has a total: N I and R I."""

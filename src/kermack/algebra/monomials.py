@@ -7,13 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 from typing import NamedTuple
 
-from sympy import Add, Expr, Mul, Rational
+from sympy import Add, Expr, Mul, Rational, exp
 
-from kermack.algebra.rational import Ring
+from kermack.algebra.rational import Ring, as_powers
 from kermack.algebra.vanishing import Vanishing
 from kermack.algebra.work import spend
 from kermack.model.model import Model
@@ -158,6 +158,8 @@ class Expansion(Vanishing):
         if is_negated(expr):  # a floating-point number
             return (self.atom(-expr)._replace(number=Fraction(-1)),)
         whole = self.model.expand(expr) if expr.args else expr
+        if isinstance(whole, exp):  # in powers of decays, so that exp(x) exp(-x) cancels
+            return (reduce(Monomial.times, (self.atom(exp(-g.args[0]), -count) for g, count in as_powers(whole))),)
         self.typed.setdefault(whole, expr)
         return (self.atom(whole),)
 

@@ -133,7 +133,7 @@ class Ring:
         if expr.is_Pow and expr.exp.is_Integer:
             return self.ratio(expr.base) ** int(expr.exp)
         result = self.constant(1)
-        for generator, count in _as_powers(expr):
+        for generator, count in as_powers(expr):
             result *= self.whole(self.context.gen(self.index[generator])) ** count
         return result
 
@@ -187,10 +187,10 @@ def _generators(expr: Expr, seen: set[Expr]) -> Iterator[Expr]:
         for arg in expr.args:
             yield from _generators(arg, seen)
     else:
-        yield from (generator for generator, _ in _as_powers(expr))
+        yield from (generator for generator, _ in as_powers(expr))
 
 
-def _as_powers(expr: Expr) -> list[tuple[Expr, int]]:
+def as_powers(expr: Expr) -> list[tuple[Expr, int]]:
     """`expr` as a product of integer powers of generators, so that exp(-a) and exp(2*a + b) share exp(a)."""
     if isinstance(expr, exp):
         terms = Add.make_args(expr.args[0].expand())

@@ -55,7 +55,10 @@ def application(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 done, 1 a claim fails, 2 bad input or output, 70 our own fault, 130 interrupted."""
+    """Run a command and exit.
+
+    The status is 0 done, 1 a claim fails, 2 bad input or output, 70 our own fault, 130 interrupted, 141 nobody reads.
+    """
     if arguments is None:
         arguments = sys.argv[1:]
         # SymPy makes many objects and no garbage. Searching them, on import and at exit, takes a third of a second.
@@ -65,7 +68,9 @@ def main(arguments: list[str] | None = None) -> None:
     with redirect_stdout(output), redirect_stderr(notices):
         status = _status_of(arguments)
         output.flush()
-        if output.failure and status in (0, 1, 2):
+        if output.has_lost_its_reader and status in (0, 1):
+            status = 141
+        elif output.failure and status in (0, 1, 2):
             print(f"Standard output cannot be written: {output.failure}.", file=sys.stderr)
             status = 2
         notices.flush()

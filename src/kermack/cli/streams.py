@@ -19,6 +19,7 @@ class Stream(io.TextIOBase):
 
     def __init__(self, inner: TextIO | None) -> None:
         self.inner, self.failure = inner, ""
+        self.has_lost_its_reader = False  # as under `| head`, which is no error
         if isinstance(inner, io.TextIOWrapper):
             inner.reconfigure(errors="backslashreplace")
 
@@ -53,6 +54,7 @@ class Stream(io.TextIOBase):
             yield
         except OSError as error:
             self.failure = error.strerror or str(error)
+            self.has_lost_its_reader = error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL)
             # Python flushes the stream once more as it exits, and would then fail with a status of its own.
             with contextlib.suppress(OSError), open(os.devnull, "wb") as nothing:  # noqa: PTH123
                 os.dup2(nothing.fileno(), self.fileno())

@@ -157,16 +157,15 @@ def test_a_slow_drift_over_a_tiny_period_is_no_orbit():
         ("beta = 0.5\nevery 30: S = 0.8*S, R = R + 0.2*S", "5"),
         ("beta = 0.5*(1 + sin(2*pi*t/30)/2)\nevery 30: S = 0.8*S, R = R + 0.2*S", "5"),
         ("beta = 0.3\nV -> I: 0.1*beta*V*I\nV(0) = 0\nevery 30: S = 0.8*S, V = V + 0.2*S", "3"),
-        ("beta = 0.05\nevery 30: S = 0.8*S, R = R + 0.2*S", None),
+        ("beta = 0.05\nevery 30: S = 0.8*S, R = R + 0.2*S", "0.5"),
         ("beta = 0.15\nevery 1: I = I/2, R = R + I/2", None),
     ],
 )
 def test_pulses_that_use_up_the_susceptible_do_not_hide_the_first_outbreak(lines, number):
     result = kermack.analyze(kermack.parse(f"S -> I: beta*S*I\nI -> R: 0.1*I\nS(0) = 0.99; I(0) = 0.01\n{lines}"))
-    text = " ".join(str(result).split())
-    assert result.r0.value < 1
-    assert ("An outbreak can come first" in text) == (number is not None)
-    assert number is None or f"has the reproduction number {number}." in text
+    assert result.r0.is_threshold == (number is None)
+    assert result.r0.value < 1 if number is None else result.r0.value == pytest.approx(float(number))  # beta/0.1
+    assert ("cases dies out" in " ".join(str(result).split())) == (number is None)
 
 
 def test_the_figures_of_a_run_stay_within_the_limit_on_pulses(tmp_path):

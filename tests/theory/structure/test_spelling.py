@@ -5,7 +5,7 @@ import re
 
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from models.epidemics import LITERATURE, formula
 
@@ -85,7 +85,7 @@ def assert_same(model, other, old):
     assert other_numbers == pytest.approx(numbers, rel=1e-7)
 
 
-@settings(max_examples=25)
+@settings(max_examples=25, phases=[Phase.generate])
 @given(st.sampled_from(INCIDENCES), st.integers(0, 10**6))
 def test_the_flows_are_those_that_the_equations_were_built_from(incidence, seed):
     rates = {x: formula(rate) for x, rate in vaccination(incidence).items()}
@@ -107,7 +107,7 @@ def test_the_flows_are_those_that_the_equations_were_built_from(incidence, seed)
     )
 
 
-SMOOTH = [path for path in LITERATURE if not re.search(r"min\(|if\(|infections:|infected:", path.read_text("utf-8"))]
+SMOOTH = [path for path in LITERATURE if not re.search(r"(?m)min\(|if\(|^new infections:|^infected:", path.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize("path", SMOOTH, ids=lambda path: path.stem)

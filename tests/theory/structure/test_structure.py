@@ -7,7 +7,7 @@ from sympy import Add, Symbol, cancel
 
 import kermack
 from kermack.theory.structure.bounds import bounds
-from kermack.theory.structure.flows import flows_of
+from kermack.theory.structure.flows import arrows, flows_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.positivity import positivity
 from kermack.theory.structure.totals import conservation
@@ -39,7 +39,7 @@ def test_flows_are_read_from_equations():
 
 
 def test_births_keep_the_name_of_the_total():
-    births = flows_of(kermack.parse("N = S + I\nS' = b*N - a*S*I - d*S\nI' = a*S*I - d*I"))
+    births = arrows(kermack.parse("N = S + I\nS' = b*N - a*S*I - d*S\nI' = a*S*I - d*I"))
     assert [flow.rate for flow in births if flow.source is None] == [formula("b*N")]
 
 

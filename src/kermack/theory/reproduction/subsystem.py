@@ -68,7 +68,8 @@ def moved_back(model: Model) -> dict[Symbol, Expr]:
         homes = [y for y in found.susceptible if y in upstream] or [y for y in members if y not in infected]
         if homes:
             home = max(homes, key=lambda y: domain_of(model).value(state[y]))
-            weights = next((t.weights for t in conservation(model).totals if {x, home} <= t.weights.keys()), {})
+            totals = (t.weights for t in conservation(model).totals if t.general)
+            weights = next((weights for weights in totals if {x, home} <= weights.keys()), {})
             state[home] += state[x] * weights.get(x, S.One) / weights.get(home, S.One)
         state[x] = S.Zero
     return state

@@ -102,6 +102,7 @@ def conserved(
 
     Each comes with whether that holds for all values of the parameters, or only at the model's.
     """
+    states = sorted(states, key=lambda x: x in collectors(model))  # so each is the pivot of a total of its own
     rows = [row for change in changes for row in _kernel_rows(model, change, states)]
     general = _null_space(rows, states, {})
     valued = {symbol: value for symbol, value in model.values.items() if value.is_Rational}
@@ -110,6 +111,9 @@ def conserved(
     special = _null_space([*rows, *ratios], states, valued) if valued else []
     pivots = [{states.index(list(weights)[-1]): S.One} for weights in general]
     extra = _null_space([*rows, *ratios, *pivots], states, valued) if special else []
+    # Nor is a share of a total that is conserved anyway, such as those who will recover in the end.
+    counted = {x for weights in general if min(weights.values()) > 0 for x in weights}
+    extra = [w for w in extra if set(w.values()) == {1} or not counted >= w.keys()]
     if extra := [weights for weights in extra if min(weights.values()) > 0]:
         cleared = [_cleared(weights, extra) for weights in general]
         return [(w, w in general) for w in cleared] + [(weights, False) for weights in extra]

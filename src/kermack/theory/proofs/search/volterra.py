@@ -121,7 +121,8 @@ class VolterraTerms:
         at_rest, form = self.known.at_equilibrium, Add(*(c * kernel for kernel, c in terms.items()))
         # Crowding: (a - b x) y is (a - b x*) y, and a multiple of x - x* that has the right sign by itself.
         products = [k for k in terms if k not in shared and k != x and k / x in terms]
-        for kernel in [k for k in products if self.known.region.holds(-terms[k])]:
+        crowding = [k for k in products if self.known.region.holds(-terms[k])]
+        for kernel in (k for k in crowding if k / x not in crowding):  # only the first of x^2, x^3, ...
             self.squares[x] = self.squares.get(x, S.Zero) + terms[kernel] * kernel / x * (x - star(x))
             terms[kernel / x] += terms.pop(kernel) * star(x)
         # The equilibrium equation replaces one coefficient: the supply, a crowded gain, or else the plain exit.
