@@ -89,6 +89,7 @@ class Brackets:
                 parts = _oriented(parts, lambda m, gain=gain: not _divides(m, gain))  # type: ignore[misc]
                 bracket = self.complements.setdefault(_sum(parts), Bracket(parts))
                 bracket.kernels |= {times(m.kernel, parts[0].kernel, -1) for m in linked.monomials}
+                bracket.signs_a_flow |= linked.signs_a_flow
 
     def _add_shares(self, linked: _Linked) -> None:
         for parts in _mixed_factors(linked.monomials):
@@ -141,7 +142,7 @@ class _Evidence:
                 yield _Linked(parts, not binding.isdisjoint(members))
 
     def _complement_link(self, x: Symbol, n: Monomial, m: Monomial) -> bool | None:
-        """None unless n reduces the gain m by a factor that depends on the state."""
+        """None unless n reduces the gain m by a factor in the state. Else, whether a flow's sign rests on it."""
         if not _may_be_negative(n) or _may_be_negative(m) or n.kernel == m.kernel or not self._extends(n, m):
             return None
         alike = self.uses[n.kernel][x]
@@ -155,7 +156,7 @@ class _Evidence:
             return True
         is_own = (x, 1) in times(n.kernel, m.kernel, -1)
         is_related = _are_related(n, m) or (not m.constants and (is_own or (not n.constants and n.number == -m.number)))
-        return True if is_related and not self._is_transfer(x, n) else None
+        return False if is_related and not self._is_transfer(x, n) else None
 
     def _share_link(self, x: Symbol, n: Monomial, m: Monomial) -> bool | None:
         """None unless n reduces m, which has its kernel. Otherwise, whether a flow's sign depends on that."""

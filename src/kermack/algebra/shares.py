@@ -10,7 +10,10 @@ from sympy.core.relational import Relational
 from kermack.algebra.brackets import Brackets
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import derivative
+from kermack.algebra.tidy import size
 from kermack.model.parts import TIME, Range
+
+_LONGEST = 10  # symbols in a condition
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,12 @@ def held_shares(brackets: Brackets) -> Shares:
                     ranges[p.symbol] = replace(p.range, high=S.One, includes_high=p.value == 1)
     for expr, bracket in found.items():
         is_met = expr.has(*model.unvalued) or domain.value(expr) >= 0
-        if is_met and domain.with_ranges(ranges).sign(expr) is None:
+        if (
+            is_met
+            and size(expr) <= _LONGEST
+            and expr.is_rational_function()
+            and domain.with_ranges(ranges).sign(expr) is None
+        ):
             above = model.expand(Add(*(part.expr for part in bracket.parts if part.number > 0)))
             below = above - expr
             joint.append(Le(below, above, evaluate=False) if above == 1 else Ge(above, below, evaluate=False))

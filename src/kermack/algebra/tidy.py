@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 
-from sympy import Add, Expr, Mul, S
+from sympy import Add, Expr, Mul, S, sqrt
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, factorization, variables
@@ -118,3 +118,21 @@ def common_factor_out(terms: Iterable[Expr]) -> Expr:
     shared = [factor for factor, count in counts.items() if count == len(parts)]
     rest = [Mul(*(factor for factor in Mul.make_args(term) if factor not in shared)) for term in parts]
     return Mul(*shared, Add(*rest))
+
+
+def square_root(square: Expr) -> Expr | None:
+    """One of the two roots of a perfect square, or None for any other formula.
+
+    >>> from sympy import symbols
+    >>> a, b = symbols("a b")
+    >>> square_root(4 * a**2 + 8 * a * b + 4 * b**2)
+    2*a + 2*b
+    """
+    ring = Ring([square])
+    if not (ratio := ring.ratio(square)):
+        return S.Zero
+    (a, above), (b, below) = factorization(ratio.top), factorization(ratio.bottom)
+    powers, number = [*above, *((factor, -count) for factor, count in below)], sqrt(to_rational(a / b))
+    if not number.is_Rational or any(count % 2 for _, count in powers):
+        return None
+    return Mul(number, *(ring.expanded(factor) ** (count // 2) for factor, count in powers))

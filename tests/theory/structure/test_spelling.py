@@ -107,7 +107,9 @@ def test_the_flows_are_those_that_the_equations_were_built_from(incidence, seed)
     )
 
 
-SMOOTH = [path for path in LITERATURE if not re.search(r"(?m)min\(|if\(|^new infections:|^infected:", path.read_text("utf-8"))]
+SMOOTH = [
+    path for path in LITERATURE if not re.search(r"(?m)min\(|if\(|^new infections:|^infected:", path.read_text("utf-8"))
+]
 
 
 @pytest.mark.parametrize("path", SMOOTH, ids=lambda path: path.stem)

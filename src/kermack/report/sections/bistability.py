@@ -25,7 +25,8 @@ def document(result: Bistability) -> Document:
 
 def add_bistability(report: Section, result: Bistability) -> None:
     fold = result.fold
-    warning = [Message("bistability.warning", r0=result.r0) if result.r0 is not None else Message("bistability.both")]
+    is_below = result.r0 is not None and result.r0 < 1
+    warning = [Message("bistability.warning", r0=result.r0) if is_below else Message("bistability.both")]
     if fold and fold.r0:
         warning.append(Message("bistability.fold", r0=fold.r0, name=fold.parameter, value=fold.value))
     report.warn(*warning)

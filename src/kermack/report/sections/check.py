@@ -25,7 +25,8 @@ def document(result: Check, *, is_brief: bool = False) -> Document:
     report.conclude(Message("claim.tally", count=len(result.claims), tally=tally))
     if unread := [claim.line for claim in result.claims if claim.error]:
         report.warn(Message("claim.unread", lines=unread))
-    report.conclude(*share_notices(model))
+    for notice in share_notices(model):
+        report.conclude(notice)
     header = [Message(f"claim.column.{name}") for name in ("line", "claim", "verdict", "evidence")]
     rows = [(claim.line, claim.text, _verdict(claim), _evidence(claim)) for claim in result.claims]
     report.section(Message("claim.verdicts")).table(header, rows, summary=True)

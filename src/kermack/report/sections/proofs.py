@@ -9,7 +9,9 @@ from typing import Any
 from sympy import Add, Expr, MatrixBase
 from sympy.core.relational import Relational
 
+from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
+from kermack.model.model import Model
 from kermack.model.notation import Notation
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
@@ -20,6 +22,7 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting, name_of
 from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.theorems import GlobalResults
+from kermack.theory.reproduction.r0 import r0_of
 
 
 def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False) -> None:
@@ -61,18 +64,22 @@ def statement(proof: Proof) -> Message:
     groups = [Message("proof.some", total=Add(*group)) for group in known.present]
     starts = Message("proof.starts.some", groups=groups) if groups else Message("proof.starts.all")
     if not (ignored := listed(proof.certificate.ignored)):
-        return Message(f"proof.says.{key}", scope=_scope(proof.setting), starts=starts)
+        return Message(f"proof.says.{key}", scope=_scope(proof.setting, known.model), starts=starts)
     key = f"{key}_of" if proof.goal in ("region", "nonnegative") else key
-    theorem = Message(f"proof.says.{key}", scope=_scope(proof.setting), starts=starts, names=listed(known.states))
+    theorem = Message(
+        f"proof.says.{key}", scope=_scope(proof.setting, known.model), starts=starts, names=listed(known.states)
+    )
     return Message("proof.without", theorem=theorem, names=ignored)
 
 
-def _scope(setting: Setting) -> Message:
+def _scope(setting: Setting, model: Model) -> Message:
     if setting.at_values:
         key = "proof.scope.here_under" if setting.assumes else "proof.scope.here"
         return Message(key, conditions=setting.assumes)
     if not (conditions := (*setting.conditions, *setting.assumes)):
         return Message("proof.scope.always")
+    if (r0 := r0_symbol(model)).name != "R0" and (formula := r0_of(model).in_parameters) is not None:
+        conditions = tuple(c.xreplace({r0: formula}) for c in conditions)  # the model has its own R0
     return Message("proof.scope.under", conditions=_chained(conditions))
 
 

@@ -20,7 +20,7 @@ from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.elasticity import Elasticity
 from kermack.theory.reproduction.hypotheses import Hypothesis
 from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
-from kermack.theory.structure.infected import infection
+from kermack.theory.structure.infected import infected_besides, infection
 from kermack.theory.structure.terms import spelled
 from kermack.theory.structure.totals import conservation
 
@@ -111,13 +111,13 @@ def _contagions(result: Reproduction, value: Rounded) -> list[Message | None]:
     strains, infected = result.strains, infection(result.model).compartments
     numbers = listed([Message("r0.several.number", value=s.value, names=listed(s.compartments)) for s in strains])
     key = "r0.several.above" if result.side == 1 else "r0.several.below"
-    kept = ([x.name for x in infected if x not in strain.compartments] for strain in reversed(strains))
-    lines = [Styled(f"infected: {', '.join(names)}", "code") for names in kept]
-    is_open = result.model.infected is None and len(infected) <= MOST_NAMED
+    is_open = result.model.infected is None and len(infected) <= 2 * MOST_NAMED
+    kept = (infected_besides(result.model, strain.compartments) for strain in reversed(strains) if is_open)
+    lines = [Styled(f"infected: {', '.join(map(str, names))}", "code") for names in kept if names]
     return [
         Message(key, value=value, numbers=numbers, count=len(strains)),
         Message("r0.several.invade") if result.side == 1 else None,
-        Message("r0.several.drop", lines=lines if len(lines) <= 3 else lines[:1]) if is_open else None,
+        Message("r0.several.drop", lines=lines if len(lines) <= 4 else lines[:1]) if lines else None,
     ]
 
 
@@ -213,6 +213,8 @@ def _plain(matrix: ImmutableMatrix) -> Any:
 
 
 def _equals(formula: Expr | None, value: float | None) -> list[Any]:
+    if value is not None and formula is not None and (formula.is_Integer or formula == Symbol("R0")):
+        formula = None
     return [*([] if formula is None else ["=", formula]), *([] if value is None else ["=", value])]
 
 

@@ -26,7 +26,8 @@ def add_structure(report: Section, model: Model, signs: Positivity | None, limit
     section = report.section(Message("structure.title"))
     if signs is not None:
         _add_positivity(section, model, signs)
-    section.say(*share_notices(model), summary=True)
+    for notice in share_notices(model):
+        section.say(notice, summary=True)
     _add_totals(section, model)
     if signs is not None and signs.is_proved:
         taken = set(model.symbols)
@@ -107,7 +108,8 @@ def _add_bound(section: Section, model: Model, bound: PopulationBound, name: Sym
     known = bound.limit.is_number or not bound.limit.free_symbols <= model.values.keys()
     limit = math(bound.limit) if known else math(bound.limit, "=", domain_of(model).value(bound.limit))
     section.say(Message("structure.bound", name=name, limit=limit))
-    section.say(Message("structure.region", total=total, limit=limit), summary=True).report = False
+    key = "structure.vanishing" if bound.limit == 0 else "structure.region"
+    section.say(Message(key, total=total, limit=limit), summary=True).report = False
     if bound.is_exact and len(bound.members) > 1 and bound.limit != 0 and len(model.states) <= _MOST_SHOWN:
         *kept, last = bound.members
         section.say(Message("structure.limiting", name=name, limit=bound.limit, last=last, count=len(model.states) - 1))
@@ -124,6 +126,9 @@ def structure_json(model: Model, limits: tuple[PopulationBound, ...]) -> dict[st
 
     levels = conservation(model).levels
     return {
-        "conserved": [described(total.expr, total.name) for total in conservation(model).totals],
+        "conserved": [
+            {**described(total.expr, total.name), "at_any_level": total.is_conserved}
+            for total in conservation(model).totals
+        ],
         "bounds": [described(bound.total, bound.limit) for bound in limits],
     }

@@ -22,6 +22,7 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import phases
 from kermack.theory.equilibria.formulas import equilibrium_formulas
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium, equilibria
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Reproduction, reproduction
 from kermack.theory.reproduction.elasticity import elasticities
 from kermack.theory.reproduction.hypotheses import hypotheses
@@ -94,14 +95,17 @@ def _at(model: Model, time: float) -> Derivation:
 def _with_structure(whole: Model, found: Derivation, step: StepRunner) -> Derivation:
     signs = step("structure", lambda: positivity(whole))
     totals = step("structure", lambda: bounds(found.model), limits.POPULATION_BOUNDS) or ()
-    # Where a compartment is eliminated, the others' sum is no population.
+    # Where the susceptible are eliminated, the others' sum is no population.
+    hosts = set(infection(found.model).susceptible)
     walled = {x for wall in (signs.walls if signs else ()) for x in wall.free_symbols}
-    return replace(found, positivity=signs, bounds=tuple(b for b in totals if walled.isdisjoint(b.members)))
+    whole_ones = (b for b in totals if walled.isdisjoint(b.members) or not hosts.isdisjoint(b.members))
+    return replace(found, positivity=signs, bounds=tuple(whole_ones))
 
 
 def _with_equilibria(whole: Model, found: Derivation, step: StepRunner) -> tuple[Reproduction, Derivation]:
     model = found.model
     r0 = step("r0", lambda: reproduction(model)) or _missing(model, step)
+    step("r0", lambda: assumptions_of(model))  # here, so that no step with a tight limit pays for them
     found = replace(
         found,
         hypotheses=step("r0", lambda: hypotheses(r0)) or (),

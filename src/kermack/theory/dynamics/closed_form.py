@@ -9,7 +9,7 @@ from sympy import Dummy, Expr, Poly, Pow, S, Symbol, exp, log, powsimp, sqrt
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.rational import Ring
-from kermack.algebra.tidy import size, tidy
+from kermack.algebra.tidy import shortest, size, square_root, tidy
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.model.parts import TIME
@@ -66,7 +66,11 @@ def _changes(rate: Expr, x: Symbol, domain: Domain) -> list[tuple[Expr, Expr]]:
         a, b, c = parts
         discriminant = tidy(b**2 - 4 * a * c, domain)
         if _value(domain, discriminant) > 0:
-            changes.append((S.NegativeOne, (sqrt(discriminant) - b) / (2 * a)))
+            root = square_root(discriminant)
+            shifts = (
+                [(sqrt(discriminant) - b) / (2 * a)] if root is None else [(r - b) / (2 * a) for r in (root, -root)]
+            )
+            changes.append((S.NegativeOne, shifts[0] if root is None else shortest(*(tidy(c, domain) for c in shifts))))
     return changes
 
 

@@ -69,7 +69,7 @@ class _Search:
         r0 = r0_symbol(self.model)
         sides = {"disease-free": [r0 < 1], "endemic": [r0 > 1], "persistence": [r0 > 1]}
         healthy = r0_of(self.model).disease_free
-        conditions = [] if healthy and healthy.drift else sides.get(goal, [])
+        conditions = [] if healthy and (healthy.drift or healthy.is_extinct) else sides.get(goal, [])
 
         def whole() -> Setting:
             return under(self.model, conditions, self.effort)

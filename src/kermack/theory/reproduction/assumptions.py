@@ -3,17 +3,16 @@ stable without disease, and that no flow is negative."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from sympy import Add, Dummy, Eq, Expr, Gt, ImmutableMatrix, Lt, Mul, Symbol, default_sort_key
+from sympy import Add, Dummy, Eq, Expr, Gt, ImmutableMatrix, Lt, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
-from kermack.algebra.inequalities import Region
-from kermack.algebra.matrices import characteristic, determinant, irreducible_blocks, jacobian, rows_of
+from kermack.algebra.matrices import characteristic, derivative, determinant, irreducible_blocks, jacobian, rows_of
 from kermack.algebra.polynomials import coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import size, tidy
@@ -52,7 +51,7 @@ class Assumptions:
 
         A condition p > bound that is linear in p is put in as p = bound + a positive number.
         """
-        if (found := self.domain.sign(expr)) is not None:
+        if (found := self.domain.sign(expr) or self._with_root(expr)) is not None:
             return found
         gaps = [c.gts - c.lts for c in (*self.held, *self.regime) if c.free_symbols & expr.free_symbols]
         for k, gap in enumerate(gaps):
@@ -61,6 +60,16 @@ class Assumptions:
                 if (found := self.domain.sign(expr)) is not None:
                     return found
         return None
+
+    def _with_root(self, expr: Expr) -> int | None:
+        """a + b sqrt(d) has the sign of b if a has it too, or if b^2 d > a^2."""
+        roots = [power for power in expr.atoms(Pow) if power.exp == S.Half]
+        if len(roots) != 1 or (b := derivative(expr.xreplace({roots[0]: (y := Dummy())}), y)).has(y):
+            return None
+        a, side = expr.xreplace({roots[0]: S.Zero}), self.sign(b)
+        return (
+            side if side and (a == 0 or self.sign(a) == side or self.sign(b**2 * roots[0].base - a**2) == 1) else None
+        )
 
 
 def _with_slack(gap: Expr, domain: Domain) -> dict[Symbol, Expr]:
@@ -90,19 +99,23 @@ def assumptions_of(model: Model) -> Assumptions:
 
 
 def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
+    """Each factor whose sign is open must keep the sign that it has at the model's values."""
     healthy = result.disease_free
     assert healthy is not None
     for quantity in _positive_quantities(result, healthy):
-        if (gap := _unsettled_part(found, healthy, healthy.written_out(quantity))) is not None:
-            condition = _as_inequality(gap.xreplace(healthy.levels), found.domain)
-            found = replace(found, regime=(*found.regime, condition)) if condition.free_symbols else found
+        for factor in _open_factors(found, quantity):
+            for part in _open_factors(found, healthy.written_out(factor)):
+                if abs(value := healthy.domain.value(part)) > 0 and found.sign(part) is None:
+                    condition = _as_inequality((part if value > 0 else -part).xreplace(healthy.levels), found.domain)
+                    is_new = condition.free_symbols and condition not in found.regime
+                    found = replace(found, regime=(*found.regime, condition)) if is_new else found
     return found
 
 
 def _positive_quantities(result: Reproduction, healthy: DiseaseFree) -> Iterator[Expr]:
     """What is positive at the model's values, and must stay so for the formula to be R0."""
-    model, state = result.model, {x: healthy.written_out(value) for x, value in healthy.state.items()}
-    yield from (value for value in state.values() if value != 0)
+    model, state = result.model, healthy.state
+    yield from map(healthy.written_out, state.values())
     tests = [test for test in subexpressions(model.vector_field.values()) if isinstance(test, Relational)]
     truths = {}
     for test in sorted(tests, key=default_sort_key):
@@ -135,33 +148,17 @@ def _leading_minors(v: ImmutableMatrix) -> Iterator[Expr]:
             yield ring.factored(determinant(ring, rows_of(ring, v.extract(block[:k], block[:k]))))
 
 
-def _unsettled_part(found: Assumptions, healthy: DiseaseFree, quantity: Expr) -> Expr | None:
-    """A formula with the sign of `quantity`, without the factors whose sign is known. None if all are."""
+def _open_factors(found: Assumptions, quantity: Expr) -> list[Expr]:
     ring = Ring([quantity])
-    ratio, left = ring.ratio(quantity), []
-    for factor, count in (*factorization(ratio.top)[1], *factorization(ratio.bottom)[1]) if ratio else ():
-        expr = ring.expanded(factor)
-        if count % 2 and found.sign(expr) is None and not (_has_root(expr) and Region(found.domain.ranges).sign(expr)):
-            left.append(expr)
-    gap = Mul(*left)
-    value = healthy.domain.value(gap)
-    return None if not left or not abs(value) > 0 else gap if value > 0 else -gap
-
-
-def _has_root(expr: Expr) -> bool:
-    return any(part.is_Pow and not part.exp.is_Integer for part in subexpressions([expr]))
+    ratio = ring.ratio(quantity)
+    powers = (*factorization(ratio.top)[1], *factorization(ratio.bottom)[1]) if ratio else ()
+    return [expr for factor, count in powers if count % 2 and found.sign(expr := ring.expanded(factor)) is None]
 
 
 def _as_inequality(gap: Expr, domain: Domain) -> Relational:
     """gap > 0 with no minus sign, and with the shorter side on the left."""
-    terms = Add.make_args(gap)
-    above, below = (tidy(Add(*part), domain) for part in _by_sign(terms))
-    return (
-        Lt(below, above, evaluate=False)
-        if below != 0 and size(below) < size(above)
-        else Gt(above, below, evaluate=False)
-    )
-
-
-def _by_sign(terms: Iterable[Expr]) -> tuple[list[Expr], list[Expr]]:
-    return [term for term in terms if not is_negated(term)], [-term for term in terms if is_negated(term)]
+    losses = Add(*(-term for term in Add.make_args(gap) if is_negated(term)))
+    above, below = tidy(gap + losses, domain), tidy(losses, domain)
+    if (below != 0 and (above == 0 or (size(below) < size(above) and not below.is_number))) or above.is_number:
+        return Lt(below, above, evaluate=False)
+    return Gt(above, below, evaluate=False)

@@ -70,7 +70,7 @@ class Reproduction(Presentable):
     is_absent: bool = field(default=False, repr=False)  # the model has no R0, which is more than that none was found
     needs_values: bool = field(default=False, repr=False)
     mismatch: float | None = field(default=None, repr=False)  # the value of a formula that was withheld as wrong
-    at_start: float | None = field(default=None, repr=False)  # of a closed outbreak, if it is on the other side of 1
+    at_start: float | None = field(default=None, repr=False)  # the number there, if it is above 1 and matters
 
     @property
     def is_threshold(self) -> bool:
@@ -162,9 +162,9 @@ def _in_numbers(model: Model) -> Reproduction:
 
 
 def _early_number(result: Reproduction, values: Array) -> float | None:
-    """The number at the start of a closed outbreak, if it is above 1 while R0 is below."""
+    """The number at the start of a closed outbreak or of a dying population, if it is above 1 while R0 is below."""
     model, state = result.model, result.disease_free
-    if state is None or state.basis != "continuum" or model.unvalued or result.side != -1:
+    if state is None or not (state.basis == "continuum" or state.is_extinct) or model.unvalued or result.side != -1:
         return None
     start = np.array([[state.domain.value(value) for value in subsystem(model).start.values()]])
     f, v = transmission_of(model).f_and_v(start, values)

@@ -19,7 +19,6 @@ from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
-from kermack.model.ordering import names_used
 from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large, per_model, positions
 from kermack.theory.dynamics.kinds import dynamics_of
@@ -34,7 +33,7 @@ from kermack.theory.structure.totals import conservation
 
 _LONGEST_PART = 24
 
-Drift = Literal["drained", "growing", "unsettled"]
+Drift = Literal["drained", "moving", "growing", "unsettled"]
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,7 @@ class DiseaseFree:
     abbreviations: tuple[Symbol, ...] = ()  # those of `levels` that only stand for a long formula
     is_on_continuum: bool = False  # there are other disease-free states as near to it as one likes
     growth: Expr | None = None  # the rate of a population that grows for ever
+    is_extinct: bool = False  # no susceptible are left at it
     drift: Drift | None = None
     cycle: HostCycle | None = None
 
@@ -100,8 +100,10 @@ def _at_rest(system: Subsystem) -> DiseaseFree:
     if hosts and not chosen.point[hosts].any() and _is_only_drained(system):
         return _at_start(system, "drained")
     chosen = _abbreviated(model, chosen)
+    if hosts and not chosen.point[hosts].any():
+        chosen = replace(chosen, is_extinct=True, notices=(Message("r0.extinct"),))
     if len(stable) > 1:
-        chosen = replace(chosen, notices=(Message("r0.several_states", count=len(stable)),))
+        chosen = replace(chosen, notices=(*chosen.notices, Message("r0.several_states", count=len(stable))))
     infected = set(infection(model).compartments)
     if len(system.totals) == sum(not total.weights.keys() <= infected for total in conservation(model).totals):
         return chosen
@@ -227,14 +229,14 @@ def _at_start(system: Subsystem, why: Literal["continuum", "no_stable_state", "d
 
 
 def _drift(system: Subsystem, point: Array, domain: Domain) -> Drift | None:
-    """How the compartments that matter to the infection move from this state without it. None if they rest."""
-    model, found = system.model, infection(system.model)
+    """How the susceptible move from this state without disease. None if they rest."""
+    model = system.model
     field = field_of(model).with_constants({p.symbol: domain.point[p.symbol] for p in model.parameters})
-    matter = names_used(model, (model.equations[x] for x in found.compartments))
-    matter |= names_used(model, (rate for x, rate in system.rates.items() if x in matter))
-    if not field.only(np.array([x in matter and x in system.rates for x in model.states])).residual(point) > 1e-12:
+    watched = infection(model).susceptible or [x for x in system.rates if x not in collectors(model)]
+    if not field.only(np.array([x in watched for x in model.states])).residual(point) > 1e-12:
         return None
-    return "drained" if _is_only_drained(system) else "unsettled"
+    is_falling = field(point)[positions(model, watched)].min() < 0
+    return "drained" if is_falling and _is_only_drained(system) else "moving"
 
 
 def _named(model: Model, state: Mapping[Symbol, Expr]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:

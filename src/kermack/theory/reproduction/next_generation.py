@@ -11,9 +11,8 @@ from sympy import Add, Dummy, Expr, ImmutableMatrix, Max, Mul, Rational, S, Symb
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import RatioRows, characteristic, inverse, irreducible_blocks, rows_of
-from kermack.algebra.polynomials import factorization
-from kermack.algebra.rational import Ring, to_rational
-from kermack.algebra.tidy import common_factor_out, shortest, size, tidy, tidy_ratio
+from kermack.algebra.rational import Ring
+from kermack.algebra.tidy import common_factor_out, shortest, size, square_root, tidy, tidy_ratio
 
 _MOST_NEW_CLASSES = 8
 
@@ -96,22 +95,10 @@ class NextGeneration:
         else:
             minors = [tidy(k[i, j] * k[j, i] - k[i, i] * k[j, j], self.domain) for i in range(k.rows) for j in range(i)]
             discriminant = trace**2 + 4 * _sum(minors)
-        if (whole := self._exact_root(discriminant)) is not None:
-            return scale * tidy((trace + whole) / 2, self.domain)
+        if (whole := square_root(discriminant)) is not None and (sign := self.domain.sign(whole)) is not None:
+            return scale * tidy((trace + sign * whole) / 2, self.domain)  # as with two equal patches
         root = trace + sqrt(discriminant)
         return Mul(S.Half, root, evaluate=False) if scale == 1 else scale * root * S.Half
-
-    def _exact_root(self, square: Expr) -> Expr | None:
-        """The root of a perfect square, as with two equal patches, if its sign is known."""
-        ring = Ring([square])
-        if not (ratio := ring.ratio(square)):
-            return S.Zero
-        (a, above), (b, below) = factorization(ratio.top), factorization(ratio.bottom)
-        powers, number = [*above, *((factor, -count) for factor, count in below)], sqrt(to_rational(a / b))
-        if not number.is_Rational or any(count % 2 for _, count in powers):
-            return None
-        root = Mul(number, *(ring.expanded(factor) ** (count // 2) for factor, count in powers))
-        return sign * root if (sign := self.domain.sign(root)) else None
 
 
 def _product(a: ImmutableMatrix, b: ImmutableMatrix) -> ImmutableMatrix:

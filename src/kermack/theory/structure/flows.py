@@ -12,7 +12,7 @@ from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.model.parts import Flow
 from kermack.theory.context import domain_of, per_model
-from kermack.theory.structure.terms import Term, collectors, gathered, terms_by_kernel
+from kermack.theory.structure.terms import Term, collectors, complements, dependence, gathered, terms_by_kernel
 
 
 @per_model
@@ -55,6 +55,21 @@ def connected(model: Model) -> tuple[tuple[Symbol, ...], ...]:
     return tuple(map(tuple, groups.values()))
 
 
+@per_model
+def walls_of(model: Model) -> tuple[Expr, ...]:
+    """What may stand for a compartment that was left out: the complements, and N - S - I where N is a variable.
+
+    Such a total is known by a loss that is another's, as in N' = ... - d I.
+    """
+    home, found = {x: members for members in connected(model) for x in members}, list(complements(model))
+    for flow in flows_of(model):
+        losers = [y for y in Mul.make_args(flow.rate) if y in home]
+        if flow.source is not None and flow.target is None and len(losers) == 1 and len(home[flow.source]) == 1:
+            if losers[0] != flow.source and not any(wall.has(flow.source) for wall in found):
+                found.append(flow.source - Add(*home[losers[0]]))
+    return tuple(found)
+
+
 def pulse_flows(model: Model) -> list[Flow]:
     """The flows of the pulses. A gain is matched with an equal loss, and the rest comes from or goes to the outside."""
     found = []
@@ -76,7 +91,7 @@ def _matched(model: Model, kernel: Expr, uses: list[tuple[Symbol, Term]]) -> Ite
     that fit, that of a compartment in the kernel is taken.
     """
     losses = [(state, term.coefficient) for state, term in uses if not term.is_gain]
-    losses.sort(key=lambda loss: (not kernel.has(loss[0]), -len(Mul.make_args(loss[1]))))
+    losses.sort(key=lambda loss: (not kernel.has(loss[0]), dependence(model)[loss[0]], -len(Mul.make_args(loss[1]))))
     left = [rate for _, rate in losses]
     gains = [(state, term.coefficient) for state, term in uses if term.is_gain]
     whole = {rate for _, rate in losses}

@@ -19,7 +19,7 @@ from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.context import expansion_of, per_model
-from kermack.theory.structure.terms import Term, collectors, terms_by_kernel, terms_in, terms_of
+from kermack.theory.structure.terms import Term, collectors, dependence, terms_by_kernel, terms_in, terms_of
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class _Graph:
         self.gains = {x: [term for term in terms if term.is_gain] for x, terms in self.terms.items()}
         self.contacts = [(x, term) for x, terms in self.gains.items() for term in terms if self.is_contact(term)]
         # Susceptible compartments are supplied from outside, or drained by contact.
-        self.supplied = {x for x, terms in self.gains.items() if any(term.kernel == 1 for term in terms)}
+        self.supplied = {x for x, rank in dependence(model).items() if rank == 0}
         self.drained = {source for _, term in self.contacts for source in self.sources(term)}
         needs: dict[Symbol, set[Symbol]] = {x: set() for x in model.states}
         for target, terms in self.gains.items():
@@ -80,7 +80,8 @@ class _Graph:
         Preferably they are not susceptible, and the gain leads back to them, as it does not to a vector total.
         """
         sources = self.sources(term) if self.is_contact(term) else set()
-        hosts = sources & self.supplied or sources
+        ranks = dependence(self.model)
+        hosts = {x for x in sources if ranks[x] == min(ranks[y] for y in sources)}
 
         targets = [x for x, other in terms_by_kernel(self.model)[term.kernel] if other == term]
         fed = set().union(*map(self.downstream, targets))
@@ -166,6 +167,14 @@ def _rest(model: Model, x: Symbol, new: tuple[Term, ...]) -> tuple[Term, ...]:
     return tuple(terms_in(model, *model.terms[x], *(-term.expr for term in new)))
 
 
+def infected_besides(model: Model, strain: Iterable[Symbol]) -> list[Symbol]:
+    """The infected compartments that stay empty while only that strain is present."""
+    empty, vanishes = set(infection(model).compartments) - set(strain), expansion_of(model).vanishes
+    while fed := {x for x in empty for t in terms_of(model)[x] if t.is_gain and not vanishes(t.kernel, empty)}:
+        empty -= fed
+    return [x for x in model.states if x in empty]
+
+
 def _inferred(model: Model, graph: _Graph) -> tuple[frozenset[Symbol], list[Message]]:
     """The infected compartments of the likeliest candidates, with a notice if the choice is ambiguous."""
     candidates = graph.candidates()
@@ -197,14 +206,17 @@ def _is_new(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
     sources = graph.sources(term)
     is_transfer = bool(sources) and sources <= members
     is_contact = graph.is_contact(term) and graph.expansion.vanishes(term.kernel, members)
-    return is_contact and not is_transfer and not _is_crowded_growth(graph, term, members)
+    return is_contact and not is_transfer and not _is_demographic(graph, term, members)
 
 
-def _is_crowded_growth(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
-    """Whether it is y (1 - (x + y)/K), where the uninfected x grow under the same bracket."""
-    brackets = [factor for factor in Mul.make_args(term.kernel) if factor.is_Add]
-    healthy = (x for x in graph.gains if x not in members)
-    return any(gain.kernel == x * bracket for x in healthy for gain in graph.gains[x] for bracket in brackets)
+def _is_demographic(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
+    """Whether it is a rate per head that the uninfected have too, as in y (1 - (x + y)/K) or in proportions."""
+    own = [x for x, other in terms_by_kernel(graph.model)[term.kernel] if other == term and x in members]
+    if not own or graph.sources(term):
+        return False
+    per_head = term.kernel / own[0]
+    alike = (gain for x in graph.gains if x not in members for gain in graph.gains[x] if gain.kernel == x * per_head)
+    return any(per_head.is_Add or gain.coefficient == term.coefficient for gain in alike)
 
 
 def _is_linear_source(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:

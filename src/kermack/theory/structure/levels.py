@@ -14,12 +14,14 @@ from kermack.algebra import limits
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
 from kermack.algebra.work import attempt
+from kermack.model.message import Caution, Message
 from kermack.model.model import Model
 from kermack.theory.context import domain_of, is_large, per_model
 from kermack.theory.structure.flows import connected
-from kermack.theory.structure.terms import by_kernel
+from kermack.theory.structure.terms import by_kernel, complements
 
 _WIDTH = S(10) ** -9  # a state this close to a level, as a share of it, is on it
+_NEAR = 0.051
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,24 @@ class Level:
     value: Expr
     drift: Expr
     start: Expr  # the sum of the initial values, or `value` if none is given
-    is_started_on: bool
+    miss: float  # the gap between the two, as a share of `value`
+
+    @property
+    def is_meant(self) -> bool:
+        """Whether the start is on the level, or as near as s(0) = 1 with i(0) = 0.01 is."""
+        return self.miss <= _NEAR
+
+    @property
+    def notice(self) -> Message | None:
+        if self.miss < _WIDTH / 1000:
+            return None
+        key = "structure.near_level" if self.is_meant else "structure.off_level"
+        return Caution(
+            key,
+            total=Add(*self.members),
+            level=self.value,
+            start=float(self.start) if self.start.is_number else self.start,
+        )
 
 
 @per_model
@@ -52,8 +71,9 @@ def _levels(model: Model) -> Iterator[Level]:
         sizes = [p for p in model.values if drift.has(p) and model.values[p] == model.evaluate(start)]
         for value in dict.fromkeys([*sizes, start, S.One]):
             if value != 0 and _is_invariant(model, total, value, drift) and not _attracts(model, total, value, drift):
-                is_on = not is_given or abs(domain_of(model).value(start / value) - 1) < _WIDTH / 1000
-                yield Level(members, value, drift, start if is_given else value, bool(is_on))
+                start = start if is_given else value
+                if not _is_a_wall(model, total - value):
+                    yield Level(members, value, drift, start, abs(domain_of(model).value(start / value) - 1))
                 break
 
 
@@ -68,6 +88,12 @@ def _is_invariant(model: Model, total: Expr, value: Expr, drift: Expr) -> bool:
         return not any(c.has(S.NaN, S.ComplexInfinity) for c in changes) and all(map(is_zero, changes))
     except ZeroDivisionError:
         return False
+
+
+def _is_a_wall(model: Model, gap: Expr) -> bool:
+    """As I + R = 1 is, where the susceptible are 1 - I - R: the model lives on one side of it."""
+    x = next(x for x in model.states if gap.has(x))
+    return any(wall.has(x) and is_zero(wall - derivative(wall, x) * gap) for wall in complements(model))
 
 
 def _attracts(model: Model, total: Expr, value: Expr, drift: Expr) -> bool:

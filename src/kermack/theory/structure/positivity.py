@@ -23,8 +23,9 @@ from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.theory.context import domain_of, expansion_of, is_large, per_model, reached_a_limit
 from kermack.theory.structure.bounds import bounds
+from kermack.theory.structure.flows import walls_of
 from kermack.theory.structure.nonnegativity import NonNegativity
-from kermack.theory.structure.terms import complements, gathered, terms_of
+from kermack.theory.structure.terms import gathered, terms_of
 from kermack.theory.structure.totals import conservation
 
 _SAMPLES = 600
@@ -57,7 +58,7 @@ class Positivity:
 @per_model
 def invariant_walls(model: Model) -> tuple[Expr, ...]:
     """The complements, such as 1 - I, that are proved to stay non-negative at the model's values."""
-    walls = [] if is_large(model) else [wall for wall in complements(model) if _starts_inside(model, wall)]
+    walls = [] if is_large(model) else [wall for wall in walls_of(model) if _starts_inside(model, wall)]
     while len(kept := list(filter(_Region(model, walls).keeps, walls))) < len(walls):
         walls = kept  # the proofs for these may have assumed a wall that is now dropped
     return tuple(walls)

@@ -83,10 +83,24 @@ def collectors(model: Model) -> frozenset[Symbol]:
 
 
 @per_model
+def dependence(model: Model) -> dict[Symbol, int]:
+    """0 for a compartment with a supply, 1 if it needs no other, and 2 if others produce it, as cells do virus.
+
+    Of two that lose the same contact term, the less dependent is the one that is infected by it.
+    """
+    found, vanishes, states = {}, expansion_of(model).vanishes, set(model.states)
+    for x, terms in terms_of(model).items():
+        gains = [term.kernel for term in terms if term.is_gain]
+        stands_alone = not gains or any(not vanishes(kernel, states - {x}) for kernel in gains)
+        found[x] = 0 if 1 in gains else 1 if stands_alone else 2
+    return found
+
+
+@per_model
 def complements(model: Model) -> tuple[Expr, ...]:
     """The linear brackets, such as 1 - S - I, that may stand for a compartment which was left out."""
     states, found = set(model.states), brackets_of(model).complements
-    walls = (model.expand(e) for e, b in found.items() if len(b.parts) > 2 or any(b.kernels - {b.parts[1].kernel}))
+    walls = (model.expand(e) for e, b in found.items() if b.signs_a_flow or any(b.kernels - {b.parts[1].kernel}))
     cleared = (wall.as_numer_denom()[0] if any(wall.has(1 / x) for x in states) else wall for wall in walls)
     return tuple(
         wall

@@ -16,13 +16,13 @@ from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.work import spend
 from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array
-from kermack.model.message import Caution, Message
+from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.theory.context import domain_of, per_model
 from kermack.theory.structure.flows import connected
 from kermack.theory.structure.levels import invariant_levels
-from kermack.theory.structure.populations import hosts
+from kermack.theory.structure.populations import hosts, populations
 from kermack.theory.structure.terms import by_kernel, collectors, terms_by_kernel
 
 Weights = dict[Symbol, Expr]
@@ -69,7 +69,7 @@ class Conservation:
 def conservation(model: Model) -> Conservation:
     jumps = [{x: value - x for x, value in event.assignments} for event in model.events]
     changes = [model.equations, *jumps]
-    levels = [level for level in invariant_levels(model) if level.is_started_on]
+    levels = [level for level in invariant_levels(model) if level.is_meant]
     bounded = {x for w, _ in conserved(model, changes, model.states) if min(w.values()) > 0 for x in w}
     bounded.update(*(level.members for level in levels))
     counters = tuple(x for x in model.states if x in collectors(model) - bounded)
@@ -77,14 +77,11 @@ def conservation(model: Model) -> Conservation:
     found = conserved(model, changes, [x for x in model.states if x not in counters])
     start, notices = _start(model, [weights for weights, _ in found])
     for level in levels:
-        start[level.members[0]] += level.start - Add(*(start[x] for x in level.members))
+        fullest = max(level.members, key=lambda x: domain_of(model).value(start[x]))
+        start[fullest] += level.value - Add(*(start[x] for x in level.members))
     invariant = [Total(dict.fromkeys(v.members, S.One), v.members[-1], v.value, v.value, True, False) for v in levels]
     totals = with_invariant(at_levels(model, found, start), invariant)
-    notices += tuple(
-        Caution("structure.off_level", total=Add(*level.members), level=level.value, start=level.start)
-        for level in invariant_levels(model)
-        if not level.is_started_on
-    )
+    notices += tuple(level.notice for level in invariant_levels(model) if level.notice)
     left_out = {*counters, *(total.pivot for total in totals)}
     return Conservation(totals, counters, tuple(x for x in model.states if x not in left_out), start, notices)
 
@@ -188,9 +185,9 @@ def _divides(model: Model, state: Symbol) -> bool:
 def population_sizes(model: Model) -> dict[Symbol, tuple[Symbol, ...]]:
     """The parameters that divide a nonlinear transfer, as N does in beta*S*I/N, each with those whom it counts.
 
-    They are the connected compartments that occur most in those transfers, then those that infect, then the hosts.
+    They are the population that occurs most in those transfers, or else the one that infects, or else the hosts.
     """
-    home = {x: members for members in connected(model) for x in members}
+    home = {x: members for members in (*connected(model), *(p.members for p in populations(model))) for x in members}
     occurs: dict[Expr, Counter[tuple[Symbol, ...]]] = defaultdict(Counter)
     infects: dict[Expr, Counter[tuple[Symbol, ...]]] = defaultdict(Counter)
     for kernel, uses in terms_by_kernel(model).items():

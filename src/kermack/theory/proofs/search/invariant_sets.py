@@ -18,7 +18,7 @@ from kermack.theory.proofs.search.trials import first, neat, null_vector, repeat
 from kermack.theory.proofs.verifier import Knowledge, Rejected, advance, begin
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure import terms as structure
-from kermack.theory.structure.flows import connected, flows_of
+from kermack.theory.structure.flows import connected, flows_of, walls_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
 
@@ -127,7 +127,7 @@ def _capacities(known: Knowledge) -> tuple[Expr, ...]:
 
 def complements(known: Knowledge) -> tuple[Expr, ...]:
     """Brackets such as 1 - S - I, which stand for a compartment that was left out."""
-    return tuple(dict.fromkeys(map(known.setting.region.reduce, structure.complements(known.model))))
+    return tuple(dict.fromkeys(map(known.setting.region.reduce, walls_of(known.model))))
 
 
 def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
