@@ -125,3 +125,10 @@ def test_random_networks_agree_with_scipy(flows):
 
     expected = solve_ivp(rates, (0, 5), np.arange(4.0), "LSODA", rtol=1e-11, atol=1e-13).y[:, -1]
     assert run("\n".join(lines), [0, 5]).final == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_slow_loss_beside_a_fast_exchange_takes_few_steps():
+    system = compile_model(parse("A -> B: 1e6*A\nB -> A: 1e6*B\nB -> : 1e-3*B\nA(0) = 1"))
+    result = system.run(system.values, system.initial(), 0, [1e4])
+    assert result.final == pytest.approx([np.exp(-5) / 2] * 2, rel=2e-6)
+    assert result.steps < 20_000

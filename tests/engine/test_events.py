@@ -109,3 +109,31 @@ def test_a_period_must_be_positive(period):
     failure = compile_model(parse("x' = 0\nevery T: x = x\nT = 1")).run([period], [1], 0, [0, 1]).failure
     assert failure.status == Status.BAD_PERIOD
     assert failure.error.place.line == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "y"),
+    [("", 10), (", priority 1", 1), (", early values", 1), (", priority -1", 10), (", cancellable", 0)],
+)
+def test_the_options_of_triggers_that_act_together(options, y):
+    text = f"x' = 0; y' = 0; x(0) = 1\nwhen t > 1: x = 10\nwhen t > 1 and x < 2{options}: y = x"
+    assert run(text, [2]).final.tolist() == [10, y]
+
+
+def test_each_run_of_a_batch_has_its_own_queue():
+    text = "x' = 1; y' = 0; a = 1\nwhen x > a, priority 1: x = 0\nwhen x > 1, early values: y = y + x"
+    runs = compile_model(parse(text)).run_batch(np.tile([[1], [0.7], [1.5]], (9, 1)), [0, 0], 0, [3.3])
+    assert runs.final == pytest.approx(np.tile([[0.3, 3], [0.5, 0], [0.3, 2]], (9, 1)))
+
+
+def test_a_trigger_acts_at_the_start_only_if_asked_and_only_at_time_zero():
+    text = "x' = 0; x(0) = 1\nwhen x > 0{}: x = x + 1"
+    asked = text.format(", also at start")
+    assert [run(text.format(""), [0]).final, run(asked, [0]).final, run(asked, [2], t0=1).final] == [1, 2, 1]
+
+
+def test_a_trigger_that_is_set_off_twice_acts_twice_unless_it_reads_early():
+    text = "x' = 0; y' = 0; n' = 0\nwhen t > 1: x = 1\nwhen x > 0 and y < 1, priority 2: x = 0, y = 1\n"
+    text += "when y > 0, priority 2: x = 1\nwhen x > 0{}: n = n + 1"
+    assert run(text.format(""), [2]).final[2] == 2
+    assert "set off again" in str(run(text.format(", early values"), [2]).failure.error)

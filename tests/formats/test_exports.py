@@ -15,11 +15,19 @@ from kermack.formats.saving import exported, save
 from kermack.studies.simulate.simulation import simulate
 
 MODELS = {"awkward": lambda: parse(AWKWARD), "pulse": lambda: load("sir-pulse"), "plain": lambda: load("logistic")}
+MODELS["at start"] = lambda: parse("x' = -x/20\nx(0) = 3\nwhen x > 2, also at start: x = x/2\nwhen x < 1.6: x = x/3")
+QUEUED = """
+x' = 1; a' = 0; b' = 0; c' = 0
+when x > 7.03, priority 1, early values: a = a + x
+when x > 7.03, priority 2, cancellable: b = -1
+when x > 7.03, priority 4: x = 0
+when x < 1, priority 3, also at start: b = b + 1, c = c + a
+"""
 
 
-@pytest.fixture(params=MODELS)
+@pytest.fixture(params=[*MODELS, "queued"])
 def model(request):
-    return MODELS[request.param]()
+    return parse(QUEUED) if request.param == "queued" else MODELS[request.param]()
 
 
 def run(folder, program, *arguments):
@@ -62,7 +70,12 @@ def test_the_octave_function_takes_times(tmp_path):
     assert list(map(float, printed.split())) == pytest.approx([4 * np.exp(-2), 0.75])
 
 
+def test_xppaut_is_refused_triggers_that_act_by_priority():
+    assert "one at a time" in refusal(exported, parse(QUEUED), "xpp")
+
+
 @pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS, indirect=True)
 def test_the_xppaut_file(model, tmp_path):
     """XPPAUT places a jump by interpolation within a step, which costs accuracy."""
     save(model, tmp_path / "flu.ode", until=29)

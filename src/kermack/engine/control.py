@@ -56,9 +56,38 @@ def judge_fixed(tile: Tile, tableau: Tableau) -> Value:
     step = tile[Head.STEP]
     with tile.compartments() as record:
         record[Slot.NEW] = record[Slot.STATE] + step * weighted(record, tableau.rows[tableau.stages])
+    if tile.features.roots:
+        _stop_where_empty(tile)
     exploded = tile.largest(Slot.STATE) > 1e15
     tile.end(~(tile.largest(Slot.NEW) < math.inf), exploded.where(Status.BLOW_UP, Status.UNDEFINED))
     return tile.running()
+
+
+def _stop_where_empty(tile: Tile) -> None:
+    """Replaces a fixed step that overdraws a compartment under a root by an Euler step that ends where it is empty.
+
+    Merely putting the compartment to 0 would leave the overdraft in the others, and the population would grow.
+    """
+    code, step = tile.code, tile[Head.STEP]
+    with tile.compartments() as record:
+        record[Slot.TRIAL] = record[Slot.NEW]
+    tile.empty(tile[Head.TARGET], Slot.NEW)
+    overdrawn, length = code.variable(code.constant(code.mask, 0)), code.variable(step)
+    with tile.compartments() as record:
+        is_short = (record[Slot.TRIAL] < 0) & record[Slot.NEW].equals(0)
+        lasts = record[Slot.STATE] / -record[Slot.STAGE] * (1 + 16 * EPSILON)
+        length[0] = (is_short & (record[Slot.STAGE] < 0)).where(lasts.at_most(length[0]), length[0])
+        overdrawn[0] |= is_short
+    with code.when(overdrawn[0]):
+        tile.update(Head.TARGET, length[0] < step, tile[Head.TIME] + length[0])
+        tile[Head.STEP] = length[0]
+        _euler_step(tile, overdrawn[0], length[0], Slot.NEW)
+
+
+def _euler_step(tile: Tile, mask: Value, length: Value, slot: int) -> None:
+    with tile.compartments() as record:
+        record.update(slot, mask, record[Slot.STATE] + length * record[Slot.STAGE])
+    tile.empty(tile[Head.TARGET], slot)
 
 
 def inverse_root(x: Value) -> Value:
@@ -70,6 +99,9 @@ def judge_adaptive(tile: Tile) -> Value:
     """Forms the new state, tests its error and proposes the next step. Returns the lanes that accept it."""
     step, proposal, running = tile[Head.STEP], tile[Head.PROPOSAL], tile.running()
     error = _squared_error(tile)
+    if tile.features.roots:
+        tile.empty(tile[Head.TARGET], Slot.NEW)
+        error += 0 * tile.largest(Slot.NEW)
     accepted = error <= 1
     factor = (_SAFETY * inverse_root(error)).at_least(_MOST_SHRINKING)
     wanted = step * factor.at_most(tile[Head.GROWTH].at_least(1))
@@ -98,6 +130,9 @@ def _unstall(tile: Tile, stalled: Value) -> None:
     finite = tile.largest(Slot.NEW) < math.inf
     moderate = finite & (tile.largest(Slot.STAGE) * abs(time) <= 1e10 * size) & (size < _HUGE) & time.differs(0)
     tile.update(Head.PROPOSAL, stalled, slack(time))
+    if tile.features.roots:  # a state that is about to turn negative under a root is small, but does not blow up
+        _euler_step(tile, stalled, 64 * slack(time), Slot.SPARE)
+        finite &= tile.largest(Slot.SPARE) < math.inf
     tile.end(stalled & ~moderate, (finite | (size > _HUGE)).where(Status.BLOW_UP, Status.UNDEFINED))
 
 

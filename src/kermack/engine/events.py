@@ -1,6 +1,7 @@
 """The code that runs at a stop, which is a time where integration is interrupted.
 
 Switches in time come first, then pulses in the order of the file, then triggers until none fires.
+`Trigger` describes the two orders in which those act.
 """
 
 from __future__ import annotations
@@ -9,8 +10,24 @@ import math
 
 from kermack.engine import peaks
 from kermack.engine.frame import Tile, slack
-from kermack.engine.ir import DOUBLE, POINTER, Memory, Value
-from kermack.engine.layout import DUE, FIRED, FIRST, HELD, HOLDS, MAX_PULSES, PERIOD, Head, Slot, Status
+from kermack.engine.ir import DOUBLE, POINTER, Memory, Operand, Value
+from kermack.engine.layout import (
+    CANCELLABLE,
+    DUE,
+    FIRED,
+    FIRES_AT_START,
+    FIRST,
+    HELD,
+    HOLDS,
+    MAX_PULSES,
+    PERIOD,
+    PRIORITY,
+    READS_EARLY,
+    WAITING,
+    Head,
+    Slot,
+    Status,
+)
 
 
 def settle(tile: Tile, arrived: Value) -> None:
@@ -27,7 +44,7 @@ def settle(tile: Tile, arrived: Value) -> None:
         _fire_pulses(tile, arrived)
         stop = tile[Head.PULSE].at_most(stop)
     if features.triggers:
-        _fire_triggers(tile, arrived)
+        (_fire_queue if features.queue else _fire_triggers)(tile, arrived)
     if features.switches or features.triggers:
         _count_event(tile, arrived)
     tile[Head.STOP] = stop
@@ -51,9 +68,11 @@ def _set_up(tile: Tile, fresh: Value) -> None:
         _schedule(tile, fresh)
     if tile.features.triggers:
         tile.call("conditions", time)
+        starting = time.equals(0) & (tile[Head.FIRE_AT_START] > 0)
         with code.count(frame["trigger_count"]) as index:
             trigger = tile.entry("trigger", index)
-            trigger.update(HELD, fresh, trigger[HOLDS])
+            trigger.update(HELD, fresh, (starting & (trigger[FIRES_AT_START] > 0)).where(0, trigger[HOLDS]))
+            trigger.update(WAITING, fresh, 0)
     if tile.features.peaks:
         peaks.reset(tile, fresh)
 
@@ -78,9 +97,14 @@ def _schedule(tile: Tile, fresh: Value) -> None:
         total[0] += ((tile[Head.END] - pulse[DUE]) / period).at_least(0)
         invalid = ~((period > 0) & first.equals(first))
         failed = fresh & tile.running() & (invalid | (total[0] > MAX_PULSES))
-        with tile.lanes(failed) as lane:
-            lane[Head.CULPRIT] = (index * tile.frame.size).cast("sitofp", DOUBLE)
-        tile.end(failed, invalid.where(Status.BAD_PERIOD, Status.TOO_MANY_PULSES))
+        _blame(tile, failed, index, invalid.where(Status.BAD_PERIOD, Status.TOO_MANY_PULSES))
+
+
+def _blame(tile: Tile, failed: Value, index: Value, status: Operand) -> None:
+    """Ends the masked runs as the fault of pulse or trigger number `index`."""
+    with tile.lanes(failed) as lane:
+        lane[Head.CULPRIT] = (index * tile.frame.size).cast("sitofp", DOUBLE)
+    tile.end(failed, status)
 
 
 def _switch(tile: Tile, mask: Value) -> None:
@@ -120,6 +144,41 @@ def _fire_triggers(tile: Tile, arrived: Value) -> None:
                 fired[0] |= firing
         _count_event(tile, fired[0])
         continue_if(fired[0])
+
+
+def _fire_queue(tile: Tile, arrived: Value) -> None:
+    """Fires the waiting trigger of the highest priority and tests the conditions again, until none waits."""
+    code, frame = tile.code, tile.frame
+    with code.loop() as continue_if:
+        highest = _enqueue(tile, arrived)
+        due = arrived & tile.running() & (highest > -math.inf)
+        continue_if(due)
+        unserved = code.variable(due)
+        with code.count(frame["trigger_count"]) as index:
+            trigger = tile.entry("trigger", index)
+            firing = unserved[0] & (trigger[WAITING] > 0) & trigger[PRIORITY].equals(highest)
+            with code.when(firing):
+                _jump(tile, firing, index + frame["pulse_count"], keep_sign=False)
+                trigger[WAITING] -= firing.where(1, 0)
+                unserved[0] &= ~firing
+        _count_event(tile, due)
+
+
+def _enqueue(tile: Tile, arrived: Value) -> Value:
+    """Adds the triggers that have turned true to the queue, drops cancelled ones, and returns its highest priority."""
+    code, frame = tile.code, tile.frame
+    highest = code.variable(code.real(-math.inf))
+    tile.call("conditions", tile[Head.TIME])
+    with code.count(frame["trigger_count"]) as index:
+        trigger = tile.entry("trigger", index)
+        waiting = trigger[WAITING] + (trigger[HOLDS] > trigger[HELD]).where(1, 0)
+        waiting = (trigger[CANCELLABLE] > trigger[HOLDS]).where(0, waiting)
+        trigger.update(WAITING, arrived, waiting)
+        trigger.update(HELD, arrived, trigger[HOLDS])
+        highest[0] = (waiting > 0).where(trigger[PRIORITY].at_least(highest[0]), highest[0])
+        crowded = arrived & tile.running() & (waiting * trigger[READS_EARLY] > 1)  # there is room for one set of values
+        _blame(tile, crowded, index + frame["pulse_count"], Status.SET_OFF_TWICE)
+    return highest[0]
 
 
 def _jump(tile: Tile, firing: Value, index: Value, keep_sign: bool) -> None:

@@ -86,6 +86,13 @@ class Tile(Memory):
         self.call(hook, time, state)
         return self[Head.ANSWER] > 0
 
+    def empty(self, time: Value, state: int) -> None:
+        """Puts to 0 the compartments in the slot `state` that have run out under a root, as `roots` describes."""
+        if self.features.roots:
+            self.call("emptying", time, state, Slot.STAGE)
+            with self.code.when(self[Head.ANSWER] > 0):
+                self.call("empty", time, state, Slot.STAGE)
+
     @contextmanager
     def lanes(self, mask: Value) -> Iterator[Column]:
         """Visit the masked lanes one at a time."""

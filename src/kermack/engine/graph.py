@@ -13,6 +13,7 @@ _LEAVES = frozenset({"number", "input"})
 # What each kind of input changes with, as a bit: 1 the run, 2 time, 4 the state, 8 the order of a Taylor coefficient.
 # A node's entry in `Graph.depends` is the union of its inputs' bits.
 _INPUTS = {"value": 1, "phase": 1, "time": 2, "state": 4, "direction": 4, "previous": 4, "previous time": 4}
+_INPUTS |= {"row": 4}  # of the tile, by its number
 _INPUTS |= dict.fromkeys(("coefficient", "sum", "table"), 8)
 
 

@@ -7,6 +7,7 @@ lane's arithmetic reads another's, so a result does not depend on which runs sha
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -46,6 +47,9 @@ def integrator(width: int, method: str, features: Features, quick: bool) -> Call
     if method == "supplied":
         with frame.tiles() as tile:
             tile.call("rates", tile[Head.TIME], Slot.STATE, Slot.STAGE)
+            if features.roots:
+                tile.empty(tile[Head.TARGET], Slot.NEW)
+                tile.end(~(tile.largest(Slot.NEW) < math.inf), Status.UNDEFINED)
             _advance(tile, tile.running(), None)
             _serve(tile)
     else:

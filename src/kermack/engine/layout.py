@@ -28,6 +28,7 @@ class Status(IntEnum):
     TOO_MANY_EVENTS = auto()
     SLIDING = auto()
     STIFF = auto()  # never final: the run goes to the stiff solver
+    SET_OFF_TWICE = auto()  # batches report it as TOO_MANY_EVENTS
 
 
 # What else a lane's status may be. From VACANT up, the lane waits for its next run.
@@ -41,7 +42,7 @@ class Head(IntEnum):
     TIME = auto()
     STEPS = auto()
     JUMPS = auto()
-    CULPRIT = auto()  # of a failure: pulse * compartments + compartment
+    CULPRIT = auto()  # of a failure: event * compartments + compartment
     RUN = auto()
     FRESH = auto()  # 1 until the run has been set up
     ARRIVED = auto()  # 1 at a stop whose events have not yet been carried out
@@ -84,11 +85,11 @@ class Slot(IntEnum):
 
 
 HEAD, RECORD, REPORTED = len(Head), Slot.SPARE + 1, Head.RUN.value
-# Records of four rows: a pulse's, a trigger's and a peak's.
-ENTRY = 4
-FIRST, PERIOD, FIRED, DUE = range(ENTRY)
-HOLDS, HELD = range(2)
-HEIGHT, SLOPE, BEST, BEST_TIME = range(ENTRY)
+# The rows of a pulse's record, a trigger's and a peak's.
+ENTRY = 7
+FIRST, PERIOD, FIRED, DUE = range(4)
+HOLDS, HELD, WAITING, PRIORITY, CANCELLABLE, READS_EARLY, FIRES_AT_START = range(ENTRY)
+HEIGHT, SLOPE, BEST, BEST_TIME = range(4)
 
 
 class Features(NamedTuple):
@@ -99,12 +100,17 @@ class Features(NamedTuple):
     triggers: bool
     crossings: bool
     peaks: bool
+    queue: bool  # triggers act one at a time by priority
+    roots: bool  # a compartment stands under a fractional power
     samples: bool = False
     records: bool = False
     taylor: bool = False
 
 
-HOOKS = ("prepare", "rates", "noise", "switched", "crossed", "conditions", "observe", "first_order", "higher_orders")
+HOOKS = (
+    *("prepare", "rates", "noise", "switched", "crossed", "conditions", "observe"),
+    *("emptying", "empty", "first_order", "higher_orders"),
+)
 COUNTS = (
     *("tiles", "tile_rows", "size", "value_count", "pulse_count", "trigger_count", "peak_count"),
     *("runs", "next_run", "value_stride", "start_stride", "time_stride", "time_count", "capacity", "budget", "busy"),

@@ -44,8 +44,12 @@ _CAUSES = {
         "Smooth it, as with tanh; give it separate levels for on and off, with two 'when' lines; "
         "or simulate with --method rk4 and a small --step.",
     ),
+    Status.SET_OFF_TWICE: (
+        "At t = {time} a trigger with early values is set off again while it waits, and that is not supported.",
+        "Give it a higher priority than the triggers that set it off.",
+    ),
 }
-_OF_A_PULSE = (Status.BAD_PERIOD, Status.NEGATIVE_PULSE, Status.TOO_MANY_PULSES)
+_OF_AN_EVENT = (Status.BAD_PERIOD, Status.NEGATIVE_PULSE, Status.TOO_MANY_PULSES, Status.SET_OFF_TWICE)
 
 
 class Failure(NamedTuple):
@@ -57,11 +61,11 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, status: Status, time: float, culprit: int, state: Array) -> Failure:
-        pulse, compartment = divmod(culprit, len(model.states))
+        event, compartment = divmod(culprit, len(model.states))
         cause, hint = _CAUSES[status]
         cause = cause.format(time=f"{time:.6g}", name=model.states[compartment], value=state[compartment])
         return cls(
-            status, time, KermackError(cause, model.pulses[pulse].place if status in _OF_A_PULSE else None, hint)
+            status, time, KermackError(cause, model.events[event].place if status in _OF_AN_EVENT else None, hint)
         )
 
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Basic, Expr, S
+from sympy import Expr, S
 
 from kermack.engine import layout, series, switches
 from kermack.engine.calculus import derivatives, magnitudes
@@ -18,9 +19,10 @@ from kermack.engine.layout import ENTRY, HEAD, RECORD, Features, Head, Slot
 from kermack.engine.lowering import Lowering
 from kermack.engine.machine import Library, native_width
 from kermack.engine.orders import write_orders
+from kermack.engine.roots import Roots
 from kermack.engine.translate import Translator
 from kermack.model.model import Model
-from kermack.model.parts import Assignments
+from kermack.model.parts import Assignments, Trigger
 
 # Each function takes the tile, the slot that holds the state, and the slot of the rates. A store is (argument, row).
 _TILE, _STATE, _RATES = range(3)
@@ -36,13 +38,13 @@ class Structure(NamedTuple):
     names: Names
     rates: tuple[Expr, ...]
     pulses: tuple[tuple[Expr, Expr | None, Assignments], ...]
-    triggers: tuple[tuple[Basic, Assignments], ...]
+    triggers: tuple[Trigger, ...]  # without their places
     peaks: tuple[Expr, ...]
 
     @classmethod
     def of(cls, model: Model, peaks: Iterable[Expr]) -> Structure:
         pulses = tuple((pulse.first, pulse.period, pulse.assignments) for pulse in model.pulses)
-        triggers = tuple((trigger.condition, trigger.assignments) for trigger in model.triggers)
+        triggers = tuple(replace(trigger, place=None) for trigger in model.triggers)
         return cls(names_of(model), tuple(model.equations.values()), pulses, triggers, tuple(peaks))
 
 
@@ -66,7 +68,8 @@ class Program:
         self._constants: dict[int, int] = {}
         self._kept: dict[int, int] = {}
         self._series: dict[int, int] = {}
-        self.tables: dict[int, tuple[float, ...]] = {}  # by first row; to be put in each tile
+        self._early: dict[int, dict[int, int]] = {i: {} for i, t in enumerate(structure.triggers) if t.reads_early}
+        self.tables = self._options()  # by first row; to be put in each tile
 
         hooks, jumps = self._hooks(), self._jumps()
         self.cost = len(self._graph.needed(hooks["rates"].values()))
@@ -87,6 +90,8 @@ class Program:
             bool(structure.triggers),
             "crossed" in hooks,
             bool(structure.peaks),
+            any(trigger.is_queued for trigger in structure.triggers),
+            "empty" in hooks,
         )
         self.rates, self.noise = (self._library.function(name, 3) for name in ("rates", "noise"))
 
@@ -97,21 +102,25 @@ class Program:
     def _hooks(self) -> dict[str, Stores]:
         """What each function of `layout.HOOKS` stores. Those that this model does not need are left out."""
         graph, structure = self._graph, self.structure
-        expressions = (structure.rates, [condition for condition, _ in structure.triggers], structure.peaks)
+        expressions = (structure.rates, [trigger.condition for trigger in structure.triggers], structure.peaks)
         groups = [[self._translate(expr) for expr in group] for group in expressions]
         rates, conditions, peaks = (switches.held_at_phase(graph, group) for group in groups)
         motion = {graph.input("state", i): graph.input("direction", i) for i in range(self.size)}
         slopes = derivatives(graph, peaks, motion | {graph.input("time"): graph.one})
+        roots = Roots(graph, rates)
         hooks = {
-            "rates": self._column(_RATES, 0, RECORD, rates),
+            "rates": self._column(_RATES, 0, RECORD, roots.rates),
+            "empty": {(_STATE, RECORD * i): node for i, node in roots.emptied().items()},
             "noise": self._column(_RATES, 0, RECORD, magnitudes(graph, rates)),
-            "conditions": self._column(_TILE, self._triggers_at + layout.HOLDS, ENTRY, conditions),
+            "conditions": self._column(_TILE, self._triggers_at + layout.HOLDS, ENTRY, conditions)
+            | self._early_values(conditions),
             "observe": self._column(_TILE, self._peaks_at + layout.HEIGHT, ENTRY, peaks)
             | self._column(_TILE, self._peaks_at + layout.SLOPE, ENTRY, slopes),
         }
         questions = {
             "switched": switches.switched(graph, [node for group in groups for node in group]),
             "crossed": switches.crossed(graph, conditions, self.size),
+            "emptying": roots.emptying(),
         }
         hooks |= {name: {(_TILE, Head.ANSWER): node} for name, node in questions.items() if node is not None}
         return {name: stores for name, stores in hooks.items() if stores}
@@ -120,12 +129,34 @@ class Program:
     def _column(argument: int, first: int, stride: int, nodes: list[int]) -> Stores:
         return {(argument, first + stride * i): node for i, node in enumerate(nodes)}
 
+    def _options(self) -> dict[int, tuple[float, ...]]:
+        first = self._triggers_at + layout.PRIORITY
+        return {
+            first + ENTRY * i: (trigger.priority or 0, trigger.cancellable, trigger.reads_early, trigger.fires_at_start)
+            for i, trigger in enumerate(self.structure.triggers)
+        }
+
+    def _early_values(self, conditions: list[int]) -> Stores:
+        """Keeps the right-hand sides of each trigger that reads early, at the moment when its condition turns true."""
+        graph, stores = self._graph, {}
+        for i, rows in self._early.items():
+            held = graph.input("row", self._triggers_at + ENTRY * i + layout.HELD)
+            rising = graph.apply("and", conditions[i], graph.apply("eq", held, graph.zero))
+            for _, value in self.structure.triggers[i].assignments:
+                row = self._reserve(rows, node := self._translate(value))
+                stores[_TILE, row] = graph.select(rising, node, graph.input("row", row))
+        return stores
+
     def _jumps(self) -> dict[str, Stores]:
         rows = {state: RECORD * i for i, state in enumerate(self.structure.names[0])}
-        return {
-            f"jump{i}": {(_RATES, rows[state]): self._translate(value) for state, value in jump[-1] or ()}
-            for i, jump in enumerate((*self.structure.pulses, *self.structure.triggers))
-        }
+
+        def stores(assignments: Assignments, kept: dict[int, int] | None) -> Stores:
+            nodes = {(_RATES, rows[state]): self._translate(value) for state, value in assignments}
+            return {row: self._graph.input("row", kept[node]) for row, node in nodes.items()} if kept else nodes
+
+        jumps = [stores(assignments, None) for _, _, assignments in self.structure.pulses]
+        jumps += [stores(trigger.assignments, self._early.get(i)) for i, trigger in enumerate(self.structure.triggers)]
+        return {f"jump{i}": jump for i, jump in enumerate(jumps)}
 
     def _preparations(self) -> Stores:
         """What "prepare" stores: the subexpressions that are constant in a run, and each pulse's schedule.
@@ -152,6 +183,7 @@ class Program:
             "previous": (tile, HEAD + Slot.STATE, RECORD),
             "state": (state, 0, RECORD),
             "direction": (rates, 0, RECORD),
+            "row": (tile, 0, 1),
         }
 
         def fetch(node: int) -> Value | None:
@@ -197,7 +229,7 @@ class Program:
             return self._reserve(self._series, node, series.ORDER - 1) - first_row
 
         tables = write_orders(graph, expansion, tile + first_row, fetch, reserve)
-        self.tables = {first_row + offset: table for offset, table in tables.items()}
+        self.tables |= {first_row + offset: table for offset, table in tables.items()}
         return code
 
 

@@ -21,6 +21,8 @@ from kermack.model.evaluation import Array
 MAX_STIFF_STEPS = 400_000
 _UNITS_PER_STEP = {"LSODA": 100, "Radau": 400}
 _REVIEW_STEPS = 25
+_CAREFUL_STEPS = 1_000
+_MOST_SHARED = 1e-8  # of a compartment's size, so that a tiny one takes no rounding from the large ones
 _LONGEST_STRETCH = 50_000
 _LOCK = threading.Lock()  # LSODA is not re-entrant in every release of SciPy
 
@@ -72,9 +74,21 @@ class StiffRun:
 
     def _floor(self, t: float, state: Array) -> Array:
         """Absolute tolerances no larger than rounding demands, so that small compartments keep their digits."""
-        memory = 1 / (abs(self._jacobian(t, state).diagonal()) + 1 / (self.lane[Head.END] - self.lane[Head.START]))
-        rounding = np.nan_to_num(16 * EPSILON * self._evaluate(t, state, "noise") * memory)
+        jacobian, noise = self._jacobian(t, state), EPSILON * self._evaluate(t, state, "noise")
+        memory = 1 / (abs(jacobian.diagonal()) + 1 / (self.lane[Head.END] - self.lane[Head.START]))
+        shared = np.minimum(self._shared_rounding(t, jacobian, noise), _MOST_SHARED * abs(state))
+        rounding = np.nan_to_num(16 * noise * memory + shared)
         return np.where(state == 0, 1e-12 * self.batch.settings.rtol, 1e-100) + rounding + self.batch.settings.atol
+
+    def _shared_rounding(self, t: float, jacobian: Array, noise: Array) -> Array | float:
+        """The rounding that a step leaves in a slow total of compartments that exchange quickly, which none damps."""
+        if self.steps < _CAREFUL_STEPS:
+            return 0.0
+        step = 10 * (t - self.lane[Head.START]) / self.steps
+        try:
+            return np.asarray(abs(np.linalg.solve(np.eye(len(noise)) / step - jacobian, noise)))
+        except np.linalg.LinAlgError:
+            return 0.0
 
     def _solve(self, method: str) -> bool:
         """Step until an event, or until the tolerances are out of date. False if the solver fails."""
@@ -101,6 +115,8 @@ class StiffRun:
             self._supply(solver.t, solver.dense_output()(t + _SHARES * (solver.t - t)).T)
             t = solver.t
             if solver.status == "finished" or lane[Head.STATUS] != RUNNING or lane[Head.EVENTS] != events:
+                return True
+            if (self.slots[Slot.STATE] == 0)[solver.y != 0].any():  # a compartment has emptied under a root
                 return True
             if count % _REVIEW_STEPS == 0:
                 relative = self.rtol[method] * abs(solver.y)

@@ -139,6 +139,7 @@ class System:
             alone, _ = self._run_alone([array[i % len(array)][None] for array in inputs], settings, 0)
             reports[i], batch.samples[i] = alone.reports[0], alone.samples[0]
         status = reports[:, Head.STATUS].astype(np.uint8)
+        status[status == Status.SET_OFF_TWICE] = Status.TOO_MANY_EVENTS
         reports[np.flatnonzero(status), REPORTED:] = math.nan
         states = batch.samples if batch.features.samples else reports[:, None, REPORTED : REPORTED + size]
         peaks, stiff = reports[:, REPORTED + size :], stiff & (status != Status.SLIDING)

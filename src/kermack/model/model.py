@@ -212,7 +212,9 @@ class Model(Presentable):
             pulses=tuple(
                 Pulse(change(p.first), optional(p.period), assigned(p.assignments), p.place) for p in self.pulses
             ),
-            triggers=tuple(Trigger(change(t.condition), assigned(t.assignments), t.place) for t in self.triggers),
+            triggers=tuple(
+                replace(t, condition=change(t.condition), assignments=assigned(t.assignments)) for t in self.triggers
+            ),
             new_infections=self.new_infections and tuple(map(change, self.new_infections)),
         )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -138,8 +138,25 @@ class Pulse:
 
 @dataclass(frozen=True)
 class Trigger:
-    """A jump each time that `condition` turns from false to true."""
+    """A jump each time that `condition` turns from false to true.
+
+    Triggers that are set off together all act, in order, before their conditions are tested again. But if any of a
+    model's triggers `is_queued`, they act one at a time by priority, with a test after each, as SBML's events do.
+    """
 
     condition: Boolean
     assignments: Assignments
     place: Place | None = None
+    priority: float | None = None  # the highest acts first, and None counts as 0
+    cancellable: bool = False  # it is dropped if its condition turns false while it waits
+    reads_early: bool = False  # right-hand sides read the state that set it off, not the state at its turn
+    fires_at_start: bool = False  # if the condition already holds at time 0
+
+    @property
+    def is_queued(self) -> bool:
+        return self.priority is not None or self.cancellable or self.reads_early
+
+
+def by_priority(triggers: Iterable[Trigger]) -> list[Trigger]:
+    """The triggers in the order in which they act when set off together."""
+    return sorted(triggers, key=lambda trigger: -(trigger.priority or 0))

@@ -251,3 +251,15 @@ def test_a_unit_that_the_model_defines_is_a_name():
 def test_a_range_may_have_a_line_of_its_own():
     model = parse("a in [0, 1]\ndS/dt = -a*x*S\na = 1 - 0.5")
     assert (model.parameter("a").declared, model.values) == (Range(0, 1), {a: Rational(1, 2)})
+
+
+def test_the_options_of_a_trigger_are_no_reserved_words():
+    text = "x' = 1\nwhen x > max(priority, cancellable), priority -1.5, early values: x = 0"
+    (trigger,) = parse(f"{text}\npriority = 1; cancellable = 2").triggers
+    assert (trigger.priority, trigger.reads_early, trigger.cancellable) == (-1.5, True, False)
+
+
+@pytest.mark.parametrize(("options", "words"), [("x < 2", "not an option"), ("priority 1, priority 2", "twice")])
+def test_a_wrong_option_of_a_trigger(options, words):
+    with pytest.raises(KermackError, match=words):
+        parse(f"x' = 1\nwhen x > 1, {options}: x = 0")

@@ -6,6 +6,7 @@ import pytest
 from formats.samples import refusal
 
 from kermack.formats.loading import load_bytes
+from kermack.formats.saving import exported
 from kermack.studies.simulate.simulation import simulate
 
 libsbml = pytest.importorskip("libsbml", reason="the sbml extra is not installed")
@@ -105,6 +106,59 @@ def test_an_event_that_the_state_triggers_is_located():
     decay = Decay()
     decay.event("A < 2.5", A="5")  # once every half-life
     assert decay.at(3) == 40 * math.exp(-1.5)
+
+
+def with_events(*events):
+    """Decay with the counters x = 1 and y = 0, and events of (condition, assignments, options), by falling priority."""
+    decay = Decay()
+    decay.parameter("x", 1)
+    decay.parameter("y")
+    for name in ("m", "n"):
+        decay.parameter(name, 1)
+    for priority, (condition, assignments, options) in enumerate(reversed(events)):
+        event = decay.event(condition, **assignments)
+        filled(event.createPriority(), Math="1" if "tied" in options else str(priority))
+        filled(event, UseValuesFromTriggerTime="late" not in options)
+        filled(event.getTrigger(), Persistent="fragile" not in options, InitialValue="start" not in options)
+    return decay
+
+
+HALF = "A < 2.5"
+
+
+@pytest.mark.parametrize(
+    ("events", "y"),
+    [
+        ([(HALF, {"x": "10"}, ""), (HALF, {"y": "x"}, "")], 1),
+        ([(HALF, {"x": "10"}, ""), (HALF, {"y": "x"}, "late")], 10),
+        ([(HALF, {"x": "10"}, ""), (f"{HALF} && x < 2", {"y": "5"}, "")], 5),
+        ([(HALF, {"x": "10"}, ""), (f"{HALF} && x < 2", {"y": "5"}, "fragile")], 0),
+        ([("x > 2", {"y": "3"}, ""), (HALF, {"x": "10"}, ""), (HALF, {"y": "2*y"}, "late")], 6),
+        ([("x > 2", {"y": "3"}, ""), ("time >= 1", {"x": "10"}, ""), ("time >= 1", {"y": "2*y"}, "late")], 6),
+        ([("time >= 1 && x > 0", {"y": "3"}, ""), ("time >= 1", {"x": "0", "y": "2*y"}, "late")], 6),
+        ([("time >= m", {"m": "m + 1", "x": "x + 1"}, ""), ("time >= n", {"n": "n + 2", "y": "x"}, "")], 3),
+        ([("time >= m", {"m": "m + 1", "y": "y + x"}, ""), ("time >= 2", {"x": "10"}, "")], 12),
+        ([("time >= 3", {"y": "2*y"}, "late"), ("time >= m", {"m": "m + 1", "y": "y + 1"}, "late")], 5),
+        ([("x > 0", {"x": "0", "y": "1"}, "start"), ("x > 0", {"y": "2"}, "start fragile")], 1),
+        ([("time >= 0", {"x": "10"}, "start"), ("x > 2", {"y": "3"}, "")], 3),
+    ],
+)
+def test_simultaneous_events_follow_sbml_also_after_conversion(events, y):
+    model = with_events(*events).read()
+    for kind, name in (("epi", "decay.epi"), ("sbml", "decay.xml"), ("epi", "decay.epi")):
+        assert simulate(model, 3.5).final["y"] == y
+        model = load_bytes(exported(model, kind).text.encode(), name)
+
+
+def test_events_that_never_meet_stay_pulses():
+    events = ("time >= m", {"m": "m + 2", "x": "2*x"}, ""), ("time >= 2", {"A": "x"}, ""), (HALF, {"y": "x"}, "")
+    model = with_events(*events).read()
+    assert (len(model.pulses), [trigger.is_queued for trigger in model.triggers]) == (2, [False])
+
+
+def test_a_random_order_is_refused_where_it_matters():
+    assert "random order" in refusal(with_events((HALF, {"y": "1"}, "tied"), (HALF, {"y": "2"}, "tied")).read)
+    assert with_events((HALF, {"y": "1"}, "tied"), (HALF, {"x": "2"}, "tied")).at(3, "y") == 1
 
 
 def test_ids_that_are_words_of_the_model_language():

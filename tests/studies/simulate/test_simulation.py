@@ -71,3 +71,16 @@ def test_a_report_can_tell_when_its_run_is_caught():
 
     time = quad(lambda s: 1 / (0.4 * s * infected(s)), brentq(lambda s: infected(s) - 0.02, 0.9, 0.999), 0.999)[0]
     assert time < sliding_time(parse(LOCKDOWN), 300) < 1.2 * time  # it takes some steps along the switch to notice
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("x' = -x; x(0) = 1\nwhen x > 0.5: x = 0", ["already_true"]),
+        ("x' = -x; x(0) = 1\nwhen x > 0.5, also at start: x = 0\nwhen x > 2: x = 0", []),
+        ("x' = -x", ["stays_empty"]),
+        ("x' = 1 - x", ["empty_start"]),
+    ],
+)
+def test_notices_about_the_start(text, keys):
+    assert [notice.key for notice in simulate(parse(text), 1).notices] == [f"simulation.{key}" for key in keys]

@@ -198,4 +198,4 @@ class _Expansion:
         for bound in self._bindings(indices, event.line):
             period, first, condition = (s and s.at(bound) for s in (event.period, event.first, event.condition))
             assignments = self.overridden(list(event.assignments), lambda binding: self.each(binding, bound))  # noqa: B023
-            yield Event(event.line, tuple(assignments), period, first, condition)
+            yield Event(event.line, tuple(assignments), period, first, condition, event.options)

@@ -178,7 +178,8 @@ def _event(event: Event, scope: Scope) -> Pulse | Trigger:
             raise binding.name.error(f"'{state}' is assigned twice at the same moment.")
         assignments[state] = binding.formula and EpiFormula(binding.formula, scope).value()
     if event.condition:
-        return Trigger(EpiFormula(event.condition, scope).condition(), tuple(assignments.items()), event.line.place())
+        condition = EpiFormula(event.condition, scope).condition()
+        return Trigger(condition, tuple(assignments.items()), event.line.place(), **event.options)
     period, first = (span and EpiFormula(span, scope).value() for span in (event.period, event.first))
     return Pulse(period if first is None else first, period, tuple(assignments.items()), event.line.place())
 

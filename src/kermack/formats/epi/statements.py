@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from kermack.formats.epi.grammar import NAME
 from kermack.formats.epi.source import TextSpan, logical_lines
@@ -13,6 +14,7 @@ from kermack.model.errors import KermackError
 from kermack.model.names import near_match, spelled_out
 
 DIRECTIVES = ("title", "time unit", "infected", "new infections")
+TRIGGER_OPTIONS = {"cancellable": "cancellable", "early values": "reads_early", "also at start": "fires_at_start"}
 _OTHERS = "group NAME, index NAME, every, at and when"
 
 _PROSE = re.compile(r"\s*+(title|time[ _]unit)\s*+:", re.IGNORECASE)
@@ -32,6 +34,7 @@ _DOT = "\u0307"
 _ARROW = r"(?:-+>|→|⟶)"
 _FLOW = re.compile(rf"(?P<source>{_NAMED})?\s*+{_ARROW}\s*+(?P<target>{_NAMED})?\s*+:(?P<rest>.*)", re.DOTALL)
 _EVENT = re.compile(r"(?P<kind>every|at|when)\b(?P<head>[^:]*):(?!=)(?P<rest>.*)", re.DOTALL)
+_PRIORITY = re.compile(r"priority\s++(-?[0-9]{1,9}(?:\.[0-9]{1,6})?)")
 _INITIAL = re.compile(rf"(?P<name>{_NAMED})\s*+\(\s*+0\s*+\)\s*+=(?P<rest>.*)", re.DOTALL)
 _ASSIGNMENT = re.compile(rf"(?P<name>{_NAMED}){_OF_TIME}\s*+:?=(?P<rest>.*)", re.DOTALL)
 _FUNCTION = re.compile(
@@ -68,6 +71,7 @@ class Event:
     period: TextSpan | None = None
     first: TextSpan | None = None
     condition: TextSpan | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # of a trigger, by the names of its fields
 
 
 @dataclass
@@ -181,13 +185,27 @@ def _event(line: TextSpan, match: re.Match[str]) -> Event:
             raise part.error("This should assign to a compartment.", "Write 'every T: S = (1 - p)*S, R = R + p*S'.")
         assignments.append(Binding(part.group(assignment, "name"), part.group(assignment, "rest")))
     if match["kind"] == "when":
-        return Event(line, tuple(assignments), condition=head)
+        condition, *options = head.split(",") or [head]
+        return Event(line, tuple(assignments), condition=condition, options=_trigger_options(options))
     if match["kind"] == "at":
         named_time = re.match(r"t\s*=", head.text)
         return Event(line, tuple(assignments), first=head.part(named_time.end() if named_time else 0))
     if start := re.search(r"\sfrom\b", head.text):
         return Event(line, tuple(assignments), period=head.part(0, start.start()), first=head.part(start.end()))
     return Event(line, tuple(assignments), period=head)
+
+
+def _trigger_options(options: list[TextSpan]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for option in options:
+        words, priority = " ".join(option.text.split()), _PRIORITY.fullmatch(option.text)
+        if not priority and words not in TRIGGER_OPTIONS:
+            hint = f"Join conditions with 'and' or 'or'. The options are priority NUMBER, {', '.join(TRIGGER_OPTIONS)}."
+            raise option.error("This is not an option of a trigger.", hint)
+        if (key := "priority" if priority else TRIGGER_OPTIONS[words]) in found:
+            raise option.error("This option is given twice.")
+        found[key] = float(priority[1]) if priority else True
+    return found
 
 
 def _add_directive(found: Statements, line: TextSpan, match: re.Match[str]) -> None:

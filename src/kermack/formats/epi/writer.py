@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 
 from sympy import Expr, Function, Max, Min, Piecewise, Pow, S, Symbol
 
+from kermack.formats.epi.statements import TRIGGER_OPTIONS
 from kermack.formats.infix import InfixPrinter
 from kermack.formats.renaming import NameRules, one_line, safe_names
 from kermack.model.model import Model
 from kermack.model.names import spelled_out
-from kermack.model.parts import NON_NEGATIVE, POSITIVE, Assignments, Compartment, Range
+from kermack.model.parts import NON_NEGATIVE, POSITIVE, Assignments, Compartment, Range, Trigger
 
 _KEYWORDS = ("t", "and", "or", "not", "every", "at", "when", "from", "none")
 _LONGEST_ALIGNED = 48
@@ -85,7 +86,8 @@ class EpiPrinter(InfixPrinter):
                 head = f"every {self(pulse.period)}" + f" from {self(pulse.first)}" * (pulse.first != pulse.period)
             yield f"{head}: {self._assignments(pulse.assignments)}", ""
         for trigger in self.model.triggers:
-            yield f"when {self(trigger.condition)}: {self._assignments(trigger.assignments)}", ""
+            head = ", ".join([self(trigger.condition), *_options(trigger)])
+            yield f"when {head}: {self._assignments(trigger.assignments)}", ""
 
     def parameters(self) -> Iterator[Line]:
         for p in self.model.parameters:
@@ -118,6 +120,12 @@ class EpiPrinter(InfixPrinter):
         if limits is None:
             return ""
         return f" in {'(['[limits.includes_low]}{self(limits.low)}, {self(limits.high)}{')]'[limits.includes_high]}"
+
+
+def _options(trigger: Trigger) -> Iterator[str]:
+    if trigger.priority is not None:
+        yield f"priority {trigger.priority:f}".rstrip("0").removesuffix(".")
+    yield from (words for words, field in TRIGGER_OPTIONS.items() if getattr(trigger, field))
 
 
 def _reserved(model: Model) -> set[str]:

@@ -27,6 +27,8 @@ class DraftEvent:
     delay: Expr = S.Zero
     fires_at_start: bool = False  # if the condition already holds at time 0
     reads_late: bool = False  # values are read when it acts, after earlier events, and not when it is triggered
+    cancellable: bool = False  # an earlier event that makes the condition false calls it off
+    priority: Expr | None = None
 
 
 @dataclass
@@ -40,7 +42,8 @@ class Draft:
     rules: dict[Symbol, Expr] = field(default_factory=dict)
     rates: dict[Symbol, list[Expr]] = field(default_factory=dict)  # the terms of each equation, flows aside
     flows: list[Flow] = field(default_factory=list)
-    events: list[DraftEvent] = field(default_factory=list)
+    events: list[DraftEvent] = field(default_factory=list)  # in the order in which simultaneous ones act
+    queues_events: bool = False  # by SBML's rules
     descriptions: dict[Symbol, str] = field(default_factory=dict)
     places: dict[Symbol, Place] = field(default_factory=dict)
     used: dict[Symbol, int] = field(default_factory=dict)  # in order of first use

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import NamedTuple
 
-from sympy import And, Expr, Piecewise, S, Symbol
+from sympy import And, Expr, Ge, Piecewise, S, Symbol
 from sympy.core.relational import Relational
 
 from kermack.formats.importing.draft import Draft, DraftEvent
+from kermack.formats.importing.simultaneous import Footprint, pulses_interact, refuse_random_order, triggers_interact
 from kermack.formats.importing.timing import crossing, moments
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
@@ -27,21 +29,34 @@ class ClassifiedEvents:
     clocks: set[Symbol] = field(default_factory=set)  # names that only held a pulse's next time, and are dropped
 
 
+class _Reading(NamedTuple):
+    """What an event would be if it were alone: jumps at known times, a pulse that repeats, or else a trigger."""
+
+    footprint: Footprint
+    timed: list[Timed]
+    pulse: Pulse | None = None
+    clock: Symbol | None = None
+
+
 def read_events(draft: Draft, frame: Model, name_start: Callable[[Symbol], Symbol]) -> ClassifiedEvents:
     """Classifies each event.
 
     `frame` is the draft as a model without events, in which every name that an event sets is a compartment.
     `name_start` gives the constant that holds a name's initial value.
     """
+    readings = [_reading(event, draft, frame) for event in draft.events]
+    events = [reading.footprint for reading in readings]
+    refuse_random_order(events, frame)
+    if draft.queues_events and pulses_interact(events, frame):
+        untimed = [event for reading in readings for event in _without_delay(reading)]
+        return ClassifiedEvents(triggers=_queued(untimed, frame))
     jumps = ClassifiedEvents()
-    timed: list[Timed] = []
-    for event in draft.events:
-        if _add_periodic(jumps, event, draft, frame):
-            continue
-        if (found := _timed(event, frame)) is None:
-            jumps.triggers.append(_trigger(event, frame))
-            found = _at_start(event, frame)
-        timed += found
+    jumps.pulses = [reading.pulse for reading in readings if reading.pulse]
+    jumps.clocks = {reading.clock for reading in readings if reading.clock}
+    untimed = [footprint.event for footprint in events if footprint.times is None]
+    is_queued = draft.queues_events and triggers_interact(events)
+    jumps.triggers = _queued(untimed, frame) if is_queued else [_trigger(event, frame) for event in untimed]
+    timed = [item for reading in readings for item in reading.timed]
     if is_ordered := all(frame.evaluate(time).is_number for time, _ in timed):
         timed.sort(key=lambda item: frame.evaluate(item[0]))
     scheduled = _scheduled(timed, jumps, draft, frame) if is_ordered or len(timed) == 1 else []
@@ -66,25 +81,32 @@ def _constants(frame: Model) -> dict[Symbol, Expr]:
     return frame.values | {symbol: frame.evaluate(symbol) for symbol in fixed}
 
 
-def _add_periodic(jumps: ClassifiedEvents, event: DraftEvent, draft: Draft, frame: Model) -> bool:
-    """Adds `when t >= next: next = next + T, …` as a pulse, if nothing else uses `next`. Returns whether it did."""
+def _reading(event: DraftEvent, draft: Draft, frame: Model) -> _Reading:
+    if periodic := _periodic(event, draft, frame):
+        pulse, clock = periodic
+        return _Reading(Footprint.of(event, [(pulse.first, pulse.period)], frame), [], pulse, clock)
+    timed = _timed(event, frame)
+    times = None if timed is None else [(time, S.Zero) for time, _ in timed]
+    return _Reading(Footprint.of(event, times, frame), timed or [])
+
+
+def _periodic(event: DraftEvent, draft: Draft, frame: Model) -> tuple[Pulse, Symbol] | None:
+    """`when t >= next: next = next + T, …` as a pulse, with its clock `next`, if nothing else uses that."""
     read = event.condition.free_symbols & frame.varying - {TIME}
     if len(read) != 1 or not isinstance(event.condition, Relational) or event.delay != 0:
-        return False
+        return None
     clock = read.pop()
     time = crossing(event.condition)
     if time is None or clock not in event.assignments or clock in draft.rates:
-        return False
+        return None
     others = {symbol: value for symbol, value in event.assignments.items() if symbol != clock}
     period = (time.xreplace({clock: event.assignments[clock].xreplace({TIME: time})}) - time).expand()
     first = time.xreplace({clock: frame.compartments[frame.states.index(clock)].initial or S.Zero})
     readers = (*draft.formulas(without=event), *others.values())
     if not others or not _is_constant(period, frame) or any(clock in expr.free_symbols for expr in readers):
-        return False
-    if moments(event.condition.xreplace({clock: frame.initial[clock]}), _constants(frame), event.fires_at_start):
-        jumps.pulses.append(Pulse(first, period, tuple(others.items()), event.place))
-        jumps.clocks.add(clock)
-    return clock in jumps.clocks
+        return None
+    acts = moments(event.condition.xreplace({clock: frame.initial[clock]}), _constants(frame), event.fires_at_start)
+    return (Pulse(first, period, tuple(others.items()), event.place), clock) if acts else None
 
 
 def _timed(event: DraftEvent, frame: Model) -> list[Timed] | None:
@@ -110,15 +132,28 @@ def _trigger(event: DraftEvent, frame: Model) -> Trigger:
     if frame.evaluate(event.delay) != 0:
         hint = "A delay is read only on an event that sets constant values at a fixed time."
         raise KermackError("This event has a delay, and delays are not supported.", event.place, hint)
-    return Trigger(event.condition, tuple(event.assignments.items()), event.place)
+    return Trigger(event.condition, tuple(event.assignments.items()), event.place, fires_at_start=event.fires_at_start)
 
 
-def _at_start(event: DraftEvent, frame: Model) -> list[Timed]:
-    """A pulse at time 0 for an event that may act then, since a trigger fires only when its condition turns true."""
-    if not event.fires_at_start:
-        return []
-    holds = frame.evaluate(frame.expand(event.condition).xreplace({**frame.initial, TIME: S.Zero}))
-    return [] if holds == S.false else [(S.Zero, _guarded(event, event.condition))]
+def _queued(events: list[DraftEvent], frame: Model) -> list[Trigger]:
+    """The events as triggers that act one at a time. An option that could make no difference is left off."""
+    changed = frame.dependents({symbol for event in events for symbol in event.assignments})
+    triggers = []
+    for rank, event in enumerate(events):
+        is_stale = not event.reads_late and any(value.free_symbols & changed for value in event.assignments.values())
+        cancellable = event.cancellable and bool(event.condition.free_symbols & changed)
+        trigger = _trigger(event, frame)
+        triggers.append(replace(trigger, priority=len(events) - rank, cancellable=cancellable, reads_early=is_stale))
+    return triggers
+
+
+def _without_delay(reading: _Reading) -> list[DraftEvent]:
+    """The event itself or, if it has a delay and known times, one that is set off at each time that it acts."""
+    event = reading.footprint.event
+    if event.delay == 0 or reading.footprint.times is None:
+        return [event]
+    now = {"delay": S.Zero, "fires_at_start": True, "reads_late": True}
+    return [replace(guarded, condition=Ge(TIME, time), **now) for time, guarded in reading.timed]
 
 
 def _scheduled(timed: list[Timed], jumps: ClassifiedEvents, draft: Draft, frame: Model) -> list[Symbol]:

@@ -32,7 +32,7 @@ def parse_sbml(text: str, name: str = "model") -> Model:
 class _SbmlReader:
     def __init__(self, sbml: Any, name: str) -> None:
         self.sbml = sbml
-        self.draft = Draft(name, sbml.getName() or sbml.getId(), _time_unit(sbml))
+        self.draft = Draft(name, sbml.getName() or sbml.getId(), _time_unit(sbml), queues_events=True)
         self.species = {species.getId(): species for species in sbml.getListOfSpecies()}
         self.reactions = {reaction.getId(): reaction for reaction in sbml.getListOfReactions()}
         self.symbols: dict[str, Symbol] = {}
@@ -219,7 +219,9 @@ class _SbmlReader:
                 raise KermackError("A delayed event that can be called off is not supported.")
         if assignments:
             at_start, late = not trigger.getInitialValue(), not event.getUseValuesFromTriggerTime()
-            self.draft.events.append(DraftEvent(condition, assignments, self._place(event), delay, at_start, late))
+            priority = self._priority(event) if event.isSetPriority() else None
+            rules = at_start, late, not trigger.getPersistent(), priority
+            self.draft.events.append(DraftEvent(condition, assignments, self._place(event), delay, *rules))
 
 
 def _references(reaction: Any) -> list[tuple[Any, int]]:

@@ -13,7 +13,7 @@ from kermack.formats.renaming import NameRules, one_line
 from kermack.model.branches import Choice
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
-from kermack.model.parts import TIME, Assignments, Flow
+from kermack.model.parts import TIME, Flow, Trigger, by_priority
 
 SECONDS = {"minute": 60, "hour": 3600, "day": 86400, "week": 604800, "month": 2629800, "year": 31557600}
 
@@ -73,7 +73,7 @@ class _SbmlWriter(RenamingPrinter):
                 self._start(parameter, "value", p.value)
         for d in model.definitions:
             name, varies = self(d.symbol), d.symbol in model.varying
-            parameter = self._add("Parameters", "parameter", d.description, id=name, constant=str(not varies).lower())
+            parameter = self._add("Parameters", "parameter", d.description, id=name, constant=_flag(not varies))
             if varies:
                 self._math(self._add("Rules", "assignmentRule", variable=name), self._node(d.expr))
             else:
@@ -117,19 +117,20 @@ class _SbmlWriter(RenamingPrinter):
                 count = self.extra("pulses_so_far")
                 self._add("Parameters", "parameter", id=self(count), value="0", constant="false")
                 due, assignments = due + count * pulse.period, (*assignments, (count, count + 1))
-            self._event("pulse", Ge(TIME, due), assignments, at_start=True)
-        for trigger in self.model.triggers:
-            self._event("trigger", trigger.condition, trigger.assignments, at_start=False)
+            self._event("pulse", Trigger(Ge(TIME, due), assignments, fires_at_start=True))
+        for trigger in by_priority(self.model.triggers):
+            self._event("trigger", trigger)
 
-    def _event(self, stem: str, condition: Expr, assignments: Assignments, at_start: bool) -> None:
-        """Writes an event, with a priority that makes simultaneous events act one after another in file order."""
-        event = self._add("Events", "event", id=self(self.extra(stem)), useValuesFromTriggerTime="false")
-        trigger = SubElement(event, "trigger", initialValue=str(not at_start).lower(), persistent="true")
-        self._math(trigger, self._node(condition))
+    def _event(self, stem: str, jump: Trigger) -> None:
+        """Writes an event, with a priority that makes simultaneous events act in the order of writing."""
+        name = self(self.extra(stem))
+        event = self._add("Events", "event", id=name, useValuesFromTriggerTime=_flag(jump.reads_early))
+        flags = {"initialValue": _flag(not jump.fires_at_start), "persistent": _flag(not jump.cancellable)}
+        self._math(SubElement(event, "trigger", flags), self._node(jump.condition))
         if (total := len(self.model.pulses) + len(self.model.triggers)) > 1:
             self._math(SubElement(event, "priority"), self._node(S(total - len(self.lists["Events"]))))
         listed = SubElement(event, "listOfEventAssignments")
-        for symbol, value in assignments:
+        for symbol, value in jump.assignments:
             self._math(SubElement(listed, "eventAssignment", variable=self(symbol)), self._node(value))
 
     def _math(self, parent: Element, node: Element) -> None:
@@ -175,6 +176,10 @@ class _SbmlWriter(RenamingPrinter):
             SubElement(node, "piece").extend([self._node(value), self._node(condition)])
         SubElement(node, "otherwise").append(self._node(expr.args[-1].expr))
         return node
+
+
+def _flag(value: bool) -> str:
+    return str(value).lower()
 
 
 def _named(text: str) -> dict[str, str]:

@@ -13,7 +13,8 @@ from kermack.formats.renaming import NameRules
 
 # The names that the templates use for themselves.
 _OWN = """t y dy index rates start names times pulses switches conditions triggers advance solve settle jump states
-fired due held holds target stop reached middle trial acted first period action result halving solver options"""
+fired due held holds target stop reached middle trial acted first period action result halving solver options
+at_start cancellable reads_early assigned queue queued_at"""
 _FUNCTIONS = "exp log sqrt sin cos tan sinh cosh tanh asin acos atan floor ceil ceiling abs min max mod pi"
 
 
@@ -36,7 +37,7 @@ class Dialect(RenamingPrinter):
 
 
 class Python(Dialect):
-    RESERVED = " ".join(keyword.kwlist) + " np sys solve_ivp print range len list zip enumerate plt RuntimeError"
+    RESERVED = " ".join(keyword.kwlist) + " np sys solve_ivp print range len list zip enumerate plt RuntimeError bool"
     WORDS: ClassVar = {"and": "and", "or": "or", "not": "not "}
     CONSTANTS: ClassVar = Dialect.CONSTANTS | {S.Pi: "np.pi", S.Exp1: "np.e"}
     POWER = "**"
@@ -51,7 +52,8 @@ class Matlab(Dialect):
     RESERVED = """break case catch classdef continue else elseif end for function global if otherwise parfor persistent
     return spmd switch try while do until endif endfor endwhile endfunction endswitch endparfor unwind_protect
     end_try_catch methods properties events enumeration arguments true false inf Inf nan NaN eps nargin nargout zeros
-    numel size linspace odeset ode45 ode15s plot legend xlabel fprintf strjoin repmat any error pick clear all ans"""
+    numel size linspace odeset ode45 ode15s plot legend xlabel fprintf strjoin repmat any error pick clear all ans
+    logical isempty"""
     WORDS: ClassVar = {"and": "&&", "or": "||", "not": "~", "!=": "~="}
     LONGEST = 63
     CONDITIONAL = "pick({test}, {then}, {otherwise})"

@@ -17,7 +17,7 @@ from kermack.formats.renaming import one_line
 from kermack.formats.scripts.dialects import Dialect, Matlab, Python, R
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.model.parts import TIME, Assignments
+from kermack.model.parts import TIME, Assignments, Trigger, by_priority
 
 POINTS = 501
 
@@ -70,7 +70,13 @@ def _motion(model: Model, write: Dialect) -> dict[str, Any]:
         after = [write(dict(assignments).get(state, state)) for state in model.states]
         return {"name": write(write.extra(stem)), "definitions": body(v for _, v in assignments), "results": after}
 
-    conditions = [trigger.condition for trigger in model.triggers]
+    def options(trigger: Trigger) -> dict[str, Any]:
+        sets = [int(state in dict(trigger.assignments)) for state in model.states]
+        flags = {"cancellable": trigger.cancellable, "early": trigger.reads_early, "at_start": trigger.fires_at_start}
+        return {"sets": sets} | {name: int(flag) for name, flag in flags.items()}
+
+    triggers = by_priority(model.triggers)
+    conditions = [trigger.condition for trigger in triggers]
     return {
         "rates": {
             "name": "rates",
@@ -82,7 +88,9 @@ def _motion(model: Model, write: Dialect) -> dict[str, Any]:
             jump("pulse", p.assignments) | {"first": write(p.first), "period": p.period and write(p.period)}
             for p in model.pulses
         ],
-        "triggers": [jump("trigger", trigger.assignments) for trigger in model.triggers],
+        "triggers": [jump("trigger", trigger.assignments) | options(trigger) for trigger in triggers],
+        "queued": any(trigger.is_queued for trigger in triggers),
+        "at_start": any(trigger.fires_at_start for trigger in triggers),
     }
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import compress
+from operator import gt
 
 from sympy import Add, And, Eq, Expr, Max, Min, Mod, Ne, Not, Or, Piecewise, S, Symbol, floor
 from sympy.logic.boolalg import ITE
@@ -27,12 +29,16 @@ _WORDS = """sin cos tan atan atan2 sinh cosh tanh exp delay ln log log10 t pi if
 ran abs del_shft max min normal besselj bessely besseli erf erfc hom_bcs shift not int sum of mod sqrt lgamma poisson
 set ishift start end nxxqq mouse_x mouse_y mouse_vx mouse_vy arret out_put no_interp"""
 _RULES = NameRules([*_WORDS.split(), *(f"arg{k}" for k in range(1, 21))], str.lower, longest=9)
+_MOST_ROUNDS = 20  # of triggers at time 0
 _LONGEST_FORMULA = 250  # XPPAUT's compiled form of a formula is limited too
 
 
 def write_xpp(model: Model, until: float) -> Export:
     model.require_values("An XPPAUT file")
     refuse_equalities(model)
+    if len(model.triggers) > 1 and (queued := [trigger for trigger in model.triggers if trigger.is_queued]):
+        hint = "If they never act at the same moment, convert the model to .epi and remove the options after 'when'."
+        raise KermackError("XPPAUT has no triggers that act one at a time by priority.", queued[0].place, hint)
     if len(model.parameters) > MAX_PARAMETERS:
         raise KermackError(f"XPPAUT takes at most {MAX_PARAMETERS} parameters.", Place(model.name))
     writer = _XppWriter(model, _RULES)
@@ -99,14 +105,27 @@ class _XppWriter(RenamingPrinter):
         return self.model.expand(expr) if expr.free_symbols & self.model.varying - {TIME, *self.model.states} else expr
 
     def _start(self) -> dict[Symbol, Expr]:
-        """The initial state with any pulses at time 0 applied, since an XPPAUT flag cannot act then."""
+        """The initial state with any jumps at time 0 applied, since an XPPAUT flag cannot act then."""
         model = self.model
         start = {state: model.evaluate(value) for state, value in model.initial.items()}
+
+        def now(expr: Expr) -> Expr:
+            return substitute(model.evaluate(expr), {**start, TIME: S.Zero})
+
+        def holding() -> list[bool]:
+            return [now(trigger.condition) == S.true for trigger in model.triggers]
+
+        held = [holds and not trigger.fires_at_start for trigger, holds in zip(model.triggers, holding(), strict=True)]
         for pulse in model.pulses:
             if model.evaluate(pulse.first) == 0:
-                now = {**start, TIME: S.Zero}
-                start |= {state: substitute(model.evaluate(value), now) for state, value in pulse.assignments}
-        return start
+                start |= {state: now(value) for state, value in pulse.assignments}
+        for _ in range(_MOST_ROUNDS):
+            if (holds := holding()) == held:
+                return start
+            for trigger in compress(model.triggers, map(gt, holds, held)):
+                start |= {state: now(value) for state, value in trigger.assignments}
+            held = holds
+        raise KermackError("The triggers keep setting each other off at time 0.", model.triggers[0].place)
 
     def _pulse(self, pulse: Pulse) -> Iterator[str]:
         at_start = self.model.evaluate(pulse.first) == 0

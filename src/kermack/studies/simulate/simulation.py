@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from kermack.engine import RTOL, compile_function
+from kermack.engine import RTOL, Run, System, compile_function
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -88,7 +89,8 @@ def simulate(
     series = named(time, run.states)
     used = method if method != "auto" else "stiff" if run.stiff else "dop853"
     sides = named(jumps.time, jumps.before), named(jumps.time, jumps.after)
-    return Simulation(model, time, series, jumps.time, *sides, used, step, tuple(_notices(model, time, series)))
+    notices = (*_start_notices(system, run), *_notices(model, time, series))
+    return Simulation(model, time, series, jumps.time, *sides, used, step, notices)
 
 
 def output_times(until: float, points: int | None, step: float | None = None, columns: int = 1) -> Array:
@@ -106,6 +108,17 @@ def output_times(until: float, points: int | None, step: float | None = None, co
     if stepwise and step:
         return np.append(step * np.arange(max(1, math.ceil(until / step - 1e-7))), until)
     return np.append(np.arange(count - 1) * until / (count - 1), until)
+
+
+def _start_notices(system: System, run: Run) -> Iterator[Message]:
+    """What a user may not expect of the initial state: that it is empty, or that a trigger has missed its moment."""
+    model, start = system.model, system.initial()
+    if not start.any():
+        yield Message("simulation.empty_start" if run.states.any() else "simulation.stays_empty", name=model.states[0])
+    silent = [trigger.condition for trigger in model.triggers if not trigger.fires_at_start]
+    holds = compile_function(model, silent)(0, start, system.values) if silent else ()
+    for condition in dict.fromkeys(compress(silent, holds)):
+        yield Message("simulation.already_true", condition=condition)
 
 
 def _notices(model: Model, time: Array, series: Mapping[str, Array]) -> Iterator[Message]:

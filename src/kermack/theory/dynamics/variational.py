@@ -103,6 +103,8 @@ def _jumps(model: Model, tangents: dict[Symbol, Tangent]) -> tuple[tuple[Pulse, 
             delays = {name: delays[name] + count * _along(pulse.period, tangents[name]) for name in delays}
         pulses.append(replace(pulse, assignments=_carried(model, pulse.assignments, tangents, delays)))
     for trigger in model.triggers:
+        if trigger.is_queued or trigger.fires_at_start:
+            raise NotDifferentiable("A trigger with options may act at a time that its own condition does not set.")
         delays = _delays(model, trigger.condition, model.vector_field, tangents)
         triggers.append(replace(trigger, assignments=_carried(model, trigger.assignments, tangents, delays)))
     for condition in _moving_switches(model, tangents):
