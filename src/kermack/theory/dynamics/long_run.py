@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -67,7 +67,7 @@ def long_run(model: Model, start: Array, time: float = 0.0, *, fire_at_start: bo
         if outcome := _breakdown(run, abs(section[-1, kept]).max() / size):
             return LongRun(outcome, time, section)
         orbit = _reached(model, section)
-        if orbit and (orbit.stable is not False or not _was_lost(start, orbit.point, infected)):
+        if orbit and (orbit.stable is not False or not _was_lost(start, orbit, infected)):
             return LongRun("orbit", time, section, orbit, _exponent_of(orbit))
         if orbit:
             return LongRun("underflow", time, section)
@@ -95,21 +95,22 @@ def _stretches(model: Model, state: Array, time: float, fire_at_start: bool) -> 
     pulses = float((found.period / stroboscope(model).clock(system.values[None]).lengths).sum())
     done, count, work = max(0, np.ceil((time - found.start) / found.period)), 4, 0
     while work < with_patience(limits.LONG_RUN_STEPS) and count * max(pulses, 1) < MAX_PULSES:
-        # A hair after the pulse, so that rounding cannot put a state on its wrong side.
-        times = found.start + found.period * (done + np.arange(max(0, count - _KEPT), count + 1)[1:] + SIMULTANEOUS)
-        stretch = partial(system.run, system.values, state, time, times, rtol=1e-9, fire_at_start=fire_at_start)
+        times = stroboscope(model).section_times(done + np.arange(max(0, count - _KEPT), count + 1)[1:])
+        ends = np.append(times, times[-1] + SIMULTANEOUS * found.period)  # so that the last pulse has its exact time
+        stretch = partial(system.run, system.values, state, time, ends, rtol=1e-9, fire_at_start=fire_at_start)
         if (run := attempt(limits.LONG_RUN, stretch)) is None:
             return
-        yield times, run
+        yield times, replace(run, states=run.states[:-1])
         work += run.steps * (len(state) + 4) * (500 if run.stiff else 1)
-        state, time, fire_at_start, done, count = run.final, times[-1], False, done + count, 2 * count
+        state, time, fire_at_start, done, count = run.final, ends[-1], False, done + count, 2 * count
 
 
 def _reached(model: Model, section: Array) -> PeriodicOrbit | None:
     """The orbit that the last state is close to, if it attracts the run."""
     last, infected = section[-1], positions(model, infection(model).compartments)
     faded = [k for k in infected if abs(last[k]) <= 1e-10 * abs(last[active(model)]).max()]
-    faces = [[]] if not faded else [[], faded] if last[faded].all() else [faded]
+    absent = [k for k in faded if last[k] == 0]
+    faces = [absent] if absent == faded else [absent, faded]
     for periods, empty in ((count, face) for face in faces for count in _returns(model, section, face)):
         moving = [k for k in active(model) if k not in empty]
         start = np.where(np.isin(np.arange(len(last)), moving), last, 0)
@@ -135,9 +136,9 @@ def _least_period(model: Model, point: Array, periods: int) -> int:
     return next((k for k in divisors if distance(model, stroboscope(model)(point, end=k)[0], point) < 1e-6), periods)
 
 
-def _was_lost(start: Array, end: Array, infected: list[int]) -> bool:
-    """Whether an infection that was there at the start is gone at the end, so that it could not invade again."""
-    return bool(start[[k for k in infected if end[k] == 0]].any())
+def _was_lost(start: Array, orbit: PeriodicOrbit, infected: list[int]) -> bool:
+    """Whether an infection that was there at the start is absent from the orbit, so that it could not invade again."""
+    return bool(start[[k for k in infected if not orbit.course.states[:, k].any()]].any())
 
 
 def _exponent_of(orbit: PeriodicOrbit) -> float | None:

@@ -76,6 +76,18 @@ class Stroboscope:
         period = np.where(np.isfinite(lengths).all(axis=1) & (period > 0), period, np.nan)
         return Clock(period, start, np.where(since < SIMULTANEOUS, 0, since) * lengths, lengths)
 
+    def section_times(self, counts: Array) -> Array:
+        """The times at which a run of the model itself is on the section, so many periods after the schedule's start.
+
+        Each is within rounding of the last pulse there, and not after it. The engine then gives the very state that the
+        pulse leaves. Any later, a compartment that the pulse empties would have begun to fill.
+        """
+        found, clock, firsts = schedule(self.model), self.clock(self.values), self._firsts(self.values)
+        times = found.start + counts * found.period
+        due = firsts + np.rint((times[:, None] - firsts) / clock.lengths) * clock.lengths
+        due = due[:, clock.since[0] == 0]
+        return due.max(axis=1) * (1 - 3 * np.finfo(float).eps) if due.size else times
+
     def __call__(self, states: ArrayLike, values: ArrayLike | None = None, begin: float = 0, end: float = 1) -> Array:
         return self.linearised(states, values, begin, end, columns=())[0]
 
