@@ -23,14 +23,17 @@ from kermack.theory.dynamics.long_run import long_run
 from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
 from kermack.theory.dynamics.phases import frozen_at, phases
 from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.dynamics.time_scales import horizon
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.infected import infection
 
 Outcome = Literal[
     "equilibrium", "orbit", "oscillating", "chaotic", "unsettled", "unbounded", "extinct", "underflow", "failed"
 ]
-_STEADY = 1e-8  # the relative change over a stretch that counts as none
-_MOST_STRETCHES = 24
+_FADED = 1e-8  # the share of its largest value below which a falling compartment counts as gone
+_NOISE = 1e-6  # the relative change over a stretch that counts as none
+_MOST_STRETCHES = 22
+_STIFF_STRETCHES = 4  # are always allowed, since one alone would reach the limit on work
 _SAMPLES = 512
 _MOST_NUMBERS = 1_000_000
 
@@ -101,9 +104,8 @@ def _with_mean(model: Model, found: Fate, states: Array) -> Fate:
 def _followed(model: Model, state: Array, time: float) -> Fate:
     """Run over ever longer stretches, until one changes nothing or repeats the swings of the one before."""
     kept, infected, start = active(model), positions(model, infected_of(model)), state
-    rates = abs(np.nan_to_num(field_of(frozen_at(model, time)).jacobian(state), posinf=0, neginf=0).diagonal())
-    length, work, largest, swings = max(10 / (rates.max() or 1.0), time), 0, abs(state), np.zeros(len(state))
-    for _ in range(_MOST_STRETCHES):
+    length, work, largest, swings = horizon(model, first_state(model)), 0, abs(state), np.zeros(len(state))
+    for count in range(1, _MOST_STRETCHES):
         run = _run(model, state, time, _scattered(time, time + length, _SAMPLES), fire_at_start=time == 0)
         if abs(np.nan_to_num(run.states[:, kept])).max() > 1e12 * (abs(start).max() or 1.0):
             return Fate("unbounded", time + length)
@@ -112,17 +114,17 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
         highest, lowest = abs(run.states).max(axis=0), abs(run.states).min(axis=0)
         state, time, largest = run.final, time + length, np.maximum(largest, highest)
         before, swings = swings, np.ptp(run.states, axis=0)
-        faded = (highest <= _STEADY * largest) & (abs(state) <= lowest + 1e-290)
-        if (faded | (swings <= _STEADY * abs(state)))[kept].all():
+        faded = (highest <= _FADED * largest) & (abs(state) <= lowest + 1e-270)
+        if (faded | (swings <= _NOISE * abs(state)))[kept].all():
             final = np.where(faded, 0, state)
             if _can_return(model, final, time, [k for k in infected if largest[k] and abs(state[k]) < 1e-250]):
                 return Fate("underflow", time)
-            return _with_mean(model, Fate("equilibrium", time), final[None])
+            return _with_mean(model, Fate("equilibrium", time - length or time), final[None])
         work += run.steps * (len(state) + 4) * (100 if run.stiff else 1)
         if _repeats(run.states[:, kept], before[kept], faded[kept]):
             late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)))
             return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
-        if work > with_patience(limits.FATE_STEPS):
+        if work > with_patience(limits.FATE_STEPS) and (count >= _STIFF_STRETCHES or not run.stiff):
             omit("runs")
             break
         length *= 2
@@ -133,7 +135,7 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
 def _repeats(states: Array, before: Array, faded: Mask) -> bool:
     """Whether there are many swings, as wide as those of the stretch before."""
     swings = np.ptp(states, axis=0)
-    moving = ~faded & (swings > 1e-6 * abs(states).max(axis=0))
+    moving = ~faded & (swings > _NOISE * abs(states).max(axis=0))
     crossings = np.diff(states > states.mean(axis=0), axis=0).sum(axis=0)
     are_alike = np.allclose(swings[moving], before[moving], rtol=0.01, atol=0)
     return bool(moving.any() and (crossings[moving] > 60).all() and are_alike)
