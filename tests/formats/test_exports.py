@@ -20,7 +20,7 @@ QUEUED = """
 x' = 1; a' = 0; b' = 0; c' = 0
 when x > 7.03, priority 1, early values: a = a + x
 when x > 7.03, priority 2, cancellable: b = -1
-when x > 7.03, priority 4: x = 0
+when x > 7.03, priority 4: x = 0.25
 when x < 1, priority 3, also at start: b = b + 1, c = c + a
 """
 

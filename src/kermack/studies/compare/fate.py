@@ -33,7 +33,7 @@ Outcome = Literal[
 _FADED = 1e-8  # the share of its largest value below which a falling compartment counts as gone
 _NOISE = 1e-6  # the relative change over a stretch that counts as none
 _MOST_STRETCHES = 22
-_STIFF_STRETCHES = 4  # are always allowed, since one alone would reach the limit on work
+_STIFF_STRETCHES = 4  # the first few count as cheap, since one alone would reach the limit on work
 _SAMPLES = 512
 _MOST_NUMBERS = 1_000_000
 
@@ -120,11 +120,11 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
             if _can_return(model, final, time, [k for k in infected if largest[k] and abs(state[k]) < 1e-250]):
                 return Fate("underflow", time)
             return _with_mean(model, Fate("equilibrium", time - length or time), final[None])
-        work += run.steps * (len(state) + 4) * (100 if run.stiff else 1)
+        work += run.steps * (len(state) + 4) * (100 if run.stiff and count >= _STIFF_STRETCHES else 1)
         if _repeats(run.states[:, kept], before[kept], faded[kept]):
             late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)))
             return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
-        if work > with_patience(limits.FATE_STEPS) and (count >= _STIFF_STRETCHES or not run.stiff):
+        if work > with_patience(limits.FATE_STEPS):
             omit("runs")
             break
         length *= 2
@@ -158,7 +158,7 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
     for _ in range(6):
         even = _scattered(0, end, int(np.clip(48 * end / period, 4000, most)))
         times = np.unique(np.concatenate([[0], end * np.geomspace(1e-7, 1, 4000), even]))
-        states = _run(model, first_state(model), 0, times, fire_at_start=True).states
+        states = _in_pieces(model, times)
         allowed = tolerance * abs(states[:, kept]).max(axis=0) + 1e-300
         outside = np.flatnonzero(~(abs(states - limit(times))[:, kept] <= allowed).all(axis=1))
         if not len(outside):
@@ -172,6 +172,15 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
     fine = _scattered(low, high, 2000)
     gaps = abs(_run(model, first_state(model), 0, fine, fire_at_start=True).states - limit(fine))[:, kept]
     return float(fine[(gaps > allowed).any(axis=1)].max(initial=low))
+
+
+def _in_pieces(model: Model, times: Array) -> Array:
+    """The states of the run, in pieces that double. The short steps of its start would make a whole run seem stiff."""
+    pieces, begin, state = [], 0.0, first_state(model)
+    for part in np.split(times, np.searchsorted(times, times[-1] / np.array([8, 4, 2]))):
+        pieces.append(_run(model, state, begin, part, fire_at_start=begin == 0).states)
+        begin, state = part[-1], pieces[-1][-1]
+    return np.vstack(pieces)
 
 
 def _limit(model: Model, found: Fate) -> Callable[[Array], Array]:
