@@ -1,4 +1,4 @@
-"""Runs that reach an orbit on which a pulse empties an infected compartment."""
+"""Runs that reach an orbit on which a compartment empties."""
 
 import numpy as np
 import pytest
@@ -38,3 +38,20 @@ def test_a_reservoir_that_is_cleaned(left):
     orbit = long_run(model, np.array([1, 0.1, 0])).orbit
     assert orbit.state["S"] + orbit.state["I"] == pytest.approx(1)
     assert orbit.state["W"] == pytest.approx(left * orbit.before["W"], rel=1e-6, abs=0)
+
+
+def test_susceptibles_that_run_out_under_a_root():
+    """All of S is infected in each period, so R after a pulse obeys a map that SciPy can follow in sqrt(S)."""
+
+    def rates(t, y):
+        return [-1.5 * y[1], (3 * y[0] - 0.1) * y[1]]
+
+    def image(r):
+        run = solve_ivp(rates, (0, 1.5), [r**0.5, 1 - 2 * r], events=lambda t, y: y[0], rtol=1e-11, atol=1e-13)
+        return (1 - run.y_events[0][0, 1] * np.exp(-0.1 * (10 - run.t_events[0][0]))) / 2
+
+    model = parse("S -> I: 3*S^0.5*I\nI -> R: 0.1*I\nevery 10: S = S + R/2, R = R/2\nS(0) = 0.99; I(0) = 0.01")
+    orbit = long_run(model, np.array([0.99, 0.01, 0])).orbit
+    r = orbit.state["R"]
+    assert (image(r), orbit.stable) == (pytest.approx(r, 1e-7), True)
+    assert orbit.multipliers[0].real == pytest.approx((image(r + 1e-5) - image(r - 1e-5)) / 2e-5, abs=1e-4)

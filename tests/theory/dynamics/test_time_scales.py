@@ -12,6 +12,7 @@ STAGES = "E -> I: k*E\nI -> : g*I\nk = 1e7; g = {}; E(0) = 1"
 EXCHANGE = "A -> B: 1e6*A\nB -> A: 1e6*B\nB -> : 1e-3*B\nA(0) = 1"
 VIRUS = "T' = 1e4 - 0.01*T - 2.4e-8*T*V\nI' = 2.4e-8*T*V - I\nV' = 3000*I - 23*V\nT(0) = 1e6; V(0) = 1e-3"
 AT_REST = "x' = -1e7*x\ny' = 1 - y\ny(0) = 1"
+ROOT = "E -> I: 0.1*E\nI -> : sqrt(I)\nE(0) = 1"
 VECTORS = """
 S' = m - 0.3*S*W - m*S; I' = 0.3*S*W - (0.14 + m)*I; U' = 0.5 - 0.9*U*I - 0.5*U; W' = 0.9*U*I - 0.5*W
 m = 4e-5; S(0) = 0.999; I(0) = 0.001; U(0) = 1
@@ -20,7 +21,7 @@ m = 4e-5; S(0) = 0.999; I(0) = 0.001; U(0) = 1
 
 @pytest.mark.parametrize(
     ("text", "slow_rate"),
-    [(STAGES.format(0.1), 0.1), (EXCHANGE, 5e-4), (VIRUS, 0.01), (VECTORS, 4e-5), (AT_REST, 1)],
+    [(STAGES.format(0.1), 0.1), (EXCHANGE, 5e-4), (VIRUS, 0.01), (VECTORS, 4e-5), (AT_REST, 1), (ROOT, 0.1)],
 )
 def test_the_end_time_follows_the_slow_rate(text, slow_rate):
     model = parse(text)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.model.parts import TIME
 from kermack.numerics.spectra import log_eigenvalues, spectral_radius
-from kermack.theory.context import field_of, positions
+from kermack.theory.context import positions
+from kermack.theory.dynamics.local_rates import regular_jacobian
 from kermack.theory.dynamics.stroboscope import divided, stroboscope
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation, level_set
@@ -106,5 +106,5 @@ def _folds(model: Model, state: Array, periods: int) -> float:
     strobe, times = stroboscope(model), periods * np.append(0, (np.arange(8) + 0.5) / 8)
     clock = strobe.clock(strobe.values)
     states = np.vstack([state, *(x for x, _ in strobe.segments(state, None, times, columns=()))])
-    jacobians = field_of(model).with_constants({TIME: (clock.start + times * clock.period)[:, None]}).jacobian(states)
+    jacobians = regular_jacobian(model, (clock.start + times * clock.period)[:, None], states)
     return float(np.nan_to_num(spectral_radius(jacobians)).max() * clock.period[0] * periods)

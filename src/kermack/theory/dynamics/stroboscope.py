@@ -22,11 +22,12 @@ from numpy.typing import ArrayLike
 from sympy import S, Symbol
 
 from kermack.algebra.work import spend
+from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.model.parts import TIME, Definition, Parameter
-from kermack.theory.context import RowFunction, own_values, per_model
+from kermack.theory.context import RowFunction, own_values, per_model, positions
 from kermack.theory.dynamics.schedule import SIMULTANEOUS, common_multiple, schedule
 from kermack.theory.dynamics.variational import variational
 from kermack.theory.structure.infected import infection
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 RTOL = 1e-11
 MAX_SEGMENTS = 4_000
+_DIFFERENCE = 1e-6  # the relative step of a difference quotient
 
 
 class Clock(NamedTuple):
@@ -76,14 +78,14 @@ class Stroboscope:
         period = np.where(np.isfinite(lengths).all(axis=1) & (period > 0), period, np.nan)
         return Clock(period, start, np.where(since < SIMULTANEOUS, 0, since) * lengths, lengths)
 
-    def section_times(self, counts: Array) -> Array:
+    def section_times(self, counts: ArrayLike) -> Array:
         """The times at which a run of the model itself is on the section, so many periods after the schedule's start.
 
         Each is within rounding of the last pulse there, and not after it. The engine then gives the very state that the
         pulse leaves. Any later, a compartment that the pulse empties would have begun to fill.
         """
-        found, clock, firsts = schedule(self.model), self.clock(self.values), self._firsts(self.values)
-        times = found.start + counts * found.period
+        clock, firsts = self.clock(self.values), self._firsts(self.values)
+        times = clock.start + np.asarray(counts) * clock.period
         due = firsts + np.rint((times[:, None] - firsts) / clock.lengths) * clock.lengths
         due = due[:, clock.since[0] == 0]
         return due.max(axis=1) * (1 - 3 * np.finfo(float).eps) if due.size else times
@@ -131,13 +133,30 @@ class Stroboscope:
             usable = np.isfinite(settings).all(axis=1) & np.isfinite(x).all(axis=1) & np.isfinite(duration)
             finals = np.full_like(starts, np.nan)
             if usable.any():
-                settings, duration = (array[usable].repeat(copies, axis=0) for array in (settings, duration[:, None]))
-                runs = self._system.run_batch(
-                    settings, starts[usable].reshape(len(settings), -1), 0, duration, rtol=RTOL
-                )
-                finals[usable] = runs.final.reshape(-1, copies, 2, self.size)
+                finals[usable] = _finals(self._system, starts[usable], settings[usable], duration[usable])
+            if self._has_roots and (lost := usable & np.isnan(finals).any(axis=(1, 2, 3))).any():
+                finals[lost] = self._differenced(starts[lost], settings[lost], duration[lost])
             x = finals[:, 0, 0]
             yield x, finals[:, : len(seeds), 1].swapaxes(1, 2)
+
+    def _differenced(self, starts: Array, settings: Array, duration: Array) -> Array:
+        """The tangents by forward differences, since the variational equations are singular where a root empties.
+
+        A state with no infection keeps NaN, as the slope of a root of the infected is truly infinite there.
+        """
+        x, seeds = starts[:, :, 0], starts[:, :, 1]
+        is_infected = np.isin(np.arange(self.size), positions(self.model, infection(self.model).compartments))
+        sizes = np.where(is_infected & (x != 0), abs(x), abs(x) + 1e-3 * abs(x).max(axis=2, keepdims=True))
+        steps = _DIFFERENCE * (sizes * seeds).sum(axis=2, keepdims=True)
+        ends = _finals(self._plain, np.concatenate([x[:, :1], x + steps * seeds], axis=1), settings, duration)
+        slopes = (ends[:, 1:] - ends[:, :1]) / np.where(steps > 0, steps, np.nan)
+        slopes[~x[:, 0, is_infected].any(axis=1)] = np.nan
+        return np.stack([np.broadcast_to(ends[:, :1], slopes.shape), slopes], axis=2)
+
+    @cached_property
+    def _has_roots(self) -> bool:
+        parts = subexpressions([*self.model.equations.values(), *self.model.bodies.values()])
+        return any(x.is_Pow and not x.exp.is_integer and x.base.free_symbols & self.model.varying for x in parts)
 
     def sampled(self, states: Array, values: Array, times: Array, rtol: float) -> Runs:
         """A run from each state, seen at `times` after any pulse there. It takes no derivatives, so it is quicker."""
@@ -164,6 +183,13 @@ stroboscope = per_model(Stroboscope)
 def divided(count: float, periods: int = 1) -> Array:
     """Times that cut `periods` into about `count` equal segments."""
     return np.linspace(0, periods, 1 + int(np.clip(np.ceil(np.nan_to_num(count)), 1, MAX_SEGMENTS)))
+
+
+def _finals(system: System, starts: Array, settings: Array, duration: Array) -> Array:
+    """The ends of runs from starts[row, copy], in the same shape. The copies share their row's other inputs."""
+    settings, duration = (array.repeat(starts.shape[1], axis=0) for array in (settings, duration[:, None]))
+    runs = system.run_batch(settings, starts.reshape(len(settings), -1), 0, duration, rtol=RTOL)
+    return runs.final.reshape(starts.shape)
 
 
 def _stretch(clock: Clock, begin: float, end: float) -> tuple[Array, Array, Array]:

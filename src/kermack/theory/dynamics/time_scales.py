@@ -15,6 +15,7 @@ from kermack.model.model import Model
 from kermack.model.parts import TIME
 from kermack.theory.context import domain_of, field_of
 from kermack.theory.dynamics.kinds import dynamics_of
+from kermack.theory.dynamics.local_rates import regular_jacobian
 from kermack.theory.dynamics.phases import phases
 from kermack.theory.structure.totals import conservation
 
@@ -35,7 +36,7 @@ def horizon(model: Model, start: Array) -> float:
     """
     system, slowest = dynamics_of(model).compiled(), _slowest_scale(model, 0, start)
     events = [phases(model)[-1].start, *(domain_of(model).value(model.expand(p.first)) for p in model.pulses)]
-    until = max(10 / (abs(_jacobian(model, 0, start).diagonal()).max() or 1.0), 1.5 * max(events))
+    until = max(10 / (abs(regular_jacobian(model, 0, start).diagonal()).max() or 1.0), 1.5 * max(events))
     watched = [x not in conservation(model).counters for x in model.states]
     for tries in count(1):
         time = np.linspace(0, until, 801)
@@ -64,14 +65,10 @@ def _before_failure(model: Model, failure: Failure) -> float:
     return round_up(_MOST_PULSES * min(periods))
 
 
-def _jacobian(model: Model, time: float, state: Array) -> Array:
-    return np.nan_to_num(field_of(model).with_constants({TIME: time}).jacobian(state), posinf=0, neginf=0)
-
-
 def _slowest_scale(model: Model, time: float, state: Array) -> float:
     """1/|eigenvalue| for the Jacobian's smallest eigenvalue that is more than rounding, or 0 if it has none."""
     spend(len(state) ** 3 / 200)
-    rates = abs(np.linalg.eigvals(_jacobian(model, time, state)))
+    rates = abs(np.linalg.eigvals(regular_jacobian(model, time, state)))
     return float(1 / rates[rates > 1e-14 * rates.max()].min(initial=math.inf))
 
 
@@ -81,7 +78,7 @@ def _drift(model: Model, time: float, state: Array) -> Array:
     A run that is short beside the slow scale looks settled once its fast part has died away, and this tells them apart.
     It is 0 under repeated pulses, which hold the state away from where the equations alone would take it.
     """
-    jacobian = _jacobian(model, time, state)
+    jacobian = regular_jacobian(model, time, state)
     if any(pulse.period is not None for pulse in model.pulses) or not jacobian.any():
         return np.zeros_like(state)
     rates = field_of(model).with_constants({TIME: time})(state)
