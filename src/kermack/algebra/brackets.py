@@ -18,7 +18,7 @@ from sympy import Add, Expr, Symbol, cos, default_sort_key, sin
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import reachable
-from kermack.algebra.monomials import NO_POWERS, Expansion, Monomial, Powers, Sum, degree, divides, folded, times
+from kermack.algebra.monomials import ONE, Expansion, Monomial, Powers, Sum, degree, divides, folded, times
 from kermack.algebra.polynomials import factorization
 from kermack.algebra.work import spend
 
@@ -250,22 +250,30 @@ def _oriented(parts: Sum, comes_later: Callable[[Monomial], bool]) -> Sum:
 
 def _mixed_factors(monomials: Sum) -> Iterator[Sum]:
     """The irreducible factors of their sum that have terms of both signs. x and 1/x count as unrelated."""
-    signed = {(atom, count > 0, k) for m in monomials for k in (1, 2) for atom, count in m[k]}  # type: ignore[attr-defined]
-    names = sorted(signed, key=lambda name: (name[2], name[1], default_sort_key(name[0])))
+    counts = [_letters(m) for m in monomials]
+    letters = sorted(set().union(*counts), key=lambda letter: default_sort_key(letter.expr))
     terms: dict[tuple[int, ...], fmpq] = defaultdict(fmpq)
-    for m in monomials:
-        counts = {(atom, count > 0, k): abs(count) for k in (1, 2) for atom, count in m[k]}  # type: ignore[attr-defined]
-        terms[tuple(counts.get(name, 0) for name in names)] += fmpq(m.number.numerator, m.number.denominator)
-    if len(terms) < 2 or not (whole := fmpq_mpoly_ctx.get(("x", len(names)), "degrevlex").from_dict(terms)):
+    for m, count in zip(monomials, counts, strict=True):
+        terms[tuple(count.get(letter, 0) for letter in letters)] += fmpq(m.number.numerator, m.number.denominator)
+    if len(terms) < 2 or not (whole := fmpq_mpoly_ctx.get(("x", len(letters)), "degrevlex").from_dict(terms)):
         return
 
-    def powers(exponents: Iterable[int], part: int) -> Powers:
-        found = NO_POWERS
-        for (atom, is_above, k), count in zip(names, map(int, exponents), strict=True):
-            found = times(found, frozenset([(atom, count if is_above else -count)])) if k == part and count else found
+    def monomial(exponents: Iterable[int], number: fmpq) -> Monomial:
+        found = Monomial(Fraction(int(number.p), int(number.q)))
+        for letter, count in zip(letters, exponents, strict=True):
+            found = found.times(letter, int(count)) if count else found
         return found
 
     for factor, _ in factorization(whole)[1]:
-        parts = tuple(Monomial(Fraction(int(c.p), int(c.q)), powers(e, 1), powers(e, 2)) for e, c in factor.terms())
+        parts = tuple(monomial(*term) for term in factor.terms())
         if len(parts) > 1 and (len({m.number > 0 for m in parts}) == 2 or any(map(_wavers, parts))):
             yield parts
+
+
+def _letters(m: Monomial) -> dict[Monomial, int]:
+    """Its factors x or 1/x, with how often each occurs."""
+    return {
+        ONE._replace(**{part: frozenset([(atom, 1 if count > 0 else -1)])}): abs(count)  # type: ignore[arg-type]
+        for part in ("constants", "kernel")
+        for atom, count in getattr(m, part)
+    }

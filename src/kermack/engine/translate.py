@@ -137,6 +137,8 @@ class Translator:
             case "sign":
                 below = graph.select(graph.apply("lt", x, graph.zero), graph.number(-1), graph.zero)
                 return graph.select(graph.apply("lt", graph.zero, x), graph.one, below)
+            case "Choice":
+                return graph.select(*operands)
             case "Min":
                 return reduce(lambda a, b: graph.select(graph.apply("lt", a, b), a, b), operands)
             case "Max":

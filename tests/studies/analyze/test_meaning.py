@@ -89,8 +89,8 @@ def test_the_vectors_do_not_take_the_hosts_size():
     text = VECTORS.replace("m*V - c*X*I - m*X", "m*Y - c*X*I/V").replace("c*X*I - m*Y", "c*X*I/V - m*Y")
     reply, _ = analysis(text.replace("a*S*Y", "a*S*Y/V").replace("V = 5000", "V = 1000").replace("5000", "1000"))
     assert {total["total"]: total["formula"] == "V" for total in reply["conserved"]} == {
-        "X + Y": False,
-        "S + I + R": True,
+        "Y + X": False,
+        "I + S + R": True,
     }
 
 
@@ -106,7 +106,7 @@ def test_a_share_is_held_where_the_flows_are_not_negative():
     assert (reply["r0"]["assumes"], "held below 1" in text) == (["p <= 1"], True)
     threshold = kermack.json_of(kermack.threshold(kermack.parse(COVERAGE), "p"))
     assert (threshold["values"], threshold["jumps"]) == ([pytest.approx(1 - 0.12 / 0.5)], [])
-    assert kermack.with_values(kermack.parse(COVERAGE), {"p": 1.5}).values[formula("p")] == 1.5
+    assert kermack.with_values(kermack.parse(COVERAGE), {"p": 2}).values[formula("p")] == 2
 
 
 def test_shares_of_one_flow_are_held_together():
@@ -177,6 +177,6 @@ def test_equal_patches_have_no_root_in_r0():
 def test_r0_follows_the_hosts_from_an_equilibrium_onto_a_cycle():
     text = "X' = X*(1 - X/K) - X*S/(2 + X)\nS' = X*S/(4 + 2*X) - S/5 - b*S*I\nI' = b*S*I - I/2\nb = 0.5; K = 3\n"
     model = kermack.parse(text + "X(0) = 2; S(0) = 0.5; I(0) = 0.01")
-    numbers = kermack.sweep(model, {"K": [4, 10]}, measure="R0").measures["R0"]
+    numbers = kermack.sweep(model, {"K": [4, 10]}, "R0").measures["R0"]
     course = kermack.simulate(kermack.with_values(model, {"K": 10, "I(0)": 0}), until=2e4, points=40001).series["S"]
     assert numbers == pytest.approx([(1 - 4 / 3 / 4) * (2 + 4 / 3), np.mean(course[2000:])], rel=5e-3)

@@ -201,7 +201,7 @@ class _Expansion:
         for bound in self._bindings(self._event_indices(event), event.line):
             period, first, condition = (s and s.at(bound) for s in (event.period, event.first, event.condition))
             assignments = self.overridden(list(event.assignments), lambda binding: self.each(binding, bound))  # noqa: B023
-            yield Event(event.line, tuple(assignments), period, first, condition)
+            yield Event(event.line, tuple(assignments), period, first, condition, event.options)
 
     def _event_indices(self, event: Event) -> list[str]:
         return list(dict.fromkeys(index for head in _heads(event) for index in free_indices(self.indexing, head)))

@@ -13,6 +13,7 @@ from kermack.formats.latex.jumps import COUNTERS
 from kermack.formats.latex.printer import LatexPrinter, escape
 from kermack.formats.renaming import NameRules, one_line, safe_names
 from kermack.formats.typeset import name_parts
+from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.parts import TIME, Assignments, Pulse
 
@@ -23,6 +24,9 @@ _PREAMBLE = (r"\documentclass{article}", r"\usepackage[T1]{fontenc}", r"\usepack
 
 
 def write_latex(model: Model) -> Export:
+    if special := [trigger for trigger in model.triggers if trigger.is_queued or trigger.fires_at_start]:
+        hint = "Write a report with `kermack analyze -o FILE.tex`, or remove the options after 'when'."
+        raise KermackError("A model in LaTeX has no place for a trigger's options.", special[0].place, hint)
     writer = _ManuscriptWriter(model)
     body = [escape(line) + "\n" for line in heading(model)]
     body += filter(None, map(_display, (writer.equations(), *writer.jumps(), writer.values())))

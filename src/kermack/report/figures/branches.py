@@ -16,7 +16,7 @@ from kermack.model.model import Model
 from kermack.report.figures.canvas import BLACK, BLUE, DASHES, GREEN, GREY, ORANGE, PURPLE, RED, Canvas
 from kermack.report.formula import math
 from kermack.report.text import Text
-from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def short(shown: Expr, model: Model) -> Text:
     """The axis label for `shown`: the expression itself, or a phrase if it is too long."""
     if size(shown) <= _LONGEST_LABEL:
         return shown
-    return Message("bifurcation.infected" if shown == Add(*infection(model).compartments) else "bifurcation.shown")
+    return Message("bifurcation.infected" if shown == Add(*infected_hosts(model)) else "bifurcation.shown")
 
 
 def equilibrium_diagram(canvas: Canvas, result: Diagram) -> None:

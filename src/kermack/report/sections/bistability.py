@@ -14,7 +14,7 @@ from kermack.report.figures.canvas import GREY, Canvas, line_style, time_label
 from kermack.report.formula import Rounded
 from kermack.theory.bifurcation.equilibria.bistability import Bistability
 from kermack.theory.context import positions
-from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 
 
 def document(result: Bistability) -> Document:
@@ -47,7 +47,7 @@ def _runs(canvas: Canvas, result: Bistability) -> None:
     from kermack.studies.analyze.portraits import course
 
     model, axes = result.model, canvas.axes
-    infected = infection(model).compartments
+    infected = infected_hosts(model)
     columns = positions(model, infected)
     for k, (kind, start) in enumerate(result.starts.items()):
         time, states = course(model, np.array([start.get(x.name, 0.0) for x in model.states]), result.until)

@@ -13,6 +13,7 @@ from kermack.report.data import formula_text
 from kermack.report.document import Document
 from kermack.report.figures.thresholds import boundary_plane
 from kermack.report.formula import math
+from kermack.report.sections.reproduction import no_threshold
 from kermack.report.sections.threshold import LONGEST_IN_SUMMARY, add_levels, add_r0
 from kermack.studies.threshold.boundary import Boundary
 from kermack.studies.threshold.search_ranges import MOST_CYCLES
@@ -24,7 +25,7 @@ _MOST_TABLES = 4
 def document(result: Boundary) -> Document:
     model, names = result.model, [span.symbol for span in result.spans]
     report = Document(Message("threshold.title", title=model.heading, name=names), model)
-    for notice in result.notices:
+    for notice in filter(None, (*result.notices, no_threshold(result.r0))):
         report.warn(notice)
     if np.isnan(result.numbers).all():
         report.conclude(result.r0.reason or Message("threshold.nowhere", name=names))

@@ -7,6 +7,7 @@ from typing import Any
 
 from sympy import Add, Expr, Symbol
 
+from kermack.formats.epi.writer import trigger_options
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.parts import Assignments, Parameter
@@ -65,6 +66,8 @@ def add_equations(section: Section, model: Model, *, summary: bool = False) -> N
     for trigger in model.triggers[:MOST_SHOWN]:
         section.say(Message("model.trigger", condition=trigger.condition), summary=summary)
         section.equations(_jumps(trigger.assignments), summary=summary)
+        if options := list(trigger_options(trigger)):
+            section.say(Message("model.trigger_options", options=options), summary=summary)
 
 
 def _jumps(assignments: Assignments) -> list[Formula]:

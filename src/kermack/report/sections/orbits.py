@@ -24,6 +24,7 @@ from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
 from kermack.theory.dynamics.schedule import Schedule
 from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 from kermack.theory.structure.totals import conservation
 
 _MOST_ROWS = 16
@@ -39,7 +40,7 @@ def section_time(found: Schedule) -> float:
 
 
 def infected_label(model: Model) -> Text:
-    infected = infection(model).compartments
+    infected = infected_hosts(model)
     return Add(*infected) if 0 < len(infected) <= 4 else Message("figure.infected")
 
 
@@ -130,7 +131,7 @@ def _add_closed_multipliers(section: Section, result: PeriodicAnalysis) -> None:
 
 def _add_figures(section: Section, result: PeriodicAnalysis, run: LongRun) -> None:
     model, orbits = result.model, result.orbits
-    infected, endemic = positions(model, infection(model).compartments), [o for o in orbits if o.kind == "endemic"]
+    infected, endemic = positions(model, infected_hosts(model)), [o for o in orbits if o.kind == "endemic"]
 
     def courses(canvas: Canvas) -> None:
         until = 2 * max(orbit.period for orbit in endemic)

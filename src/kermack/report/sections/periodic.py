@@ -26,6 +26,7 @@ from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
 from kermack.theory.reproduction.autonomous import linearisation
 from kermack.theory.reproduction.periodic.disease_free_orbit import ClosedOrbit, merged
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 
 _LONGEST_IN_SUMMARY = 70  # symbols and numbers in a formula
 _LONGEST_IN_REPORT = 250
@@ -118,7 +119,7 @@ def _means(closed: ClosedOrbit) -> dict[Symbol, Expr]:
 
 def _draw_sawtooth(canvas: Canvas, result: PeriodicAnalysis, orbit: PeriodicOrbit) -> None:
     model, found = result.model, sawtooth(result.model, orbit)
-    host, infected = model.states.index(found.host), positions(model, infection(model).compartments)
+    host, infected = model.states.index(found.host), positions(model, infected_hosts(model))
     runs = (found.run.time, found.run.states[:, host]), (found.run.time, found.run.states[:, infected].sum(axis=1))
     healthy, names = (found.orbit.time, found.orbit.states[:, host]), (found.host, orbits.infected_label(model))
     figures.sawtooth(canvas, names, runs, healthy, orbit.mean[found.host.name], found.threshold, model.time_unit)

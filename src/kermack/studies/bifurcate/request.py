@@ -30,6 +30,7 @@ from kermack.theory.bifurcation.family import ParameterFamily, Span, unvalued
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import infected_hosts
 from kermack.theory.structure.totals import conservation
 
 _NARROWEST = 1e-9  # range, relative to its ends
@@ -134,7 +135,7 @@ def _is_r0(against: str, spans: tuple[Span, ...]) -> bool:
 def _shown(family: ParameterFamily, show: str | Expr | None) -> Expr:
     model = family.model
     if show is None:
-        return Add(*infection(model).compartments) if family.infected.any() else family.compartments[0]
+        return Add(*infected_hosts(model)) if family.infected.any() else family.compartments[0]
     expr = parse_expression(show, model, "--show") if isinstance(show, str) else show
     time = () if dynamics_of(model).has_equilibria else (TIME,)
     allowed = {*family.compartments, *(p.symbol for p in model.parameters), *time}

@@ -23,14 +23,17 @@ from kermack.theory.dynamics.long_run import long_run
 from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
 from kermack.theory.dynamics.phases import frozen_at, phases
 from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.dynamics.time_scales import horizon
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.infected import infection
 
 Outcome = Literal[
     "equilibrium", "orbit", "oscillating", "chaotic", "unsettled", "unbounded", "extinct", "underflow", "failed"
 ]
-_STEADY = 1e-8  # the relative change over a stretch that counts as none
-_MOST_STRETCHES = 24
+_FADED = 1e-8  # the share of its largest value below which a falling compartment counts as gone
+_NOISE = 1e-6  # the relative change over a stretch that counts as none
+_MOST_STRETCHES = 22
+_STIFF_STRETCHES = 4  # the first few count as cheap, since one alone would reach the limit on work
 _SAMPLES = 512
 _MOST_NUMBERS = 1_000_000
 
@@ -101,9 +104,8 @@ def _with_mean(model: Model, found: Fate, states: Array) -> Fate:
 def _followed(model: Model, state: Array, time: float) -> Fate:
     """Run over ever longer stretches, until one changes nothing or repeats the swings of the one before."""
     kept, infected, start = active(model), positions(model, infected_of(model)), state
-    rates = abs(np.nan_to_num(field_of(frozen_at(model, time)).jacobian(state), posinf=0, neginf=0).diagonal())
-    length, work, largest, swings = max(10 / (rates.max() or 1.0), time), 0, abs(state), np.zeros(len(state))
-    for _ in range(_MOST_STRETCHES):
+    length, work, largest, swings = horizon(model, first_state(model)), 0, abs(state), np.zeros(len(state))
+    for count in range(1, _MOST_STRETCHES):
         run = _run(model, state, time, _scattered(time, time + length, _SAMPLES), fire_at_start=time == 0)
         if abs(np.nan_to_num(run.states[:, kept])).max() > 1e12 * (abs(start).max() or 1.0):
             return Fate("unbounded", time + length)
@@ -112,13 +114,13 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
         highest, lowest = abs(run.states).max(axis=0), abs(run.states).min(axis=0)
         state, time, largest = run.final, time + length, np.maximum(largest, highest)
         before, swings = swings, np.ptp(run.states, axis=0)
-        faded = (highest <= _STEADY * largest) & (abs(state) <= lowest + 1e-290)
-        if (faded | (swings <= _STEADY * abs(state)))[kept].all():
+        faded = (highest <= _FADED * largest) & (abs(state) <= lowest + 1e-270)
+        if (faded | (swings <= _NOISE * abs(state)))[kept].all():
             final = np.where(faded, 0, state)
             if _can_return(model, final, time, [k for k in infected if largest[k] and abs(state[k]) < 1e-250]):
                 return Fate("underflow", time)
-            return _with_mean(model, Fate("equilibrium", time), final[None])
-        work += run.steps * (len(state) + 4) * (100 if run.stiff else 1)
+            return _with_mean(model, Fate("equilibrium", time - length or time), final[None])
+        work += run.steps * (len(state) + 4) * (100 if run.stiff and count >= _STIFF_STRETCHES else 1)
         if _repeats(run.states[:, kept], before[kept], faded[kept]):
             late = _run(model, state, time, _scattered(time, time + length, _MOST_NUMBERS // 20 // len(state)))
             return _with_mean(model, Fate("oscillating", time), np.where(faded, 0, late.states))
@@ -133,7 +135,7 @@ def _followed(model: Model, state: Array, time: float) -> Fate:
 def _repeats(states: Array, before: Array, faded: Mask) -> bool:
     """Whether there are many swings, as wide as those of the stretch before."""
     swings = np.ptp(states, axis=0)
-    moving = ~faded & (swings > 1e-6 * abs(states).max(axis=0))
+    moving = ~faded & (swings > _NOISE * abs(states).max(axis=0))
     crossings = np.diff(states > states.mean(axis=0), axis=0).sum(axis=0)
     are_alike = np.allclose(swings[moving], before[moving], rtol=0.01, atol=0)
     return bool(moving.any() and (crossings[moving] > 60).all() and are_alike)
@@ -156,7 +158,7 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
     for _ in range(6):
         even = _scattered(0, end, int(np.clip(48 * end / period, 4000, most)))
         times = np.unique(np.concatenate([[0], end * np.geomspace(1e-7, 1, 4000), even]))
-        states = _run(model, first_state(model), 0, times, fire_at_start=True).states
+        states = _in_pieces(model, times)
         allowed = tolerance * abs(states[:, kept]).max(axis=0) + 1e-300
         outside = np.flatnonzero(~(abs(states - limit(times))[:, kept] <= allowed).all(axis=1))
         if not len(outside):
@@ -170,6 +172,15 @@ def settling_time(model: Model, found: Fate, tolerance: float) -> float | None:
     fine = _scattered(low, high, 2000)
     gaps = abs(_run(model, first_state(model), 0, fine, fire_at_start=True).states - limit(fine))[:, kept]
     return float(fine[(gaps > allowed).any(axis=1)].max(initial=low))
+
+
+def _in_pieces(model: Model, times: Array) -> Array:
+    """The states of the run, in pieces that double. The short steps of its start would make a whole run seem stiff."""
+    pieces, begin, state = [], 0.0, first_state(model)
+    for part in np.split(times, np.searchsorted(times, times[-1] / np.array([8, 4, 2]))):
+        pieces.append(_run(model, state, begin, part, fire_at_start=begin == 0).states)
+        begin, state = part[-1], pieces[-1][-1]
+    return np.vstack(pieces)
 
 
 def _limit(model: Model, found: Fate) -> Callable[[Array], Array]:

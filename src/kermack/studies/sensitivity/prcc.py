@@ -18,7 +18,7 @@ def partial_rank_correlations(names: Sequence[str], inputs: Array, measure: Arra
 
     runs, count = inputs.shape
     x, y = ((stats.rankdata(values, axis=0) - (runs + 1) / 2) / runs for values in (inputs, measure))
-    inverse = np.linalg.inv(x.T @ x)
+    inverse = np.linalg.pinv(x.T @ x)
     slopes = inverse @ (x.T @ y)
     # The floor is for a measure that one input decides, where the other slopes and the residual are only rounding.
     errors = y - x @ slopes

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from kermack.engine import RTOL, compile_function
+from kermack.engine import RTOL, Run, System, compile_function
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -17,6 +18,7 @@ from kermack.model.presentation import Presentable
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.time_scales import require_horizon
 from kermack.theory.dynamics.trajectories import with_jumps
+from kermack.theory.structure.levels import invariant_levels
 
 POINTS = 501
 MAX_NUMBERS = 50_000_000  # in one result
@@ -88,7 +90,8 @@ def simulate(
     series = named(time, run.states)
     used = method if method != "auto" else "stiff" if run.stiff else "dop853"
     sides = named(jumps.time, jumps.before), named(jumps.time, jumps.after)
-    return Simulation(model, time, series, jumps.time, *sides, used, step, tuple(_notices(model, time, series)))
+    notices = (*_start_notices(system, run), *_notices(model, time, series))
+    return Simulation(model, time, series, jumps.time, *sides, used, step, notices)
 
 
 def output_times(until: float, points: int | None, step: float | None = None, columns: int = 1) -> Array:
@@ -106,6 +109,18 @@ def output_times(until: float, points: int | None, step: float | None = None, co
     if stepwise and step:
         return np.append(step * np.arange(max(1, math.ceil(until / step - 1e-7))), until)
     return np.append(np.arange(count - 1) * until / (count - 1), until)
+
+
+def _start_notices(system: System, run: Run) -> Iterator[Message]:
+    """What a user may not expect of the initial state: it is empty, off its level, or past a trigger's moment."""
+    model, start = system.model, system.initial()
+    if not start.any():
+        yield Message("simulation.empty_start" if run.states.any() else "simulation.stays_empty", name=model.states[0])
+    yield from (level.notice for level in invariant_levels(model) if level.notice)
+    silent = [trigger.condition for trigger in model.triggers if not trigger.fires_at_start]
+    holds = compile_function(model, silent)(0, start, system.values) if silent else ()
+    for condition in dict.fromkeys(compress(silent, holds)):
+        yield Message("simulation.already_true", condition=condition)
 
 
 def _notices(model: Model, time: Array, series: Mapping[str, Array]) -> Iterator[Message]:

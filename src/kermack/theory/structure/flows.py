@@ -64,9 +64,9 @@ def walls_of(model: Model) -> tuple[Expr, ...]:
     home, found = {x: members for members in connected(model) for x in members}, list(complements(model))
     for flow in flows_of(model):
         losers = [y for y in Mul.make_args(flow.rate) if y in home]
-        if flow.source is not None and flow.target is None and len(losers) == 1 and len(home[flow.source]) == 1:
-            if losers[0] != flow.source and not any(wall.has(flow.source) for wall in found):
-                found.append(flow.source - Add(*home[losers[0]]))
+        is_alone = flow.source is not None and flow.target is None and len(home[flow.source]) == 1
+        if is_alone and len(losers) == 1 and losers[0] != flow.source and not any(w.has(flow.source) for w in found):
+            found.append(flow.source - Add(*home[losers[0]]))
     return tuple(found)
 
 

@@ -19,6 +19,7 @@ from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.context import expansion_of, per_model
+from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.terms import Term, collectors, dependence, terms_by_kernel, terms_in, terms_of
 
 
@@ -212,11 +213,14 @@ def _is_new(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
 def _is_demographic(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
     """Whether it is a rate per head that the uninfected have too, as in y (1 - (x + y)/K) or in proportions."""
     own = [x for x, other in terms_by_kernel(graph.model)[term.kernel] if other == term and x in members]
-    if not own or graph.sources(term):
+    if not own or not term.kernel.has(own[0]):
         return False
     per_head = term.kernel / own[0]
-    alike = (gain for x in graph.gains if x not in members for gain in graph.gains[x] if gain.kernel == x * per_head)
-    return any(per_head.is_Add or gain.coefficient == term.coefficient for gain in alike)
+    hosts = (x for x in graph.gains if x not in members and x * per_head in terms_by_kernel(graph.model))
+    alike = (gain for x in hosts for gain in graph.gains[x] if gain.kernel == x * per_head)
+    if not any(per_head.is_Add or gain.coefficient == term.coefficient for gain in alike):
+        return False
+    return not any(f.source and f.target == own[0] and f.rate == term.rate for f in flows_of(graph.model))
 
 
 def _is_linear_source(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:

@@ -22,7 +22,7 @@ from kermack.model.names import fresh_name
 from kermack.theory.context import domain_of, per_model
 from kermack.theory.structure.flows import connected
 from kermack.theory.structure.levels import invariant_levels
-from kermack.theory.structure.populations import hosts, populations
+from kermack.theory.structure.populations import Members, populations
 from kermack.theory.structure.terms import by_kernel, collectors, terms_by_kernel
 
 Weights = dict[Symbol, Expr]
@@ -182,34 +182,35 @@ def _divides(model: Model, state: Symbol) -> bool:
 
 
 @per_model
-def population_sizes(model: Model) -> dict[Symbol, tuple[Symbol, ...]]:
-    """The parameters that divide a nonlinear transfer, as N does in beta*S*I/N, each with those whom it counts.
+def population_sizes(model: Model) -> dict[Symbol, list[Members]]:
+    """The parameters that divide a nonlinear transfer, as N does in beta*S*I/N, each with the groups that it counts.
 
-    They are the population that occurs most in those transfers, or else the one that infects, or else the hosts.
+    They are those that occur most in such transfers, or else those that infect, or else the hosts.
     """
-    home = {x: members for members in (*connected(model), *(p.members for p in populations(model))) for x in members}
-    occurs: dict[Expr, Counter[tuple[Symbol, ...]]] = defaultdict(Counter)
-    infects: dict[Expr, Counter[tuple[Symbol, ...]]] = defaultdict(Counter)
+    occurs: dict[Expr, Counter[Symbol]] = defaultdict(Counter)
+    infects: dict[Expr, Counter[Symbol]] = defaultdict(Counter)
     for kernel, uses in terms_by_kernel(model).items():
-        present = [x for x in Mul.make_args(kernel) if x in home]
-        sources = {x for x, term in uses if not term.is_gain}
+        present, sources = Mul.make_args(kernel), {x for x, term in uses if not term.is_gain}
         powers = {f for _, term in uses for f in Mul.make_args(term.coefficient)} if kernel.is_Mul and uses[1:] else ()
         for divisor in (power.base for power in powers if power.is_Pow and power.exp == -1):
-            occurs[divisor].update(home[x] for x in present)
-            infects[divisor].update(home[x] for x in present if x not in sources)
+            occurs[divisor].update(present)
+            infects[divisor].update(x for x in present if x not in sources)
 
-    def counted(p: Symbol) -> tuple[Symbol, ...]:
-        scores = {members: (count, infects[p][members]) for members, count in occurs[p].items()}
-        best = [members for members in scores if scores[members] == max(scores.values())]
-        if len(best) > 1 and (first := hosts(model)):
-            best = [members for members in best if members[0] in first.members]
-        return best[0] if len(best) == 1 else ()
+    def likeliest(p: Symbol, choices: Sequence[Members]) -> list[Members]:
+        scores = [[sum(counts[p][x] for x in members) for counts in (occurs, infects)] for members in choices]
+        return [members for members, score in zip(choices, scores, strict=True) if score == max(scores)]
+
+    def counted(p: Symbol) -> list[Members]:
+        species, *_ = likeliest(p, [population.members for population in populations(model)] or [model.states])
+        return likeliest(p, [members for members in connected(model) if members[0] in species])
 
     return {p.symbol: counted(p.symbol) for p in model.parameters if p.symbol in occurs}
 
 
 def _sizes_of(model: Model, weights: Weights) -> list[Symbol]:
-    return [p for p, members in population_sizes(model).items() if members and weights.keys() <= set(members)]
+    """The parameters that count just the groups to which these compartments belong."""
+    groups = [members for members in connected(model) if not weights.keys().isdisjoint(members)]
+    return [p for p, counted in population_sizes(model).items() if counted == groups]
 
 
 def at_levels(
