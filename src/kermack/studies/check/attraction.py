@@ -7,11 +7,10 @@ from dataclasses import replace
 
 from sympy import Add
 
-from kermack.algebra.work import OverBudget, attempt, budget, share
-from kermack.model.errors import KermackError
+from kermack.algebra.work import OverBudget, budget, share
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
-from kermack.studies.check.backward import bistable_points
+from kermack.studies.check.direction_claims import near_a_fold
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Invariance, Setting
@@ -59,14 +58,9 @@ def globally_stable(case: ClaimContext) -> Ruling:
         found = obstacle(model, kind)
         return fails(*found) if found else None
 
-    def near_a_fold() -> Ruling | None:
-        with contextlib.suppress(Rejected, KermackError, ZeroDivisionError):
-            return case.refuted(case.models_at(bistable_points(case)), blocked)
-        return None
-
     def settle(setting: Setting) -> Ruling:
         is_whole = kind == "disease-free" and setting is case.setting
-        refutation = attempt(share(1 / 4), near_a_fold) if is_whole else None
+        refutation = near_a_fold(case, blocked) if is_whole else None
         return refutation or attracts(setting)
 
     return case.judged(settle, blocked)

@@ -11,22 +11,26 @@ from sympy import Expr, Rational, S, Symbol
 
 from kermack.algebra.algebraic import RATIONALS, Algebraic
 from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
-from kermack.algebra.hurwitz import inertia
+from kermack.algebra.hurwitz import Inertia, inertia
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import jacobian
 from kermack.algebra.perron import identity
 from kermack.algebra.rational import to_fmpq
+from kermack.formats.claims import ClaimedValue
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import float_value
 from kermack.model.message import Evidence
 from kermack.model.model import Model
+from kermack.studies.check.rounding import fits, may_fit
 from kermack.theory.equilibria.steady_states import Equilibrium
 from kermack.theory.proofs.settings import switches
 from kermack.theory.structure.totals import conservation, reduced_field
 
-_BITS = 192
+BITS = 192
 _RADIUS = 1e-9  # of a box, relative to its centre
+
+Box = Mapping[Symbol, arb]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,29 +42,30 @@ class Enclosure:
     balls: Mapping[Symbol, arb] | None = None
     stable: bool | None = None
 
-    def is_within(self, gap: Expr, tolerance: Expr) -> bool | None:
-        """Whether a function of the state is that near to zero here. None if the arithmetic cannot tell."""
+    def sign(self, expr: Expr) -> int | None:
+        """The sign of a function of the state here. None if the arithmetic cannot tell."""
         if self.exact:
             at = Evaluator(self.exact, next(iter(self.exact.values())).root.element, Algebraic.sign)
             with contextlib.suppress(Inconclusive, ZeroDivisionError):
-                return all(at(tolerance + side * gap).sign() >= 0 for side in (1, -1))
+                return int(at(expr).sign())
         if self.balls:
-            with precision(_BITS), contextlib.suppress(Inconclusive):
-                enclose = BallEvaluator(self.balls)
-                room = enclose(tolerance) - abs(enclose(gap))
-                return True if room >= 0 else False if room < 0 else None
+            with precision(BITS), contextlib.suppress(Inconclusive):
+                return ball_sign(BallEvaluator(self.balls)(expr))
         return None
 
-    def seems_within(self, gap: Expr, tolerance: Expr) -> bool:
-        state = {Symbol(name): value for name, value in self.equilibrium.state.items()}
+    def fits(self, gap: Expr, value: ClaimedValue) -> bool | None:
+        return fits(value, lambda end: self.sign(gap - end))
+
+    def may_fit(self, gap: Expr, value: ClaimedValue) -> bool:
+        state = {Symbol(name): number for name, number in self.equilibrium.state.items()}
         scale = max((abs(state[x]) for x in gap.free_symbols & state.keys()), default=0)
-        return not abs(float_value(gap, state)) > float(tolerance) + 1e-7 * scale
+        return may_fit(value, float_value(gap, state), 1e-7 * scale)
 
 
 def enclosure(model: Model, equilibrium: Equilibrium) -> Enclosure:
     if equilibrium.exact:
         stable = equilibrium.stable if equilibrium.stability.evidence == Evidence.PROVED else None
-        balls = {x: value.ball(_BITS) for x, value in equilibrium.exact.items()}
+        balls = {x: value.ball(BITS) for x, value in equilibrium.exact.items()}
         return Enclosure(equilibrium, equilibrium.exact, balls, stable)
     try:
         return _verified(model, equilibrium)
@@ -70,49 +75,74 @@ def enclosure(model: Model, equilibrium: Equilibrium) -> Enclosure:
 
 def _verified(model: Model, equilibrium: Equilibrium) -> Enclosure:
     """Enclose a numerical equilibrium: exactly if a nearby rational point is one, or else by Krawczyk's test."""
-    rates = {x: substitute(rate, model.values) for x, rate in reduced_field(model).items()}
-    pivots = {x: substitute(value, model.values) for x, value in conservation(model).pivots().items()}
+    rates, exact = level_rates(model), None
     guess = {x: Rational(equilibrium.state[x.name]).limit_denominator(10**6) for x in rates}
-    exact = None
-    with precision(_BITS):
+    with precision(BITS):
         is_same_face = all(bool(guess[x]) == bool(equilibrium.state[x.name]) for x in rates)
         if is_same_face and all(Region().vanishes(rate.xreplace(guess)) for rate in rates.values()):
-            guess |= {x: value.xreplace(guess) for x, value in pivots.items()}
+            guess |= {x: value.xreplace(guess) for x, value in _pivots(model).items()}
             exact = {x: RATIONALS.element(to_fmpq(v)) for x, v in guess.items() if v.is_Rational}
-            balls = {x: BallEvaluator({})(value) for x, value in guess.items()}
+            balls = _non_negative({x: BallEvaluator({})(value) for x, value in guess.items()})
         else:
-            empty = {x: S.Zero for x in rates if not equilibrium.state[x.name]}
-            if not all(Region().vanishes(rates[x].xreplace(empty)) for x in empty):
-                raise Inconclusive
-            face = {x: substitute(rate, empty) for x, rate in rates.items() if x not in empty}
-            balls = _krawczyk(face, {x: equilibrium.state[x.name] for x in face}) | dict.fromkeys(empty, arb(0))
-            balls |= {x: BallEvaluator(balls)(value) for x, value in pivots.items()}
-        if not all(ball >= 0 for ball in balls.values()):
-            raise Inconclusive
+            balls = enclosed(model, {x: arb(equilibrium.state[x.name]) for x in rates}, _RADIUS)
         stable = None
         with contextlib.suppress(Inconclusive):
-            count = inertia(_slopes(rates, balls).charpoly().coeffs()[::-1], ball_sign)
-            if all(ball_sign(BallEvaluator(balls)(gap)) for gap in switches(rates.values())):
-                stable = False if count.right else None if count.axis else True
+            count = inertia_over(rates, balls)
+            stable = False if count.right else None if count.axis else True
     return Enclosure(equilibrium, exact if exact and len(exact) == len(balls) else None, balls, stable)
 
 
-def _slopes(rates: Mapping[Symbol, Expr], box: Mapping[Symbol, arb]) -> arb_mat:
+def level_rates(model: Model) -> dict[Symbol, Expr]:
+    """The equations on the level set, at the model's values."""
+    return {x: substitute(rate, model.values) for x, rate in reduced_field(model).items()}
+
+
+def _pivots(model: Model) -> dict[Symbol, Expr]:
+    return {x: substitute(value, model.values) for x, value in conservation(model).pivots().items()}
+
+
+def enclosed(model: Model, centre: Box, radius: float, constants: Mapping[Symbol, arb] = {}) -> dict[Symbol, arb]:
+    """A box with the one equilibrium that is within `radius` of `centre`, relatively, and on the same face.
+
+    That is so for every value of the `constants`, which are the parameters that the model has no value for.
+    """
+    rates = level_rates(model)
+    empty = {x: S.Zero for x in rates if centre[x].is_zero()}
+    if not all(Region().vanishes(rates[x].xreplace(empty)) for x in empty):
+        raise Inconclusive
+    face = {x: substitute(rate, empty) for x, rate in rates.items() if x not in empty}
+    balls = _krawczyk(face, centre, radius, constants) | dict.fromkeys(empty, arb(0))
+    return _non_negative(balls | {x: BallEvaluator({**balls, **constants})(v) for x, v in _pivots(model).items()})
+
+
+def _non_negative(balls: dict[Symbol, arb]) -> dict[Symbol, arb]:
+    if not all(ball >= 0 for ball in balls.values()):
+        raise Inconclusive
+    return balls
+
+
+def inertia_over(rates: Mapping[Symbol, Expr], box: Box) -> Inertia:
+    return inertia(slopes_over(rates, box).charpoly().coeffs()[::-1], ball_sign)
+
+
+def slopes_over(rates: Mapping[Symbol, Expr], box: Box) -> arb_mat:
+    """The Jacobian throughout a box. Inconclusive if the box meets a pole or a switch."""
     at = BallEvaluator(box)
     entries = [at(entry) for entry in jacobian(rates.values(), list(rates))]
-    if not all(entry.is_finite() for entry in entries) or not all(at(rate).is_finite() for rate in rates.values()):
+    is_finite = all(entry.is_finite() for entry in (*entries, *map(at, rates.values())))
+    if not is_finite or not all(ball_sign(at(gap)) for gap in switches(rates.values())):
         raise Inconclusive
     return arb_mat(len(rates), len(rates), entries)
 
 
-def _krawczyk(rates: Mapping[Symbol, Expr], guess: Mapping[Symbol, float]) -> dict[Symbol, arb]:
-    """If c - Y f(c) + (1 - Y J(X)) (X - c) lies inside the box X about c, then it holds a zero of f."""
-    size, centre = len(rates), {x: arb(guess[x]) for x in rates}
-    box = {x: arb(guess[x], _RADIUS * abs(guess[x])) for x in rates}
-    y = _slopes(rates, centre).mid().inv().mid()
-    residual = arb_mat(size, 1, [BallEvaluator(centre)(rate) for rate in rates.values()])
+def _krawczyk(rates: Mapping[Symbol, Expr], guess: Box, radius: float, constants: Box) -> dict[Symbol, arb]:
+    """If c - Y f(c) + (1 - Y J(X)) (X - c) lies inside the box X about c, then it holds the only zero of f in X."""
+    size, centre = len(rates), {x: guess[x].mid() for x in rates}
+    box = {x: centre[x] * arb(1, radius) for x in rates}
+    y = slopes_over(rates, {**centre, **constants}).mid().inv().mid()
+    residual = arb_mat(size, 1, list(map(BallEvaluator({**centre, **constants}), rates.values())))
     offset = arb_mat(size, 1, [box[x] - centre[x] for x in rates])
-    step = (identity(size) - y * _slopes(rates, box)) * offset - y * residual
+    step = (identity(size) - y * slopes_over(rates, {**box, **constants})) * offset - y * residual
     image = {x: centre[x] + change for x, change in zip(rates, step.entries(), strict=True)}
     if not all(box[x].contains_interior(image[x]) for x in rates):
         raise Inconclusive

@@ -12,6 +12,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.parts import NON_NEGATIVE, TIME
 from kermack.studies.check.attraction import proved
+from kermack.studies.check.rounding import always_fits, constant_fits
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds, undecided
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import assignments
@@ -78,10 +79,9 @@ def _off_level(case: ClaimContext, total: Expr) -> Ruling | None:
     values = {p: value for p, value in instance.values.items() if p in model.values}
     start = case.setting.region.reduce(total.xreplace(conservation(model).start)).xreplace(values)
     claimed = case.setting.region.reduce(case.written(level.expr)).xreplace(values)
-    rooms = [level.tolerance + side * (start - claimed) for side in (1, -1)]
-    if all(map(Region().holds, rooms)):
+    if always_fits(level, start - claimed, Region()):
         return None
-    if start.is_number and any(Region().sign(room) == -1 for room in rooms):
+    if start.is_number and constant_fits(level, start - claimed) is False:
         found = fails(Message("claim.conserved.level", level=float_value(start, {})))
         return found if instance.values == model.values else case.placed(found, instance)
     return undecided(Message("claim.conserved.level", level=start))

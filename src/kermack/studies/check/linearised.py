@@ -103,6 +103,14 @@ def stability_of(region: Region, matrix: ImmutableMatrix) -> bool | None:
     return is_stable or None
 
 
+def is_weakly(region: Region, matrix: ImmutableMatrix, *, stable: bool) -> bool:
+    """Whether no eigenvalue is right of the axis, or if not `stable`, whether some eigenvalue is not left of it."""
+    parts = [matrix.extract(block, block) for block in irreducible_blocks(matrix)]
+    if not stable:
+        return any(region.holds(-condition) for part in parts for condition in hurwitz_conditions(part))
+    return all(region.holds(c, strict=part.rows > 2) for part in parts for c in hurwitz_conditions(part))
+
+
 def split(known: Knowledge) -> tuple[list[int], list[int]]:
     """The positions among the free compartments of the infected, and of the others."""
     infected = infection(known.model).compartments

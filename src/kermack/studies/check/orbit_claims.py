@@ -8,6 +8,7 @@ from kermack.model.evaluation import float_value
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.studies.check.attraction import proved
+from kermack.studies.check.rounding import always_fits, may_fit
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
@@ -37,9 +38,7 @@ def _disease_free(case: ClaimContext, setting: Setting) -> Ruling:
     require(case.is_one_point or ((orbit := closed_orbit(model)) and orbit.period.general), Message("unproved.orbit"))
     state = {x: value.xreplace(healthy.levels) for x, value in healthy.state.items()}
     for x, value in claim.state.items():
-        gap = (x - case.written(value.expr)).xreplace(state)
-        is_near = region.vanishes(gap) or all(region.holds(value.tolerance + side * gap) for side in (1, -1))
-        require(is_near, Message("unproved.orbit"))
+        require(always_fits(value, (x - case.written(value.expr)).xreplace(state), region), Message("unproved.orbit"))
     if claim.kind == "stable":
         return proved(prove(model, "disease-free", setting))
     if claim.kind == "unstable":
@@ -58,8 +57,8 @@ def _contradicted(case: ClaimContext, model: Model) -> Ruling | None:
     meant = []
     for orbit in found.orbits:
         point = {**{Symbol(x): v for x, v in orbit.state.items()}, **{p: float(v) for p, v in model.values.items()}}
-        gaps = ((x, x - case.written(v.expr, model), v.tolerance) for x, v in claim.state.items() if x in point)
-        is_near = all(abs(float_value(gap, point)) <= float(room) + 1e-6 * point[x] for x, gap, room in gaps)
+        gaps = ((x, x - case.written(v.expr, model), v) for x, v in claim.state.items() if x in point)
+        is_near = all(may_fit(value, float_value(gap, point), 1e-6 * point[x]) for x, gap, value in gaps)
         meant += [orbit] * (is_near and claim.name in ("", orbit.kind))
     if found.orbits and not meant:
         states = [Message("claim.state.one", state=assignments(orbit.state)) for orbit in found.orbits[:4]]

@@ -16,6 +16,7 @@ from kermack.model.evaluation import float_value
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.check.radius import compared
+from kermack.studies.check.rounding import always_fits, fits, may_fit
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds, undecided
 from kermack.studies.check.witnesses import between_zeros
 from kermack.theory.dynamics.kinds import dynamics_of
@@ -26,14 +27,22 @@ from kermack.theory.proofs.verifier.knowledge import Rejected, require
 from kermack.theory.reproduction.r0 import r0_of
 
 _NUDGES = ("0.05", "-0.05", "0.0001", "-0.0001")  # without a formula, R0 is tried where the claimed one is near 1
-_ROUNDING = 1e-7  # of a reproduction number that is found in floating point
+ROUNDING = 1e-7  # of a reproduction number that is found in floating point
+
+
+def without_r0(model: Model) -> Ruling | None:
+    """The ruling on any claim about R0, if none was found."""
+    found = r0_of(model)
+    if found.value is not None or found.formula is not None:
+        return None
+    reason = found.reason or Message("unproved.no_formula")
+    return fails(reason) if found.is_absent else undecided(reason)
 
 
 def reproduction_number(case: ClaimContext) -> Ruling:
     found = r0_of(case.model)
-    if found.value is None and found.formula is None:
-        reason = found.reason or Message("unproved.no_formula")
-        return fails(reason) if found.is_absent else undecided(reason)
+    if absent := without_r0(case.model):
+        return absent
     if case.is_one_point or case.claim.value.expr.is_number:
         ruling = case.judged(lambda setting: _within(case, setting), lambda model: _outside(case, model))
     else:
@@ -55,29 +64,27 @@ def _claimed(case: ClaimContext, model: Model) -> Expr:
     return Max(*parts, evaluate=False) if len(parts) > 1 else parts[0]
 
 
-def _sides(case: ClaimContext, model: Model) -> tuple[Expr, int | None, int | None]:
-    value, tolerance = _claimed(case, model).xreplace(model.values), case.claim.value.tolerance
-    return value, compared(model, value - tolerance), compared(model, value + tolerance)
+def _fits(case: ClaimContext, model: Model) -> bool | None:
+    claimed = _claimed(case, model).xreplace(model.values)
+    return fits(case.claim.value, lambda end: compared(model, claimed + end))
 
 
 def _outside(case: ClaimContext, model: Model) -> Ruling | None:
-    (value, low, high), true = _sides(case, model), r0_of(model).value
-    if true is None:
+    if (true := r0_of(model).value) is None or (is_right := _fits(case, model)):
         return None
-    is_proved = low == -1 or high == 1
-    if is_proved or abs(true - float_value(value, {})) > float(case.claim.value.tolerance) + _ROUNDING * true:
-        return fails(Message("claim.r0.value", value=true), proved_if(is_proved))
+    gap = true - float_value(_claimed(case, model).xreplace(model.values), {})
+    if is_right is False or not may_fit(case.claim.value, gap, ROUNDING * true):
+        return fails(Message("claim.r0.value", value=true), proved_if(is_right is False))
     return None
 
 
 def _within(case: ClaimContext, setting: Setting) -> Ruling:
-    true, (value, tolerance) = r0_of(case.model).value, (case.claim.value.expr, case.claim.value.tolerance)
+    true, value = r0_of(case.model).value, case.claim.value
     if case.is_one_point:
-        _, low, high = _sides(case, case.model)
-        require(low in (0, 1) and high in (0, -1), Message("claim.r0.agrees", value=true))
+        require(_fits(case, case.model), Message("claim.r0.agrees", value=true))
         return holds(Message("claim.r0.value", value=true))
     formula = r0_formula(case.model)[0]
-    require(all(setting.region.holds(tolerance + side * (formula - value)) for side in (1, -1)))
+    require(always_fits(value, formula - value.expr, setting.region))
     return holds(Message("claim.r0.formula", formula=setting.region.simplified(formula)))
 
 
@@ -128,7 +135,7 @@ def _parting(case: ClaimContext, model: Model) -> Ruling | None:
     if true is None or not math.isfinite(claimed := float_value(value, {})):
         return None
     ours, theirs = compared(model, S.One), 0 if value == 1 else constant_sign(value - 1)
-    rough = (true > 1 + _ROUNDING) - (true < 1 - _ROUNDING) or None
+    rough = (true > 1 + ROUNDING) - (true < 1 - ROUNDING) or None
     if theirs is None or (rough if ours is None else ours) in (None, theirs):
         return None
     return fails(Message("claim.r0.parts", claimed=claimed, value=true), proved_if(ours is not None))

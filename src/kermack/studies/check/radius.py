@@ -13,6 +13,7 @@ from kermack.algebra.work import spend
 from kermack.model.message import Evidence
 from kermack.model.model import Model
 from kermack.model.parts import TIME
+from kermack.studies.check.rounding import exact_sign
 from kermack.theory.context import per_model
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.schedule import schedule
@@ -27,8 +28,7 @@ def compared(model: Model, level: Expr) -> int | None:
     """The proved sign of R0 - level at the model's values."""
     found, steady = r0_of(model), opening(model)
     if found.evidence == Evidence.PROVED and found.in_parameters is not None:
-        gap = found.in_parameters.xreplace(model.values) - level
-        return 0 if Region().vanishes(gap) else constant_sign(gap)
+        return exact_sign(found.in_parameters.xreplace(model.values) - level)
     if found.value is None or (matrices := _matrices(model)) is None:
         return None
     if constant_sign(level) != 1:

@@ -12,12 +12,26 @@ from kermack.algebra import limits, work
 from kermack.algebra.limits import Allowance
 from kermack.algebra.work import OverBudget, omissions, omit, remaining, share
 from kermack.formats.claims import Claim, load_claims, parse_claims
-from kermack.model.changes import with_switches_settled, with_values
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model, require_model
-from kermack.studies.check import attraction, backward, functions, invariants, r0_claims, states
-from kermack.studies.check.verdict import CUT_SHORT, ClaimContext, Ruling, undecided
+from kermack.studies.check import (
+    attraction,
+    direction_claims,
+    eigenvalue_claims,
+    elasticity_claims,
+    endemic_claims,
+    functions,
+    hopf_claims,
+    invariants,
+    r0_bounds,
+    r0_claims,
+    region_claims,
+    states,
+)
+from kermack.studies.check.conventions import by_either_convention
+from kermack.studies.check.converses import both_ways
+from kermack.studies.check.verdict import CUT_SHORT, ClaimContext, Ruling, subject_of, undecided
 from kermack.studies.result import Result, study
 from kermack.theory.proofs.settings import effort_for
 from kermack.theory.proofs.verifier import Rejected
@@ -25,16 +39,25 @@ from kermack.theory.reproduction.r0 import r0_of
 
 _JUDGES: dict[str, Callable[[ClaimContext], Ruling]] = {
     "r0": r0_claims.reproduction_number,
+    "r0 bound": r0_bounds.bounded_r0,
+    "elasticity": elasticity_claims.elasticity,
     "equilibrium": states.judge,
     "stable": states.judge,
     "unstable": states.judge,
+    "eigenvalues": eigenvalue_claims.eigenvalues,
+    "count": endemic_claims.counted,
+    "persistent": endemic_claims.persistent,
+    "bounded": region_claims.bounded,
+    "invariant": region_claims.invariant,
     "conserved": invariants.conserved,
     "nonnegative": invariants.nonnegative,
     "dulac": functions.dulac,
     "lyapunov": functions.lyapunov,
     "no cycles": attraction.no_cycles,
     "globally stable": attraction.globally_stable,
-    "backward bifurcation": backward.backward,
+    "backward": direction_claims.direction,
+    "forward": direction_claims.direction,
+    "hopf": hopf_claims.hopf,
 }
 
 
@@ -124,10 +147,26 @@ def _read(model: Model, claims: str | os.PathLike[str] | Sequence[str]) -> tuple
 def _ruling(model: Model, claim: Claim, allowance: Allowance, seconds: float) -> Ruling:
     if claim.error:
         return undecided(Message("claim.unreadable", cause=claim.error.cause))
+
+    def judge(model: Model, claim: Claim, allowance: Allowance) -> Ruling:
+        if claim.necessary:
+            return _guarded(allowance, lambda: both_ways(ClaimContext(model, claim, effort_for(seconds)), judge))
+        return _guarded(allowance, lambda: _judged(ClaimContext(subject_of(model, claim), claim, effort_for(seconds))))
+
+    if claim.kind in ("r0", "r0 bound"):
+        return _guarded(allowance, lambda: by_either_convention(model, lambda model: judge(model, claim, share(1))))
+    return judge(model, claim, allowance)
+
+
+def _judged(case: ClaimContext) -> Ruling:
+    return _with_assumptions(case, _JUDGES[case.claim.kind](case))
+
+
+def _guarded(allowance: Allowance, decide: Callable[[], Ruling]) -> Ruling:
+    """The ruling within the allowance. Whatever stops it leaves the claim undecided."""
     try:
         with work.budget(allowance):
-            case = ClaimContext(_subject(model, claim), claim, effort_for(seconds))
-            return _with_assumptions(case, _JUDGES[claim.kind](case))
+            return decide()
     except Rejected as rejection:
         return undecided(rejection.reason)
     except OverBudget:
@@ -138,16 +177,6 @@ def _ruling(model: Model, claim: Claim, allowance: Allowance, seconds: float) ->
         raise
     except Exception as error:  # a fault of ours must not cost the other verdicts
         return undecided(Message("claim.fault", cause=f"{type(error).__name__}: {error}"[:200]))
-
-
-def _subject(model: Model, claim: Claim) -> Model:
-    """The model that a claim is about. A condition p = 0 is put in if p's range excludes 0, or the model has no R0."""
-    if not claim.is_general:
-        return model if claim.kind == "backward bifurcation" else with_switches_settled(model)
-    has_r0 = r0_of(model).disease_free is not None
-    symbols = {p.symbol for p in model.parameters if (0 in p.range and not has_r0) or (p.value and not p.declared)}
-    zeros = [c.lhs for c in claim.conditions if c.rel_op == "==" and c.lhs in symbols and c.rhs == 0]
-    return with_values(model, dict.fromkeys(zeros, 0.0))
 
 
 def _with_assumptions(case: ClaimContext, ruling: Ruling) -> Ruling:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sympy import Add, Expr, Rational, S, Symbol
 
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.inequalities import Region
 from kermack.algebra.work import attempt, share
+from kermack.formats.claims import ClaimedValue
 from kermack.model.evaluation import float_value
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -33,33 +34,37 @@ from kermack.theory.structure.totals import conservation
 _MOST_LISTED = 4
 _HAIR = Rational(1, 10**30)  # so that a range is never a single point
 
-Gaps = list[tuple[Expr, Expr]]  # functions of the state, each with how far from zero it may be
+Gaps = list[tuple[Expr, ClaimedValue]]  # each compartment less its claimed value, and that value
 
 
 def judge(case: ClaimContext) -> Ruling:
     """A claim of any of the kinds "equilibrium", "stable" and "unstable"."""
     if not dynamics_of(case.model).has_equilibria:
         return orbit_claims.judged(case)
-    counters = [x for x in conservation(case.model).counters if any(gap.has(x) for gap, _ in _gaps(case, case.model))]
-    require(not counters, Message("unproved.counters", names=counters))
+    require_no_counters(case)
     if case.claim.kind == "equilibrium":
-        return case.judged(lambda setting: _exists(case, setting), lambda model: _absent(case, model), is_quick=True)
-    return case.judged(lambda s: _as_claimed(case, s), lambda model: _absent(case, model) or _otherwise(case, model))
+        return case.judged(lambda setting: exists(case, setting), lambda model: absent(case, model), is_quick=True)
+    return case.judged(lambda s: _as_claimed(case, s), lambda model: absent(case, model) or _otherwise(case, model))
 
 
-def _gaps(case: ClaimContext, model: Model) -> Gaps:
-    return [(x - case.written(value.expr, model), value.tolerance) for x, value in case.claim.state.items()]
+def require_no_counters(case: ClaimContext) -> None:
+    counters = [x for x in conservation(case.model).counters if any(gap.has(x) for gap, _ in gaps_of(case, case.model))]
+    require(not counters, Message("unproved.counters", names=counters))
 
 
-def _candidates(case: ClaimContext, model: Model) -> list[tuple[Enclosure, bool | None]]:
+def gaps_of(case: ClaimContext, model: Model) -> Gaps:
+    return [(x - case.written(value.expr, model), value) for x, value in case.claim.state.items()]
+
+
+def candidates_of(case: ClaimContext, model: Model) -> list[tuple[Enclosure, bool | None]]:
     """The equilibria that the claim may mean, each with True if that is proved."""
-    if case.claim.name:
-        found = (enclosure(model, e) for e in of_kind(model, case.claim.name))
-        return [(e, bool(e.balls) or None) for e in found]
-    gaps = [(gap.xreplace(model.values), room) for gap, room in _gaps(case, model)]
+    listed = of_kind(model, case.claim.name) if case.claim.name else equilibria(model).found
+    if not case.claim.state:
+        return [(e, bool(e.balls) or None) for e in (enclosure(model, e) for e in listed)]
+    gaps = [(gap.xreplace(model.values), value) for gap, value in gaps_of(case, model)]
     matches: list[tuple[Enclosure, bool | None]] = []
-    for e in (enclosure(model, e) for e in equilibria(model).found if not _is_beyond(case, model, e)):
-        fits = [e.is_within(*gap) for gap in gaps]
+    for e in (enclosure(model, e) for e in listed if not _is_beyond(case, model, e)):
+        fits = [e.fits(*gap) for gap in gaps]
         if all(fits):
             matches.append((e, True))
         elif not any(_rules_out(e, *gap) and fit is not True for gap, fit in zip(gaps, fits, strict=True)):
@@ -71,32 +76,36 @@ def _is_beyond(case: ClaimContext, model: Model, e: Equilibrium) -> bool:
     """Whether `e` stands for a continuum of equilibria that has no non-negative point with the claimed values."""
     if e.continuum is None:
         return False
-    values = {x: (case.written(v.expr, model).xreplace(model.values), v.tolerance) for x, v in case.claim.state.items()}
-    claimed = {x: Range(v - room - _HAIR, v + room + _HAIR) for x, (v, room) in values.items() if v.is_Rational}
+    values = {x: (case.written(v.expr, model).xreplace(model.values), v.slack) for x, v in case.claim.state.items()}
+    claimed = {x: Range(v + s.low - _HAIR, v + s.high + _HAIR) for x, (v, s) in values.items() if v.is_Rational}
     ranges = dict.fromkeys(model.states, NON_NEGATIVE) | claimed
     return Region(ranges).where_zero([x - value for x, value in e.continuum.state.items()], model.states).is_void
 
 
-def _rules_out(e: Enclosure, gap: Expr, tolerance: Expr) -> bool:
-    """Whether the gap passes its tolerance at `e`. On a continuum, it must also be constant along it."""
+def _rules_out(e: Enclosure, gap: Expr, value: ClaimedValue) -> bool:
+    """Whether the value does not fit at `e`. On a continuum, the gap must also be constant along it."""
     continuum = e.equilibrium.continuum
     if continuum and not (continuum.state and Region().simplified(gap.xreplace(continuum.state)).is_number):
         return False
-    return e.is_within(gap, tolerance) is False or not e.seems_within(gap, tolerance)
+    return e.fits(gap, value) is False or not e.may_fit(gap, value)
 
 
-def _absent(case: ClaimContext, model: Model) -> Ruling | None:
+def listing(found: Sequence[Equilibrium]) -> list[Message]:
+    return [Message("claim.state.one", state=shown(e)) for e in found[:_MOST_LISTED]]
+
+
+def absent(case: ClaimContext, model: Model) -> Ruling | None:
     listed, claim = equilibria(model), case.claim
-    if _candidates(case, model):
+    if candidates_of(case, model):
         return None
-    if claim.name:
+    if not claim.state:
         return fails(Message(f"obstacle.none.{claim.name}"), proved_if(listed.complete))
     values = {x: case.written(value.expr, model).xreplace(model.values) for x, value in claim.state.items()}
-    residual = None if any(value.tolerance for value in claim.state.values()) else _residual(model, values)
+    residual = None if any(value.unit for value in claim.state.values()) else _residual(model, values)
     is_negative = any(value.is_number and not float_value(value, {}) >= 0 for value in values.values())
-    if claim.kind == "equilibrium" and claim.is_general and is_negative and not residual:
+    if claim.kind == "equilibrium" and claim.is_general and is_negative and not (residual or claim.name):
         return None  # a formula for an equilibrium may be negative for some values
-    states = [Message("claim.state.one", state=shown(e)) for e in listed.found[:_MOST_LISTED]]
+    states = listing(listed.found)
     actual = Message("claim.state.listed", states=states) if states else Message("claim.state.no_equilibria")
     return fails(residual or Message("claim.state.absent"), proved_if(listed.complete or residual)).adding(actual)
 
@@ -111,16 +120,16 @@ def _residual(model: Model, values: dict[Symbol, Expr]) -> Message | None:
     return None
 
 
-def _exists(case: ClaimContext, setting: Setting) -> Ruling:
-    candidates = _candidates(case, case.model) if case.is_one_point else []
+def exists(case: ClaimContext, setting: Setting) -> Ruling:
+    candidates = candidates_of(case, case.model) if case.is_one_point else []
     for e, is_proved in candidates:
         if is_proved:
             return holds(Message("claim.state.found", state=shown(e.equilibrium)))
-    if case.claim.name == "endemic":
+    if case.claim.name == "endemic" and not case.claim.state:
         proof = prove(case.model, "persistence", setting)
         return proved(proof, everywhere=True).adding(Message("claim.state.persists"))
     known = on_level_set(case.model, setting)
-    for state in _in_symbols(case, known):
+    for state in in_symbols(case, known):
         is_named = bool(case.claim.name) or case.is_one_point
         if not is_named or linearised.is_feasible(known, state):
             rows = tuple((x, "=", value) for x, value in state.items() if x != value)
@@ -129,12 +138,14 @@ def _exists(case: ClaimContext, setting: Setting) -> Ruling:
     raise Rejected(Message("claim.state.agrees" if is_near else "unproved.state"))
 
 
-def _in_symbols(case: ClaimContext, known: Knowledge) -> Iterator[State]:
+def in_symbols(case: ClaimContext, known: Knowledge) -> Iterator[State]:
     if case.claim.name == "disease-free":
-        yield linearised.healthy_state(known)
+        state = linearised.healthy_state(known)
+        if all(known.setting.region.vanishes(gap.xreplace(state)) for gap, _ in gaps_of(case, case.model)):
+            yield state
         return
     infected = infection(case.model).compartments
-    for state in linearised.completions(known, [gap for gap, _ in _gaps(case, case.model)]):
+    for state in linearised.completions(known, [gap for gap, _ in gaps_of(case, case.model)]):
         if not case.claim.name or known.setting.region.holds(Add(*infected).xreplace(state), strict=True):
             yield state
 
@@ -146,7 +157,7 @@ def _described(e: Equilibrium) -> Message:
 
 def _otherwise(case: ClaimContext, model: Model) -> Ruling | None:
     """Every equilibrium that the claim may mean has the opposite stability."""
-    candidates, wanted = _candidates(case, model), case.claim.kind == "stable"
+    candidates, wanted = candidates_of(case, model), case.claim.kind == "stable"
     found = [e for e, _ in candidates]
     if not found or any(e.equilibrium.stable in (wanted, None) for e in found):
         return None
@@ -160,7 +171,7 @@ def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:
     wanted, reason = case.claim.kind == "stable", Message("unproved.hurwitz")
     ruling: Ruling | None
     if case.is_one_point:
-        found = _candidates(case, case.model)
+        found = candidates_of(case, case.model)
         agreeing = [e for e, is_proved in found if is_proved and e.stable == wanted]
         if agreeing and (wanted or len(agreeing) == len(found)):
             ruling = holds(_described(agreeing[-1].equilibrium))
@@ -169,7 +180,7 @@ def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:
         if any(e.equilibrium.stability.verdict == "non-hyperbolic" for e, _ in found):
             reason = Message("unproved.hyperbolic")
     known = on_level_set(case.model, setting)
-    states = attempt(share(1 / 3), lambda: [s for s in _in_symbols(case, known) if linearised.is_feasible(known, s)])
+    states = attempt(share(1 / 3), lambda: [s for s in in_symbols(case, known) if linearised.is_feasible(known, s)])
     for state in states or () if wanted or len(states or ()) == 1 else ():
         with contextlib.suppress(Rejected):
             if ruling := attempt(share(1 / 3), lambda: _by_linear_terms(case, known, state, wanted)):  # noqa: B023
@@ -184,13 +195,15 @@ def _by_linear_terms(case: ClaimContext, known: Knowledge, state: State, wanted:
     region, matrix = known.setting.region, linearised.slopes_at(known, state)
     rows = (*((x, "=", region.simplified(value)) for x, value in state.items()), ("J =", matrix))
     with contextlib.suppress(Rejected):
-        side = case.r0 < 1 if wanted else case.r0 > 1
-        if side in (condition.canonical for condition in case.claim.conditions):
+        sides = (case.r0 < 1, case.r0 <= 1) if wanted else (case.r0 > 1, case.r0 >= 1)
+        if any(condition.canonical in sides[: 1 + case.claim.is_weak] for condition in case.claim.conditions):
             is_healthy = all(region.vanishes(state[x] - v) for x, v in linearised.healthy_state(known).items())
             if is_healthy and linearised.r0_decides(known, state, matrix):
                 return holds(Message("claim.state.by_r0"), workings=rows)
     if linearised.stability_of(region, matrix) is wanted:
         return holds(Message("claim.state.hurwitz" if wanted else "claim.state.not_hurwitz"), workings=rows)
+    if case.claim.is_weak and linearised.is_weakly(region, matrix, stable=wanted):
+        return holds(Message("claim.state.weakly_stable" if wanted else "claim.state.weakly_unstable"), workings=rows)
     return None
 
 
@@ -202,5 +215,5 @@ def _by_attraction(case: ClaimContext, known: Knowledge, states: list[State]) ->
     proof = prove(model, "disease-free" if is_healthy else endemic_goal(model), known.setting)
     groups = [Add(*group) for group in proof.known.present] or [S.One]
     is_meant = any(all(region.holds(group.xreplace(s), strict=True) for group in groups) for s in states)
-    is_named = case.claim.name == "disease-free" or (case.claim.name == "endemic" and proof.has_infection)
+    is_named = not case.claim.state and (case.claim.name == "disease-free" or proof.has_infection)
     return proved(proof, everywhere=True) if is_named or (is_meant and not proof.has_walls) else None

@@ -16,7 +16,7 @@ from kermack.algebra.inequalities import Fact
 from kermack.algebra.matrices import derivative
 from kermack.algebra.work import OverBudget, attempt, budget, check, omissions, share, spend
 from kermack.formats.claims import Claim, r0_symbol
-from kermack.model.changes import with_values
+from kermack.model.changes import with_switches_settled, with_values
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
@@ -64,6 +64,16 @@ def undecided(reason: Message) -> Ruling:
 CUT_SHORT = replace(undecided(Message("unproved.budget")), is_cut_short=True)
 
 
+def subject_of(model: Model, claim: Claim) -> Model:
+    """The model that a claim is about. A condition p = 0 is put in if p's range excludes 0, or the model has no R0."""
+    if not claim.is_general:
+        return model if claim.is_bifurcation else with_switches_settled(model)
+    has_r0 = r0_of(model).disease_free is not None
+    symbols = {p.symbol for p in model.parameters if (0 in p.range and not has_r0) or (p.value and not p.declared)}
+    zeros = [c.lhs for c in claim.conditions if c.rel_op == "==" and c.lhs in symbols and c.rhs == 0]
+    return with_values(model, dict.fromkeys(zeros, 0.0))
+
+
 def _has_sure_state(model: Model) -> bool:
     """False if R0 is taken at the initial state, and the search for a better disease-free state reached its limit."""
     with omissions() as omitted:
@@ -98,13 +108,13 @@ class ClaimContext:
 
     @property
     def _states_r0(self) -> bool:
-        return self.claim.kind == "r0" or any(expr.has(self.r0) for expr in self.claim.formulas)
+        return self.claim.kind in ("r0", "elasticity") or any(expr.has(self.r0) for expr in self.claim.formulas)
 
     @property
     def _uses_r0(self) -> bool:
         return self._states_r0 or any(condition.has(self.r0) for condition in self.claim.conditions)
 
-    def _trusted_setting(self) -> Setting:
+    def trusted_setting(self) -> Setting:
         """The setting to prove the claim in. Conditions on R0 are dropped if its formula may not hold throughout."""
         require(not self._uses_r0 or _has_sure_state(self.model), Message("unproved.state"))
         wide = self._without_r0() if self.claim.is_general and self._uses_r0 else self.setting
@@ -116,6 +126,9 @@ class ClaimContext:
     @property
     def is_one_point(self) -> bool:
         return not self.claim.is_general and not self.model.unvalued
+
+    def has_condition_on(self, *symbols: Symbol) -> bool:
+        return any(self.model.expand(c.lhs - c.rhs).has(*symbols) for c in self.claim.conditions)
 
     def written(self, expr: Expr, model: Model | None = None) -> Expr:
         """In parameters and compartments, with R0 as that of `model`."""
@@ -152,7 +165,7 @@ class ClaimContext:
             return found
         try:
             with budget(share(0.7 if len(first) > 1 or is_quick else 1)):
-                return self._proved(prove, self._trusted_setting())
+                return self._proved(prove, self.trusted_setting())
         except Rejected as rejection:
             unproved = undecided(rejection.reason)
         except OverBudget:
@@ -201,6 +214,5 @@ class ClaimContext:
         if not self.claim.is_general and not changed:
             return ruling
         place = Message("claim.with_values", values=assignments(changed)) if changed else Message("claim.own_values")
-        on_r0 = any(condition.has(self.r0) for condition in self.claim.conditions)
-        number = [Message("claim.then_r0", value=r0_of(instance).value)] if on_r0 else []
+        number = [Message("claim.then_r0", value=r0_of(instance).value)] if self.has_condition_on(self.r0) else []
         return replace(ruling, reasons=(place, *number, *ruling.reasons), witness=changed)

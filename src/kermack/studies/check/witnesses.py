@@ -8,7 +8,7 @@ from itertools import chain, count, islice
 
 import numpy as np
 from flint import arb
-from sympy import Expr, Rational, Symbol
+from sympy import Expr, Rational, S, Symbol
 
 from kermack.algebra.balls import BallEvaluator, Inconclusive, precision
 from kermack.algebra.inequalities import Region
@@ -44,6 +44,13 @@ def parameter_points(model: Model, region: Region) -> Iterator[Point]:
             if (key := tuple(point.values())) not in seen and region.contains(point):
                 seen.add(key)
                 yield {**point, **{p: value.xreplace(point) for p, value in region.solved.items()}}
+
+
+def points_of(model: Model, region: Region) -> Iterator[Point]:
+    """`parameter_points`, and if the region is too thin for those, one that a solver finds."""
+    yield from parameter_points(model, region)
+    if point := region.counterexample(S.NegativeOne):
+        yield point
 
 
 def _varied(model: Model, region: Region) -> list[Symbol]:

@@ -1,8 +1,9 @@
-"""Claims of a backward bifurcation, by the sign of Castillo-Chavez and Song's coefficient a in exact arithmetic."""
+"""Claims of a backward or forward bifurcation, by the exact sign of Castillo-Chavez and Song's coefficient a."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,16 +11,20 @@ from flint import fmpq_poly
 from sympy import Expr, ImmutableMatrix, Rational, S, Symbol
 
 from kermack.algebra.algebraic import Algebraic, real_roots
-from kermack.algebra.balls import Evaluator, Inconclusive
+from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
 from kermack.algebra.hurwitz import inertia
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import characteristic, derivative, determinant, jacobian, rows_of
 from kermack.algebra.polynomials import coefficients
-from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.rational import Ratio, Ring, to_fmpq
+from kermack.algebra.work import attempt, share
 from kermack.model.arithmetic import substitute
+from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.check import linearised
+from kermack.studies.check.enclosures import BITS
+from kermack.studies.check.rounding import always_fits, fits
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.bifurcation.equilibria.direction import transmission_parameters
 from kermack.theory.dynamics.kinds import dynamics_of
@@ -29,6 +34,8 @@ from kermack.theory.proofs.settings import switches, under
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.r0 import r0_of
+
+_SIGNS = {"backward": 1, "forward": -1}  # of a
 
 
 @dataclass(frozen=True)
@@ -87,34 +94,66 @@ class _SecondOrder:
         return sum(terms, zero), [w[k] for k in infected]
 
 
-def backward(case: ClaimContext) -> Ruling:
-    p = case.model.parameter(case.claim.name).symbol
+def direction(case: ClaimContext) -> Ruling:
+    """Of several thresholds along the parameter, one must go the claimed way."""
     # R0 is 1 at a bifurcation, so a condition on it cannot narrow the claim.
     conditions = tuple(c for c in case.claim.conditions if not c.has(case.r0))
     case = replace(case, claim=replace(case.claim, conditions=conditions))
+    p = case.model.parameter(case.claim.name).symbol if case.claim.name else _usual(case)
 
-    def is_backward(setting: Setting) -> Ruling:
+    def as_claimed(setting: Setting) -> Ruling:
         if case.claim.is_general or set(case.model.unvalued) - {p}:
-            return _throughout(case.model, setting, p)
-        pairs = list(_thresholds(case.model, p))
-        found = next((pair for pair in pairs if pair[1].sign() > 0), None)
-        value, a = require(found, Message("unproved.degenerate" if pairs else "unproved.simple"))
-        return holds(Message("claim.threshold.backward", name=p, value=float(value), a=float(a)))
+            return _throughout(case, setting, p)
+        pairs = [pair for pair in _thresholds(case.model, p) if _is_at(case, case.model, pair[0])]
+        found = next((pair for pair in pairs if pair[1].sign() == _SIGNS[case.claim.kind]), None)
+        return holds(_described(p, *require(found, Message("unproved.degenerate" if pairs else "unproved.simple"))))
 
-    def is_forward(model: Model) -> Ruling | None:
-        if any(case.model.expand(c.lhs - c.rhs).has(p) for c in case.claim.conditions):
-            return None  # such a condition is about the threshold, and not about this value
-        found = list(_thresholds(model, p))
-        if not found:  # where the hosts' state loses its stability, R0 is taken at another
-            along = _along(model, p)
-            others = linearised.split(along.known)[1]
-            require(linearised.stability_of(along.known.setting.region, along.slopes.extract(others, others)))
-            return fails(Message("claim.threshold.none", name=p))
-        if all(a.sign() < 0 for _, a in found):
-            return fails(Message("claim.threshold.forward", name=p, value=float(found[0][0]), a=float(found[0][1])))
+    return case.judged(as_claimed, lambda model: _otherwise(case, model, p))
+
+
+def _usual(case: ClaimContext) -> Symbol:
+    """A transmission parameter that can bring R0 to 1, if possible one that no condition names."""
+    model, reason = case.model, Message("claim.threshold.unnamed")
+    names = transmission_parameters(model, require(r0_of(model).disease_free, reason))
+    crossing = (p for p in sorted(names, key=case.has_condition_on) if model.unvalued or any(_thresholds(model, p)))
+    return require(next(crossing, None), reason)
+
+
+def _described(p: Symbol, value: Algebraic, a: Algebraic) -> Message:
+    key = {1: "backward", -1: "forward", 0: "degenerate"}[a.sign()]
+    return Message(f"claim.threshold.{key}", name=p, value=float(value), a=float(a))
+
+
+def _is_at(case: ClaimContext, model: Model, threshold: Algebraic) -> bool | None:
+    """Whether the threshold has the claimed value, if there is one."""
+    if (level := case.claim.level) is None:
+        return True
+    claimed = case.written(level.expr).xreplace(model.values)
+
+    def side(end: Expr) -> int | None:
+        if claimed.is_Rational:
+            return (threshold - to_fmpq(claimed + end)).sign()
+        with precision(BITS), suppress(Inconclusive):
+            return ball_sign(threshold.ball(BITS) - BallEvaluator({})(claimed + end))
         return None
 
-    return case.judged(is_backward, is_forward)
+    return fits(level, side)
+
+
+def _otherwise(case: ClaimContext, model: Model, p: Symbol) -> Ruling | None:
+    if case.has_condition_on(p):
+        return None  # such a condition is about the threshold, and not about this value
+    found = list(_thresholds(model, p))
+    if not found and not case.claim.name:
+        return None  # another parameter may bring R0 to 1
+    if not found:  # where the hosts' state loses its stability, R0 is taken at another
+        along = _along(model, p)
+        others = linearised.split(along.known)[1]
+        require(linearised.stability_of(along.known.setting.region, along.slopes.extract(others, others)))
+        return fails(Message("claim.threshold.none", name=p))
+    if all(a.sign() == -_SIGNS[case.claim.kind] or _is_at(case, model, value) is False for value, a in found):
+        return fails(_described(p, *found[0]))
+    return None
 
 
 def _along(model: Model, p: Symbol) -> _SecondOrder:
@@ -158,12 +197,12 @@ def _at_threshold(found: _SecondOrder, p: Symbol) -> tuple[Expr, Expr, list[Expr
     return solution[p], ring.factored(a), list(map(ring.factored, w))
 
 
-def _throughout(model: Model, setting: Setting, p: Symbol) -> Ruling:
-    """Prove a > 0 at the threshold of p, for all values in the setting.
+def _throughout(case: ClaimContext, setting: Setting, p: Symbol) -> Ruling:
+    """Prove the sign of a at the threshold of p, for all values in the setting.
 
     A positive null vector of the infected block shows that zero is its leading eigenvalue.
     """
-    found, bounds = _SecondOrder.of(model, setting), setting.region.ranges[p]
+    claim, found, bounds = case.claim, _SecondOrder.of(case.model, setting), setting.region.ranges[p]
     value, a, w = _at_threshold(found, p)
     inside = (gap for gap in (value - bounds.low, bounds.high - value) if not gap.has(S.Infinity))
     require(all(setting.region.holds(gap, strict=True) for gap in inside), Message("unproved.simple"))
@@ -175,12 +214,23 @@ def _throughout(model: Model, setting: Setting, p: Symbol) -> Ruling:
     require(linearised.stability_of(region, matrix.extract(others, others)), Message("unproved.hurwitz"))
     simple = linearised.characteristic_coefficients(matrix.extract(infected, infected))[-2:-1]
     require(all(region.holds(expr, strict=True) for expr in (*simple, *w)), Message("unproved.simple"))
-    require(region.holds(a, strict=True), Message("unproved.sign", formula=a))
-    return holds(Message("claim.threshold.always", name=p), workings=((p, "=", value), ("a =", a, "> 0")))
+    if claim.level:
+        is_there = always_fits(claim.level, value - case.written(claim.level.expr), region)
+        require(is_there, Message("claim.threshold.at", name=p, formula=value))
+    require(region.holds(_SIGNS[claim.kind] * a, strict=not claim.is_weak), Message("unproved.sign", formula=a))
+    relation = (">" if claim.kind == "backward" else "<") + "=" * claim.is_weak
+    reason = Message(f"claim.threshold.{'weakly' if claim.is_weak else 'always'}.{claim.kind}", name=p)
+    return holds(reason, workings=((p, "=", value), ("a =", a, f"{relation} 0")))
 
 
-def bistable_points(case: ClaimContext) -> Iterator[dict[Symbol, Expr]]:
-    """Parameter values just below a backward bifurcation, where a random search would seldom find the bistability."""
+def near_a_fold(case: ClaimContext, refute: Callable[[Model], Ruling | None]) -> Ruling | None:
+    """A counterexample just below a backward bifurcation, where a random search would seldom find the bistability."""
+    with suppress(Rejected, KermackError, ZeroDivisionError):
+        return attempt(share(1 / 4), lambda: case.refuted(case.models_at(_bistable_points(case)), refute))
+    return None
+
+
+def _bistable_points(case: ClaimContext) -> Iterator[dict[Symbol, Expr]]:
     model, healthy = case.model, r0_of(case.model).disease_free
     if healthy is None or not case.claim.is_general:
         return
