@@ -39,7 +39,7 @@ def both_ways(case: ClaimContext, judge: Judge) -> Ruling:
         denial = ClaimContext(subject_of(case.model, outside), outside, case.effort)
         parts.append(_converse(denial, judge, 1 / (len(necessary) - k)))
         if parts[-1].verdict == "fails":
-            break
+            return _combined(forward, _with_zeros(parts[-1], case.model, denial.model))
     return _combined(forward, _together(parts))
 
 
@@ -61,6 +61,13 @@ def _kind_of_state(case: ClaimContext) -> str:
         raise Rejected(Message("claim.iff.state")) from None
     gaps = (gap.xreplace(healthy) for gap, _ in states.gaps_of(case, case.model))
     return "disease-free" if all(map(known.setting.region.vanishes, gaps)) else "endemic"
+
+
+def _with_zeros(ruling: Ruling, model: Model, subject: Model) -> Ruling:
+    """The counterexample with the rates that were switched off for it."""
+    zeros = {p: value for p, value in subject.values.items() if model.values.get(p) != value}
+    reasons = [Message("claim.iff.off", names=list(zeros))] if zeros else []
+    return replace(ruling, reasons=(*reasons, *ruling.reasons), witness={**zeros, **ruling.witness})
 
 
 def _together(parts: list[Ruling]) -> Ruling:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 from flint import fmpq_poly
@@ -36,6 +37,7 @@ from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.r0 import r0_of
 
 _SIGNS = {"backward": 1, "forward": -1}  # of a
+_MOST_PARAMETERS = 3
 
 
 @dataclass(frozen=True)
@@ -99,11 +101,15 @@ def direction(case: ClaimContext) -> Ruling:
     # R0 is 1 at a bifurcation, so a condition on it cannot narrow the claim.
     conditions = tuple(c for c in case.claim.conditions if not c.has(case.r0))
     case = replace(case, claim=replace(case.claim, conditions=conditions))
-    p = case.model.parameter(case.claim.name).symbol if case.claim.name else _usual(case)
+    names = [case.model.parameter(case.claim.name).symbol] if case.claim.name else _usual(case)
+    p = names[0]
 
     def as_claimed(setting: Setting) -> Ruling:
         if case.claim.is_general or set(case.model.unvalued) - {p}:
-            return _throughout(case, setting, p)
+            for other in names[:-1]:
+                with suppress(Rejected):
+                    return _throughout(case, setting, other)
+            return _throughout(case, setting, names[-1])
         pairs = [pair for pair in _thresholds(case.model, p) if _is_at(case, case.model, pair[0])]
         found = next((pair for pair in pairs if pair[1].sign() == _SIGNS[case.claim.kind]), None)
         return holds(_described(p, *require(found, Message("unproved.degenerate" if pairs else "unproved.simple"))))
@@ -111,12 +117,12 @@ def direction(case: ClaimContext) -> Ruling:
     return case.judged(as_claimed, lambda model: _otherwise(case, model, p))
 
 
-def _usual(case: ClaimContext) -> Symbol:
-    """A transmission parameter that can bring R0 to 1, if possible one that no condition names."""
+def _usual(case: ClaimContext) -> list[Symbol]:
+    """A few transmission parameters that can bring R0 to 1, first those that no condition names."""
     model, reason = case.model, Message("claim.threshold.unnamed")
     names = transmission_parameters(model, require(r0_of(model).disease_free, reason))
     crossing = (p for p in sorted(names, key=case.has_condition_on) if model.unvalued or any(_thresholds(model, p)))
-    return require(next(crossing, None), reason)
+    return require(list(islice(crossing, _MOST_PARAMETERS)), reason)
 
 
 def _described(p: Symbol, value: Algebraic, a: Algebraic) -> Message:
@@ -205,7 +211,8 @@ def _throughout(case: ClaimContext, setting: Setting, p: Symbol) -> Ruling:
     claim, found, bounds = case.claim, _SecondOrder.of(case.model, setting), setting.region.ranges[p]
     value, a, w = _at_threshold(found, p)
     inside = (gap for gap in (value - bounds.low, bounds.high - value) if not gap.has(S.Infinity))
-    require(all(setting.region.holds(gap, strict=True) for gap in inside), Message("unproved.simple"))
+    is_reached = not claim.name or all(setting.region.holds(gap, strict=True) for gap in inside)
+    require(is_reached, Message("unproved.simple"))
     region, (infected, others) = setting.region.fixing(p, value), linearised.split(found.known)
     require(region.counterexample(S.NegativeOne), Message("claim.no_values_found"))
     matrix = found.slopes.applyfunc(region.simplified)

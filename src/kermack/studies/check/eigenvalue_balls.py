@@ -75,8 +75,17 @@ def _fits(e: Enclosure, claimed: ClaimedEigenvalue, z: _Eigenvalue) -> bool | No
 
         return fits(value, side)
 
+    if not all(_is_real(e, part) for part in claimed.parts):
+        return None
     both = part_fits(claimed.real, z.ball.real, is_real=True), part_fits(claimed.imaginary, z.ball.imag, is_real=False)
     return False if False in both else all(both) or None
+
+
+def _is_real(e: Enclosure, formula: Expr) -> bool:
+    """A formula in the compartments may hold the root of a negative number."""
+    with suppress(Inconclusive):
+        return bool(BallEvaluator(e.balls or {})(formula).is_finite())
+    return False
 
 
 def _is_exactly(e: Enclosure, z: _Eigenvalue, number: Expr) -> bool:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
 
-from sympy import Expr, I, ImmutableMatrix, S, Symbol
+from sympy import Add, Expr, I, ImmutableMatrix, S, Symbol
 
 from kermack.algebra.balls import Inconclusive
 from kermack.algebra.inequalities import Region
@@ -15,17 +17,20 @@ from kermack.model.arithmetic import substitute
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.check import linearised, states
+from kermack.studies.check.descartes import endemic_candidates
 from kermack.studies.check.eigenvalue_balls import Comparison, compare
 from kermack.studies.check.enclosures import Enclosure
+from kermack.studies.check.linearised import State
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import equilibria
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import proved_if, shown
 from kermack.theory.proofs.search.invariant_sets import on_level_set
-from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.proofs.verifier.limit_sets import characteristic_coefficients
+from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
 
 
@@ -33,7 +38,14 @@ def eigenvalues(case: ClaimContext) -> Ruling:
     """Each claimed value must fit an eigenvalue of its own, so one that is listed twice must be double."""
     require(dynamics_of(case.model).is_flow, Message("claim.autonomous"))
     states.require_no_counters(case)
-    return case.judged(lambda s: _as_claimed(case, s), lambda m: states.absent(case, m) or _otherwise(case, m))
+    return case.judged(lambda s: _as_claimed(case, s), lambda model: _absent(case, model) or _otherwise(case, model))
+
+
+def _absent(case: ClaimContext, model: Model) -> Ruling | None:
+    """A general claim is about the state wherever it exists."""
+    if case.claim.is_general and not case.claim.state:
+        return None
+    return states.absent(replace(case, claim=replace(case.claim, kind="equilibrium")), model)
 
 
 def _systems(model: Model) -> list[dict[Symbol, Expr]]:
@@ -92,15 +104,26 @@ def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:
             if found := next((found for found in _comparisons(case, model, e) if found.is_proved), None):
                 return holds(_described(e, found))
     known = on_level_set(model, setting)
+    for state in _meant(case, known):
+        linearised.slopes_at(known, state)  # the equations are smooth there
+        for rates in _systems(model):
+            matrix = jacobian(rates.values(), list(rates)).xreplace(state).applyfunc(setting.region.simplified)
+            if _are_roots(setting.region, matrix, _in_symbols(case, state)):
+                return holds(Message("claim.eigenvalues.roots"), workings=(("J =", matrix),))
+    raise Rejected(Message("claim.eigenvalues.unsettled"))
+
+
+def _meant(case: ClaimContext, known: Knowledge) -> Iterator[State]:
+    """The state in symbols. An endemic one need not exist for all values, provided that there is never another."""
     for state in states.in_symbols(case, known):
         if not (case.claim.name or case.is_one_point) or linearised.is_feasible(known, state):
-            linearised.slopes_at(known, state)  # the equations are smooth there
-            for rates in _systems(model):
-                slopes = jacobian(rates.values(), list(rates))
-                matrix = slopes.xreplace(state).applyfunc(setting.region.simplified)
-                if _are_roots(setting.region, matrix, _in_symbols(case, state)):
-                    return holds(Message("claim.eigenvalues.roots"), workings=(("J =", matrix),))
-    raise Rejected(Message("claim.eigenvalues.unsettled"))
+            yield state
+    if case.claim.name == "endemic" and case.claim.is_general and len(endemic_candidates(known)) == 1:
+        infected = Add(*infection(case.model).compartments)
+        for state in linearised.completions(known, [gap for gap, _ in states.gaps_of(case, case.model)]):
+            feasible = reduce(lambda region, value: region.given(value, ">="), state.values(), known.setting.region)
+            if all(map(known.is_constant, state.values())) and feasible.counterexample(-infected.xreplace(state)):
+                yield state
 
 
 def _in_symbols(case: ClaimContext, state: Mapping[Symbol, Expr]) -> list[tuple[Expr, ...]]:

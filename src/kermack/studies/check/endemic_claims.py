@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 
-from kermack.algebra.work import OverBudget, attempt, budget, share
+from kermack.algebra.work import OverBudget, budget, share
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.check import states
 from kermack.studies.check.attraction import proved
-from kermack.studies.check.descartes import most_endemic
+from kermack.studies.check.descartes import endemic_candidates, is_endemic
 from kermack.studies.check.direction_claims import near_a_fold
 from kermack.studies.check.enclosures import Enclosure, enclosure
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
@@ -36,12 +35,9 @@ def counted(case: ClaimContext) -> Ruling:
     def settle(setting: Setting) -> Ruling:
         if case.is_one_point and (ruling := _by_the_list(case)):
             return ruling
-        try:
-            return _throughout(case, setting)
-        except (Rejected, OverBudget):
-            if setting is case.setting and (found := near_a_fold(case, lambda model: _miscounted(case, model))):
-                return found
-            raise
+        is_whole = setting is case.setting and not case.claim.count
+        refutation = near_a_fold(case, lambda model: _miscounted(case, model)) if is_whole else None
+        return refutation or _throughout(case, setting)
 
     return case.judged(settle, lambda model: _miscounted(case, model))
 
@@ -95,21 +91,28 @@ def _throughout(case: ClaimContext, setting: Setting) -> Ruling:
     model, count = case.model, case.claim.count
     reason = Message("claim.endemic.incomplete" if case.is_one_point else "claim.endemic.unsettled")
     require(count < 2, reason)
-    gaps = [gap for gap, value in states.gaps_of(case, model) if not value.unit]
-    most = attempt(share(1 / 2), lambda: most_endemic(on_level_set(model, setting), gaps))
-    if most == count == 0:
-        return holds(Message("claim.endemic.none"))
-    if most == count == 1:
-        existence = states.exists(replace(case, claim=replace(case.claim, kind="equilibrium")), setting)
-        return existence.adding(Message("claim.endemic.at_most_one"))
+    try:
+        with budget(share(2 / 3)):
+            return _by_elimination(case, setting)
+    except (Rejected, OverBudget) as stop:
+        is_cut_short = isinstance(stop, OverBudget)
     with suppress(Rejected):
         proof = prove(model, "endemic" if count else "disease-free", setting)
         # Starts that the proof leaves out may hold other equilibria, such as those of a weaker strain.
         if all(set(group) == set(infection(model).compartments) for group in proof.known.present):
             return proved(proof).adding(Message("claim.endemic.attracts" if count else "claim.endemic.dies_out"))
-    if most is None:
-        raise OverBudget
-    raise Rejected(reason)
+    raise OverBudget if is_cut_short else Rejected(reason)
+
+
+def _by_elimination(case: ClaimContext, setting: Setting) -> Ruling:
+    known = on_level_set(case.model, setting)
+    found = endemic_candidates(known, [gap for gap, value in states.gaps_of(case, case.model) if not value.unit])
+    require(len(found) == case.claim.count)
+    if not found:
+        return holds(Message("claim.endemic.none"))
+    if not invariant_walls(case.model) and is_endemic(known, found[0]):
+        return holds(Message("claim.endemic.one"))
+    return states.exists(case, setting).adding(Message("claim.endemic.at_most_one"))
 
 
 def persistent(case: ClaimContext) -> Ruling:

@@ -168,8 +168,10 @@ def _elsewhere(model: Model, p: Symbol) -> tuple[SpecialPoint, ...]:
 def _is_calm_beyond(model: Model, p: Symbol, low: float, high: float) -> bool:
     """Whether it is proved that no eigenvalue is imaginary in the rest of the parameter's range."""
     bounds = model.parameter(p).range
-    if low > float(bounds.low) or high >= float(bounds.high):
-        return low <= float(bounds.low)
+    if low > float(bounds.low):
+        return False
+    if high >= float(bounds.high):
+        return True
     with suppress(NotAlgebraic, Inconclusive):
         curves, is_rounded = components(ParameterFamily(unvalued(model, [p]), [p]), Span(p, Rational(high), oo))
         roots = (root for curve in curves for test in curve.spectral() for root in real_roots(test))
@@ -181,7 +183,7 @@ def _is_proved(case: ClaimContext, model: Model, p: Symbol, point: SpecialPoint)
     """Whether a pair of eigenvalues is proved to cross at the claimed value, or False if next to it."""
     ends = next(filter(None, (_crossing(model, p, point, width) for width in _WIDTHS)), None)
     if ends is None or (level := case.claim.level) is None:
-        return ends and True
+        return None if ends is None else True
 
     def side(end: Expr) -> int | None:
         below, above = (exact_sign(value - _claimed(case, model) - end) for value in ends)

@@ -42,7 +42,7 @@ def _disease_free(case: ClaimContext, setting: Setting) -> Ruling:
     if claim.kind == "stable":
         return proved(prove(model, "disease-free", setting))
     if claim.kind == "unstable":
-        require(region.holds(r0_formula(model)[0] - 1, strict=True), Message("unproved.orbit"))
+        require(region.holds(r0_formula(model)[0] - 1, strict=not claim.is_weak), Message("unproved.orbit"))
     key = "claim.orbit.free" if claim.kind == "equilibrium" else "claim.orbit.invaded"
     return holds(Message(key), workings=tuple((x, "=", value) for x, value in state.items()))
 

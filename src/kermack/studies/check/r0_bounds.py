@@ -57,8 +57,7 @@ def _obeyed(case: ClaimContext, setting: Setting) -> Ruling:
     for bound in bounds:
         if not _is_always(region, gap := formula - case.written(bound.rhs), bound.rel_op):
             return require(_crossed(case, bound), Message("unproved.sign", formula=region.simplified(gap)))
-    facts = [type(bound)(formula, bound.rhs, evaluate=False) for bound in bounds]
-    return holds(Message("claim.r0.bounded", facts=facts))
+    return holds(Message("claim.r0.bounded", bounds=bounds), workings=((case.r0, "=", formula),))
 
 
 def _is_always(region: Region, gap: Expr, relation: str) -> bool:

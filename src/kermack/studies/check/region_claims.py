@@ -28,7 +28,7 @@ from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.positivity import invariant_walls
+from kermack.theory.structure.positivity import invariant_walls, positivity
 from kermack.theory.structure.totals import conservation
 
 
@@ -50,7 +50,8 @@ def _growing(case: ClaimContext, model: Model) -> Ruling | None:
         for e in (enclosure(model, e) for e in equilibria(model).found):
             if e.sign(model.vector_field[x].xreplace(model.values)):
                 return fails(Message("claim.bounded.counter", name=x, state=shown(e.equilibrium)))
-    known = invariant_set(model, at_values(model))
+    known = on_level_set(model, at_values(model))
+    require(positivity(model).is_proved and not positivity(model).walls)
     for group in (group for group in populations(model) if set(group) <= set(case.claim.compartments)):
         if ruling := _growing_without_infection(known, Add(*group)):
             return ruling
@@ -63,6 +64,8 @@ def _growing_without_infection(known: Knowledge, total: Expr) -> Ruling | None:
     face = known.region.where_zero(infected, infected)
     if not all(face.vanishes(known.rates[x]) for x in infected) or not face.counterexample(-total):
         return None
+    if not all(face.simplified(rate).is_polynomial(*known.states) for rate in known.rates.values()):
+        return None  # the solution might end at a pole
     total, slope = face.simplified(total), face.simplified(known.slope(total))
     with suppress(Rejected):
         supply, gains = known.linear(slope)
