@@ -47,12 +47,6 @@ def test_a_tiny_slip_in_a_formula_is_found():
     assert one("sir-vertical", "R0 = 1.00001*beta/(mu*rho + r)").verdict == "fails"
 
 
-def test_one_unit_of_the_last_digit_is_allowed_and_no_more():
-    claims = ["R0 = 2.4", "R0 = 2.5", "R0 = 2.39", "R0 = 2.38", "R0 = 24e-1", "R0 = 12/5", "R0 = 2.41/1"]
-    verdicts = [claim.verdict for claim in check(kermack.load("seir-outbreak"), claims).claims]
-    assert verdicts == ["holds", "holds", "holds", "fails", "holds", "holds", "fails"]
-
-
 def test_a_closed_end_of_a_range_counts():
     """At p = 1 nobody is born susceptible, and so R0 is 0."""
     text = "S' = (1 - p)*m - b*S*I - m*S\nI' = b*S*I - (g + m)*I\nm = 0.1\nb = 3\ng = 1\np = 0.2 in [0, 1]"

@@ -21,9 +21,10 @@ from kermack.model.names import spelled_out, suggestion
 from kermack.model.parts import TIME
 
 _DIGITS = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_POWER_OF_TEN = rf"\s*\*\s*10\s*(?:(?:\^|\*\*)\s*(?:[-+]?[0-9]+|[({{][-+]?[0-9]+[)}}])|[{SUPERSCRIPTS}]+)"
-_NUMBER = rf"{_DIGITS}(?:{_POWER_OF_TEN})?"
-_PRINTED = re.compile(rf"(?:[-+]\s*)?(?P<digits>{_DIGITS})(?:\s*\*\s*(?=10)(?P<scale>.+))?")
+_TIMES = r"\s*\*\s*"
+_POWER_OF_TEN = rf"10\s*(?:(?:\^|\*\*)\s*(?:[-+]?[0-9]+|[({{][-+]?[0-9]+[)}}])|[{SUPERSCRIPTS}]+)"
+_NUMBER = rf"{_DIGITS}(?:{_TIMES}{_POWER_OF_TEN})?"
+_PRINTED = re.compile(rf"(?:[-+]\s*)?(?P<digits>{_DIGITS})(?:{_TIMES}(?P<scale>{_POWER_OF_TEN}))?")
 _COMPLEX = re.compile(rf"(?:(?P<real>[-+]?\s*{_NUMBER})\s*(?=[-+]))?(?P<imaginary>[-+]?\s*{_NUMBER})\s*\*?\s*[ij]")
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
 _MARK = "ǂǂ"  # two letters, to stand where ^* does, so that S^* reads as one name
@@ -87,7 +88,7 @@ class ValueReader:
         expr = self.starred(span).xreplace({star(x): x for x in self.model.states})
         if self.model.expand(expr).has(TIME):
             raise span.error("Time cannot stand here.", "Use parameters, compartments, numbers and R0.")
-        printed = re.fullmatch(rf"(?:[-+]\s*)?{_NUMBER}", span.text) and _PRINTED.fullmatch(span.text)
+        printed = _PRINTED.fullmatch(span.text)
         if not printed or (printed["digits"] in ("0", "1") and not printed["scale"]):
             return ClaimedValue(expr)
         scale = self.formula(span.group(printed, "scale")) if printed["scale"] else S.One

@@ -30,17 +30,23 @@ _BY_LEADING_TERMS = {"stable": "claim.iff.eigenvalues", "backward": "claim.iff.a
 
 
 def both_ways(case: ClaimContext, judge: Judge) -> Ruling:
+    """The converse comes first, since it is the half that papers tend to get wrong."""
+    claim = replace(case.claim, name=_kind_of_state(case))
+    converse = attempt(share(2 / 3), lambda: _only_if(replace(case, claim=claim), judge)) or CUT_SHORT
+    return _combined(judge(case.model, replace(claim, necessary=()), share(1)), converse)
+
+
+def _only_if(case: ClaimContext, judge: Judge) -> Ruling:
     necessary = case.claim.necessary
-    claim = replace(case.claim, necessary=(), name=_kind_of_state(case))
-    forward = judge(case.model, claim, share(1 / 2))
-    standing, parts = [c for c in claim.conditions if c not in necessary], []
+    standing, parts = [c for c in case.claim.conditions if c not in necessary], []
     for k, condition in enumerate(necessary):  # the first condition that is not met is the k-th
-        outside = replace(claim, conditions=(*standing, *necessary[:k], _negation(case.model, condition)))
+        conditions = (*standing, *necessary[:k], _negation(case.model, condition))
+        outside = replace(case.claim, conditions=conditions, necessary=())
         denial = ClaimContext(subject_of(case.model, outside), outside, case.effort)
         parts.append(_converse(denial, judge, 1 / (len(necessary) - k)))
         if parts[-1].verdict == "fails":
-            return _combined(forward, _with_zeros(parts[-1], case.model, denial.model))
-    return _combined(forward, _together(parts))
+            return _with_zeros(parts[-1], case.model, denial.model)
+    return _together(parts)
 
 
 def _negation(model: Model, condition: Relational) -> Relational:
@@ -102,7 +108,7 @@ def _never(case: ClaimContext, judge: Judge) -> Ruling:
         return holds(Message("claim.iff.always_met"))
     is_cut_short = False
     for contrary in _contraries(case):
-        ruling = _together([judge(case.model, claim, share(1 / 2)) for claim in contrary])
+        ruling = _together([judge(case.model, claim, share(3 / 4)) for claim in contrary])
         if ruling.verdict == "holds":
             key = _BY_LEADING_TERMS.get(case.claim.kind) if contrary[0].is_weak else None
             return ruling.adding(Message(key)) if key else ruling

@@ -28,7 +28,7 @@ _MOST_BRANCHINGS = 8
 
 
 @dataclass(frozen=True)
-class Candidate:
+class EndemicCandidate:
     """At most one equilibrium: the point that `region` solves for, at the positive root of any `polynomial` left."""
 
     region: Region
@@ -36,7 +36,7 @@ class Candidate:
     polynomial: Expr = S.Zero
 
 
-def endemic_candidates(known: Knowledge, gaps: Sequence[Expr] = ()) -> list[Candidate]:
+def endemic_candidates(known: Knowledge, gaps: Sequence[Expr] = ()) -> list[EndemicCandidate]:
     """Every endemic equilibrium at which the `gaps` vanish is one of these. Raises `Rejected` if elimination stops.
 
     With each force of infection as an unknown, a compartment's own equation is usually linear in it.
@@ -49,7 +49,7 @@ def endemic_candidates(known: Knowledge, gaps: Sequence[Expr] = ()) -> list[Cand
     alike = (pair for pair in combinations(forces, 2) if len({force.as_numer_denom()[1] for force in pair}) == 1)
     ratios = [a.as_numer_denom()[0] * forces[b] - b.as_numer_denom()[0] * forces[a] for a, b in alike]
     equations = [*gaps, *rates.values(), *ratios, *(name - force for force, name in forces.items())]
-    search = _Cases([*known.free, *forces.values()], _infected(known), known.region.effort)
+    search = _CaseSearch([*known.free, *forces.values()], _infected(known), known.region.effort)
     return list(search.candidates(region, equations, _MOST_BRANCHINGS))
 
 
@@ -86,17 +86,17 @@ def _fixing(region: Region, solution: Mapping[Symbol, Expr]) -> Region:
 
 
 @dataclass(frozen=True)
-class _Cases:
+class _CaseSearch:
     unknowns: Sequence[Symbol]
     infected: Expr
     effort: float  # for the last signs only
 
-    def candidates(self, region: Region, equations: Sequence[Expr], depth: int) -> Iterator[Candidate]:
+    def candidates(self, region: Region, equations: Sequence[Expr], depth: int) -> Iterator[EndemicCandidate]:
         """Solve an equation that is linear, or else part one into its factors, until one unknown is left."""
         if region.is_empty or region.holds(-self.infected):
             return
         if not (free := [x for x in self.unknowns if x not in region.solved]):
-            yield from [Candidate(region)] if self._may_exist(region, equations) else []
+            yield from [EndemicCandidate(region)] if self._may_exist(region, equations) else []
             return
         pending = [equation for equation in equations if not region.vanishes(equation)]
         factored = sorted(map(region.vanishing_factors, pending), key=lambda factors: sum(map(size, factors)))
@@ -113,7 +113,7 @@ class _Cases:
         require(len(free) == 1 and products)
         yield from self.candidates(region.fixing(free[0], S.Zero), products, depth)
         if _may_have_a_root(replace(region, effort=self.effort), products[0], free[0]):
-            yield Candidate(region, free[0], products[0])
+            yield EndemicCandidate(region, free[0], products[0])
 
     def _may_exist(self, point: Region, equations: Sequence[Expr]) -> bool:
         """A proof that no values admit the point is dear, so values that do are sought first."""
@@ -122,7 +122,9 @@ class _Cases:
         infected = replace(point.given(self.infected, ">"), effort=self.effort)
         return bool(point.counterexample(-self.infected)) or not attempt(share(1 / 4), lambda: infected.is_void)
 
-    def _by_factors(self, region: Region, factors: list[Expr], others: list[Expr], depth: int) -> Iterator[Candidate]:
+    def _by_factors(
+        self, region: Region, factors: list[Expr], others: list[Expr], depth: int
+    ) -> Iterator[EndemicCandidate]:
         """Once a factor that is never negative has had its case, it is positive in the others."""
         for factor in sorted(factors, key=lambda factor: not region.holds(factor)):
             if factor.has(*self.unknowns):
@@ -151,7 +153,7 @@ def _may_have_a_root(region: Region, polynomial: Expr, x: Symbol) -> bool:
     raise Rejected(Message("unproved.step"))
 
 
-def is_endemic(known: Knowledge, candidate: Candidate) -> bool:
+def is_endemic(known: Knowledge, candidate: EndemicCandidate) -> bool:
     """Whether the candidate is an endemic equilibrium for all values, as the model's own equations show."""
     x, setting = candidate.unknown, known.setting.region
     state = {y: candidate.region.simplified(y) for y in known.states if y != x}

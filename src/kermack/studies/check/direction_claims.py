@@ -31,7 +31,7 @@ from kermack.theory.bifurcation.equilibria.direction import transmission_paramet
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.search.invariant_sets import on_level_set
-from kermack.theory.proofs.settings import switches, under
+from kermack.theory.proofs.settings import interior, switches, under
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.r0 import r0_of
@@ -230,23 +230,30 @@ def _throughout(case: ClaimContext, setting: Setting, p: Symbol) -> Ruling:
     return holds(reason, workings=((p, "=", value), ("a =", a, f"{relation} 0")))
 
 
-def near_a_fold(case: ClaimContext, refute: Callable[[Model], Ruling | None]) -> Ruling | None:
+def near_a_fold(case: ClaimContext, refute: Callable[[Model], Ruling | None], part: float = 1 / 4) -> Ruling | None:
     """A counterexample just below a backward bifurcation, where a random search would seldom find the bistability."""
     with suppress(Rejected, KermackError, ZeroDivisionError):
-        return attempt(share(1 / 4), lambda: case.refuted(case.models_at(_bistable_points(case)), refute))
+        return attempt(share(part), lambda: case.refuted(case.models_at(_bistable_points(case)), refute))
     return None
 
 
 def _bistable_points(case: ClaimContext) -> Iterator[dict[Symbol, Expr]]:
-    model, healthy = case.model, r0_of(case.model).disease_free
-    if healthy is None or not case.claim.is_general:
-        return
-    wide = under(model, [c for c in case.setting.conditions if not c.has(case.r0)], case.effort)
-    for p in [p for p in transmission_parameters(model, healthy) if p not in wide.region.solved][:1]:
-        value, a, _ = _at_threshold(_SecondOrder.of(model, wide), p)
-        found = wide.region.fixing(p, value).counterexample(-a)
+    for region, p, value, a in islice(_thresholds_in_symbols(case), 1 if case.claim.is_general else 0):
+        found = region.fixing(p, value).counterexample(-a)
         for digits in (2, 3, 5, 8) if found else ():
             below = Rational(f"{float(value.xreplace(found)) * (1 - 6 * 10.0**-digits):.{digits}g}")
-            point = {x: v for x, v in (found or {}).items() if x not in wide.region.solved} | {p: below}
+            point = {x: v for x, v in (found or {}).items() if x not in region.solved} | {p: below}
             if case.setting.region.contains(point):
-                yield point | {x: v.xreplace(point) for x, v in wide.region.solved.items()}
+                yield point | {x: v.xreplace(point) for x, v in region.solved.items()}
+
+
+def _thresholds_in_symbols(case: ClaimContext) -> Iterator[tuple[Region, Symbol, Expr, Expr]]:
+    """Parameters with their thresholds and a. At the closed end of a range there may be no threshold."""
+    model = case.model
+    names = transmission_parameters(model, require(r0_of(model).disease_free))
+    wide = under(model, [c for c in case.setting.conditions if not c.has(case.r0)], case.effort)
+    for setting in filter(None, (wide, interior(model, wide))):
+        expansion = _SecondOrder.of(model, setting)
+        for p in [p for p in names if p not in setting.region.solved][:_MOST_PARAMETERS]:
+            with suppress(Rejected):
+                yield setting.region, p, *_at_threshold(expansion, p)[:2]

@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-9  # a part that is not written, relative to the other
 
 
 @dataclass(frozen=True)
-class Comparison:
+class EigenvaluePairing:
     """`missing` are claimed values that are proved to find no eigenvalue of their own."""
 
     eigenvalues: list[complex | float]
@@ -36,7 +36,7 @@ class _Eigenvalue:
     neighbours: Sequence[acb]  # all the eigenvalues of that block
 
 
-def compare(rates: Mapping[Symbol, Expr], e: Enclosure, claimed: Sequence[ClaimedEigenvalue]) -> Comparison:
+def paired(rates: Mapping[Symbol, Expr], e: Enclosure, claimed: Sequence[ClaimedEigenvalue]) -> EigenvaluePairing:
     """Raises Inconclusive if the eigenvalues cannot be enclosed."""
     with precision(BITS):
         true = sorted(_eigenvalues(rates, e), key=lambda z: (-float(z.ball.real), -float(z.ball.imag)))
@@ -44,7 +44,7 @@ def compare(rates: Mapping[Symbol, Expr], e: Enclosure, claimed: Sequence[Claime
     missing = _unpaired([[fit is not False for fit in row] for row in table])
     numbers = [complex(*(0 if part.contains(0) else float(part) for part in (z.ball.real, z.ball.imag))) for z in true]
     shown = [z if z.imag else z.real for z in numbers]
-    return Comparison(shown, [claimed[k].text for k in missing], not _unpaired(table))
+    return EigenvaluePairing(shown, [claimed[k].text for k in missing], not _unpaired(table))
 
 
 def _eigenvalues(rates: Mapping[Symbol, Expr], e: Enclosure) -> Iterator[_Eigenvalue]:

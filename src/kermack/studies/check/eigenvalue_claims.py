@@ -18,7 +18,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.check import linearised, states
 from kermack.studies.check.descartes import endemic_candidates
-from kermack.studies.check.eigenvalue_balls import Comparison, compare
+from kermack.studies.check.eigenvalue_balls import EigenvaluePairing, paired
 from kermack.studies.check.enclosures import Enclosure
 from kermack.studies.check.linearised import State
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
@@ -71,15 +71,15 @@ def _at_values(case: ClaimContext, model: Model) -> list[ClaimedEigenvalue]:
     return found
 
 
-def _comparisons(case: ClaimContext, model: Model, e: Enclosure) -> Iterator[Comparison]:
+def _pairings(case: ClaimContext, model: Model, e: Enclosure) -> Iterator[EigenvaluePairing]:
     for rates in _systems(model):
         try:
-            yield compare({x: substitute(rate, model.values) for x, rate in rates.items()}, e, _at_values(case, model))
+            yield paired({x: substitute(rate, model.values) for x, rate in rates.items()}, e, _at_values(case, model))
         except Inconclusive:
             raise Rejected(Message("claim.eigenvalues.unenclosed")) from None
 
 
-def _described(e: Enclosure, found: Comparison) -> Message:
+def _described(e: Enclosure, found: EigenvaluePairing) -> Message:
     return Message("claim.eigenvalues.at", state=shown(e.equilibrium), values=found.eigenvalues)
 
 
@@ -89,7 +89,7 @@ def _otherwise(case: ClaimContext, model: Model) -> Ruling | None:
     is_one = len(state) == len(model.states) and all(v.expr.is_number and not v.unit for v in state.values())
     if any(e.equilibrium.continuum and not (is_member and is_one) for e, is_member in candidates):
         return None  # the claim may mean another point of it
-    results = [(e, list(_comparisons(case, model, e))) for e, _ in candidates]
+    results = [(e, list(_pairings(case, model, e))) for e, _ in candidates]
     if not results or not all(found.missing for _, each in results for found in each):
         return None
     e, found = min(((e, each[0]) for e, each in results), key=lambda pair: len(pair[1].missing))
@@ -101,7 +101,7 @@ def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:
     model = case.model
     for e in (e for e, is_proved in (states.candidates_of(case, model) if case.is_one_point else ()) if is_proved):
         with suppress(Rejected):
-            if found := next((found for found in _comparisons(case, model, e) if found.is_proved), None):
+            if found := next((found for found in _pairings(case, model, e) if found.is_proved), None):
                 return holds(_described(e, found))
     known = on_level_set(model, setting)
     for state in _meant(case, known):

@@ -36,7 +36,7 @@ def counted(case: ClaimContext) -> Ruling:
         if case.is_one_point and (ruling := _by_the_list(case)):
             return ruling
         is_whole = setting is case.setting and not case.claim.count
-        refutation = near_a_fold(case, lambda model: _miscounted(case, model)) if is_whole else None
+        refutation = near_a_fold(case, lambda model: _miscounted(case, model), 1 / 2) if is_whole else None
         return refutation or _throughout(case, setting)
 
     return case.judged(settle, lambda model: _miscounted(case, model))

@@ -41,7 +41,7 @@ Ends = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class _Scan:
+class _HopfScan:
     """The Hopf points between two values. If it `is_complete`, it is proved that there are no others."""
 
     ends: Ends
@@ -102,14 +102,14 @@ def _in_range(model: Model, p: Symbol, windows: list[Ends]) -> list[Ends]:
     return [(low, high) for low, high in clipped if low < high]
 
 
-def _scan(model: Model, p: Symbol, ends: Ends) -> _Scan:
+def _scan(model: Model, p: Symbol, ends: Ends) -> _HopfScan:
     request = request_of(model, {p.name: ends}, None, "parameter")
     found = arcs_of(request.family, request.spans[0], lambda done, total: None)
     check()  # the diagram falls back on other methods at a limit, and may then miss points
     points = tuple(point for point in special_points(request.family, found.arcs, *ends) if point.type == "hopf")
     # Points are classified in floating point, so their number is held against the proved changes of stability.
     changes = sum(_changes_by_a_pair(node) for node in nodes_of(found.arcs))
-    return _Scan(ends, points, found.evidence == Evidence.PROVED and changes == len(points), bool(found.stalls))
+    return _HopfScan(ends, points, found.evidence == Evidence.PROVED and changes == len(points), bool(found.stalls))
 
 
 def _changes_by_a_pair(node: Node) -> bool:
@@ -138,7 +138,7 @@ def _described(case: ClaimContext, p: Symbol, point: SpecialPoint) -> Message:
     return Message(key, name=p, value=point.value, frequency=point.frequency, lyapunov=point.lyapunov)
 
 
-def _without_a_point(case: ClaimContext, model: Model, p: Symbol, scans: list[_Scan]) -> Ruling:
+def _without_a_point(case: ClaimContext, model: Model, p: Symbol, scans: list[_HopfScan]) -> Ruling:
     """Floating point may miss a point in a wide range, so there only a complete diagram refutes the claim."""
     level, points = case.claim.level, [point for scan in scans for point in scan.points]
     if not scans:
