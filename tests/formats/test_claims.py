@@ -92,6 +92,7 @@ def test_a_star_marks_the_equilibrium():
         ("eigenvalues at endemic: -0,02", "decimal comma"),
         ("eigenvalues at endemic: -1 ± i, -2 ± i", "only 3"),
         ("elasticity: beta", "value is missing"),
+        ("R0 < 1 only if beta < g", "iff"),
         ("R0 < S", "not a bound on R0"),
         ("invariant: beta < 1", "bound on compartments"),
         ("bounded: S*I", "sum of them"),

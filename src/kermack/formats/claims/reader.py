@@ -119,6 +119,8 @@ class _ClaimReader:
         span = span.part(0, len(span.text) - 1) if span.text.endswith(".") else span  # the end of a sentence
         iff = _IFF if self.model.find("iff") else rf"{_IFF}|\biff\b"
         words = list(re.finditer(rf"(?:,\s*)?(?:(?P<iff>{iff})|{_WHEN})", span.text, re.IGNORECASE))
+        if words and re.search(r"\bonly$", span.text[: words[0].start()].rstrip()) and not self.model.find("only"):
+            raise span.error("'Only if' alone is not covered.", "Write 'iff', and each direction gets its verdict.")
         ends = [*(word.start() for word in words), None]
         claim = self._statement(claim, span.part(0, ends[0]))
         for word, end in zip(words, ends[1:], strict=True):

@@ -16,6 +16,7 @@ from kermack.formats.claims import Claim
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.studies.check import linearised, states
+from kermack.studies.check.rounding import always_fits
 from kermack.studies.check.verdict import CUT_SHORT, ClaimContext, Ruling, fails, holds, subject_of, undecided
 from kermack.studies.check.witnesses import points_of
 from kermack.theory.proofs.search.invariant_sets import on_level_set
@@ -60,13 +61,16 @@ def _kind_of_state(case: ClaimContext) -> str:
     """Formulas solve the equations even where they are negative. With "iff" the point is where the state exists."""
     if not case.claim.state:
         return case.claim.name
+    equalities = [c for c in case.claim.conditions if c.rel_op == "==" and c not in case.claim.necessary]
+    model = subject_of(case.model, replace(case.claim, conditions=tuple(equalities)))
     try:
-        known = on_level_set(case.model, under(case.model, [], with_r0=True))
+        known = on_level_set(model, under(model, equalities, with_r0=True))
         healthy = linearised.resting_state(known)
     except Rejected:
         raise Rejected(Message("claim.iff.state")) from None
-    gaps = (gap.xreplace(healthy) for gap, _ in states.gaps_of(case, case.model))
-    return "disease-free" if all(map(known.setting.region.vanishes, gaps)) else "endemic"
+    gaps, region = states.gaps_of(case, model), known.setting.region
+    is_healthy = all(always_fits(value, gap.xreplace(healthy), region) for gap, value in gaps)
+    return "disease-free" if is_healthy else "endemic"
 
 
 def _with_zeros(ruling: Ruling, model: Model, subject: Model) -> Ruling:
