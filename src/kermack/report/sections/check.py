@@ -10,6 +10,7 @@ from kermack.model.message import Evidence, Message
 from kermack.report.document import Document, Joined, Styled, Text
 from kermack.report.sections.model import add_model
 from kermack.report.sections.proofs import add_theorem, proof_json
+from kermack.report.sections.reproduction import conditions_json
 from kermack.report.sections.structure import share_notices
 from kermack.report.setting import plain_text
 from kermack.studies.check.referee import Check, Verdict
@@ -68,6 +69,7 @@ def to_json(result: Check) -> dict[str, Any]:
                 "verdict": claim.verdict,
                 "evidence": claim.evidence,
                 "reason": _reason(result, claim),
+                "assumes": conditions_json(result.model, claim.ruling.assumes),
                 "witness": claim.ruling.witness,
                 "proofs": [proof_json(proof) for proof in claim.ruling.proofs],
                 "error": claim.error and str(claim.error),

@@ -56,7 +56,7 @@ def globally_stable(case: ClaimContext) -> Ruling:
 
     def blocked(model: Model) -> Ruling | None:
         found = obstacle(model, kind)
-        return fails(*found) if found else None
+        return fails(found.reason, found.evidence) if found else None
 
     def settle(setting: Setting) -> Ruling:
         is_whole = kind == "disease-free" and setting is case.setting

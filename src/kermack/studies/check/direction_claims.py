@@ -28,6 +28,7 @@ from kermack.studies.check.enclosures import BITS
 from kermack.studies.check.rounding import always_fits, fits
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.bifurcation.equilibria.direction import transmission_parameters
+from kermack.theory.context import domain_of
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.search.invariant_sets import on_level_set
@@ -165,12 +166,12 @@ def _otherwise(case: ClaimContext, model: Model, p: Symbol) -> Ruling | None:
 def _along(model: Model, p: Symbol) -> _SecondOrder:
     """The expansion with p as a symbol and the other parameters at their values."""
     others = {q: value for q, value in model.values.items() if q != p}
-    return _SecondOrder.of(model, Setting(Region({q.symbol: q.range for q in model.parameters}, (), others)))
+    return _SecondOrder.of(model, Setting(Region(domain_of(model).ranges, (), others)))
 
 
 def _thresholds(model: Model, p: Symbol) -> Iterator[tuple[Algebraic, Algebraic]]:
     """Each value of p in its range at which the disease-free state changes its stability, with a there."""
-    found, bounds = _along(model, p), model.parameter(p).range
+    found, bounds = _along(model, p), domain_of(model).range_of(p)
     ring = Ring(found.slopes, [p])
     require(ring.generators == (p,) and (top := found.invasion(ring).top), Message("unproved.values"))
     polynomial = fmpq_poly([c.leading_coefficient() if c else 0 for c in coefficients(top, 0)])
@@ -224,7 +225,7 @@ def _throughout(case: ClaimContext, setting: Setting, p: Symbol) -> Ruling:
     if claim.level:
         is_there = always_fits(claim.level, value - case.written(claim.level.expr), region)
         require(is_there, Message("claim.threshold.at", name=p, formula=value))
-    require(region.holds(_SIGNS[claim.kind] * a, strict=not claim.is_weak), Message("unproved.sign", formula=a))
+    require(region.holds(_SIGNS[claim.kind] * a, strict=not claim.is_weak), Message("unproved.sign"))
     relation = (">" if claim.kind == "backward" else "<") + "=" * claim.is_weak
     reason = Message(f"claim.threshold.{'weakly' if claim.is_weak else 'always'}.{claim.kind}", name=p)
     return holds(reason, workings=((p, "=", value), ("a =", a, f"{relation} 0")))

@@ -83,7 +83,7 @@ def _claimed(case: ClaimContext, model: Model) -> Expr:
 
 def _windows(model: Model, p: Symbol) -> list[Ends]:
     """The parameter's range in stretches, as far as `_WINDOWS` reach."""
-    bounds, scale = model.parameter(p).range, abs(float(domain_of(model).sample(p))) or 1.0
+    bounds, scale = domain_of(model).range_of(p), abs(float(domain_of(model).sample(p))) or 1.0
     if (bounds.high - bounds.low).is_finite:
         return [(float(bounds.low), float(bounds.high))]
     below = [(-_WINDOWS[-1][1] * scale, scale / 2)] if bounds.low < 0 else []
@@ -97,7 +97,7 @@ def _around(case: ClaimContext, model: Model, p: Symbol) -> list[Ends]:
 
 
 def _in_range(model: Model, p: Symbol, windows: list[Ends]) -> list[Ends]:
-    bounds = model.parameter(p).range
+    bounds = domain_of(model).range_of(p)
     clipped = ((max(low, float(bounds.low)), min(high, float(bounds.high))) for low, high in windows)
     return [(low, high) for low, high in clipped if low < high]
 
@@ -167,7 +167,7 @@ def _elsewhere(model: Model, p: Symbol) -> tuple[SpecialPoint, ...]:
 
 def _is_calm_beyond(model: Model, p: Symbol, low: float, high: float) -> bool:
     """Whether it is proved that no eigenvalue is imaginary in the rest of the parameter's range."""
-    bounds = model.parameter(p).range
+    bounds = domain_of(model).range_of(p)
     if low > float(bounds.low):
         return False
     if high >= float(bounds.high):

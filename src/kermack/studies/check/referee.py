@@ -6,7 +6,7 @@ import contextlib
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from kermack.algebra import limits, work
 from kermack.algebra.limits import Allowance
@@ -180,8 +180,8 @@ def _guarded(allowance: Allowance, decide: Callable[[], Ruling]) -> Ruling:
 
 
 def _with_assumptions(case: ClaimContext, ruling: Ruling) -> Ruling:
-    """Add to the ruling the equalities among parameters that R0's formula assumes, if the claim names R0."""
-    if ruling.verdict not in ("holds", "equivalent") or not case.claim.is_general:
+    """Add to the ruling what was assumed of the parameters beyond the claim's own conditions."""
+    if ruling.verdict not in ("holds", "equivalent") or case.is_one_point:
         return ruling
-    added = [condition for condition in case.setting.conditions if condition not in case.claim.conditions]
-    return ruling.adding(Message("claim.assumed", conditions=added)) if added else ruling
+    added = (*(c for c in case.setting.conditions if c not in case.claim.conditions), *case.setting.assumes)
+    return replace(ruling, assumes=added).adding(Message("claim.assumed", conditions=added)) if added else ruling

@@ -22,7 +22,7 @@ from kermack.theory.equilibria.steady_states import equilibria
 from kermack.theory.proofs.certificate import Invariance, Setting
 from kermack.theory.proofs.obstacles import assignments, shown
 from kermack.theory.proofs.proof import Proof
-from kermack.theory.proofs.search.invariant_sets import feasible_set, invariant_set, on_level_set, populations
+from kermack.theory.proofs.search.invariant_sets import candidate_totals, feasible_set, invariant_set, on_level_set
 from kermack.theory.proofs.search.trials import tried
 from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Knowledge, Rejected
@@ -52,7 +52,7 @@ def _growing(case: ClaimContext, model: Model) -> Ruling | None:
                 return fails(Message("claim.bounded.counter", name=x, state=shown(e.equilibrium)))
     known = on_level_set(model, at_values(model))
     require(positivity(model).is_proved and not positivity(model).walls)
-    for group in (group for group in populations(model) if set(group) <= set(case.claim.compartments)):
+    for group in (group for group in candidate_totals(model) if set(group) <= set(case.claim.compartments)):
         if ruling := _growing_without_infection(known, Add(*group)):
             return ruling
     return None

@@ -21,12 +21,14 @@ from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.studies.check.witnesses import parameter_points
+from kermack.theory.context import shares_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import assignments
 from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.settings import at_values, faces, is_one_branch, r0_formula, under
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.r0 import r0_of
 
 _FIRST_WITNESSES = 3
@@ -43,6 +45,7 @@ class Ruling:
     proofs: tuple[Proof, ...] = field(default=(), repr=False)
     workings: tuple[tuple[Any, ...], ...] = field(default=(), repr=False)  # rows of a displayed formula
     witness: Mapping[Symbol, Expr] = field(default_factory=dict)
+    assumes: tuple[Relational, ...] = ()  # outside these, a general claim was not judged
     is_cut_short: bool = False  # undecided because its share of the budget ran out
 
     def adding(self, *reasons: Message) -> Ruling:
@@ -99,12 +102,31 @@ class ClaimContext:
         if not self.claim.is_general:
             return at_values(self.model, self.effort)
         try:
-            return under(self.model, self.claim.conditions, self.effort, with_r0=self._states_r0)
+            return under(self.model, self.claim.conditions, self.effort, with_r0=self._states_r0, assumes=self._assumed)
         except Rejected:
             return self._without_r0()
 
     def _without_r0(self) -> Setting:
-        return under(self.model, [c for c in self.claim.conditions if not c.has(self.r0)], self.effort)
+        return under(self.model, self._plain_conditions, self.effort, assumes=self._assumed)
+
+    @property
+    def _plain_conditions(self) -> list[Relational]:
+        return [condition for condition in self.claim.conditions if not condition.has(self.r0)]
+
+    @cached_property
+    def _usual(self) -> tuple[Relational, ...]:
+        """No flow is negative, and the disease-free state, if the claim is about it, is the model's own."""
+        is_about_it = self._uses_r0 or self.claim.name == "disease-free" or self.claim.kind in ("forward", "backward")
+        return (*shares_of(self.model).conditions, *(assumptions_of(self.model).regime if is_about_it else ()))
+
+    @cached_property
+    def _assumed(self) -> tuple[Relational, ...]:
+        """The usual assumptions, less those that the claim's own conditions lead away from."""
+        if not self.claim.is_general or not self._usual or not self._plain_conditions:
+            return self._usual
+        region = under(self.model, self._plain_conditions, self.effort, assumes=()).region
+        nearest = next(parameter_points(self.model, region), None)
+        return tuple(c for c in self._usual if nearest is None or Fact(c.gts - c.lts, ">=").is_met(nearest))
 
     @property
     def _states_r0(self) -> bool:
@@ -118,9 +140,10 @@ class ClaimContext:
         """The setting to prove the claim in. Conditions on R0 are dropped if its formula may not hold throughout."""
         require(not self._uses_r0 or _has_sure_state(self.model), Message("unproved.state"))
         wide = self._without_r0() if self.claim.is_general and self._uses_r0 else self.setting
-        if not self._uses_r0 or is_one_branch(self.model, wide):
+        is_same_state = not self._uses_r0 or set(assumptions_of(self.model).regime) <= set(self._assumed)
+        if not self._uses_r0 or (is_same_state and is_one_branch(self.model, wide)):
             return self.setting
-        require(not self._states_r0, Message("unproved.switches"))
+        require(not self._states_r0, Message("unproved.switches" if is_same_state else "unproved.regime"))
         return wide
 
     @property

@@ -80,17 +80,27 @@ def _given(region: Region, inequalities: Iterable[Relational]) -> Region:
     return region
 
 
-def under(model: Model, conditions: Sequence[Relational], effort: float = 0.0, *, with_r0: bool = False) -> Setting:
+def under(
+    model: Model,
+    conditions: Sequence[Relational],
+    effort: float = 0.0,
+    *,
+    with_r0: bool = False,
+    assumes: Sequence[Relational] | None = None,
+) -> Setting:
     """The setting of all values in the ranges that meet `conditions`.
 
-    If they name R0, or `with_r0` is set, the equalities that R0's formula assumes are added to them, and the
-    setting `assumes` that R0's disease-free state exists and is stable without disease.
+    If they name R0, or `with_r0` is set, the equalities that R0's formula assumes are added to them. By default the
+    setting `assumes` that no flow is negative and, with R0, that its disease-free state exists and is stable.
     """
     r0, meanings = r0_symbol(model), {}
     conditions, below = list(conditions), (r0 < 1, r0 <= 1)
-    is_about_r0 = with_r0 or any(c.has(r0) for c in conditions)
-    assumes = (*shares_of(model).conditions, *(assumptions_of(model).regime if is_about_r0 else ()))
-    region = _given(Region(domain_of(model).ranges, effort=effort), assumes)
+    if assumes is None:
+        is_about_r0 = with_r0 or any(c.has(r0) for c in conditions)
+        assumes = (*shares_of(model).conditions, *(assumptions_of(model).regime if is_about_r0 else ()))
+    is_held = set(shares_of(model).conditions) <= set(assumes)
+    ranges = domain_of(model).ranges if is_held else {p.symbol: p.range for p in model.parameters}
+    region = _given(Region(ranges, effort=effort), assumes)
     minors = _threshold_minors(model, region) if any(c.canonical in below for c in conditions) else None
     if with_r0 or any(c.has(r0) and not (minors and c.canonical in below) for c in conditions):
         meanings[r0], assumed = r0_formula(model)
@@ -111,7 +121,7 @@ def under(model: Model, conditions: Sequence[Relational], effort: float = 0.0, *
         else:
             region = region.given(gap if ">" in condition.rel_op else -gap, ">=" if "=" in condition.rel_op else ">")
         stated.append(condition)
-    return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated), assumes=assumes)
+    return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated), assumes=tuple(assumes))
 
 
 def is_regular(region: Region, f: ImmutableMatrix, v: ImmutableMatrix) -> bool:
