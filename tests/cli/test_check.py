@@ -47,4 +47,4 @@ def test_bad_input_is_refused(run, arguments, words):
 def test_a_share_without_a_range_is_pointed_out(run, claims, tmp_path, span, is_advised):
     (tmp_path / "m.epi").write_text(f"S' = (1 - p)*b - b*S\nV' = p*b - b*V\nb = 1\np = 0.5{span}")
     code, out, _ = run("check", tmp_path / "m.epi", claims("nonnegative if b > 0"))
-    assert (code, "p has no range" in out) == (is_advised, is_advised)
+    assert (code, "p has no range" in out) == (0, is_advised)

@@ -113,7 +113,7 @@ def _without(monomials: list[Monomial], parts: list[Monomial], whole: Monomial) 
     return left
 
 
-class Expansion(Vanishing):
+class MonomialForm(Vanishing):
     """`expansion(expr)` gives the monomials. A sum of more than `longest` terms is not multiplied by the state."""
 
     def __init__(self, model: Model, longest: int) -> None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-from sympy import Add, Ge, Le, S, Symbol
+from sympy import Add, Le, S, Symbol
 from sympy.core.relational import Relational
 
-from kermack.algebra.brackets import Brackets
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import derivative
+from kermack.algebra.monomials import ONE
+from kermack.algebra.regrouping import Brackets
 from kermack.algebra.tidy import size
 from kermack.model.parts import TIME, Range
 
@@ -25,40 +26,36 @@ class Shares:
 
     @property
     def conditions(self) -> tuple[Relational, ...]:
-        alone = (p for p in self.ranges if not any(c.rhs == 1 and p in Add.make_args(c.lhs) for c in self.joint))
+        alone = (p for p in self.ranges if not any(p in Add.make_args(c.lhs) for c in self.joint))
         return (*(Le(p, 1, evaluate=False) for p in alone), *self.joint)
 
     def range_along(self, p: Symbol, domain: Domain) -> Range:
         """The values that p may take while the others keep theirs."""
         found, others = domain.range_of(p), {q: value for q, value in domain.values.items() if q != p}
-        for gap in ((c.gts - c.lts).xreplace(others) for c in self.joint):
-            if gap.free_symbols == {p} and (slope := derivative(gap, p)).is_number and slope != 0:
+        for gap in ((1 - c.lhs).xreplace(others) for c in self.joint):
+            if gap.free_symbols == {p} and (slope := derivative(gap, p)).is_negative:
                 end = -gap.xreplace({p: S.Zero}) / slope
-                if found.low < end < found.high:
-                    side = "high" if slope < 0 else "low"
-                    found = replace(found, **{side: end, f"includes_{side}": True})
+                found = replace(found, high=end, includes_high=True) if found.low < end < found.high else found
         return found
 
 
 def held_shares(brackets: Brackets) -> Shares:
-    model, ranges, joint = brackets.expansion.model, {}, []
-    undeclared = {p.symbol: p for p in model.parameters if p.declared is None and p.range.low >= 0}
+    """From the brackets 1 - p - q ... that give a flow its sign. One that the values make negative is not held."""
+    model = brackets.expansion.model
     domain = Domain({p.symbol: p.range for p in model.parameters}, model.values)
-    found = {model.expand(expr): b for expr, b in brackets.shares.items() if b.signs_a_flow and not expr.has(TIME)}
-    for bracket in found.values():
-        if bracket.parts[0].expr == 1 and all(part.number < 0 for part in bracket.parts[1:]):
-            for p in (undeclared[name] for part in bracket.parts[1:] if (name := -part.expr) in undeclared):
-                if p.value is None or p.value <= 1:
-                    ranges[p.symbol] = replace(p.range, high=S.One, includes_high=p.value == 1)
-    for expr, bracket in found.items():
-        is_met = expr.has(*model.unvalued) or domain.value(expr) >= 0
-        if (
-            is_met
-            and size(expr) <= _LONGEST
-            and expr.is_rational_function()
-            and domain.with_ranges(ranges).sign(expr) is None
-        ):
-            above = model.expand(Add(*(part.expr for part in bracket.parts if part.number > 0)))
-            below = above - expr
-            joint.append(Le(below, above, evaluate=False) if above == 1 else Ge(above, below, evaluate=False))
-    return Shares({p.symbol: ranges[p.symbol] for p in model.parameters if p.symbol in ranges}, tuple(joint))
+    found = [
+        model.expand(1 - expr)
+        for expr, bracket in brackets.shares.items()
+        if bracket.signs_a_flow and bracket.parts[0] == ONE and all(part.number == -1 for part in bracket.parts[1:])
+    ]
+    found = [
+        taken for taken in found if not taken.has(TIME) and (taken.has(*model.unvalued) or domain.value(taken) <= 1)
+    ]
+    ranges = {
+        p.symbol: replace(p.range, high=S.One, includes_high=p.value == 1)
+        for p in model.parameters
+        if p.declared is None and p.range.low >= 0 and any(p.symbol in Add.make_args(taken) for taken in found)
+    }
+    readable = (taken for taken in found if size(taken) <= _LONGEST and taken.is_rational_function())
+    joint = (Le(taken, 1, evaluate=False) for taken in readable if domain.with_ranges(ranges).sign(1 - taken) is None)
+    return Shares(ranges, tuple(joint))

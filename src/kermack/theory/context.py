@@ -9,9 +9,9 @@ from typing import TypeVar
 import numpy as np
 from sympy import Expr, Symbol
 
-from kermack.algebra.brackets import Brackets
 from kermack.algebra.domain import Domain
-from kermack.algebra.monomials import Expansion
+from kermack.algebra.monomials import MonomialForm
+from kermack.algebra.regrouping import Brackets
 from kermack.algebra.shares import Shares, held_shares
 from kermack.algebra.work import omissions, remembered, spend
 from kermack.model.changes import exact
@@ -43,9 +43,9 @@ def is_large(model: Model) -> bool:
 
 
 @per_model
-def expansion_of(model: Model) -> Expansion:
+def expansion_of(model: Model) -> MonomialForm:
     """A large model keeps its sums over groups whole."""
-    return Expansion(model, longest=8 if is_large(model) else 64)
+    return MonomialForm(model, longest=8 if is_large(model) else 64)
 
 
 @per_model

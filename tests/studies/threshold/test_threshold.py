@@ -112,9 +112,10 @@ def test_a_jump_across_one_is_no_value():
     assert result.safe == ((pytest.approx(0.3), 1),)
 
 
-def test_any_campaign_will_do_in_a_closed_population():
+def test_a_campaign_in_a_closed_population_has_no_threshold():
     closed = parse("S -> I: 2*S*I\nI -> R: I\nevery 7: S = (1 - p)*S, R = R + p*S\np = 0.1 in [0, 1]\nS(0) = 1")
-    assert "is p > 0. R0 jumps across 1 at p = 0." in text(threshold(closed, "p"))
+    result = threshold(closed, "p")
+    assert (result.values, "R0 is no threshold in this model" in text(result)) == ((), True)
 
 
 def test_a_search_that_takes_too_long_stops(monkeypatch):

@@ -141,8 +141,8 @@ def add_reproduction(report: Section, result: Reproduction, conditions: Sequence
         section.say(notice, summary=True)
     if result.formula is not None and not (assumed := assumptions_of(model)).complete:
         section.say(Message("r0.assumes_more"), summary=True)
-    elif result.formula is not None and assumed.regime:
-        section.say(Message("r0.assumes", conditions=assumed.regime), summary=True)
+    elif result.formula is not None and (needed := (*assumed.regime, *assumed.branches)):
+        section.say(Message("r0.assumes", conditions=needed), summary=True)
     _add_conditions(section, conditions)
     return section
 

@@ -72,7 +72,7 @@ def _with_forces(known: Knowledge) -> tuple[dict[Expr, Symbol], dict[Symbol, Exp
         hosts = ((whole / force, name) for force, name in forces.items() if not whole.is_Atom)
         return next((h * name for h, name in hosts if known.states_in(h) and h.is_polynomial(*known.states)), whole)
 
-    rates = {x: Add(*(t.coefficient * named(kernels[t.kernel]) for t in each)) for x, each in terms.items()}
+    rates = {x: Add(*(t.signed * named(kernels[t.kernel]) for t in each)) for x, each in terms.items()}
     return forces, {x: reduce(model.expand(rate)) for x, rate in rates.items()}
 
 

@@ -127,7 +127,7 @@ def persistent(case: ClaimContext) -> Ruling:
 
 def _dying_out(case: ClaimContext, model: Model) -> Ruling | None:
     if not dynamics_of(model).is_flow:
-        return fails(*found) if (found := obstacle(model, "endemic")) else None
+        return fails(found.reason, found.evidence) if (found := obstacle(model, "endemic")) else None
     for e in (enclosure(model, e) for e in of_kind(model, "disease-free")):
         if e.stable:
             return fails(Message("claim.persistence.stable", state=shown(e.equilibrium)))

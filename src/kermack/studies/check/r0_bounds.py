@@ -55,7 +55,7 @@ def _obeyed(case: ClaimContext, setting: Setting) -> Ruling:
         return holds(Message("claim.r0.value", value=true))
     formula, region = r0_formula(model)[0], setting.region
     for bound in bounds:
-        if not _is_always(region, gap := formula - case.written(bound.rhs), bound.rel_op):
+        if not _is_always(region, formula - case.written(bound.rhs), bound.rel_op):
             return require(_crossed(case, bound), Message("unproved.bound"))
     return holds(Message("claim.r0.bounded", bounds=bounds), workings=((case.r0, "=", formula),))
 

@@ -24,6 +24,7 @@ from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import proved_if
 from kermack.theory.proofs.settings import r0_formula, under
 from kermack.theory.proofs.verifier.knowledge import Rejected, require
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.r0 import r0_of
 
 _NUDGES = ("0.05", "-0.05", "0.0001", "-0.0001")  # without a formula, R0 is tried where the claimed one is near 1
@@ -48,7 +49,9 @@ def reproduction_number(case: ClaimContext) -> Ruling:
     else:
         ruling = case.judged(lambda setting: _alike(case, setting), lambda model: _parting_near(case, model))
         if ruling.verdict != "holds" and found.in_parameters is not None:
-            ruling = ruling.adding(Message("claim.r0.formula", formula=found.in_parameters))
+            regime = assumptions_of(case.model).regime
+            key = "claim.r0.formula_where" if regime else "claim.r0.formula"
+            ruling = ruling.adding(Message(key, formula=found.in_parameters, conditions=regime))
     # A growing population has a second threshold, for the share of cases, and a paper may mean that one.
     rate = found.disease_free.growth if found.disease_free and ruling.verdict == "fails" else None
     return ruling if rate is None else ruling.adding(Message("r0.growing", rate=rate))

@@ -96,8 +96,8 @@ def under(
     r0, meanings = r0_symbol(model), {}
     conditions, below = list(conditions), (r0 < 1, r0 <= 1)
     if assumes is None:
-        is_about_r0 = with_r0 or any(c.has(r0) for c in conditions)
-        assumes = (*shares_of(model).conditions, *(assumptions_of(model).regime if is_about_r0 else ()))
+        usual = assumptions_of(model) if with_r0 or any(c.has(r0) for c in conditions) else None
+        assumes = (*usual.held, *usual.regime, *usual.branches) if usual else shares_of(model).conditions
     is_held = set(shares_of(model).conditions) <= set(assumes)
     ranges = domain_of(model).ranges if is_held else {p.symbol: p.range for p in model.parameters}
     region = _given(Region(ranges, effort=effort), assumes)

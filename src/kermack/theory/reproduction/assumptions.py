@@ -33,18 +33,20 @@ from kermack.theory.reproduction.subsystem import subsystem
 class Assumptions:
     """Conditions on the parameters that hold at the model's values. Unless they are `complete`, there may be more.
 
-    `held` keep the flows non-negative, and `regime` are those of the disease-free state.
+    `held` keep the flows non-negative, `regime` are those of the disease-free state, and `branches` keep each
+    conditional on the branch that it takes there.
     """
 
     domain: Domain
     held: tuple[Relational, ...] = ()
     regime: tuple[Relational, ...] = ()
+    branches: tuple[Relational, ...] = ()
     equalities: tuple[Relational, ...] = ()
     complete: bool = True
 
     @property
     def conditions(self) -> tuple[Relational, ...]:
-        return (*self.held, *self.regime, *self.equalities)
+        return (*self.held, *self.regime, *self.branches, *self.equalities)
 
     def sign(self, expr: Expr) -> int | None:
         """The sign of `expr` wherever the inequalities hold strictly, or None if it is not proved.
@@ -99,29 +101,29 @@ def assumptions_of(model: Model) -> Assumptions:
 
 
 def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
-    """Each factor whose sign is open must keep the sign that it has at the model's values."""
     healthy = result.disease_free
     assert healthy is not None
-    for quantity in _positive_quantities(result, healthy):
-        for factor in _open_factors(found, quantity):
-            for part in _open_factors(found, healthy.written_out(factor)):
-                if abs(value := healthy.domain.value(part)) > 0 and found.sign(part) is None:
-                    condition = _as_inequality((part if value > 0 else -part).xreplace(healthy.levels), found.domain)
-                    is_new = condition.free_symbols and condition not in found.regime
-                    found = replace(found, regime=(*found.regime, condition)) if is_new else found
-    return found
+    tests = [test for test in subexpressions(result.model.vector_field.values()) if isinstance(test, Relational)]
+    gaps = {test: (test.lhs - test.rhs).xreplace(healthy.state) for test in sorted(tests, key=default_sort_key)}
+    truths = {test: test.func(healthy.domain.value(gap), 0) for test, gap in gaps.items()}
+    for quantity in _positive_quantities(result, healthy, truths):
+        found = replace(found, regime=tuple(dict.fromkeys((*found.regime, *_keeping_sign(found, healthy, quantity)))))
+    branches = (condition for gap in gaps.values() for condition in _keeping_sign(found, healthy, gap))
+    return replace(found, branches=tuple(dict.fromkeys(branches)))
 
 
-def _positive_quantities(result: Reproduction, healthy: DiseaseFree) -> Iterator[Expr]:
+def _keeping_sign(found: Assumptions, healthy: DiseaseFree, quantity: Expr) -> Iterator[Relational]:
+    """That each factor whose sign is open keeps the sign that it has at the model's values."""
+    for factor in _open_factors(found, quantity):
+        for part in _open_factors(found, healthy.written_out(factor)):
+            if abs(value := healthy.domain.value(part)) > 0 and (gap := part.xreplace(healthy.levels)).free_symbols:
+                yield _as_inequality(gap if value > 0 else -gap, found.domain)
+
+
+def _positive_quantities(result: Reproduction, healthy: DiseaseFree, truths: dict[Expr, Expr]) -> Iterator[Expr]:
     """What is positive at the model's values, and must stay so for the formula to be R0."""
     model, state = result.model, healthy.state
     yield from map(healthy.written_out, state.values())
-    tests = [test for test in subexpressions(model.vector_field.values()) if isinstance(test, Relational)]
-    truths = {}
-    for test in sorted(tests, key=default_sort_key):
-        value = healthy.domain.value(gap := (test.lhs - test.rhs).xreplace(state))
-        truths[test] = test.func(value, 0)
-        yield from [gap if value > 0 else -gap] * (abs(value) > 0)
     if healthy.basis == "stable":
         system = subsystem(model)
         pivots = {total.pivot: total.solved(total.name) for total in system.totals}

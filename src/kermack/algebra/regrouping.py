@@ -18,7 +18,7 @@ from sympy import Add, Expr, Symbol, cos, default_sort_key, sin
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import reachable
-from kermack.algebra.monomials import ONE, Expansion, Monomial, Powers, Sum, degree, divides, folded, times
+from kermack.algebra.monomials import ONE, Monomial, MonomialForm, Powers, Sum, degree, divides, folded, times
 from kermack.algebra.polynomials import factorization
 from kermack.algebra.work import spend
 
@@ -42,7 +42,7 @@ class _Linked(NamedTuple):
 class Brackets:
     """`complements` depend on the state and `shares` do not. `equations` are the model's, with both put back."""
 
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: MonomialForm) -> None:
         self.expansion, model = expansion, expansion.model
         self.complements: dict[Expr, Bracket] = {}
         self.shares: dict[Expr, Bracket] = {}
