@@ -128,3 +128,8 @@ def test_a_marked_term_is_found_inside_a_share():
     text = "S' = m*(S + (1 - p)*I) + g*I - b*S*I - m*S\nI' = b*S*I + p*m*I - (g + m)*I\nnew infections: b*S*I, p*m*I\n"
     model = kermack.parse(text + "b = 2; g = 0.9; m = 0.1; p = 0.5; S(0) = 0.9; I(0) = 0.1")
     assert reproduction_value(model) == pytest.approx((2 + 0.5 * 0.1) / (0.9 + 0.1))
+
+
+def test_a_leading_minus_stays_outside_its_bracket():
+    (term,) = kermack.parse("S' = -(1 - e)*b*S").compartments[0].terms
+    assert formula("1 - e") in term.args

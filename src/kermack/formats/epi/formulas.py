@@ -202,6 +202,9 @@ class EpiFormula:
             if not operator:
                 self._check_juxtaposed(node, dividing)
             dividing, operator = operator == "/", ""
+            if isinstance(node, Tree) and node.data == "signed" and node.children[0] == "-":
+                factors.append(S.NegativeOne)  # apart, or SymPy would turn -(1 - e)*b into (e - 1)*b
+                node = node.children[1]
             value = self._quantity(node)
             if dividing and value.is_zero:
                 raise self._fault(node, "Division by zero.")

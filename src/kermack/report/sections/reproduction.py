@@ -93,7 +93,8 @@ def conclude_r0(report: Section, result: Reproduction) -> None:
         report.conclude(*_contagions(result, value))
     else:
         key = {1: "r0.above", -1: "r0.below", 0: "r0.at_one"}.get(result.side, "r0.near_one")  # type: ignore[arg-type]
-        report.conclude(Message(key, value=value))
+        is_on_cycle = result.disease_free is not None and result.disease_free.cycle is not None
+        report.conclude(Message(key, value=value), Message("r0.of_cycle") if is_on_cycle else None)
 
 
 def no_threshold(result: Reproduction) -> Caution | None:

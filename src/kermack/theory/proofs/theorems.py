@@ -97,6 +97,8 @@ def _expected(model: Model, r0: Reproduction) -> Goal:
     """The state that may attract globally. R0 tells which only where it is a threshold and hosts are replaced."""
     if not infection(model).compartments or (r0.value is None and not model.unvalued):
         return "equilibrium"
+    if r0.disease_free is not None and r0.disease_free.cycle is not None and r0.side != 1:
+        return "equilibrium"
     is_closed = r0.disease_free is not None and r0.disease_free.is_on_continuum
     if (r0.is_threshold and not is_closed) or model.unvalued:
         return "endemic" if r0.side == 1 else "disease-free"

@@ -14,12 +14,12 @@ from sympy import Add, Expr, Symbol
 
 from kermack.algebra.matrices import derivative
 from kermack.algebra.monomials import Monomial, Sum, as_product, folded
-from kermack.algebra.tidy import common_factor_out, size
+from kermack.algebra.tidy import common_factor_out, size, tidy
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.model.ordering import names_used
 from kermack.model.parts import TIME
-from kermack.theory.context import brackets_of, expansion_of, per_model
+from kermack.theory.context import brackets_of, domain_of, expansion_of, per_model
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def spelled(model: Model, exprs: Iterable[Expr]) -> list[Expr]:
 def gathered(model: Model, rates: Iterable[Expr]) -> Expr:
     """Their sum as it is `spelled`, with a common factor written once."""
     terms = spelled(model, rates)
-    return Add(*terms) if any(map(is_negated, terms)) else common_factor_out(terms)
+    return tidy(Add(*terms), domain_of(model)) if any(map(is_negated, terms)) else common_factor_out(terms)
 
 
 def _with_definitions(model: Model, monomials: Sum) -> Sum:
