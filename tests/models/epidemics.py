@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from sympy import Symbol, lambdify, parse_expr
 
 LITERATURE = sorted((Path(__file__).parent / "literature").glob("*.epi"))
+HABITS = sorted((Path(__file__).parent / "habits").glob("*.epi"))
 
 
 def stated(path, key):

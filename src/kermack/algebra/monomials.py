@@ -97,7 +97,7 @@ def folded(monomials: Sum, bracket: Sum, name: Monomial, accepts: Callable[[Mono
                 left, k = rest, 0
                 continue
         k += 1
-    return collected(left)
+    return tuple(left)
 
 
 def _without(monomials: list[Monomial], parts: list[Monomial], whole: Monomial) -> list[Monomial] | None:
@@ -137,7 +137,7 @@ class MonomialForm(Vanishing):
         def is_over_it(factor: Monomial) -> bool:
             return divides(below.kernel, factor.kernel) and divides(below.constants, factor.constants)
 
-        return folded(monomials, self._opened(divisor), self.atom(divisor), is_over_it)
+        return collected(folded(monomials, self._opened(divisor), self.atom(divisor), is_over_it))
 
     def atom(self, expr: Expr, count: int = 1) -> Monomial:
         powers = frozenset([(expr, count)])

@@ -18,7 +18,18 @@ from sympy import Add, Expr, Symbol, cos, default_sort_key, sin
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import reachable
-from kermack.algebra.monomials import ONE, Monomial, MonomialForm, Powers, Sum, degree, divides, folded, times
+from kermack.algebra.monomials import (
+    ONE,
+    Monomial,
+    MonomialForm,
+    Powers,
+    Sum,
+    collected,
+    degree,
+    divides,
+    folded,
+    times,
+)
 from kermack.algebra.polynomials import factorization
 from kermack.algebra.work import spend
 
@@ -49,6 +60,8 @@ class Brackets:
         domain = Domain({p.symbol: p.range for p in model.parameters}, model.values)
         self._value = cache(lambda atom: domain.value(model.expand(atom)))
         self.equations = {x: expansion(*terms) for x, terms in model.terms.items()}
+        for x, pair in list(_Evidence(self).cancelled()):
+            self.equations[x] += pair
         for brackets, add in ((self.complements, self._add_complements), (self.shares, self._add_shares)):
             for linked in _Evidence(self).linked(of_shares=brackets is self.shares):
                 add(linked)
@@ -75,7 +88,7 @@ class Brackets:
             if all(atom in present for atom, _ in bracket.parts[-1].kernel | bracket.parts[-1].constants):
                 accepts = partial(self._stands_beside, bracket) if brackets is self.complements else bool
                 monomials = folded(monomials, bracket.parts, self.expansion.atom(expr), accepts)
-        return monomials
+        return collected(monomials)
 
     def _stands_beside(self, bracket: Bracket, factor: Monomial) -> bool:
         """With nothing beside it that varies, as in mu (1 - S), a bracket is a supply and a loss."""
@@ -85,8 +98,7 @@ class Brackets:
     def _add_complements(self, linked: _Linked) -> None:
         for parts in _mixed_factors(linked.monomials):
             if any(m.kernel for m in parts):
-                gain = min((m for m in linked.monomials if not _may_be_negative(m)), key=degree)
-                parts = _oriented(parts, lambda m, gain=gain: not _divides(m, gain))  # type: ignore[misc]
+                parts = _oriented(parts, partial(_is_no_gain, parts, linked.monomials))
                 bracket = self.complements.setdefault(_sum(parts), Bracket(parts))
                 bracket.kernels |= {times(m.kernel, parts[0].kernel, -1) for m in linked.monomials}
                 bracket.signs_a_flow |= linked.signs_a_flow
@@ -112,6 +124,18 @@ class _Evidence:
         for x, monomials in self.equations.items():
             for monomial in monomials:
                 self.uses[monomial.kernel][x].append(monomial)
+
+    def cancelled(self) -> Iterator[tuple[Symbol, Sum]]:
+        """Gains that a complement has swallowed, each with the loss that did so.
+
+        In b I (1 - V) + (1 - e) b V I only -e b V I is left of the flow that V loses as (1 - e) b V I.
+        """
+        for uses in self.uses.values():
+            for x, (n, *others) in uses.items():
+                for y in self._mirrors(x, n) if n.number < 0 and not others and _is_contact(n) else ():
+                    losses = (m for m in uses[y] if m.number < 0 and divides(m.constants, n.constants))
+                    if (loss := next(losses, None)) and not self._mirrors(y, loss):
+                        yield x, (loss, loss._replace(number=-loss.number))
 
     def linked(self, *, of_shares: bool) -> Iterator[_Linked]:
         for x, monomials in self.equations.items():
@@ -145,9 +169,8 @@ class _Evidence:
         """None unless n reduces the gain m by a factor in the state. Else, whether a flow's sign rests on it."""
         if not _may_be_negative(n) or _may_be_negative(m) or n.kernel == m.kernel or not self._extends(n, m):
             return None
-        alike = self.uses[n.kernel][x]
-        is_share = any(other.number > 0 and divides(other.constants, n.constants) for other in alike if other is not n)
-        if is_share and self.value(alike) >= 0:
+        wholes = (gain for gain in self.uses[n.kernel][x] if gain.number > 0 and gain.constants != n.constants)
+        if any(divides(whole.constants, n.constants) and self.value([whole, n]) >= 0 for whole in wholes):
             return None  # it reduces a gain with its own kernel
         if not self._vanishes(n, x):
             is_diverted = self._mirrors(x, m) - self._mirrors(x, n) and not _is_contact(m)  # m arrives, and n moves on
@@ -204,8 +227,10 @@ def _sum(parts: Sum) -> Expr:
     return Add(*(m.expr for m in parts))
 
 
-def _divides(a: Monomial, b: Monomial) -> bool:
-    return divides(a.kernel, b.kernel) and divides(a.constants, b.constants)
+def _is_no_gain(parts: Sum, monomials: Sum, part: Monomial) -> bool:
+    """Whether this part of a factor of the monomials is another than the one that their plainest gain holds."""
+    rest = min((m for m in monomials if not _may_be_negative(m)), key=degree).times(part, -1)
+    return not all(any(m.is_like(rest.times(other)) for m in monomials) for other in parts)
 
 
 def _wavers(m: Monomial) -> bool:

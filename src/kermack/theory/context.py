@@ -64,9 +64,9 @@ def domain_of(model: Model) -> Domain:
     return Domain({p.symbol: p.range for p in model.parameters} | shares_of(model).ranges, model.values)
 
 
-def range_along(model: Model, parameter: Symbol) -> Range:
-    """The part of a parameter's range in which no flow is negative, with the others at their values."""
-    return shares_of(model).range_along(parameter, domain_of(model))
+def range_along(model: Model, parameter: Symbol, amounts: Iterable[Expr] = ()) -> Range:
+    """Where no flow, initial value or other of the `amounts` is negative, with the other parameters at their values."""
+    return shares_of(model).range_along(parameter, domain_of(model), (*model.initial.values(), *amounts))
 
 
 @per_model

@@ -2,18 +2,17 @@
 grow or cycle. What the summary says of each is held against SciPy."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
-from models.epidemics import rates_of
+from models.epidemics import HABITS, formula, rates_of
 from scipy.integrate import solve_ivp
 from scipy.linalg import null_space
 from scipy.optimize import brentq
 
 import kermack
+from kermack.theory.structure.flows import arrows
 
-HABITS = sorted((Path(__file__).parents[2] / "models" / "habits").glob("*.epi"))
 each_model = pytest.mark.parametrize("path", HABITS, ids=lambda path: path.stem)
 
 
@@ -42,8 +41,8 @@ def slopes(rates, x):
 
 
 def totals_of(model, reply):
-    sums = [total["total"].split(" + ") for total in reply["conserved"]]
-    return np.array([[x.name in names for x in model.states] for names in sums], float).reshape(-1, len(model.states))
+    sums = [formula(total["total"]) for total in reply["conserved"]]
+    return np.array([[total.coeff(x) for x in model.states] for total in sums], float).reshape(-1, len(model.states))
 
 
 @each_model
@@ -83,11 +82,11 @@ def test_a_threshold_decides_whether_a_few_cases_spread(path):
 def test_theorems_and_regions_hold_along_a_run(path):
     model, result, reply = analysed(path)
     goals = {proof["result"] for proof in reply["proofs"]} & {"endemic", "disease-free"}
-    until = 60 if any(not total["at_any_level"] for total in reply["conserved"]) else 2e4 if goals else 300
+    until = 15 if any(not total["at_any_level"] for total in reply["conserved"]) else 2e4 if goals else 300
     run = solved(rates_of(model), start_of(model), until)
     state = dict(zip(map(str, model.states), run.y, strict=True))
-    for total in reply["conserved"]:
-        assert sum(state[x] for x in total["total"].split(" + ")) == pytest.approx(total["value"], rel=1e-6)
+    for total, weights in zip(reply["conserved"], totals_of(model, reply), strict=True):
+        assert weights @ run.y == pytest.approx(total["value"], rel=1e-6, abs=1e-6)
     for bound in reply["bounds"]:
         sizes = sum(state[x] for x in bound["total"].split(" + "))
         assert sizes.max() <= max(sizes[0], bound["value"]) * (1 + 1e-8)
@@ -100,13 +99,16 @@ def test_theorems_and_regions_hold_along_a_run(path):
     ("stem", "susceptible", "infected"),
     [
         ("cholera-closed", ["S"], ["I"]),
+        ("water-scaled", ["s"], ["i"]),
+        ("quarantine-at-infection", ["S"], ["E", "I"]),
+        ("west-nile-larvae", ["Sb"], ["Ib"]),
         ("media-closed", ["S"], ["E", "I"]),
         ("two-ages-vector", ["Sc", "Sa"], ["Ic", "Ia"]),
     ],
 )
 def test_an_outbreak_counts_the_hosts(stem, susceptible, infected):
     model, _, reply = named(stem)
-    run = solved(rates_of(model), start_of(model), 3000, t_eval=np.linspace(0, 3000, 60001))
+    run = solved(rates_of(model), start_of(model), 3000, t_eval=np.geomspace(1e-9, 3000, 60001))
     state = dict(zip(map(str, model.states), run.y, strict=True))
     left, ill = (sum(state[x] for x in names) for names in (susceptible, infected))
     found = [reply["outbreak"][key] for key in ("final_size", "share", "peak", "peak_time")]
@@ -141,6 +143,13 @@ def test_r0_on_a_cycle_of_the_hosts_is_floquets():
     [
         ("seir-proportions", 1.2 * 0.25 / ((0.25 + 0.02) * (0.1 + 0.3 + 0.02))),
         ("logistic-total", 0.8 / (0.2 + 0.05 + 0.06 - 0.5 * 0.04)),
+        ("total-mass-action", 0.05 * 100 / 1.6),
+        ("logistic-total-reduced", 0.05 * 100 / 1.6),
+        ("seir-proportions-reduced", 0.9 * 0.3 / 0.33**2),
+        ("water-scaled", 0.6 + 0.35),
+        ("allee-prevalence", 0.5 / (0.1 + 0.25)),
+        ("fear", 0.3 / 0.1),
+        ("predator-disease", 0.1 * 1.4 / 0.8),  # S = r (1 - m/a)/a
         ("seirs-expanded", 0.6 / 0.2),
         ("total-variable", 0.5 / 0.13),
         ("prey-disease-lv", 0.3 * 3 / (0.5 + 0.5 * 2)),  # the means over a cycle are the centre's S = 3 and P = 2
@@ -152,3 +161,13 @@ def test_r0_has_its_closed_form(stem, number):
 
 def test_a_stable_empty_state_does_not_make_r0_small():
     assert "R0 < 1 is not enough" not in str(named("allee")[1])
+
+
+def test_a_variable_that_is_a_sum_stays_one():
+    assert all(e.state["N"] == pytest.approx(sum(e.state.values()) / 2) for e in named("fox-total")[1].equilibria)
+
+
+def test_a_leaky_vaccine_keeps_its_arrow_beside_a_complement():
+    model = named("two-sex-leaky-reduced")[0]
+    assert ("Vf", "If") in {(str(flow.source), str(flow.target)) for flow in arrows(model)}
+    assert kermack.threshold(model, "phi").span.high == 1

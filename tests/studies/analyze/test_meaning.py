@@ -103,7 +103,7 @@ def test_each_contagion_has_its_number_and_its_line():
 
 def test_a_share_is_held_where_the_flows_are_not_negative():
     reply, text = analysis(COVERAGE)
-    assert (reply["r0"]["assumes"], "held below 1" in text) == (["p <= 1"], True)
+    assert (reply["r0"]["assumes"], "held below 1" in text) == (["p < 1"], True)
     threshold = kermack.json_of(kermack.threshold(kermack.parse(COVERAGE), "p"))
     assert (threshold["values"], threshold["jumps"]) == ([pytest.approx(1 - 0.12 / 0.5)], [])
     assert kermack.with_values(kermack.parse(COVERAGE), {"p": 2}).values[formula("p")] == 2
@@ -180,3 +180,14 @@ def test_r0_follows_the_hosts_from_an_equilibrium_onto_a_cycle():
     numbers = kermack.sweep(model, {"K": [4, 10]}, "R0").measures["R0"]
     course = kermack.simulate(kermack.with_values(model, {"K": 10, "I(0)": 0}), until=2e4, points=40001).series["S"]
     assert numbers == pytest.approx([(1 - 4 / 3 / 4) * (2 + 4 / 3), np.mean(course[2000:])], rel=5e-3)
+
+
+def test_a_share_in_the_initial_values_is_searched_while_they_are_not_negative():
+    text = "S -> I: b*S*I\nV -> I: 0.4*b*V*I\nI -> R: 0.2*I\nb = 0.6; p = 0.5\nS(0) = 0.99 - p; V(0) = p; I(0) = 0.01"
+    result = kermack.threshold(kermack.parse(text), "p")
+    assert (result.span.high, result.values) == (pytest.approx(0.99), ())  # R0 >= 1.2
+
+
+def test_hosts_that_the_disease_drives_extinct_are_said_to_be():
+    text = "N = S + I\nS' = 0.5*N*(1 - N/100) - 0.2*S - 8*S*I/N\nI' = 8*S*I/N - 2*I\nS(0) = 59; I(0) = 1"
+    assert "the hosts themselves die out" in analysis(text)[1]

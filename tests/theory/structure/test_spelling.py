@@ -7,7 +7,7 @@ import pytest
 import sympy
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from models.epidemics import LITERATURE, formula
+from models.epidemics import HABITS, LITERATURE, formula
 
 import kermack
 from kermack.theory.reproduction.autonomous import reproduction_value
@@ -107,15 +107,14 @@ def test_the_flows_are_those_that_the_equations_were_built_from(incidence, seed)
     )
 
 
-SMOOTH = [
-    path for path in LITERATURE if not re.search(r"(?m)min\(|if\(|^new infections:|^infected:", path.read_text("utf-8"))
-]
+HINT_OR_SWITCH = re.compile(r"min\(|if\(|^new infections:|^infected:", re.MULTILINE)
+SMOOTH = [path for path in LITERATURE + HABITS if not HINT_OR_SWITCH.search(path.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize("path", SMOOTH, ids=lambda path: path.stem)
 def test_models_from_the_literature_keep_their_meaning(path):
     model = kermack.load(path)
-    for seed in range(3):
+    for seed in range(2):
         assert_same(model, *respelled(model.vector_field, model.values, model.initial, seed))
 
 

@@ -25,7 +25,8 @@ _TIMES = r"\s*\*\s*"
 _POWER_OF_TEN = rf"10\s*(?:(?:\^|\*\*)\s*(?:[-+]?[0-9]+|[({{][-+]?[0-9]+[)}}])|[{SUPERSCRIPTS}]+)"
 _NUMBER = rf"{_DIGITS}(?:{_TIMES}{_POWER_OF_TEN})?"
 _PRINTED = re.compile(rf"(?:[-+]\s*)?(?P<digits>{_DIGITS})(?:{_TIMES}(?P<scale>{_POWER_OF_TEN}))?")
-_COMPLEX = re.compile(rf"(?:(?P<real>[-+]?\s*{_NUMBER})\s*(?=[-+]))?(?P<imaginary>[-+]?\s*{_NUMBER})\s*\*?\s*[ij]")
+_REAL_PART = rf"(?P<real>[-+]?\s*{_NUMBER}(?:\s*/\s*{_NUMBER})?)"
+_COMPLEX = re.compile(rf"(?:{_REAL_PART}\s*(?=[-+]))?(?P<imaginary>[-+]?\s*{_NUMBER})\s*\*?\s*[ij]")
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
 _MARK = "ǂǂ"  # two letters, to stand where ^* does, so that S^* reads as one name
 _DECIMAL_POINTS = "Use decimal points, and a space after each comma."

@@ -7,13 +7,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from kermack.model.message import Evidence, Message
+from kermack.model.model import Model
 from kermack.report.document import Document, Joined, Styled, Text
+from kermack.report.formula import math
 from kermack.report.sections.model import add_model
 from kermack.report.sections.proofs import add_theorem, proof_json
 from kermack.report.sections.reproduction import conditions_json
 from kermack.report.sections.structure import share_notices
 from kermack.report.setting import plain_text
 from kermack.studies.check.referee import Check, Verdict
+from kermack.theory.structure.totals import conservation
 
 _STYLES = {"holds": "good", "fails": "bad", "equivalent": "good", "undecided": "strong"}
 
@@ -26,7 +29,7 @@ def document(result: Check, *, is_brief: bool = False) -> Document:
     report.conclude(Message("claim.tally", count=len(result.claims), tally=tally))
     if unread := [claim.line for claim in result.claims if claim.error]:
         report.warn(Message("claim.unread", lines=unread))
-    for notice in share_notices(model):
+    for notice in _notices(model):
         report.conclude(notice)
     header = [Message(f"claim.column.{name}") for name in ("line", "claim", "verdict", "evidence")]
     rows = [(claim.line, claim.text, _verdict(claim), _evidence(claim)) for claim in result.claims]
@@ -48,6 +51,13 @@ def summary(result: Check) -> Document:
     return document(result, is_brief=True)
 
 
+def _notices(model: Model) -> list[Message]:
+    """What is assumed of the parameters and of the states."""
+    found = conservation(model)
+    levels = [math(total.expr, "=", total.level) for total in found.totals if not total.is_conserved]
+    return [*share_notices(model), *[Message("claim.on_level", levels=levels)] * bool(levels), *found.notices]
+
+
 def _verdict(claim: Verdict) -> Text:
     return Styled(Message(f"claim.verdict.{claim.verdict}"), _STYLES[claim.verdict])
 
@@ -62,6 +72,7 @@ def _reason(result: Check, claim: Verdict) -> str:
 
 def to_json(result: Check) -> dict[str, Any]:
     return {
+        "notices": _notices(result.model),
         "claims": [
             {
                 "line": claim.line,
@@ -75,7 +86,7 @@ def to_json(result: Check) -> dict[str, Any]:
                 "error": claim.error and str(claim.error),
             }
             for claim in result.claims
-        ]
+        ],
     }
 
 

@@ -76,15 +76,18 @@ def _conclude(report: Document, result: Comparison) -> None:
     counts = {s.name: s.infections for s in result.strategies if s.infections is not None}
     if len(groups := ranked(counts)) > 1:
         report.conclude(Message("comparison.fewest", names=groups[0], value=counts[groups[0][0]], until=result.until))
+    if names := [s.name for s in result.strategies if s.long_run.is_empty]:
+        report.conclude(Message("comparison.extinct", names=names))
+    living = [s for s in result.strategies if not s.long_run.is_empty]
     for is_endemic, key in ((False, "comparison.dies_out"), (True, "comparison.persists")):
-        if names := [s.name for s in result.strategies if s.long_run.is_endemic is is_endemic and s.peak]:
+        if names := [s.name for s in living if s.long_run.is_endemic is is_endemic and s.peak]:
             report.conclude(Message(key, names=names))
 
 
 def _ending_text(strategy: Strategy) -> Message:
     found = strategy.long_run
-    if found.outcome not in ("equilibrium", "orbit"):
-        return Message(f"comparison.ending.{found.outcome}")
+    if found.is_empty or found.outcome not in ("equilibrium", "orbit"):
+        return Message(f"comparison.ending.{'extinct' if found.is_empty else found.outcome}")
     kind = "plain" if not infected_of(strategy.model) else "endemic" if found.is_endemic else "free"
     name = Message(f"comparison.ending.{found.outcome}_{kind}")
     periods = found.orbit.periods if found.orbit else 1

@@ -60,6 +60,7 @@ def to_json(result: Reproduction) -> dict[str, Any]:
         "formula": text(result.formula),
         "is_threshold": result.is_threshold,
         "assumes": conditions_json(result.model, assumptions_of(result.model).conditions),
+        "assumes_complete": assumptions_of(result.model).complete,
         "reason": result.reason,
         "evidence": result.evidence,
         "where": {name: level for name, level in state.levels.items() if name in used} if state else {},

@@ -118,14 +118,15 @@ def _with_equilibria(whole: Model, found: Derivation, step: StepRunner) -> tuple
 
 
 def _with_course(whole: Model, r0: Reproduction, found: Derivation, step: StepRunner) -> Derivation:
-    """The size of a closed outbreak. Where R0 is no threshold and nothing burns out, what the run does instead."""
+    """The size of a closed outbreak. Else, if R0 is no threshold or no equilibrium is stable, what the run does."""
     if r0.disease_free is None or whole.unvalued:
         return found
     if r0.disease_free.is_on_continuum or r0.disease_free.drift == "drained":
         from kermack.theory.reproduction.final_size import outbreak
 
         found = replace(found, outbreak=step("outbreak", lambda: outbreak(whole, r0)))
-    if r0.is_threshold or found.outbreak or found.periodic:
+    is_open = found.listed and not found.oscillation and all(e.stable is False for e in found.listed.found)
+    if (r0.is_threshold and not is_open) or found.outbreak or found.periodic or is_large(whole):
         return found
     from kermack.studies.compare.fate import fate
 

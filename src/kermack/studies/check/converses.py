@@ -22,6 +22,8 @@ from kermack.studies.check.witnesses import points_of
 from kermack.theory.proofs.search.invariant_sets import on_level_set
 from kermack.theory.proofs.settings import under
 from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.structure.infected import infection
 
 Judge = Callable[[Model, Claim, Allowance], Ruling]
 
@@ -70,6 +72,9 @@ def _kind_of_state(case: ClaimContext) -> str:
         raise Rejected(Message("claim.iff.state")) from None
     gaps, region = states.gaps_of(case, model), known.setting.region
     is_healthy = all(always_fits(value, gap.xreplace(healthy), region) for gap, value in gaps)
+    infected = infection(model).compartments
+    is_another = all(x in case.claim.state and case.claim.state[x].expr == 0 for x in infected)
+    require(is_healthy or not is_another, Message("claim.iff.another"))
     return "disease-free" if is_healthy else "endemic"
 
 
@@ -109,6 +114,7 @@ def _converse(case: ClaimContext, judge: Judge, part: float) -> Ruling:
 
 def _never(case: ClaimContext, judge: Judge) -> Ruling:
     if case.trusted_setting().region.is_void:
+        require(under(case.model, case.claim.conditions, case.effort, assumes=()).region.is_void)
         return holds(Message("claim.iff.always_met"))
     is_cut_short = False
     for contrary in _contraries(case):

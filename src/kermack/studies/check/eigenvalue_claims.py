@@ -53,7 +53,10 @@ def _systems(model: Model) -> list[dict[Symbol, Expr]]:
 
     Both have the eigenvalues of the level set, and they differ in the rest.
     """
-    rates, levels = dict(model.vector_field), {total.expr: total.level for total in conservation(model).totals}
+    rates, levels = (
+        dict(model.vector_field),
+        {total.expr: total.level for total in conservation(model).totals if total.general},
+    )
     held = {x: rate.xreplace(levels) for x, rate in rates.items()}
     return [rates] if held == rates else [rates, held]
 

@@ -13,7 +13,7 @@ from kermack.studies.check.rounding import always_fits, constant_fits, exact_sig
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import proved_if
-from kermack.theory.proofs.settings import r0_formula
+from kermack.theory.proofs.settings import r0_formula, switches
 from kermack.theory.proofs.verifier.knowledge import Rejected, require
 from kermack.theory.reproduction.elasticity import elasticities
 from kermack.theory.reproduction.r0 import r0_of
@@ -29,6 +29,8 @@ def _formula(model: Model, p: Symbol, *, at_values: bool) -> Expr:
     """With several strains, that of the fittest at the model's values."""
     r0, assumed = r0_formula(model)
     require(not any((q - value).has(p) for q, value in assumed.items()), Message("claim.elasticity.tied", name=p))
+    kinks = [gap for gap in switches(model.vector_field.values()) if gap.has(p) and gap.xreplace(model.values) == 0]
+    require(not kinks, Message("unproved.switches"))
     if isinstance(r0, Max):
         require(at_values, Message("claim.elasticity.strains"))
         *others, r0 = sorted(r0.args, key=lambda strain: float_value(strain.xreplace(model.values), {}))

@@ -26,11 +26,12 @@ from kermack.theory.bifurcation.equilibria.branches import arcs_of
 from kermack.theory.bifurcation.equilibria.components import NotAlgebraic, components
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint, special_points
 from kermack.theory.bifurcation.family import ParameterFamily, Span, unvalued
-from kermack.theory.context import domain_of
+from kermack.theory.context import domain_of, range_along
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import equilibria
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import proved_if
+from kermack.theory.proofs.settings import closed_ends
 from kermack.theory.proofs.verifier.knowledge import Rejected, require
 
 _WINDOWS = ((0, 4), (3, 100), (90, 3000))  # where a point is sought, in multiples of the parameter's value
@@ -83,7 +84,7 @@ def _claimed(case: ClaimContext, model: Model) -> Expr:
 
 def _windows(model: Model, p: Symbol) -> list[Ends]:
     """The parameter's range in stretches, as far as `_WINDOWS` reach."""
-    bounds, scale = domain_of(model).range_of(p), abs(float(domain_of(model).sample(p))) or 1.0
+    bounds, scale = range_along(model, p), abs(float(domain_of(model).sample(p))) or 1.0
     if (bounds.high - bounds.low).is_finite:
         return [(float(bounds.low), float(bounds.high))]
     below = [(-_WINDOWS[-1][1] * scale, scale / 2)] if bounds.low < 0 else []
@@ -97,7 +98,7 @@ def _around(case: ClaimContext, model: Model, p: Symbol) -> list[Ends]:
 
 
 def _in_range(model: Model, p: Symbol, windows: list[Ends]) -> list[Ends]:
-    bounds = domain_of(model).range_of(p)
+    bounds = range_along(model, p)
     clipped = ((max(low, float(bounds.low)), min(high, float(bounds.high))) for low, high in windows)
     return [(low, high) for low, high in clipped if low < high]
 
@@ -143,6 +144,9 @@ def _without_a_point(case: ClaimContext, model: Model, p: Symbol, scans: list[_H
     level, points = case.claim.level, [point for scan in scans for point in scan.points]
     if not scans:
         return fails(Message("claim.hopf.out_of_range", name=p))
+    ends = closed_ends(range_along(model, p))  # a diagram sees no crossing at its very end
+    is_at_an_end = level and any(may_fit(level, float(end - _claimed(case, model)), 0) for end in ends)
+    require(not is_at_an_end, Message("claim.hopf.at_an_end", name=p))
     low, high = min(scan.ends[0] for scan in scans), max(scan.ends[1] for scan in scans)
     is_complete = all(scan.is_complete for scan in scans) and bool(level or _is_calm_beyond(model, p, low, high))
     near = [point for point in points if _is_near(case, model, point)]
@@ -167,7 +171,7 @@ def _elsewhere(model: Model, p: Symbol) -> tuple[SpecialPoint, ...]:
 
 def _is_calm_beyond(model: Model, p: Symbol, low: float, high: float) -> bool:
     """Whether it is proved that no eigenvalue is imaginary in the rest of the parameter's range."""
-    bounds = domain_of(model).range_of(p)
+    bounds = range_along(model, p)
     if low > float(bounds.low):
         return False
     if high >= float(bounds.high):

@@ -26,7 +26,7 @@ from kermack.theory.structure.totals import conservation
 def conserved(case: ClaimContext) -> Ruling:
     """With a level, it is enough that solutions which start on that level stay on it."""
     model, total = case.model, case.written(case.claim.value.expr)
-    require(not total.has(Piecewise, floor, ceiling, Mod), Message("unproved.smooth", formula=total))
+    require(not total.has(Piecewise, floor, ceiling, Mod), Message("unproved.smooth"))
     level = None if case.claim.level is None else case.written(case.claim.level.expr)
     if case.is_one_point and level is not None and _is_given(model, total) and not _off_level(case, total):
         level = total.xreplace(conservation(model).start)  # of which the claim's number may be a rounding

@@ -35,6 +35,7 @@ from kermack.studies.check.verdict import CUT_SHORT, ClaimContext, Ruling, subje
 from kermack.studies.result import Result, study
 from kermack.theory.proofs.settings import effort_for
 from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.r0 import r0_of
 
 _JUDGES: dict[str, Callable[[ClaimContext], Ruling]] = {
@@ -183,5 +184,7 @@ def _with_assumptions(case: ClaimContext, ruling: Ruling) -> Ruling:
     """Add to the ruling what was assumed of the parameters beyond the claim's own conditions."""
     if ruling.verdict not in ("holds", "equivalent") or case.is_one_point:
         return ruling
+    if case.is_about_the_disease_free_state and not assumptions_of(case.model).complete:
+        ruling = ruling.adding(Message("claim.assumed_stable"))
     added = (*(c for c in case.setting.conditions if c not in case.claim.conditions), *case.setting.assumes)
     return replace(ruling, assumes=added).adding(Message("claim.assumed", conditions=added)) if added else ruling

@@ -11,6 +11,7 @@ from sympy.core.relational import Relational
 
 from kermack.algebra.inequalities import Fact, Region
 from kermack.algebra.matrices import derivative
+from kermack.algebra.rational import is_rational_in
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.check.attraction import proved
@@ -45,10 +46,11 @@ def bounded(case: ClaimContext) -> Ruling:
 
 
 def _growing(case: ClaimContext, model: Model) -> Ruling | None:
-    require(dynamics_of(model).is_flow)
+    require(dynamics_of(model).is_flow and not reached_a_limit(invariant_walls, model))
     for x in (x for x in conservation(model).counters if x in case.claim.compartments):
         for e in (enclosure(model, e) for e in equilibria(model).found):
-            if e.sign(model.vector_field[x].xreplace(model.values)):
+            is_feasible = all(e.sign(wall.xreplace(model.values)) in (0, 1) for wall in invariant_walls(model))
+            if is_feasible and e.sign(model.vector_field[x].xreplace(model.values)):
                 return fails(Message("claim.bounded.counter", name=x, state=shown(e.equilibrium)))
     known = on_level_set(model, at_values(model))
     require(positivity(model).is_proved and not positivity(model).walls)
@@ -69,7 +71,8 @@ def _growing_without_infection(known: Knowledge, total: Expr) -> Ruling | None:
     total, slope = face.simplified(total), face.simplified(known.slope(total))
     with suppress(Rejected):
         supply, gains = known.linear(slope)
-        is_rising = supply > 0 or all(gains.get(x, 0) > 0 for x in known.states_in(total))
+        weights = known.linear(total)[1]
+        is_rising = supply > 0 or (weights and all(w > 0 and gains.get(x, 0) > 0 for x, w in weights.items()))
         if is_rising and all(c >= 0 for c in (supply, *gains.values())):
             return fails(Message("claim.bounded.grows", total=total, slope=slope))
     return None
@@ -98,6 +101,7 @@ def _within(known: Knowledge, walls: list[Fact], *, closed: bool) -> Region:
 
 def _prepared(case: ClaimContext, known: Knowledge) -> list[Fact]:
     walls = [Fact(known.setting.region.reduce(wall), relation) for wall, relation in _walls(case, known.model)]
+    require(all(is_rational_in(wall, known.model.states) for wall, _ in walls), Message("claim.invariant.curved"))
     counters = [x for x in conservation(known.model).counters if any(wall.has(x) for wall, _ in walls)]
     require(not counters, Message("claim.invariant.counters", names=counters))
     return walls

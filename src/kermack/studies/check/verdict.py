@@ -20,7 +20,7 @@ from kermack.model.changes import with_switches_settled, with_values
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
-from kermack.studies.check.witnesses import parameter_points
+from kermack.studies.check.witnesses import parameter_points, points_of
 from kermack.theory.context import shares_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import assignments
@@ -72,7 +72,7 @@ def subject_of(model: Model, claim: Claim) -> Model:
     if not claim.is_general:
         return model if claim.is_bifurcation else with_switches_settled(model)
     has_r0 = r0_of(model).disease_free is not None
-    symbols = {p.symbol for p in model.parameters if (0 in p.range and not has_r0) or (p.value and not p.declared)}
+    symbols = {p.symbol for p in model.parameters if (0 in p.range and not has_r0) or (p.value != 0 and not p.declared)}
     zeros = [c.lhs for c in claim.conditions if c.rel_op == "==" and c.lhs in symbols and c.rhs == 0]
     return with_values(model, dict.fromkeys(zeros, 0.0))
 
@@ -100,7 +100,7 @@ class ClaimContext:
     def setting(self) -> Setting:
         """The values that the claim is about, or more: without a formula for R0, conditions on it are left out."""
         if not self.claim.is_general:
-            return at_values(self.model, self.effort)
+            return at_values(self.model, self.effort, self._usual)
         try:
             return under(self.model, self.claim.conditions, self.effort, with_r0=self._states_r0, assumes=self._assumed)
         except Rejected:
@@ -116,17 +116,27 @@ class ClaimContext:
     @cached_property
     def _usual(self) -> tuple[Relational, ...]:
         """No flow is negative, and the disease-free state, if the claim is about it, is the model's own."""
-        is_about_it = self._uses_r0 or self.claim.name == "disease-free" or self.claim.kind in ("forward", "backward")
-        return (*shares_of(self.model).conditions, *(assumptions_of(self.model).regime if is_about_it else ()))
+        regime = assumptions_of(self.model).regime if self.is_about_the_disease_free_state else ()
+        return (*shares_of(self.model).conditions, *regime)
+
+    @property
+    def is_about_the_disease_free_state(self) -> bool:
+        return self._uses_r0 or self.claim.name == "disease-free" or self.claim.kind in ("forward", "backward")
 
     @cached_property
     def _assumed(self) -> tuple[Relational, ...]:
-        """The usual assumptions, less those that the claim's own conditions lead away from."""
+        """The usual assumptions, less those that the claim's own conditions lead away from.
+
+        A share is let go only if they contradict it. A regime is, if it fails at the nearest values that meet them.
+        """
         if not self.claim.is_general or not self._usual or not self._plain_conditions:
             return self._usual
-        region = under(self.model, self._plain_conditions, self.effort, assumes=()).region
-        nearest = next(parameter_points(self.model, region), None)
-        return tuple(c for c in self._usual if nearest is None or Fact(c.gts - c.lts, ">=").is_met(nearest))
+        for held in (shares_of(self.model).conditions, ()):
+            region = under(self.model, self._plain_conditions, self.effort, assumes=held).region
+            if (nearest := next(points_of(self.model, region), None)) is not None:
+                nearest = {**nearest, **{p: value.xreplace(nearest) for p, value in region.solved.items()}}
+                return tuple(c for c in self._usual if Fact(c.gts - c.lts, c.rel_op.replace("<", ">")).is_met(nearest))
+        return self._usual
 
     @property
     def _states_r0(self) -> bool:

@@ -149,8 +149,8 @@ def _notices(models: Mapping[str, Model], ranked: Ranking | None) -> tuple[Messa
     units = list(dict.fromkeys(model.time_unit for model in models.values() if model.time_unit))
     are_mixed = len({unit.lower().rstrip("s") for unit in units}) > 1
     notices = [Message("comparison.units", units=units)] if are_mixed else []
-    sizes = [float(first_state(model)[_host_positions(model)].sum()) for model in models.values()]
-    if max(sizes) > 1.5 * min(sizes):
+    sizes = [size for model in models.values() if (size := _hosts_at_start(model)) is not None]
+    if sizes and max(sizes) > 1.5 * min(sizes):
         notices.append(Message("comparison.sizes", low=min(sizes), high=max(sizes)))
     for model in models.values():
         if ranked and ranked.span.symbol in model.values:
@@ -158,6 +158,9 @@ def _notices(models: Mapping[str, Model], ranked: Ranking | None) -> tuple[Messa
     return tuple(dict.fromkeys(notices))
 
 
-def _host_positions(model: Model) -> list[int]:
+def _hosts_at_start(model: Model) -> float | None:
+    """None where the susceptible are eliminated, so that the compartments do not add up to the population."""
     found = hosts(opening(model))
-    return positions(model, found.members if found else model.states)
+    if found and not found.susceptible:
+        return None
+    return float(first_state(model)[positions(model, found.members if found else model.states)].sum())

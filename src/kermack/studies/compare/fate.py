@@ -26,6 +26,7 @@ from kermack.theory.dynamics.schedule import schedule
 from kermack.theory.dynamics.time_scales import horizon
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import hosts
 
 Outcome = Literal[
     "equilibrium", "orbit", "oscillating", "chaotic", "unsettled", "unbounded", "extinct", "underflow", "failed"
@@ -47,6 +48,7 @@ class Fate:
     state: dict[str, float] | None = None
     is_endemic: bool | None = None
     orbit: PeriodicOrbit | None = field(default=None, repr=False)  # its point is where it is at `time`
+    is_empty: bool = False  # no host is left
 
 
 def infected_of(model: Model) -> tuple[Symbol, ...]:
@@ -98,7 +100,14 @@ def _with_mean(model: Model, found: Fate, states: Array) -> Fate:
     if not np.isfinite(mean).all():
         return found
     is_endemic = bool(mean[positions(model, infected_of(model))].any()) if infected_of(model) else None
-    return replace(found, state={model.states[k].name: float(mean[k]) for k in active(model)}, is_endemic=is_endemic)
+    first = hosts(opening(model))
+    is_empty = bool(first and first.susceptible and not mean[positions(model, first.members)].any())
+    return replace(
+        found,
+        is_empty=is_empty,
+        state={model.states[k].name: float(mean[k]) for k in active(model)},
+        is_endemic=is_endemic,
+    )
 
 
 def _followed(model: Model, state: Array, time: float) -> Fate:

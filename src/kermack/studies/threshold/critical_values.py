@@ -9,6 +9,8 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from kermack.algebra import limits
+from kermack.algebra.domain import Domain
+from kermack.algebra.shares import Shares
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -17,8 +19,8 @@ from kermack.numerics.scanning import NOISE, Scan, SignInterval, scan
 from kermack.studies.result import Result
 from kermack.studies.threshold.equation import Equation, equation
 from kermack.studies.threshold.impact import Impact, impact
-from kermack.studies.threshold.search_ranges import MOST_CYCLES, R0Function, SearchRange, changed
-from kermack.theory.context import is_large, range_along
+from kermack.studies.threshold.search_ranges import MOST_CYCLES, R0Function, SearchRange, changed, feasible_range
+from kermack.theory.context import is_large
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.r0 import r0_of
@@ -81,7 +83,7 @@ def along(model: Model, span: SearchRange) -> Threshold:
 
 
 def range_notices(model: Model, span: SearchRange) -> tuple[Message, ...]:
-    own = range_along(model, span.symbol)
+    own = feasible_range(model, span.symbol)
     if float(own.low) <= span.low and span.high <= float(own.high):
         is_held = own != model.parameter(span.symbol).range and (span.low, span.high) == (
             float(own.low),
@@ -150,7 +152,9 @@ def _formula(numbers: R0Function, known: Equation | None, value: float, may_deri
 def _needed(numbers: R0Function, span: SearchRange, known: Equation | None) -> float | None:
     """The nearest value outside the range at which R0 = 1. A share may pass 1, but a rate does not turn negative."""
     floor = -math.inf if min(span.low, numbers.model.parameter(span.symbol).range.low) < 0 else 0.0
-    sides = replace(span, low=floor, high=span.low), replace(span, low=span.high, high=math.inf)
+    model = numbers.model  # beyond the ceiling an initial value is negative
+    ceiling = float(Shares().range_along(span.symbol, Domain({}, model.values), model.initial.values()).high)
+    sides = replace(span, low=floor, high=span.low), replace(span, low=span.high, high=ceiling)
     roots: list[float] = []
     for side in (side for side in sides if side.low < side.high):
         if numbers.is_costly and side.high == math.inf:

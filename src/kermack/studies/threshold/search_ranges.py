@@ -18,13 +18,15 @@ from kermack.algebra.work import OverBudget, budget, more_patience
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
-from kermack.model.parts import Parameter
+from kermack.model.parts import Parameter, Range
 from kermack.studies.ranges import freed
 from kermack.theory.context import at_row, domain_of, is_large, own_values, range_along
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.dynamics.schedule import schedule
+from kermack.theory.reproduction.autonomous import without_formula
 from kermack.theory.reproduction.periodic.scalar_r0 import closed_number
 from kermack.theory.reproduction.r0 import r0_function
+from kermack.theory.structure.populations import eliminated
 
 MOST_CYCLES = 12  # of either of two periods within their common one, when one of them varies
 _LARGEST = 1e100
@@ -64,10 +66,19 @@ def spans_of(model: Model, ranges: Mapping[str, ArrayLike | None]) -> tuple[Mode
     return free, [_search_range(free, p, ends) for p, ends in zip(parameters, ranges.values(), strict=True)]
 
 
+def feasible_range(model: Model, parameter: Symbol) -> Range:
+    """Where nothing is negative: no flow, no initial value, and no eliminated compartment at the disease-free state."""
+    steady = opening(model)
+    walls = () if is_large(model) or not dynamics_of(steady).has_equilibria else eliminated(steady)
+    healthy = without_formula(steady).disease_free if walls else None
+    state = {x: value.xreplace(healthy.levels) for x, value in healthy.state.items()} if healthy else {}
+    return range_along(model, parameter, (wall.xreplace(state) for wall in walls if state))
+
+
 def _search_range(model: Model, parameter: Parameter, ends: ArrayLike | None) -> SearchRange:
     name = parameter.symbol
     if ends is None:
-        own = range_along(model, name)
+        own = feasible_range(model, name)
         low, high = float(own.low), float(own.high)
     else:
         try:

@@ -65,9 +65,9 @@ def is_one_branch(model: Model, setting: Setting) -> bool:
     return all((side := setting.region.sign(gap)) and side * healthy.domain.value(gap) > 0 for gap in at_state)
 
 
-def at_values(model: Model, effort: float = 0.0) -> Setting:
+def at_values(model: Model, effort: float = 0.0, assumes: Sequence[Relational] | None = None) -> Setting:
     """The setting of the model's own values. A parameter without a value stays free in its range."""
-    held = tuple(c for c in shares_of(model).conditions if c.has(*model.unvalued))
+    held = tuple(c for c in assumes or shares_of(model).conditions if c.has(*model.unvalued))
     region = _given(Region(domain_of(model).ranges, (), model.values, effort), held)
     return Setting(region, at_values=True, assumes=held)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 from sympy import Add, Dummy, Eq, Expr, Gt, ImmutableMatrix, Lt, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
@@ -21,12 +22,13 @@ from kermack.model.arithmetic import subexpressions, substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
+from kermack.model.parts import TIME
 from kermack.theory.context import domain_of, is_large, per_model, shares_of
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.reproduction.r0 import r0_of
-from kermack.theory.reproduction.subsystem import subsystem
+from kermack.theory.reproduction.subsystem import Subsystem, subsystem
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,11 @@ class Assumptions:
 def _with_slack(gap: Expr, domain: Domain) -> dict[Symbol, Expr]:
     ring = Ring([gap])
     ratio = ring.ratio(gap)
-    for k in sorted(variables(ratio.top)) if ratio.bottom.is_one() else ():
+    for side, k in product((1, -1), sorted(variables(ratio.top)) if ratio.bottom.is_one() else ()):
         p, parts = ring.generators[k], coefficients(ratio.top, k)
         is_plain = p.is_Symbol and not any(g.has(p) for g in ring.generators if g != p)
-        if is_plain and len(parts) == 2 and domain.poly_sign(ring, parts[1]) == 1:
-            return {p: ring.factored(Ratio.of(-parts[0], parts[1])) + Dummy("slack")}
+        if is_plain and len(parts) == 2 and domain.poly_sign(ring, parts[1]) == side:
+            return {p: ring.factored(Ratio.of(-parts[0], parts[1])) + side * Dummy("slack")}
     return {}
 
 
@@ -92,18 +94,28 @@ def assumptions_of(model: Model) -> Assumptions:
     if healthy is None or not healthy.is_exact or is_large(model):
         return found
     found = replace(found, equalities=tuple(Eq(p, value, evaluate=False) for p, value in healthy.assumed.items()))
-    if not dynamics_of(result.model).has_equilibria:
-        return found
+    if not dynamics_of(result.model).has_equilibria and _moves_the_hosts(system := subsystem(result.model)):
+        return replace(found, complete=not jacobian(system.rates.values(), list(system.rates)).has(*system.rates))
     try:
         return attempt(limits.ASSUMPTIONS, lambda: _with_regime(found, result)) or replace(found, complete=False)
     except (KermackError, ZeroDivisionError):
         return replace(found, complete=False)
 
 
+def _moves_the_hosts(system: Subsystem) -> bool:
+    """Whether seasons or pulses act without disease. Then only linear equations are sure to have one orbit."""
+    is_pulsed = any(after != x for pulse in system.pulses for x, after in pulse.items())
+    return is_pulsed or any(rate.has(TIME) for rate in system.rates.values())
+
+
 def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
     healthy = result.disease_free
     assert healthy is not None
-    tests = [test for test in subexpressions(result.model.vector_field.values()) if isinstance(test, Relational)]
+    tests = [
+        test
+        for test in subexpressions(result.model.vector_field.values())
+        if isinstance(test, Relational) and not test.has(TIME)
+    ]
     gaps = {test: (test.lhs - test.rhs).xreplace(healthy.state) for test in sorted(tests, key=default_sort_key)}
     truths = {test: test.func(healthy.domain.value(gap), 0) for test, gap in gaps.items()}
     for quantity in _positive_quantities(result, healthy, truths):
@@ -123,7 +135,7 @@ def _keeping_sign(found: Assumptions, healthy: DiseaseFree, quantity: Expr) -> I
 def _positive_quantities(result: Reproduction, healthy: DiseaseFree, truths: dict[Expr, Expr]) -> Iterator[Expr]:
     """What is positive at the model's values, and must stay so for the formula to be R0."""
     model, state = result.model, healthy.state
-    yield from map(healthy.written_out, state.values())
+    yield from (value for value in map(healthy.written_out, state.values()) if healthy.domain.sign(value) is None)
     if healthy.basis == "stable":
         system = subsystem(model)
         pivots = {total.pivot: total.solved(total.name) for total in system.totals}
@@ -151,10 +163,12 @@ def _leading_minors(v: ImmutableMatrix) -> Iterator[Expr]:
 
 
 def _open_factors(found: Assumptions, quantity: Expr) -> list[Expr]:
+    """Those whose sign is not known, and the parameters among them that may be zero."""
     ring = Ring([quantity])
     ratio = ring.ratio(quantity)
     powers = (*factorization(ratio.top)[1], *factorization(ratio.bottom)[1]) if ratio else ()
-    return [expr for factor, count in powers if count % 2 and found.sign(expr := ring.expanded(factor)) is None]
+    factors = (ring.expanded(factor) for factor, count in powers if count % 2)
+    return [f for f in factors if found.sign(f) is None or (f.is_Symbol and 0 in found.domain.range_of(f))]
 
 
 def _as_inequality(gap: Expr, domain: Domain) -> Relational:

@@ -23,7 +23,7 @@ from kermack.numerics.rest_points import distinct, zeros
 from kermack.theory.context import domain_of, field_of, is_large, per_model, positions
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.growth import is_scale_free, stable_composition
-from kermack.theory.reproduction.host_cycle import HostCycle, follow_hosts
+from kermack.theory.reproduction.host_cycle import HostCycle, follow_hosts, stays_near
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, Subsystem, held_values, subsystem
 from kermack.theory.structure import totals as conserving
 from kermack.theory.structure.flows import flows_of
@@ -96,7 +96,7 @@ def _at_rest(system: Subsystem) -> DiseaseFree:
     stable = found or _in_numbers(system)
     if not stable:
         return _at_start(system, "no_stable_state")
-    chosen = max(stable, key=lambda state: (np.count_nonzero(state.point[hosts]), state.point[hosts].sum()))
+    chosen = max(stable, key=lambda state: (np.count_nonzero(at := state.point[hosts]), at.sum(), state.point.sum()))
     if hosts and not chosen.point[hosts].any() and _is_only_drained(system):
         return _at_start(system, "drained")
     chosen = _abbreviated(model, chosen)
@@ -234,6 +234,8 @@ def _drift(system: Subsystem, point: Array, domain: Domain) -> Drift | None:
     field = field_of(model).with_constants({p.symbol: domain.point[p.symbol] for p in model.parameters})
     watched = infection(model).susceptible or [x for x in system.rates if x not in collectors(model)]
     if not field.only(np.array([x in watched for x in model.states])).residual(point) > 1e-12:
+        return None
+    if not model.unvalued and dynamics_of(model).is_flow and stays_near(model, point, positions(model, watched)):
         return None
     is_falling = field(point)[positions(model, watched)].min() < 0
     return "drained" if is_falling and _is_only_drained(system) else "moving"

@@ -19,7 +19,7 @@ from kermack.theory.dynamics.phases import frozen_at
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.introduction import first_state
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.populations import Population, is_replenished, populations
+from kermack.theory.structure.populations import Population, incidence, is_replenished, populations
 from kermack.theory.structure.totals import conservation
 
 
@@ -58,9 +58,9 @@ def counting(model: Model, steady: Model) -> System:
     The populations are those of `steady`, one of the model's phases.
     """
     is_same = set(infection(model).compartments) == set(infection(steady).compartments)
-    found, groups = infection(model if is_same else steady), [p.infected for p in populations(steady)]
-    new = [Add(*map(found.new_rate, infected)) for infected in groups]
-    return dynamics_of(model).compiled([Add(*infected) for infected in groups], new)
+    kinds = populations(steady)
+    new = [incidence(model if is_same else steady, kind) for kind in kinds]
+    return dynamics_of(model).compiled([Add(*kind.infected) for kind in kinds], new)
 
 
 def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
@@ -92,10 +92,20 @@ def outbreak(model: Model, result: Reproduction) -> Outbreak | None:
 def _burden(model: Model, population: Population, run: Run, k: int) -> Burden:
     size = float(run.states[-1, len(model.states) + k])
     exposed = first_state(model)[positions(model, population.susceptible)].sum()
-    is_share = exposed * (1 + 1e-9) >= size > 0 and not is_replenished(model, population.susceptible)
+    is_share = (
+        not is_in_proportions(model, population)
+        and exposed * (1 + 1e-9) >= size > 0
+        and not is_replenished(model, population.susceptible)
+    )
     members, infected = (tuple(x.name for x in part) for part in (population.members, population.infected))
     share = min(1.0, float(size / exposed)) if is_share else None
     return Burden(members, infected, size, share, float(run.peaks[k]), float(run.peak_times[k]))
+
+
+def is_in_proportions(model: Model, population: Population) -> bool:
+    """Whether its compartments are shares of a total that changes."""
+    totals = conservation(model).totals
+    return any(not t.is_conserved and t.level != 0 and t.pivot in population.members for t in totals)
 
 
 def _is_classical(model: Model) -> bool:

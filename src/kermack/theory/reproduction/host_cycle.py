@@ -40,8 +40,8 @@ def follow_hosts(model: Model, start: Array) -> HostCycle | Literal["growing", "
     length, state, steps = 40 / (rates.max(initial=0) or 1.0), start, 0
     for _ in range(_MOST_STRETCHES):
         run = system.run(system.values, state, 0, times := np.linspace(0, length, _SAMPLES))
-        sizes = np.nan_to_num(run.states[:, kept], nan=math.inf).sum(axis=1)
-        if sizes[-1] > 1e4 * (start.sum() or 1.0) and (np.diff(sizes[np.isfinite(sizes)]) >= 0).all():
+        sizes = run.states[np.isfinite(run.states).all(axis=1)][:, kept].sum(axis=1)
+        if sizes.max(initial=0) > 1e4 * (start.sum() or 1.0) and (np.diff(sizes) >= 0).all():
             return "growing"
         if run.failure is not None or (steps := steps + run.steps * len(start)) > with_patience(limits.FATE_STEPS):
             break
@@ -51,6 +51,17 @@ def follow_hosts(model: Model, start: Array) -> HostCycle | Literal["growing", "
     return (
         "growing" if run.failure is None and (np.diff(sizes) > 0).all() and sizes[-1] > 1.5 * sizes[0] else "unsettled"
     )
+
+
+def stays_near(model: Model, start: Array, watched: list[int]) -> bool:
+    """Whether these compartments keep within a hundredth of their start, as after one case is moved back."""
+    rates = abs(np.nan_to_num(field_of(model).jacobian(start), posinf=0, neginf=0).diagonal())
+    slowest = rates[rates > 0].min(initial=math.inf)
+    if slowest == math.inf:
+        return False
+    system = dynamics_of(model).compiled()
+    states = system.run(system.values, start, 0, np.geomspace(0.01, 100, 50) / slowest).states
+    return bool((abs(states - start)[:, watched] <= 0.01 * start[watched]).all())
 
 
 def _closed(model: Model, system: System, times: Array, states: Array, kept: list[int]) -> HostCycle | None:

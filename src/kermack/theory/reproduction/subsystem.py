@@ -133,7 +133,7 @@ def _invariant_levels(model: Model, kept: list[Symbol]) -> Iterator[Total]:
     """The model's invariant levels without their infected members."""
     for total in (total for total in conservation(model).totals if not total.is_conserved):
         if weights := {x: weight for x, weight in total.weights.items() if x in kept}:
-            yield replace(total, weights=weights, pivot=list(weights)[-1])
+            yield replace(total, weights=weights, pivot=total.pivot if total.pivot in weights else list(weights)[-1])
 
 
 def _without_contacts(model: Model, states: list[Symbol]) -> dict[Symbol, Expr]:

@@ -65,7 +65,12 @@ def walls_of(model: Model) -> tuple[Expr, ...]:
     for flow in flows_of(model):
         losers = [y for y in Mul.make_args(flow.rate) if y in home]
         is_alone = flow.source is not None and flow.target is None and len(home[flow.source]) == 1
-        if is_alone and len(losers) == 1 and losers[0] != flow.source and not any(w.has(flow.source) for w in found):
+        if (
+            is_alone
+            and len(losers) == 1
+            and losers[0] != flow.source
+            and not any({flow.source, *losers} <= w.free_symbols for w in found)
+        ):
             found.append(flow.source - Add(*home[losers[0]]))
     return tuple(found)
 
@@ -96,7 +101,9 @@ def _matched(model: Model, kernel: Expr, uses: list[tuple[Symbol, Term]]) -> Ite
     gains = [(state, term.coefficient) for state, term in uses if term.is_gain]
     whole = {rate for _, rate in losses}
     for target, rate in sorted(gains, key=lambda gain: (gain[0] in collectors(model), gain[1] not in whole)):
-        holders = [k for k, (source, loss) in enumerate(losses) if source != target and _is_share(rate, loss, kernel)]
+        holders = [
+            k for k, (source, loss) in enumerate(losses) if source != target and _is_share(model, rate, loss, kernel)
+        ]
         fitting = [k for k in sorted(holders, key=lambda k: losses[k][1] != rate) if _fits(model, rate, left[k])]
         if fitting:
             left[fitting[0]] = S.Zero if left[fitting[0]] == rate else (left[fitting[0]] - rate).expand()
@@ -104,10 +111,12 @@ def _matched(model: Model, kernel: Expr, uses: list[tuple[Symbol, Term]]) -> Ite
     yield from (Flow(source, None, rest * kernel) for (source, _), rest in zip(losses, left, strict=True) if rest != 0)
 
 
-def _is_share(gain: Expr, loss: Expr, kernel: Expr) -> bool:
+def _is_share(model: Model, gain: Expr, loss: Expr, kernel: Expr) -> bool:
     """Whether the gain has the loss's rate, shares aside. Constant terms match only if they are the same parameters."""
     if kernel == 1:
         return gain == loss and not gain.is_number
+    if loss.is_number and not gain.is_number:  # in scaled time, shedding has no rate to tell it from a share
+        return domain_of(model).sign(loss - gain) == 1
     return {f for f in Mul.make_args(loss) if not (f.is_Number or f.is_Add)} <= set(Mul.make_args(gain))
 
 

@@ -7,7 +7,7 @@ are its infected set, provided that the target in turn leads back to the term.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from functools import cache
 
@@ -43,6 +43,7 @@ class Infection:
 class _Candidate:
     members: frozenset[Symbol]
     sources: frozenset[Symbol]
+    needs: frozenset[Symbol]  # the compartments in its contact term
     rank: tuple[int, bool]  # 0 for a balanced transfer, 1 with a yield, 2 with no source; then if inflows remain
 
 
@@ -125,14 +126,34 @@ class _Graph:
             kind = 2 if not hosts else 0 if self._is_balanced(term) else 1
             if any(target in c.members and hosts <= c.sources and c.rank <= (kind, False) for c in found):
                 continue
-            if drivers.isdisjoint(reachable(self.leads, [target])):
+            if drivers.isdisjoint(reachable(self.leads, [target])) or self.is_demographic(target, term):
                 continue
             members, leaky = self.closure(target, hosts)
             # Growth with no rate of leaving, as in N*(a - b*N) - h, has no infectious period.
             losses = (t.kernel for x in members for t in self.terms[x] if not t.is_gain)
-            if kind < 2 or any(kernel in self.expansion.states for kernel in losses):
-                found.append(_Candidate(members, frozenset(hosts), (kind, leaky)))
+            is_allee = any(x**2 in Mul.make_args(term.kernel) for x in drivers)  # it cannot start from a few
+            if kind < 2 or (not is_allee and any(kernel in members for kernel in losses)):
+                found.append(_Candidate(members, frozenset(hosts), frozenset(term.kernel.free_symbols), (kind, leaky)))
         return found
+
+    def is_demographic(self, x: Symbol, term: Term, infected: Set[Symbol] | None = None) -> bool:
+        """Whether x gains it as a rate per head that others have too, as in proportions or in y (1 - (x + y)/K).
+
+        A bracket may be the susceptible whom two strains share, so it counts only if the uninfected have it.
+        """
+        per_head, uses = term.kernel / x, terms_by_kernel(self.model)
+        barred = (self.gains if infected is None else infected) if per_head.has(Add) else ()
+        others = (y for y in self.gains if y != x and y not in barred and term.kernel.has(x) and y * per_head in uses)
+        alike = (gain for y in others for gain in self.gains[y] if gain.kernel == y * per_head)
+        if not any(per_head.is_Add or gain.coefficient == term.coefficient for gain in alike):
+            return False
+        return not any(f.source and f.target == x and f.rate == term.rate for f in flows_of(self.model))
+
+    def is_self_renewing(self, x: Symbol) -> bool:
+        return dependence(self.model)[x] == 1 and bool(self.gains[x])
+
+    def is_filled_by_contact(self, x: Symbol) -> bool:
+        return bool(self.gains[x]) and all(self.sources(t) - {x} and self.is_contact(t) for t in self.gains[x])
 
     def _is_balanced(self, term: Term) -> bool:
         """Whether the term's gains equal its losses, as in infection. In predation they differ by a yield."""
@@ -151,7 +172,9 @@ def infection(model: Model) -> Infection:
     if model.new_infections is not None:
         new = _marked(model, infected)
     else:
-        new = {x: tuple(t for t in graph.gains[x] if _is_new(graph, t, members)) for x in infected}
+        new = {x: tuple(t for t in graph.gains[x] if _is_new(graph, x, t, members)) for x in infected}
+    if model.new_infections is None:
+        new = {x: _without_turnover(graph, x, terms, members) for x, terms in new.items()}
     if infected and not any(new.values()):
         new = {x: tuple(t for t in graph.gains[x] if _is_linear_source(graph, t, members)) for x in infected}
         notices.append(Message("structure.linear_infections"))
@@ -183,6 +206,8 @@ def _inferred(model: Model, graph: _Graph) -> tuple[frozenset[Symbol], list[Mess
         return frozenset(), []
     kind = min(candidate.rank[0] for candidate in candidates)
     best = [candidate for candidate in candidates if candidate.rank[0] == kind]
+    hosts = [c for c in best if any(_is_host(graph, c, other) for other in best)]
+    best = [c for c in best if c not in hosts] or best
     # What preys on the infected (an immune response, reinfection) is not the infection itself.
     best = [c for c in best if not any(c.sources & d.members and not d.sources & c.members for d in best)] or best
     if all(candidate.rank[1] for candidate in best):
@@ -192,35 +217,50 @@ def _inferred(model: Model, graph: _Graph) -> tuple[frozenset[Symbol], list[Mess
         best = [c for c in best if not c.rank[1] or c.members.isdisjoint(tight)]
     members = _union(best)
     apart = {c.members for c in best if not any(c.members < other.members for other in best)}
-    if kind == 0 or len(apart) == 1:
-        return members, []
-    lines = [f"infected: {', '.join(x.name for x in model.states if x in group)}" for group in apart]
-    return members, [Message("structure.two_readings", lines=sorted(lines))]
+
+    def lines(groups: Iterable[frozenset[Symbol]]) -> list[str]:
+        return sorted({f"infected: {', '.join(x.name for x in model.states if x in group)}" for group in groups})
+
+    if kind > 0 and len(apart) > 1:
+        return members, [Message("structure.two_readings", lines=lines(apart))]
+    others = [c.members for c in hosts if kind == 0 and c.members > members]
+    return members, [Message("structure.other_reading", lines=lines(others)[:2])] if others else []
+
+
+def _is_host(graph: _Graph, outer: _Candidate, inner: _Candidate) -> bool:
+    """Whether `outer` is a population in which `inner` spreads, and only looks like an infection itself.
+
+    So does a total that grows logistically, a predator on prey that renew themselves, and the return from fear.
+    """
+    if outer.rank[0] == 2:
+        return bool(inner.needs & outer.members) and inner.members.isdisjoint(outer.members | outer.needs)
+    if not (inner.members < outer.members and inner.sources & outer.members):
+        return False
+    return all(graph.is_self_renewing(x) or graph.is_filled_by_contact(x) for x in outer.sources)
 
 
 def _union(candidates: Iterable[_Candidate]) -> frozenset[Symbol]:
     return frozenset().union(*(candidate.members for candidate in candidates))
 
 
-def _is_new(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
+def _is_new(graph: _Graph, x: Symbol, term: Term, members: frozenset[Symbol]) -> bool:
     """Whether the term is a new infection: nonlinear, zero without infection, and no transfer among the infected."""
-    sources = graph.sources(term)
+    sources = graph.sources(term) - {x}
     is_transfer = bool(sources) and sources <= members
     is_contact = graph.is_contact(term) and graph.expansion.vanishes(term.kernel, members)
-    return is_contact and not is_transfer and not _is_demographic(graph, term, members)
+    return is_contact and not is_transfer and not graph.is_demographic(x, term, members)
 
 
-def _is_demographic(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:
-    """Whether it is a rate per head that the uninfected have too, as in y (1 - (x + y)/K) or in proportions."""
-    own = [x for x, other in terms_by_kernel(graph.model)[term.kernel] if other == term and x in members]
-    if not own or not term.kernel.has(own[0]):
-        return False
-    per_head = term.kernel / own[0]
-    hosts = (x for x in graph.gains if x not in members and x * per_head in terms_by_kernel(graph.model))
-    alike = (gain for x in hosts for gain in graph.gains[x] if gain.kernel == x * per_head)
-    if not any(per_head.is_Add or gain.coefficient == term.coefficient for gain in alike):
-        return False
-    return not any(f.source and f.target == own[0] and f.rate == term.rate for f in flows_of(graph.model))
+def _without_turnover(graph: _Graph, x: Symbol, terms: tuple[Term, ...], members: Set[Symbol]) -> tuple[Term, ...]:
+    """Beside an incidence with the susceptible eliminated, a gain per head in the uninfected alone is demography."""
+
+    def draws_on_a_complement(term: Term) -> bool:
+        return any(factor.is_Add and factor.has(x) for factor in Mul.make_args(term.kernel))
+
+    def is_turnover(term: Term) -> bool:
+        return (term.kernel / x).free_symbols.isdisjoint(members) and not graph.sources(term) - {x}
+
+    return tuple(t for t in terms if not is_turnover(t)) if any(map(draws_on_a_complement, terms)) else terms
 
 
 def _is_linear_source(graph: _Graph, term: Term, members: frozenset[Symbol]) -> bool:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 from sympy import Add, Expr, S, Symbol, exp
 
@@ -44,12 +45,8 @@ class Level:
         if self.miss < _WIDTH / 1000:
             return None
         key = "structure.near_level" if self.is_meant else "structure.off_level"
-        return Caution(
-            key,
-            total=Add(*self.members),
-            level=self.value,
-            start=float(self.start) if self.start.is_number else self.start,
-        )
+        start = float(self.start) if self.start.is_number else self.start
+        return Caution(key, total=Add(*self.members), level=self.value, start=start)
 
 
 @per_model
@@ -78,7 +75,8 @@ def _levels(model: Model) -> Iterator[Level]:
 
 
 def _on(total: Expr, value: Expr) -> dict[Expr, Expr]:
-    return {total.args[0]: value - (total - total.args[0])}
+    x = next(x for x in total.args if x.is_Symbol)
+    return {x: value - (total - x)}
 
 
 def _is_invariant(model: Model, total: Expr, value: Expr, drift: Expr) -> bool:
@@ -97,10 +95,31 @@ def _is_a_wall(model: Model, gap: Expr) -> bool:
 
 
 def _attracts(model: Model, total: Expr, value: Expr, drift: Expr) -> bool:
-    """Whether the total obeys an equation of its own, such as N' = mu (1 - N), in which the level does not repel."""
-    slope = derivative(drift, total.args[0]).xreplace(_on(total, value))
-    is_own = all(is_zero(derivative(slope, x)) for x in slope.free_symbols.intersection(model.states))
-    return is_own and not domain_of(model).value(slope) > 0
+    """Whether the total has an equation of its own that says where it goes, as N' = mu (1 - N) does.
+
+    So does any that is not linear: the level may be an Allee threshold, from which the total leaves for another.
+    """
+    slope = derivative(drift, x := next(x for x in total.args if x.is_Symbol))
+    on_level = slope.xreplace(_on(total, value))
+    is_own = all(is_zero(derivative(on_level, y)) for y in on_level.free_symbols.intersection(model.states))
+    return is_own and not (domain_of(model).value(on_level) > 0 and is_zero(derivative(slope, x)))
+
+
+@per_model
+def redundant_totals(model: Model) -> dict[Symbol, tuple[Symbol, ...]]:
+    """The variables, such as N, that start as the sum of a group and stay it, with the members of that group."""
+
+    def found() -> Iterator[tuple[Symbol, tuple[Symbol, ...]]]:
+        for (x,), members in product(
+            (g for g in connected(model) if len(g) == 1), (g for g in connected(model) if g[1:])
+        ):
+            gap = x - Add(*members)
+            if model.initial[x] != 0 and model.evaluate(gap.xreplace(model.initial)) == 0:
+                drift = gap.xreplace(model.vector_field)
+                if _is_invariant(model, gap, S.Zero, drift) and not _attracts(model, gap, S.Zero, drift):
+                    yield x, members
+
+    return {} if is_large(model) or model.triggers else attempt(limits.INVARIANT_LEVELS, lambda: dict(found())) or {}
 
 
 @per_model

@@ -8,14 +8,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
 
-from sympy import Symbol
+from sympy import Add, Expr, Mul, Symbol
 
 from kermack.algebra.matrices import reachable
 from kermack.model.model import Model
 from kermack.model.parts import Flow
-from kermack.theory.context import domain_of, expansion_of, per_model
+from kermack.theory.context import brackets_of, domain_of, expansion_of, per_model
 from kermack.theory.structure.flows import connected, flows_of
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.terms import complements
 
 Members = tuple[Symbol, ...]
 _SIMILAR = 2.0  # lifespans within this factor may be those of one species
@@ -61,6 +62,33 @@ def infected_hosts(model: Model) -> Members:
     return found.infected if (found := hosts(model)) else infection(model).compartments
 
 
+def eliminated(model: Model) -> list[Expr]:
+    """The complements from which new infections are drawn: susceptible classes that the user has left out."""
+    factors = {f for terms in infection(model).new.values() for term in terms for f in Mul.make_args(term.kernel)}
+    return [wall for wall in complements(model) if wall in factors]
+
+
+def incidence(model: Model, population: Population) -> Expr:
+    """The rate of its new infections, with those that go straight to a class that infects nobody, as in quarantine.
+
+    Such a flow is another share of the same contact, and those who take it do not simply return to the susceptible.
+    """
+    found, flows = infection(model), flows_of(model)
+    new = [term for x in population.infected for term in found.new[x]]
+    shares = {name for bracket in brackets_of(model).shares for name in (bracket, *bracket.free_symbols)}
+    rates = {frozenset(f for f in Mul.make_args(term.rate) if not f.is_Number and f not in shares) for term in new}
+    returning = {flow.source for flow in flows if flow.target in found.susceptible and flow.rate.has(flow.source)}
+    spared = {None, *returning, *found.susceptible, *found.compartments}
+    aside = (flow.rate for flow in flows if flow.source in population.susceptible and flow.target not in spared)
+    return Add(*(term.expr for term in new), *(r for r in aside if any(own <= set(Mul.make_args(r)) for own in rates)))
+
+
+def has_hidden_cases(model: Model, population: Population) -> bool:
+    """Whether some of its members are neither susceptible, infectious nor done with the disease, as in hospital."""
+    known = {None, *population.susceptible, *population.infected}
+    return any(f.source in population.members and not {f.source, f.target} & known for f in flows_of(model))
+
+
 def is_replenished(model: Model, susceptible: Iterable[Symbol] | None = None) -> bool:
     """Whether anything flows into these compartments from elsewhere. By default they are the susceptible hosts."""
     found = hosts(model)
@@ -77,7 +105,8 @@ class _Group:
         healthy = self.members.intersection(found.susceptible)
         leaving = [flow for x in members for flow in _outflows(model)[x]]
         exits = [flow for flow in leaving if flow.source in self.infected and flow.target not in self.infected]
-        self.recovers = any(flow.target is not None and flow.target not in healthy for flow in exits)
+        usual = {flow.rate / flow.source for flow in leaving if flow.source in healthy}  # deaths that births replace
+        self.recovers = any(f.target not in (None, *healthy) and f.rate / f.source not in usual for f in exits)
         self.exit_rates = {name for flow in exits for name in flow.rate.free_symbols} - model.varying
         self.sources = _infectors(model, self.infected)
 

@@ -21,7 +21,7 @@ from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.theory.context import domain_of, per_model
 from kermack.theory.structure.flows import connected
-from kermack.theory.structure.levels import invariant_levels
+from kermack.theory.structure.levels import invariant_levels, redundant_totals
 from kermack.theory.structure.populations import Members, populations
 from kermack.theory.structure.terms import by_kernel, collectors, terms_by_kernel
 
@@ -71,7 +71,7 @@ def conservation(model: Model) -> Conservation:
     changes = [model.equations, *jumps]
     levels = [level for level in invariant_levels(model) if level.is_meant]
     bounded = {x for w, _ in conserved(model, changes, model.states) if min(w.values()) > 0 for x in w}
-    bounded.update(*(level.members for level in levels))
+    bounded.update(*(level.members for level in levels), *redundant_totals(model).values(), redundant_totals(model))
     counters = tuple(x for x in model.states if x in collectors(model) - bounded)
     counters = counters if len(counters) < len(model.states) else ()
     found = conserved(model, changes, [x for x in model.states if x not in counters])
@@ -80,6 +80,8 @@ def conservation(model: Model) -> Conservation:
         fullest = max(level.members, key=lambda x: domain_of(model).value(start[x]))
         start[fullest] += level.value - Add(*(start[x] for x in level.members))
     invariant = [Total(dict.fromkeys(v.members, S.One), v.members[-1], v.value, v.value, True, False) for v in levels]
+    for x, members in redundant_totals(model).items():
+        invariant.append(Total({x: S.One, **dict.fromkeys(members, -S.One)}, x, S.Zero, S.Zero, True, False))
     totals = with_invariant(at_levels(model, found, start), invariant)
     notices += tuple(level.notice for level in invariant_levels(model) if level.notice)
     left_out = {*counters, *(total.pivot for total in totals)}

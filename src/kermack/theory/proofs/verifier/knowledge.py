@@ -43,7 +43,7 @@ def require_sign(region: Region, expr: Expr, *, strict: bool = False) -> None:
 
 def require_analytic(region: Region, *exprs: Expr) -> None:
     for expr in exprs:
-        require(region.is_analytic(expr), Message("unproved.smooth", formula=expr))
+        require(region.is_analytic(expr), Message("unproved.smooth"))
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def begin(model: Model, setting: Setting, ignored: Iterable[Symbol] = ()) -> Kno
         try:
             expr = substitute(model.expand(expr), parameters.solved)
         except KermackError:
-            raise Rejected(Message("unproved.smooth", formula=expr)) from None
+            raise Rejected(Message("unproved.smooth")) from None
         require(expr.free_symbols <= {*parameters.ranges, *states}, Message("unproved.timed"))
         return expr
 
