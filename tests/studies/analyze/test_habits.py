@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 import kermack
 from kermack.theory.structure.flows import arrows
 
+pytestmark = pytest.mark.slow
 each_model = pytest.mark.parametrize("path", HABITS, ids=lambda path: path.stem)
 
 

@@ -111,6 +111,7 @@ HINT_OR_SWITCH = re.compile(r"min\(|if\(|^new infections:|^infected:", re.MULTIL
 SMOOTH = [path for path in LITERATURE + HABITS if not HINT_OR_SWITCH.search(path.read_text("utf-8"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SMOOTH, ids=lambda path: path.stem)
 def test_models_from_the_literature_keep_their_meaning(path):
     model = kermack.load(path)

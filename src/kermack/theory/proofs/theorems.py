@@ -121,4 +121,7 @@ def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalRes
             proofs.append(search.everywhere("disease-free" if goal == "endemic" else "endemic", 0.2))
         if thorough and not any(proofs):
             proofs.append(search.widest("region"))
+    if not (thorough or blocked or any(proofs) or model.unvalued) and goal == "disease-free" and search.is_cut_short:
+        with budget(Allowance(seconds)):  # the search for all values has left nothing for the model's own
+            proofs = [search.here(goal)]
     return GlobalResults(model, tuple(filter(None, proofs)), goal, blocked, reason, thorough, search.is_cut_short)
