@@ -141,9 +141,11 @@ class _Graph:
 
         A bracket may be the susceptible whom two strains share, so it counts only if the uninfected have it.
         """
+        if x not in (factor.as_base_exp()[0] for factor in Mul.make_args(term.kernel)):
+            return False
         per_head, uses = term.kernel / x, terms_by_kernel(self.model)
         barred = (self.gains if infected is None else infected) if per_head.has(Add) else ()
-        others = (y for y in self.gains if y != x and y not in barred and term.kernel.has(x) and y * per_head in uses)
+        others = (y for y in self.gains if y != x and y not in barred and y * per_head in uses)
         alike = (gain for y in others for gain in self.gains[y] if gain.kernel == y * per_head)
         if not any(per_head.is_Add or gain.coefficient == term.coefficient for gain in alike):
             return False
