@@ -42,7 +42,8 @@ def document(result: Boundary) -> Document:
         rows = curve[np.unique(np.linspace(0, len(curve) - 1, _ROWS).round().astype(int))]
         section.table(names, rows.tolist(), Message("threshold.plane.table"), summary=True)
     section.say(Message("threshold.plane.method", across=len(result.axes[0]), up=len(result.axes[1])), summary=True)
-    section.say(Message("threshold.meaning"))
+    if result.r0.is_threshold:
+        section.say(Message("threshold.meaning"))
     section.figure(lambda canvas: boundary_plane(canvas, result), Message("threshold.figure.plane", names=names))
     return report
 

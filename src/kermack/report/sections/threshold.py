@@ -57,7 +57,8 @@ def document(result: Threshold) -> Document:
         ends = math(result.scan.x[0], "<=", name, "<=", result.scan.x[-1])
         key = "threshold.exact" if result.exact else "threshold.numerical"
         section.say(Message(key, range=ends, count=len(result.scan.x)), summary=True)
-        section.say(Message("threshold.meaning"))
+        if result.r0.is_threshold:
+            section.say(Message("threshold.meaning"))
         section.figure(lambda canvas: _draw(canvas, result), Message("threshold.figure.line", name=name), main=True)
     return report
 
