@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from operator import add
@@ -115,6 +115,27 @@ def reachable(edges: Mapping[Node, Iterable[Node]], starts: Sequence[Node]) -> s
         found |= new
         frontier += new
     return found
+
+
+def components(nodes: Iterable[Node], links: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
+    """The connected components of an undirected graph. They and their members are in the order of `nodes`."""
+    edges: dict[Node, set[Node]] = {node: set() for node in nodes}
+    for a, b in links:
+        edges[a].add(b)
+        edges[b].add(a)
+    first: dict[Node, Node] = {}
+    found: dict[Node, list[Node]] = {}
+    for node in edges:
+        if node not in first:
+            first |= dict.fromkeys(reachable(edges, [node]), node)
+        found.setdefault(first[node], []).append(node)
+    return list(found.values())
+
+
+def principal_minors(matrix: ImmutableMatrix, subsets: Iterable[Sequence[int]]) -> Iterator[Expr]:
+    """The determinant of the rows and columns in each subset, factored."""
+    ring = Ring(matrix)
+    return (ring.factored(determinant(ring, rows_of(ring, matrix.extract(list(s), list(s))))) for s in subsets)
 
 
 def irreducible_blocks(matrix: ArrayLike) -> list[list[int]]:

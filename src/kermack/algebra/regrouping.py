@@ -17,7 +17,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Expr, Symbol, cos, default_sort_key, sin
 
 from kermack.algebra.domain import Domain
-from kermack.algebra.matrices import reachable
+from kermack.algebra.matrices import components
 from kermack.algebra.monomials import (
     ONE,
     Monomial,
@@ -148,22 +148,18 @@ class _Evidence:
 
     def _components(self, x: Symbol, monomials: Sum, link: _Link) -> Iterator[_Linked]:
         """Each monomial is linked to the closest that it may reduce."""
-        edges: dict[int, set[int]] = defaultdict(set)
+        pairs: list[tuple[int, int]] = []
         binding = set()
         spend(len(monomials) ** 2)
         for k, n in enumerate(monomials):
             found = {j: binds for j, m in enumerate(monomials) if j != k and (binds := link(x, n, m)) is not None}
             nearest = min((_distance(n, monomials[j]) for j in found), default=None)
             for j in (j for j in found if _distance(n, monomials[j]) == nearest):
-                edges[k].add(j)
-                edges[j].add(k)
+                pairs.append((k, j))
                 binding |= {k} if found[j] else set()
-        seen: set[int] = set()
-        for k in sorted(edges):
-            if k not in seen:
-                seen |= (members := reachable(edges, [k]))
-                parts = _with_products([monomials[j] for j in sorted(members)], monomials)
-                yield _Linked(parts, not binding.isdisjoint(members))
+        for members in components(sorted({k for pair in pairs for k in pair}), pairs):
+            parts = _with_products([monomials[j] for j in members], monomials)
+            yield _Linked(parts, not binding.isdisjoint(members))
 
     def _complement_link(self, x: Symbol, n: Monomial, m: Monomial) -> bool | None:
         """None unless n reduces the gain m by a factor in the state. Else, whether a flow's sign rests on it."""

@@ -30,14 +30,15 @@ class Shares:
         alone = (p for p in self.ranges if not any(p in Add.make_args(c.lhs) for c in self.joint))
         return (*((Le if self.ranges[p].includes_high else Lt)(p, 1, evaluate=False) for p in alone), *self.joint)
 
-    def range_along(self, p: Symbol, domain: Domain, amounts: Iterable[Expr]) -> Range:
-        """The values that p may take while the others keep theirs, and while the `amounts` stay non-negative."""
-        found, others = domain.range_of(p), {q: value for q, value in domain.values.items() if q != p}
-        for gap in (amount.xreplace(others) for amount in (*amounts, *(1 - c.lhs for c in self.joint))):
-            if gap.free_symbols == {p} and (slope := derivative(gap, p)).is_number and slope < 0:
-                end = -gap.xreplace({p: S.Zero}) / slope
-                found = replace(found, high=end, includes_high=True) if found.low < end < found.high else found
-        return found
+
+def range_keeping(amounts: Iterable[Expr], p: Symbol, domain: Domain) -> Range:
+    """The part of p's range below where one of the `amounts` turns negative, with the others at their values."""
+    found, others = domain.range_of(p), {q: value for q, value in domain.values.items() if q != p}
+    for gap in (amount.xreplace(others) for amount in amounts):
+        if gap.free_symbols == {p} and (slope := derivative(gap, p)).is_number and slope < 0:
+            end = -gap.xreplace({p: S.Zero}) / slope
+            found = replace(found, high=end, includes_high=True) if found.low < end < found.high else found
+    return found
 
 
 def held_shares(brackets: Brackets) -> Shares:

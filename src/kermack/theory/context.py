@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 from kermack.algebra.domain import Domain
 from kermack.algebra.monomials import MonomialForm
 from kermack.algebra.regrouping import Brackets
-from kermack.algebra.shares import Shares, held_shares
+from kermack.algebra.shares import Shares, held_shares, range_keeping
 from kermack.algebra.work import omissions, remembered, spend
 from kermack.model.changes import exact
 from kermack.model.evaluation import Array, numpy_function
@@ -66,7 +66,8 @@ def domain_of(model: Model) -> Domain:
 
 def range_along(model: Model, parameter: Symbol, amounts: Iterable[Expr] = ()) -> Range:
     """Where no flow, initial value or other of the `amounts` is negative, with the other parameters at their values."""
-    return shares_of(model).range_along(parameter, domain_of(model), (*model.initial.values(), *amounts))
+    rests = (1 - condition.lhs for condition in shares_of(model).joint)
+    return range_keeping((*model.initial.values(), *amounts, *rests), parameter, domain_of(model))
 
 
 @per_model

@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from kermack.algebra import limits
 from kermack.algebra.domain import Domain
-from kermack.algebra.shares import Shares
+from kermack.algebra.shares import range_keeping
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
@@ -153,7 +153,7 @@ def _needed(numbers: R0Function, span: SearchRange, known: Equation | None) -> f
     """The nearest value outside the range at which R0 = 1. A share may pass 1, but a rate does not turn negative."""
     floor = -math.inf if min(span.low, numbers.model.parameter(span.symbol).range.low) < 0 else 0.0
     model = numbers.model  # beyond the ceiling an initial value is negative
-    ceiling = float(Shares().range_along(span.symbol, Domain({}, model.values), model.initial.values()).high)
+    ceiling = float(range_keeping(model.initial.values(), span.symbol, Domain({}, model.values)).high)
     sides = replace(span, low=floor, high=span.low), replace(span, low=span.high, high=ceiling)
     roots: list[float] = []
     for side in (side for side in sides if side.low < side.high):

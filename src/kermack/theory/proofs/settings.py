@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -11,8 +11,7 @@ from sympy.core.relational import Relational
 
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.inequalities import Region
-from kermack.algebra.matrices import determinant, rows_of
-from kermack.algebra.rational import Ring
+from kermack.algebra.matrices import principal_minors
 from kermack.formats.claims import r0_symbol
 from kermack.model.arithmetic import subexpressions
 from kermack.model.message import Evidence, Message
@@ -127,13 +126,8 @@ def under(
 def is_regular(region: Region, f: ImmutableMatrix, v: ImmutableMatrix) -> bool:
     """F has no negative entry, and V is a non-singular M-matrix."""
     signed = (*f, *(-entry for (i, j), entry in v.todok().items() if i != j))
-    leading = _minors(v, [range(k + 1) for k in range(v.rows)])
+    leading = principal_minors(v, [range(k + 1) for k in range(v.rows)])
     return all(map(region.holds, signed)) and all(region.holds(minor, strict=True) for minor in leading)
-
-
-def _minors(matrix: ImmutableMatrix, subsets: Iterable[Sequence[int]]) -> Iterator[Expr]:
-    ring = Ring(matrix)
-    return (ring.factored(determinant(ring, rows_of(ring, matrix.extract(list(s), list(s))))) for s in subsets)
 
 
 def _threshold_minors(model: Model, region: Region) -> list[Expr] | None:
@@ -148,7 +142,7 @@ def _threshold_minors(model: Model, region: Region) -> list[Expr] | None:
     if any(rate.has(Piecewise) for rate in model.vector_field.values()):
         return None
     subsets = (s for size in range(f.rows) for s in combinations(range(f.rows), size + 1))
-    return list(_minors(v - f, subsets)) if is_regular(region, f, v) else None
+    return list(principal_minors(v - f, subsets)) if is_regular(region, f, v) else None
 
 
 def closed_ends(span: Range) -> list[Expr]:

@@ -13,7 +13,14 @@ from sympy.core.relational import Relational
 from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
-from kermack.algebra.matrices import characteristic, derivative, determinant, irreducible_blocks, jacobian, rows_of
+from kermack.algebra.matrices import (
+    characteristic,
+    derivative,
+    irreducible_blocks,
+    jacobian,
+    principal_minors,
+    rows_of,
+)
 from kermack.algebra.polynomials import coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import size, tidy
@@ -28,7 +35,7 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.reproduction.r0 import r0_of
-from kermack.theory.reproduction.subsystem import Subsystem, subsystem
+from kermack.theory.reproduction.subsystem import subsystem
 
 
 @dataclass(frozen=True)
@@ -94,18 +101,12 @@ def assumptions_of(model: Model) -> Assumptions:
     if healthy is None or not healthy.is_exact or is_large(model):
         return found
     found = replace(found, equalities=tuple(Eq(p, value, evaluate=False) for p, value in healthy.assumed.items()))
-    if not dynamics_of(result.model).has_equilibria and _moves_the_hosts(system := subsystem(result.model)):
-        return replace(found, complete=not jacobian(system.rates.values(), list(system.rates)).has(*system.rates))
+    if not dynamics_of(result.model).has_equilibria and (system := subsystem(result.model)).is_forced:
+        return replace(found, complete=system.is_linear)  # only linear equations are sure to have one orbit
     try:
         return attempt(limits.ASSUMPTIONS, lambda: _with_regime(found, result)) or replace(found, complete=False)
     except (KermackError, ZeroDivisionError):
         return replace(found, complete=False)
-
-
-def _moves_the_hosts(system: Subsystem) -> bool:
-    """Whether seasons or pulses act without disease. Then only linear equations are sure to have one orbit."""
-    is_pulsed = any(after != x for pulse in system.pulses for x, after in pulse.items())
-    return is_pulsed or any(rate.has(TIME) for rate in system.rates.values())
 
 
 def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
@@ -138,8 +139,7 @@ def _positive_quantities(result: Reproduction, healthy: DiseaseFree, truths: dic
     yield from (value for value in map(healthy.written_out, state.values()) if healthy.domain.sign(value) is None)
     if healthy.basis == "stable":
         system = subsystem(model)
-        pivots = {total.pivot: total.solved(total.name) for total in system.totals}
-        rates = [system.rates[x].xreplace(truths).xreplace(pivots) for x in system.states]
+        rates = [system.rates[x].xreplace(truths).xreplace(system.pivots) for x in system.states]
         yield from _hurwitz(jacobian(rates, system.states).applyfunc(lambda entry: substitute(entry, state)))
     if result.matrices is not None:
         yield from _leading_minors(result.matrices.v)
@@ -156,10 +156,7 @@ def _hurwitz(matrix: ImmutableMatrix) -> Iterator[Expr]:
 
 def _leading_minors(v: ImmutableMatrix) -> Iterator[Expr]:
     """They are positive exactly where the infected die out without new infections."""
-    ring = Ring(v)
-    for block in irreducible_blocks(v):
-        for k in range(1, len(block) + 1):
-            yield ring.factored(determinant(ring, rows_of(ring, v.extract(block[:k], block[:k]))))
+    return principal_minors(v, (block[: k + 1] for block in irreducible_blocks(v) for k in range(len(block))))
 
 
 def _open_factors(found: Assumptions, quantity: Expr) -> list[Expr]:

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Abs, Max, Min, Piecewise, ceiling, floor
 
-from kermack.algebra.matrices import jacobian
 from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array, Mask, Rows
 from kermack.model.model import Model
@@ -113,14 +112,9 @@ def _regime(model: Model) -> _Regime | _Absent | _Alone:
     try:
         if not infection(model).compartments:
             return _Absent(model)
-        found, rates = disease_free(model), subsystem(model).rates
-        is_linear = (
-            not jacobian(rates.values(), list(rates)).has(*rates) if found.drift and not is_large(model) else True
-        )
-        is_alone = found.cycle or (
-            found.drift in ("growing", "unsettled") and not found.is_on_continuum and not is_linear
-        )
-        return _Alone(model) if is_alone else _Regime(model)
+        found = disease_free(model)
+        wanders = found.drift in ("growing", "unsettled") and not found.is_on_continuum and not is_large(model)
+        return _Alone(model) if found.cycle or (wanders and not subsystem(model).is_linear) else _Regime(model)
     except (NoReproductionNumber, KermackError, ZeroDivisionError):
         return _Absent(model)
 

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sympy import Add, Expr, Mul, S, Symbol
 
-from kermack.algebra.matrices import reachable
+from kermack.algebra.matrices import jacobian, reachable
 from kermack.model.arithmetic import subexpressions
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.ordering import names_used
+from kermack.model.parts import TIME
 from kermack.numerics.fields import VectorField
 from kermack.theory.context import domain_of, expansion_of, is_large, per_model
 from kermack.theory.structure import totals as conserving
@@ -94,6 +95,21 @@ class Subsystem:
     def levels(self) -> dict[Symbol, Expr]:
         parameters = {p.symbol for p in self.model.parameters}
         return {t.name: t.level for t in self.totals if t.name != t.level and t.name not in parameters}
+
+    @property
+    def pivots(self) -> dict[Symbol, Expr]:
+        """The compartments that the totals eliminate, in terms of the others."""
+        return {total.pivot: total.solved(total.name) for total in self.totals}
+
+    @property
+    def is_linear(self) -> bool:
+        return not jacobian(self.rates.values(), list(self.rates)).has(*self.rates)
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether seasons or pulses act even without disease."""
+        is_pulsed = any(after != x for pulse in self.pulses for x, after in pulse.items())
+        return is_pulsed or any(rate.has(TIME) for rate in self.rates.values())
 
     @property
     def has_loose_ends(self) -> bool:

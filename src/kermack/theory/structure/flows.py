@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sympy import Add, Expr, Mul, S, Symbol
 
-from kermack.algebra.matrices import reachable
+from kermack.algebra.matrices import components
 from kermack.algebra.tidy import common_factor_out
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
@@ -41,18 +41,7 @@ def connected(model: Model) -> tuple[tuple[Symbol, ...], ...]:
     for event in model.events:
         moved = {x: model.expand(value).free_symbols for x, value in event.assignments}
         pairs += [(x, y) for y, used in moved.items() for x in used if x in moved]
-    links: dict[Symbol, set[Symbol]] = {x: set() for x in model.states}
-    for x, y in pairs:
-        if x in links and y in links:
-            links[x].add(y)
-            links[y].add(x)
-    homes: dict[Symbol, Symbol] = {}
-    for x in model.states:
-        homes |= {} if x in homes else dict.fromkeys(reachable(links, [x]), x)
-    groups: dict[Symbol, list[Symbol]] = {}
-    for x in model.states:
-        groups.setdefault(homes[x], []).append(x)
-    return tuple(map(tuple, groups.values()))
+    return tuple(map(tuple, components(model.states, (pair for pair in pairs if None not in pair))))
 
 
 @per_model

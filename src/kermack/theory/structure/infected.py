@@ -175,7 +175,6 @@ def infection(model: Model) -> Infection:
         new = _marked(model, infected)
     else:
         new = {x: tuple(t for t in graph.gains[x] if _is_new(graph, x, t, members)) for x in infected}
-    if model.new_infections is None:
         new = {x: _without_turnover(graph, x, terms, members) for x, terms in new.items()}
     if infected and not any(new.values()):
         new = {x: tuple(t for t in graph.gains[x] if _is_linear_source(graph, t, members)) for x in infected}

@@ -10,7 +10,7 @@ from itertools import combinations
 
 from sympy import Add, Expr, Mul, Symbol
 
-from kermack.algebra.matrices import reachable
+from kermack.algebra.matrices import components
 from kermack.model.model import Model
 from kermack.model.parts import Flow
 from kermack.theory.context import brackets_of, domain_of, expansion_of, per_model
@@ -36,21 +36,14 @@ def populations(model: Model) -> tuple[Population, ...]:
     """The hosts first: those who can recover, or else the longest lived. Virus or tainted water is no population."""
     found = infection(model)
     groups = [_Group(model, members) for members in connected(model) if any(map(found.new.get, members))]
-    kin: dict[int, set[int]] = defaultdict(set)
-    for (j, a), (k, b) in combinations(enumerate(groups), 2):
-        if a.is_kin(b):
-            kin[j].add(k)
-            kin[k].add(j)
-    kinds: list[set[int]] = []
-    for k in sorted(range(len(groups)), key=lambda k: (not groups[k].recovers, -groups[k].lifespan)):
-        if not any(k in kind for kind in kinds):
-            kinds.append(reachable(kin, [k]))
+    ranked = sorted(groups, key=lambda group: (not group.recovers, -group.lifespan))
+    kinds = components(ranked, (pair for pair in combinations(groups, 2) if pair[0].is_kin(pair[1])))
 
     def population(members: set[Symbol]) -> Population:
         parts = (model.states, found.compartments, found.susceptible)
         return Population(*(tuple(x for x in part if x in members) for part in parts))
 
-    return tuple(population({x for k in kind for x in groups[k].members}) for kind in kinds)
+    return tuple(population({x for group in kind for x in group.members}) for kind in kinds)
 
 
 def hosts(model: Model) -> Population | None:

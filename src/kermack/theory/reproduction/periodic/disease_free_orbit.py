@@ -125,8 +125,7 @@ def _period(system: Subsystem) -> Period:
 
 def _steady(system: Subsystem) -> ClosedOrbit:
     """Where seasons and pulses act on the infection alone, the orbit is the disease-free equilibrium."""
-    pulsed = any(after != x for pulse in system.pulses for x, after in pulse.items())
-    if pulsed or any(rate.has(TIME) for rate in system.rates.values()):
+    if system.is_forced:
         raise NoClosedForm
     found, period = disease_free(system.model), _period(system)
     if found.basis == "initial" or not found.is_exact:
@@ -146,7 +145,7 @@ class _Solver:
         self.system, self.states, self.size = system, system.states, len(system.states)
         self.period = _period(system)
         self.assumed = system.assumed | self.period.assumed
-        self.pivots = {total.pivot: total.solved(total.name) for total in system.totals}
+        self.pivots = system.pivots
         levels = {name: level.xreplace(system.model.values) for name, level in system.levels.items()}
         self.domain = domain_of(system.model).with_values(levels)
         self.modes = cache(self._modes)
