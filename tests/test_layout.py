@@ -16,7 +16,7 @@ TREES = {
 }
 LAYERS = {
     "": "version model algebra numerics engine formats theory studies report web cli __main__",
-    "theory": "context structure dynamics reproduction equilibria bifurcation proofs",
+    "theory": "context letters structure dynamics reproduction equilibria bifurcation proofs",
     "theory.proofs": "certificate verifier settings obstacles search proof theorems",
 }
 

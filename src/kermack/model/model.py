@@ -53,6 +53,8 @@ class Model(Presentable):
     families: tuple[Family, ...] = ()  # the indexed names of a model with groups
     tables: tuple[ConstantMatrix, ...] = ()
     indexed_lines: tuple[str, ...] = ()  # its equations, flows and definitions as typed, before indices are expanded
+    whole: Model | None = None  # of a sub-model: the model that it is part of
+    tag: str = ""  # of a sub-model: the letter that marks the symbols of its analysis
 
     def __repr__(self) -> str:
         return f"<Model {self.heading!r}: {', '.join(map(str, self.states))}>"

@@ -62,6 +62,14 @@ class Verbatim(Block):
     text: str
 
 
+@dataclass(eq=False)
+class Introduction(Block):
+    """A line for the document's table of symbols. It prints nothing where it stands."""
+
+    symbols: Sequence[Text]
+    meaning: Text
+
+
 B = TypeVar("B", bound=Block)
 
 
@@ -104,6 +112,11 @@ class Section(Block):
         """Aligned rows, each a formula or a tuple of parts."""
         formulas = [math(*row) if isinstance(row, tuple | list) else math(row) for row in rows]
         return self.add(Equations(formulas, numbered, summary=summary))
+
+    def introduce(self, symbols: Iterable[Text], meaning: Text) -> None:
+        """Enters symbols that the text brings in, and that are not the model's, in the table of symbols."""
+        if entered := list(symbols):
+            self.add(Introduction(entered, meaning, report=False))
 
     def table(
         self, header: Iterable[Text], rows: Iterable[Iterable[Text]], caption: Text = None, *, summary: bool = False

@@ -17,7 +17,8 @@ from kermack.report.formula import Formula, Rounded, math, starred
 from kermack.report.sections.reproduction import state_rows
 from kermack.theory.equilibria.formulas import EquilibriumFormulas, Solution
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
-from kermack.theory.reproduction.shorthand import Shorthand, numbered, shorthand_of
+from kermack.theory.letters import numbered
+from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.populations import infected_hosts
 
@@ -161,7 +162,7 @@ def _add_solution(section: Section, model: Model, solution: Solution, summary: b
 
 def _add_polynomial(section: Section, model: Model, x: Symbol, coefficients: list[Expr], summary: bool) -> list[Symbol]:
     degree = len(coefficients) - 1
-    names = numbered(model, "aAbBcCqQ", degree + 1, first=0)[::-1]
+    names = numbered(model, "polynomial", degree + 1, first=0)[::-1]
     terms = [math(name, *([] if k == degree else [x ** (degree - k)])) for k, name in enumerate(names)]
     section.equation(*[part for term in terms for part in ("+", term)][1:], "= 0", summary=summary)
     section.say(Message("document.where"))

@@ -16,14 +16,14 @@ from kermack.report.sections.equilibria import MOST_SHOWN, labels, planar_type, 
 from kermack.studies.analyze.derivation import Derivation, symbolic_stability
 from kermack.theory.equilibria.routh_hurwitz import Factor, Linearisation, Quantity, named_jacobian
 from kermack.theory.equilibria.steady_states import Equilibrium
-from kermack.theory.reproduction.shorthand import Shorthand, numbered, shorthand_of
+from kermack.theory.letters import numbered
+from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 from kermack.theory.structure.totals import conservation
 
 _LARGEST_MATRIX = 7
 _LONGEST_MATRIX = 260
 _LONGEST_FORMULA = 70
 _MOST_EIGENVALUES = 10
-_LETTERS = "bcqpu"
 _WHEN = {
     (1, 1): "always",
     (-1, -1): "never",
@@ -98,15 +98,16 @@ def _add_symbolic(section: Section, linear: Linearisation, short: Shorthand, x: 
         key, count = "stability.others_negative" if doubtful else "stability.all_negative", len(cases) - len(doubtful)
         section.say(*doubtful, Message(key, count=count) if count else None)
     higher = [factor for factor in linear.factors if len(factor.coefficients) > 1]
-    for letter, factor in zip(_LETTERS, higher, strict=False):
-        _add_factor(section, factor, short, x, letter, is_whole=len(linear.factors) == 1 == factor.count)
+    for k, factor in enumerate(higher):
+        first = 1 + sum(len(earlier.coefficients) for earlier in higher[:k])
+        _add_factor(section, factor, short, x, first, is_whole=len(linear.factors) == 1 == factor.count)
     verdicts = linear.is_stable(above=False), linear.is_stable(above=True)
     signs = tuple(None if verdict is None else 1 if verdict else -1 for verdict in verdicts)
     section.say(Message(f"stability.verdict.{_WHEN.get(signs, 'open')}"))  # type: ignore[arg-type]
 
 
-def _add_factor(section: Section, factor: Factor, short: Shorthand, x: Symbol, letter: str, is_whole: bool) -> None:
-    names = numbered(short.model, (letter, letter.upper()), len(factor.coefficients))
+def _add_factor(section: Section, factor: Factor, short: Shorthand, x: Symbol, first: int, is_whole: bool) -> None:
+    names = numbered(short.model, "characteristic", len(factor.coefficients), first)
     quantities = dict(zip(names, factor.coefficients, strict=True))
     section.say(Message("stability.polynomial" if is_whole else "stability.factor", polynomial=_polynomial(x, names)))
     if rows := [(name, "=", formula) for name, q in quantities.items() if (formula := _printed(short, q)) is not None]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 from sympy import Add, Dummy, Expr, Mul, S, Symbol
@@ -14,9 +14,10 @@ from kermack.algebra.tidy import size, tidy, tidy_ratio
 from kermack.model.model import Model
 from kermack.model.parts import Range
 from kermack.theory.context import domain_of, per_model
+from kermack.theory.letters import tags
 from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.exit_rates import exit_rates
 
-_SHORTEST_NAMED = 3  # summands in an exit rate
 _MOST_STRAINS = 4
 _SHARE = Range(S.Zero, S.One)
 
@@ -28,12 +29,9 @@ class Shorthand:
         self.model, self.result = model, reproduction(model)
         state, matrices, strains = self.result.disease_free, self.result.matrices, self.result.strains
         self.base = state.domain if state else domain_of(model)
-        exits = list(dict.fromkeys(matrices.v.diagonal())) if matrices else []
         self._leaving = matrices.v.free_symbols if matrices else set()
-        is_long = any(len(Add.make_args(rate)) >= _SHORTEST_NAMED for rate in exits)
-        named = [rate for rate in exits if rate.is_Add and is_long]
-        self.rates = dict(zip(numbered(model, "kcqwabuvz", len(named)), named, strict=True))
-        self.numbers = [Symbol("R0")] if len(strains) == 1 else numbered(model, ("R_", "R0_", "Q_"), len(strains))
+        self.rates = exit_rates(model)
+        self.numbers = [Symbol(f"R0{tag}") for tag in ([model.tag] if len(strains) == 1 else tags(len(strains)))]
         # R0^steps is rational where R0 is a root, so it has a symbol of its own until a formula is finished.
         self._cycles = {Dummy(f"R{k}"): s.formula**s.steps for k, s in enumerate(strains) if s.formula is not None}
         is_free = len(self._cycles) == len(strains) and model.symbols.keys().isdisjoint(map(str, self.numbers))
@@ -115,16 +113,6 @@ class Shorthand:
         """Where its denominator vanishes, R0 does not determine the parameter."""
         ring = Ring(way.values())
         return all(self.base.poly_sign(ring, ring.ratio(value).bottom) for value in way.values())
-
-
-def numbered(model: Model, stems: Iterable[str], count: int, first: int = 1) -> list[Symbol]:
-    """Symbols such as k1, k2, from the first stem whose members cannot be mistaken for the model's own names."""
-    taken = {name.replace("_", "") for name in model.symbols}
-    for stem in (*stems, *(f"{letter}{letter}" for letter in "abcdefgh")):
-        names = [f"{stem}{k}" for k in range(first, first + count)]
-        if taken.isdisjoint(name.replace("_", "") for name in names):
-            break
-    return [Symbol(name) for name in names]
 
 
 @per_model
