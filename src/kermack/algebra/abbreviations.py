@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 
+import numpy as np
 from sympy import Expr, S, Symbol
 
-from kermack.algebra.domain import Domain
+from kermack.algebra.domain import Domain, extent_of
+from kermack.algebra.signs import scattered
+from kermack.model.evaluation import Tape
 from kermack.model.parts import POSITIVE, REAL
 
 
@@ -39,11 +43,29 @@ class Abbreviations:
         return name
 
     def sign(self, expr: Expr) -> int | None:
-        """The proved sign, with no more names written out than it takes. The latest go first."""
-        while (found := self.domain.sign(expr)) is None and (used := self._used([expr])):
+        """The proved sign, with no more names written out than it takes."""
+        if (found := self.domain.sign(expr)) is not None or not self._used([expr]) or self.varies_in_sign(expr):
+            return found
+        signs = map(self.domain.sign, islice(self.opened(expr), 1, None))
+        return next((sign for sign in signs if sign is not None), None)
+
+    def opened(self, expr: Expr) -> Iterator[Expr]:
+        """The formula, and then with more and more of its names written out. The latest go first."""
+        yield expr
+        while used := self._used([expr]):
             inner = self._used(self.meanings[name] for name in self.needed([expr]))
-            expr = expr.xreplace({name: self.meanings[name] for name in used if name not in inner})
-        return found
+            yield (expr := expr.xreplace({name: self.meanings[name] for name in used if name not in inner}))
+
+    def varies_in_sign(self, expr: Expr) -> bool:
+        """Whether samples show both signs. That proves nothing, but spares a search that would be long and vain."""
+        needed, tape = self.needed([expr]), Tape(self.meanings)
+        free = sorted({x for e in (expr, *needed.values()) for x in e.free_symbols} - needed.keys(), key=str)
+        points = scattered([extent_of(self.domain.range_of(x)) for x in free], decades=[0.5, 1.5, 2.5])
+        places = [tape.place(e) for e in (expr, *(x for x in needed if self.domain.range_of(x) == POSITIVE))]
+        values = tape(dict(zip(free, points.T, strict=True)))
+        value, *positive = np.broadcast_arrays(*(values[k] for k in places))
+        counted = value[np.all([part > 0 for part in positive], axis=0)] if positive else value
+        return bool(min(np.sum(counted > 0), np.sum(counted < 0)) > 2)
 
     def written_out(self, expr: Expr, keep: Iterable[Symbol] = ()) -> Expr:
         kept, whole = set(keep), dict[Symbol, Expr]()
@@ -59,6 +81,13 @@ class Abbreviations:
             if name in wanted:
                 wanted |= self._used([self.meanings[name]])
         return {name: meaning for name, meaning in self.meanings.items() if name in wanted}
+
+    def renamed(self, new: Mapping[Symbol, Symbol]) -> Abbreviations:
+        """With those of `new` under their new names. It gives no further names."""
+        domain = self.domain.with_ranges({name: self.domain.ranges[old] for old, name in new.items()})
+        found = Abbreviations(domain.with_values({name: domain.values[old] for old, name in new.items()}), iter(()))
+        found.meanings = {new.get(name, name): meaning.xreplace(new) for name, meaning in self.meanings.items()}
+        return found
 
     def _used(self, exprs: Iterable[Expr]) -> set[Symbol]:
         return {name for expr in exprs for name in expr.free_symbols if name in self.meanings}

@@ -67,7 +67,7 @@ class Domain:
 
     def _coefficient_sign(self, ring: Ring, p: Poly) -> int:
         """The sign that p's coefficients share once the ranges are mapped onto the orthant, or 0."""
-        image = on_orthant(p, {k: _extent(self.range_of(ring.generators[k])) for k in variables(p)})
+        image = on_orthant(p, {k: extent_of(self.range_of(ring.generators[k])) for k in variables(p)})
         return 0 if image is None else coefficient_sign(image)
 
     def range_of(self, generator: Expr) -> Range:
@@ -104,7 +104,7 @@ class Domain:
         return bounds.low + share if bounds.low.is_finite else bounds.high - share if bounds.high.is_finite else share
 
 
-def _extent(bounds: Range) -> Extent:
+def extent_of(bounds: Range) -> Extent:
     low, high = (to_fmpq(end) if end.is_Rational else None for end in (bounds.low, bounds.high))
     return Extent(low, high)
 

@@ -35,13 +35,16 @@ ELASTICITY_FORMULA = Allowance(0.05, "elasticity_formulas")  # for each paramete
 # Equilibria and orbits
 EXACT_EQUILIBRIA = Allowance(3.0)  # for each of the two ways to write the system
 EXACT_STABILITY = Allowance(1.5, "exact_stability")
-EQUILIBRIUM_FORMULA = Allowance(0.3)  # for each choice of the unknown
-EQUILIBRIUM_FORMULAS = Allowance(1.5, "equilibrium_formulas")
+BACK_SUBSTITUTION = Allowance(1.5)
+ENDEMIC_FACTORS = Allowance(0.2)
+EQUILIBRIUM_FORMULA = Allowance(0.3)  # by elimination, for each choice of the unknown
+EQUILIBRIUM_FORMULAS = Allowance(4.0, "equilibrium_formulas")
 CLOSED_FORM = Allowance(0.5, "solution")
 LINEARISATION = Allowance(1.5, "linearisation")  # at the disease-free state
 LINEARISATIONS = Allowance(1.5, "linearisation")  # at all the others
 SHORTER_FORMULA = Allowance(0.25, "shorter_formulas")
-ROOT_SIGNS = Allowance(0.6, "root_count")
+ROOT_SIGN = Allowance(0.4, "root_count")  # for each sign on which the count of endemic states rests
+ROOT_SIGNS = Allowance(3.0, "root_count")
 LONG_RUN = Allowance(1.0, "runs")  # for each stretch, and for the Lyapunov exponent
 ORBIT_SEARCH = Allowance(20.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 

@@ -68,9 +68,13 @@ def determinant(ring: Ring, rows: RatioRows) -> Ratio:
 
 
 def inverse(ring: Ring, rows: RatioRows) -> RatioRows:
-    """The inverse, by Gauss-Jordan elimination. A singular matrix raises ZeroDivisionError."""
     size = len(rows)
-    work = [[*row, *(ring.constant(int(i == j)) for j in range(size))] for i, row in enumerate(rows)]
+    return left_quotient(rows, [[ring.constant(int(i == j)) for j in range(size)] for i in range(size)])
+
+
+def left_quotient(rows: RatioRows, sides: RatioRows) -> RatioRows:
+    """X with A X = B, by Gauss-Jordan elimination. A singular A raises ZeroDivisionError."""
+    size, work = len(rows), [[*row, *side] for row, side in zip(rows, sides, strict=True)]
     for k in range(size):
         pivot = k if work[k][k] else next((i for i in range(k, size) if work[i][k]), k)
         work[k], work[pivot] = work[pivot], work[k]

@@ -134,11 +134,11 @@ def _cases(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> list[tupl
     return []
 
 
-def scattered(spans: Sequence[Extent], count: int = _SAMPLES) -> Array:
+def scattered(spans: Sequence[Extent], count: int = _SAMPLES, decades: Sequence[float] = (0.5, 1.5, 3, 6)) -> Array:
     """Repeatable points of a box, one a row, over many orders of magnitude and at closed ends too."""
     spend(60 + len(spans) * (15 + count / 20))
     random = np.random.default_rng(0)
-    points = 10 ** (random.choice([0.5, 1.5, 3, 6], (count, 1)) * random.uniform(-1, 1, (count, len(spans))))
+    points = 10 ** (random.choice(decades, (count, 1)) * random.uniform(-1, 1, (count, len(spans))))
     luck = random.random(points.shape)
     for k, (low, high, closed_low, closed_high) in enumerate(spans):
         u = points[:, k]

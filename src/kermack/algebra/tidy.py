@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from operator import itemgetter
 
 from sympy import Add, Expr, Mul, S, sqrt
 
@@ -13,6 +14,7 @@ from kermack.algebra.rational import Ratio, Ring, to_rational
 from kermack.algebra.work import spend
 
 _MOST_GATHERED_TERMS = 400
+_SIGN_IS_WORTH = 2
 
 
 def size(expr: Expr) -> int:
@@ -64,12 +66,11 @@ def _gathered(ring: Ring, p: Poly, domain: Domain) -> Expr:
         return ring.expanded(p)
     splits = [split for index in sorted(variables(p)) for split in _splits(ring, p, index, domain)]
     sizes = [sum(map(_factored_size, split)) for split in splits]
-    shortest_splits = (split for split, length in zip(splits, sizes, strict=True) if length == min(sizes))
-    saving, best = _size(p) - min(sizes), None
-    if saving > 0:
-        best = next(shortest_splits)
-    elif saving == 0 and not coefficient_sign(p):  # at equal length, x*(1 - y) shows its sign and x - x*y does not
-        best = next((split for split in shortest_splits if _shows_sign(ring, split, domain)), None)
+    ranked = sorted(zip(sizes, splits, strict=True), key=itemgetter(0))
+    best = ranked[0][1] if ranked[0][0] < _size(p) else None
+    if not coefficient_sign(p):  # x*(1 - y) shows its sign and x - x*y does not, which is worth a symbol or two
+        near = (split for length, split in ranked if length <= min(_size(p), ranked[0][0] + _SIGN_IS_WORTH))
+        best = next((split for split in near if _shows_sign(ring, split, domain)), best)
     return Add(*(_signed(ring, part, domain) for part in best)) if best else ring.expanded(p)
 
 

@@ -14,7 +14,9 @@ from kermack.model.model import Model
 from kermack.model.names import spelled_out
 from kermack.theory.context import per_model
 
-Role = Literal["exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian"]
+Role = Literal[
+    "exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian", "factor"
+]
 
 # Each role takes the first of its letters that is free, in this order of the roles.
 _PREFERRED: dict[Role, str] = {
@@ -25,6 +27,7 @@ _PREFERRED: dict[Role, str] = {
     "direction": "hsy",  # abbreviations in the null vectors and in a
     "characteristic": "pqr",  # the coefficients of a characteristic polynomial
     "jacobian": "jel",  # abbreviations in a Jacobian
+    "factor": "DMW",  # polynomials in the force of infection that recur in the endemic state
 }
 _SPARE = "BCGUWYZgnqrsuyz"
 
@@ -55,6 +58,6 @@ def numbered(model: Model, role: Role, how_many: int, first: int = 1) -> list[Sy
 
 def tags(how_many: int) -> list[str]:
     """A, B and so on, for the diseases of a model. Past the alphabet they are numbered."""
-    return (
-        list(ascii_uppercase[:how_many]) if how_many <= len(ascii_uppercase) else [f"_{k + 1}" for k in range(how_many)]
-    )
+    if how_many > len(ascii_uppercase):
+        return [f"_{k + 1}" for k in range(how_many)]
+    return list(ascii_uppercase[:how_many])

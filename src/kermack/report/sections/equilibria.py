@@ -7,18 +7,14 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from kermack.algebra import limits
-from kermack.algebra.work import attempt
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.data import complex_number, formula_text
 from kermack.report.document import Joined, Section, Text
-from kermack.report.formula import Formula, Rounded, math, starred
-from kermack.report.sections.reproduction import state_rows
-from kermack.theory.equilibria.formulas import EquilibriumFormulas, Solution
+from kermack.report.formula import Formula, Rounded, math
+from kermack.theory.equilibria.formulas import EquilibriumFormulas
+from kermack.theory.equilibria.solution import Solution
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
-from kermack.theory.letters import numbered
-from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.populations import infected_hosts
 
@@ -28,11 +24,6 @@ _MOST_ROWS = 16
 
 def labels(found: Sequence[Equilibrium]) -> list[Formula]:
     return [math(f"E_{k}") for k in range(len(found))]
-
-
-def shortened(short: Shorthand, expr: Expr) -> Expr:
-    result = attempt(limits.SHORTER_FORMULA, lambda: short(expr))
-    return short.named(expr) if result is None else result
 
 
 def kind_of(model: Model, equilibrium: Equilibrium) -> Text:
@@ -83,12 +74,13 @@ def add_equilibria(
     report: Section, model: Model, listed: Equilibria, symbols: EquilibriumFormulas, is_brief: bool = False
 ) -> None:
     section = report.section(Message("equilibria.title"))
-    if symbols.solutions and symbols.assumed:
-        section.say(Message("equilibria.assumed", equalities=[math(p, "=", v) for p, v in symbols.assumed.items()]))
-    for k, solution in enumerate(symbols.solutions[:MOST_SHOWN]):
-        is_short = len(symbols.solutions) == 1 and solution.unknown is None and solution.size < 80
-        if (summary := is_short or bool(model.unvalued)) or not is_brief:
-            _add_solution(section, model, solution, summary, is_first=k == 0)
+    is_short = len(symbols.solutions) == 1 and symbols.solutions[0].unknown is None and symbols.solutions[0].size < 80
+    if is_short or model.unvalued or not is_brief:
+        from kermack.report.sections.endemic import add_formulas
+
+        add_formulas(section, model, symbols, is_short=is_short, is_brief=is_brief)
+        if not is_brief and symbols.reduction:
+            section = section.section(Message("equilibria.at_values"))
     if listed.found:
         _add_table(section, model, listed.found)
     for equilibrium, name in zip(listed.found[:MOST_SHOWN], labels(listed.found), strict=False):
@@ -135,52 +127,6 @@ def _add_continuum(section: Section, equilibrium: Equilibrium, name: Formula) ->
         section.equations(rows, summary=True)
 
 
-def _add_solution(section: Section, model: Model, solution: Solution, summary: bool, is_first: bool) -> None:
-    short, unknown = shorthand_of(model), solution.unknown
-    stars = {} if unknown is None else {unknown: starred(unknown)}
-    state = {x: shortened(short, value).xreplace(stars) for x, value in solution.state.items() if x != unknown}
-    formulas = list(state.values())
-    if unknown is None:
-        key = "equilibria.endemic_state" if solution.kind == "endemic" else "equilibria.state"
-        section.say(Message(key if is_first else "equilibria.another_state"), summary=summary)
-        section.equations(state_rows(state, "*"), summary=summary)
-    else:
-        star, coefficients = stars[unknown], [shortened(short, c) for c in solution.coefficients]
-        part = section.section(None, model.notation.with_variables(star))
-        at_rest = {x: starred(x) for x in model.states}
-        meaning = math(star) if solution.meaning is None else math(star, "=", solution.meaning.xreplace(at_rest))
-        part.say(Message("equilibria.in_terms_of", unknown=meaning))
-        if state:
-            part.equations(state_rows(state, "*"))
-        part.say(Message("equilibria.polynomial", unknown=meaning if summary else star), summary=summary)
-        names = _add_polynomial(part, model, star, coefficients, summary)
-        _add_root_count(part, short, solution, names)
-        formulas = coefficients
-    if summary and (used := [name for name in short.rates if any(f.has(name) for f in formulas)]):
-        section.equations(((name, "=", short.rates[name]) for name in used), summary=True).report = False
-
-
-def _add_polynomial(section: Section, model: Model, x: Symbol, coefficients: list[Expr], summary: bool) -> list[Symbol]:
-    degree = len(coefficients) - 1
-    names = numbered(model, "polynomial", degree + 1, first=0)[::-1]
-    terms = [math(name, *([] if k == degree else [x ** (degree - k)])) for k, name in enumerate(names)]
-    section.equation(*[part for term in terms for part in ("+", term)][1:], "= 0", summary=summary)
-    section.say(Message("document.where"))
-    section.equations(((name, "=", c) for name, c in zip(names, coefficients, strict=True)), summary=summary)
-    return names
-
-
-def _add_root_count(section: Section, short: Shorthand, solution: Solution, names: list[Symbol]) -> None:
-    """Descartes' rule, for a quadratic whose constant term changes sign with R0 - 1."""
-    if len(names) != 3:
-        return
-    signs = attempt(limits.ROOT_SIGNS, lambda: [short.signs(c) for c in solution.coefficients])
-    if signs is not None and signs[0] == (1, 1) and signs[2] == (1, -1):
-        a, b, c = names
-        key = "equilibria.roots_one" if signs[1][0] == 1 else "equilibria.roots_two"
-        section.say(Message(key, a=a, b=b, c=c))
-
-
 def equilibria_json(model: Model, listed: Equilibria | None, symbols: EquilibriumFormulas) -> dict[str, Any]:
     def text(expr: Expr | None) -> str | None:
         return formula_text(expr, model.notation)
@@ -204,7 +150,8 @@ def equilibria_json(model: Model, listed: Equilibria | None, symbols: Equilibriu
 
     def written(s: Solution) -> dict[str, Any]:
         unknown = {"unknown": s.unknown, "meaning": text(s.meaning), "polynomial": list(map(text, s.coefficients))}
-        return {"kind": s.kind, "state": {x: text(value) for x, value in s.state.items()}, **unknown}
+        state, where = ({x: text(value) for x, value in part.items()} for part in (s.state, s.where))
+        return {"kind": s.kind, "state": state, **unknown, "where": where}
 
     return {
         "equilibria": list(map(described, listed.found if listed else ())),

@@ -12,7 +12,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Document, Section
 from kermack.report.formula import Formula, Rounded, math
-from kermack.report.sections.equilibria import MOST_SHOWN, labels, planar_type, shortened
+from kermack.report.sections.equilibria import MOST_SHOWN, labels, planar_type
 from kermack.studies.analyze.derivation import Derivation, symbolic_stability
 from kermack.theory.equilibria.routh_hurwitz import Factor, Linearisation, Quantity, named_jacobian
 from kermack.theory.equilibria.steady_states import Equilibrium
@@ -88,7 +88,7 @@ def _add_symbolic(section: Section, linear: Linearisation, short: Shorthand, x: 
         names = [Symbol(f"{x}_{len(cases) + k + 1}") for k in range(factor.count)]
         cases |= dict.fromkeys(names, _WHEN.get(quantity.signs, "open"))
         if quantity.expr is not None:
-            rows.append([*(part for name in names for part in (name, "=")), shortened(short, -quantity.expr)])
+            rows.append([*(part for name in names for part in (name, "=")), short.shortened(-quantity.expr)])
     if rows:
         section.say(Message("stability.eigenvalues", count=len(cases)))
         section.equations(rows)
@@ -122,7 +122,7 @@ def _add_factor(section: Section, factor: Factor, short: Shorthand, x: Symbol, f
 
 
 def _printed(short: Shorthand, quantity: Quantity) -> Any:
-    formula = None if quantity.expr is None else shortened(short, quantity.expr)
+    formula = None if quantity.expr is None else short.shortened(quantity.expr)
     return formula if formula is not None and size(formula) <= _LONGEST_FORMULA else None
 
 

@@ -2,155 +2,144 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-from sympy import Add, Expr, Mul, S, Symbol
+from sympy import Expr, S, Symbol
 
 from kermack.algebra import limits
-from kermack.algebra.domain import Domain
-from kermack.algebra.rational import is_rational_in, is_zero
-from kermack.algebra.systems import PolynomialSystem, Triangular
-from kermack.algebra.tidy import size
-from kermack.algebra.work import attempt, omit
+from kermack.algebra.rational import Ring
+from kermack.algebra.tidy import tidy_ratio
+from kermack.algebra.work import OverBudget, budget, omit
 from kermack.model.model import Model
-from kermack.model.names import fresh_name
-from kermack.theory.context import domain_of, expansion_of, is_large, per_model
+from kermack.theory.context import is_large, per_model
+from kermack.theory.equilibria.back_substitution import Reduction, reduction
+from kermack.theory.equilibria.residuals import agrees_with_numbers
+from kermack.theory.equilibria.solution import Solution
 from kermack.theory.reproduction.autonomous import reproduction
-from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.reproduction.submodels import diseases, submodels
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import assumptions, conservation
 
-_LONGEST = 160  # symbols in one formula
-_MOST_STATES = 12
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`state` in the parameters and in `unknown`, a root of the polynomial with `coefficients` from the highest down.
-
-    It is an equilibrium of interest wherever all its parts are non-negative.
-    """
-
-    kind: str
-    state: dict[Symbol, Expr]
-    unknown: Symbol | None = None
-    coefficients: tuple[Expr, ...] = ()
-    meaning: Expr | None = None  # of an unknown that is no compartment
-
-    @property
-    def size(self) -> int:
-        return sum(map(size, (*self.state.values(), *self.coefficients)))
+MOST_STATES = 20
+_FEW_STATES = 5  # with several diseases, for elimination to be tried on the states where they coexist
+_LONGEST_WRITTEN = 700  # symbols in a formula without abbreviations
+_LONGEST_TIDIED = 400  # symbols before, and a tenth as many terms after
 
 
 @dataclass(frozen=True)
 class EquilibriumFormulas:
-    """The solutions for generic parameters that meet `assumed`, less those that are never non-negative."""
+    """The solutions for generic parameters that meet `assumed`, less those that are never non-negative.
+
+    If there is a `reduction`, it is how the last solution was found. It gives none unless it ends in one polynomial.
+    """
 
     solutions: tuple[Solution, ...] = ()
     assumed: dict[Symbol, Expr] = field(default_factory=dict)
+    reduction: Reduction | None = None
+    inherited: int = 0  # how many of the first solutions are those of sub-models
+    is_withheld: bool = False  # a reduction disagreed with the numbers
 
 
 @per_model
 def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
     """The endemic states, or all states of a model without infection. Empty where no short form is found."""
-    if is_large(model) or len(conservation(model).states) > _MOST_STATES:
+    if is_large(model) or len(conservation(model).states) > MOST_STATES:
         return EquilibriumFormulas()
-    healthy = reproduction(model).disease_free
+    result = reproduction(model)
+    healthy = result.disease_free
     assumed = healthy.assumed if healthy else assumptions(model, conservation(model).totals, model.vector_field)
-    found: list[tuple[Solution, ...] | None] = []
-    for last, shared in _choices(model):
-        solutions = attempt(limits.EQUILIBRIUM_FORMULA, partial(_solutions, model, assumed, last, shared))
-        found.append(solutions)
-        if solutions is not None and all(solution.unknown is None for solution in solutions):
-            break
-    best = min(filter(None, found), key=lambda solutions: sum(solution.size for solution in solutions), default=())
-    if not best and None in found:
+    if len(result.strains) > 1:
+        return _of_several(model, assumed)
+    if not infection(model).compartments or (healthy and (healthy.is_on_continuum or healthy.drift == "drained")):
+        return EquilibriumFormulas(_by_elimination(model, assumed), assumed)
+    found, is_withheld = checked_reduction(model, assumed, 1)
+    if found is None and not is_withheld:
+        found, is_withheld = checked_reduction(model, assumed, 2)
+    # To divide an equation by its compartment loses the states where that is empty, as without an immune response.
+    is_partial = found is None or found.system.divided or len(found.ratios) > 1
+    if is_partial and ((solutions := _by_elimination(model, assumed)) or found is None):
+        return EquilibriumFormulas(solutions, assumed, is_withheld=is_withheld)
+    assert found is not None
+    return EquilibriumFormulas(_solutions(model, found), assumed, found)
+
+
+def checked_reduction(model: Model, assumed: Mapping[Symbol, Expr], count: int) -> tuple[Reduction | None, bool]:
+    """The reduction to so many unknowns, and whether there is none because it disagreed with the numbers."""
+    try:
+        with budget(limits.BACK_SUBSTITUTION):
+            found = reduction(model, assumed, count)
+    except OverBudget:
         omit("equilibrium_formulas")
-    return EquilibriumFormulas(best, assumed)
+        return None, False
+    return (found, False) if found is None or agrees_with_numbers(model, found) else (None, True)
 
 
-def _choices(model: Model) -> list[tuple[Symbol | None, dict[Symbol, Expr]]]:
-    """The unknown to keep to the last: a force of infection, typed or found, and then an infectious compartment."""
-    found, vanishes = infection(model), expansion_of(model).vanishes
-    infected, hosts = set(found.compartments), set(found.susceptible)
-    forces = [x for x in model.bodies if x in model.varying and vanishes(x, infected) and not vanishes(x, hosts)]
-    choices = [(forces[0], {x: model.expand(x) for x in forces})] if forces else []
-    kernels = Add(*(model.expand(term.kernel) for terms in found.new.values() for term in terms))
-    infectious = [x for x in found.compartments if vanishes(kernels, {x})]
-    choices.append(((infectious or found.compartments or [None])[-1], {}))
-    if not forces and (force := _force(model)) is not None:
-        name = Symbol(fresh_name("lambda", model.symbols))
-        choices.append((name, {name: force}))
-    return choices
+def _by_elimination(model: Model, assumed: dict[Symbol, Expr]) -> tuple[Solution, ...]:
+    from kermack.theory.equilibria.by_elimination import eliminated_solutions
+
+    if (found := eliminated_solutions(model, assumed)) is None:
+        omit("equilibrium_formulas")
+    return found or ()
 
 
-def _force(model: Model) -> Expr | None:
-    """The rate of infection per head of the first susceptible class, if it has a denominator that varies."""
-    found = infection(model)
-    for host in found.susceptible[:1]:
-        terms = [term for terms in found.new.values() for term in terms if host in Mul.make_args(term.kernel)]
-        force = model.expand(Add(*(term.expr / host for term in terms)))
-        if not force.is_polynomial(*model.states):
-            return force
-    return None
+def _of_several(model: Model, assumed: dict[Symbol, Expr]) -> EquilibriumFormulas:
+    """The states of each disease alone, and in a small model those that are left."""
+    parts = [(d, equilibrium_formulas(sub)) for d, sub in zip(diseases(model), submodels(model), strict=True) if sub]
+    alone = [
+        replace(found, state={x: found.state.get(x, S.Zero) for x in model.states if x in {*found.state, *d.absent}})
+        for d, part in parts
+        if not d.held
+        for found in part.solutions
+    ]
+    covered = [d.absent for d, part in parts if part.solutions and not d.held]
+    is_small = len(conservation(model).states) <= _FEW_STATES or not diseases(model)
+    others = _by_elimination(model, assumed) if is_small else ()
+    left = (s for s in others if not any(all(s.state.get(x, 0) == 0 for x in absent) for absent in covered))
+    formulas = EquilibriumFormulas((*alone, *left), assumed, inherited=len(alone))
+    if others or not any(d.produces for d in diseases(model)):
+        return formulas
+    found, is_withheld = checked_reduction(model, assumed, 2)  # one disease is never alone, so it has no other state
+    together = _solutions(model, found) if found else ()
+    return replace(formulas, solutions=(*alone, *together), reduction=found, is_withheld=is_withheld)
 
 
-def _with_forces(model: Model, rate: Expr, shared: dict[Symbol, Expr]) -> Expr:
-    """`rate` written out, except for the forces of infection."""
-    hidden = {name: Symbol(f"{name} ") for name in shared}
-    whole = model.expand(rate.xreplace(hidden)).xreplace({mask: name for name, mask in hidden.items()})
-    for name, force in shared.items():
-        if name not in model.symbols.values():
-            # The force is (linear in the infected)/denominator, so the denominator is that numerator over the force.
-            top, bottom = force.together().as_numer_denom()
-            varying = Mul(*(f for f in Mul.make_args(bottom) if f.free_symbols & {*model.states}))
-            whole = whole.xreplace({1 / varying: name * bottom / varying / top})
-    return whole
-
-
-def _solutions(
-    model: Model, assumed: dict[Symbol, Expr], last: Symbol | None, shared: dict[Symbol, Expr]
-) -> tuple[Solution, ...]:
-    found = conservation(model)
-    pivots = found.pivots(named=True)
-    equations = [_with_forces(model, model.equations[x], shared).xreplace(pivots) for x in found.states]
-    equations = [expr.xreplace(assumed) for expr in (*equations, *(x - value for x, value in pivots.items()))]
-    bodies = {name: body.xreplace(pivots).xreplace(assumed) for name, body in shared.items()}
-    states = [x for x in model.states if x not in found.counters]
-    if not all(is_rational_in(expr, [*states, *shared]) for expr in (*equations, *bodies.values())):
+def _solutions(model: Model, found: Reduction) -> tuple[Solution, ...]:
+    if not found.polynomial:
         return ()
-    system = PolynomialSystem(equations, states, domain_of(model), bodies)
-    single = len(reproduction(model).strains) < 2
-    cases = filter(None, system.triangular(last, [last] if last is not None and single else []))
-    solutions: list[Solution] = []
-    for case in cases:
-        if (solution := _written(model, system, case, shared)) is None:
-            return ()
-        is_wanted = solution.kind == "endemic" or not infection(model).compartments
-        if is_wanted and not any(_same(solution, other) for other in solutions):
-            solutions.append(solution)
-    return tuple(solutions)
+    x, state, coefficients = found.unknown, found.state(model), found.polynomial[::-1]
+    where = found.names.needed([*state.values(), *coefficients])
+    if len(coefficients) == 2:
+        constants = {name: meaning for name, meaning in where.items() if not meaning.has(x)}
+        where, coefficients = constants | {x: -coefficients[1] / coefficients[0]} | where, ()
+    solution = Solution("endemic", state, where=where)
+    if coefficients:
+        meaning = model.bodies.get(x, found.system.bodies.get(x))
+        unnamed = {y: body for y, body in found.system.bodies.items() if y not in model.bodies}
+        solution = Solution("endemic", state, x, coefficients, meaning and meaning.xreplace(unnamed), where)
+    return (_written_out(solution, found),)
 
 
-def _same(a: Solution, b: Solution) -> bool:
-    pairs = zip((*a.state.values(), *a.coefficients), (*b.state.values(), *b.coefficients), strict=False)
-    return a.unknown == b.unknown and all(is_zero(x - y) for x, y in pairs)
+def _written_out(solution: Solution, found: Reduction) -> Solution:
+    """In the parameters alone, unless that is too long. A short closed form is simplified."""
+    lengths: dict[Expr, int] = {}
+    whole: dict[Symbol, Expr] = {}
 
+    def length(expr: Expr) -> int:
+        return sum(map(length, expr.args)) if expr.args else lengths.get(expr, 1)
 
-def _written(model: Model, system: PolynomialSystem, case: Triangular, shared: dict[Symbol, Expr]) -> Solution | None:
-    if any(len(ratio) > 4 * _LONGEST for ratio in (*case.state.values(), *case.coefficients)):
-        return None
-    state = {x: system.tidy(ratio) for x, ratio in case.state.items() if x in model.states}
-    coefficients = [system.tidy(ratio) for ratio in reversed(case.coefficients)]
-    if coefficients and _sign(domain_of(model), coefficients[0]) < 0:
-        coefficients = [system.tidy(-ratio) for ratio in reversed(case.coefficients)]
-    if max(map(size, map(shorthand_of(model).named, (*state.values(), *coefficients)))) > 3 * _LONGEST:
-        return None
-    kind = "endemic" if any(state.get(x, S.Zero) != 0 for x in infection(model).compartments) else "disease-free"
-    meaning = model.bodies.get(case.unknown, shared.get(case.unknown))
-    return Solution(kind, state, case.unknown, tuple(coefficients), meaning)
+    def written(expr: Expr) -> Expr:
+        if solution.unknown is None and length(expr) <= _LONGEST_TIDIED:
+            ring = Ring([expr.xreplace(whole)])
+            if len(ratio := ring.ratio(expr.xreplace(whole))) <= _LONGEST_TIDIED // 10:
+                return tidy_ratio(ring, ratio, found.names.domain)
+        return expr.xreplace(whole)
 
-
-def _sign(domain: Domain, expr: Expr) -> float:
-    return domain.sign(expr) or domain.value(expr)
+    for name, meaning in solution.where.items():
+        lengths[name] = length(meaning)
+    if max(map(length, (*solution.state.values(), *solution.coefficients))) > _LONGEST_WRITTEN:
+        return solution
+    for name, meaning in solution.where.items():
+        whole[name] = meaning.xreplace(whole)
+    state, coefficients = {x: written(v) for x, v in solution.state.items()}, tuple(map(written, solution.coefficients))
+    return replace(solution, state=state, coefficients=coefficients, where={})

@@ -7,10 +7,12 @@ from functools import cached_property
 
 from sympy import Add, Dummy, Expr, Mul, S, Symbol
 
+from kermack.algebra import limits
 from kermack.algebra.domain import Domain
 from kermack.algebra.polynomials import coefficients, factorization
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import size, tidy, tidy_ratio
+from kermack.algebra.work import attempt
 from kermack.model.model import Model
 from kermack.model.parts import Range
 from kermack.theory.context import domain_of, per_model
@@ -68,6 +70,11 @@ class Shorthand:
         forms = [self._with_rates(expr.xreplace(way)) for way in self._by_numbers if expr.has(*way)]
         best = min([plain, *forms], key=lambda form: (not self._shows_threshold(form), size(form)))
         return best.xreplace(self._powers)
+
+    def shortened(self, expr: Expr) -> Expr:
+        """That formula, or `named` if the search for it reaches its limit."""
+        found = attempt(limits.SHORTER_FORMULA, lambda: self(expr))
+        return self.named(expr) if found is None else found
 
     def _shows_threshold(self, form: Expr) -> bool:
         return any(f.is_Add and f.free_symbols <= self._cycles.keys() for f in Mul.make_args(form))

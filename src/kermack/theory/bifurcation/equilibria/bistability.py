@@ -55,7 +55,7 @@ def bistability(model: Model) -> Bistability | None:
     if not healthy or not endemic:
         return None
     starts, until = _starts(model, healthy[0], endemic[-1])
-    return Bistability(model, healthy[0], endemic[-1], reproduction(model).value, starts, until, _fold(model))
+    return Bistability(model, healthy[0], endemic[-1], reproduction(model).value, starts, until, fold_of(model))
 
 
 def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[dict[str, dict[str, float]], float]:
@@ -80,13 +80,14 @@ def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[d
     return found, 1.2 * until or float(time[-1])
 
 
-def _fold(model: Model) -> Fold | None:
+def fold_of(model: Model) -> Fold | None:
     """The fold in the transmission parameter below which there is no endemic state, if exact algebra finds it."""
     if (found := direction(model)) is None:
         return None
     parameter = model.parameter(found.parameter)
     family = ParameterFamily(unvalued(model, [parameter.symbol]), [parameter.symbol])
-    span = Span(parameter.symbol, parameter.range.low, Rational(str(float(parameter.value or 0))))
+    highest = max(float(parameter.value or 0), found.value or 0)
+    span = Span(parameter.symbol, parameter.range.low, Rational(str(highest)))
     try:
         with budget(limits.FOLD):
             arcs = by_algebra(family, span, drawn=False, prove=False).arcs

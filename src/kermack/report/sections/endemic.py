@@ -1,0 +1,298 @@
+"""The endemic states in symbols: each step of the substitution, and the equation that is left."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from sympy import Add, Expr, Mul, S, Symbol
+
+from kermack.algebra import limits
+from kermack.algebra.matrices import derivative
+from kermack.algebra.tidy import common_factor_out, size
+from kermack.algebra.work import attempt
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.report.document import Section
+from kermack.report.formula import Formula, math, starred
+from kermack.report.sections.reproduction import state_rows
+from kermack.report.sections.roots import CountOfStates, add_polynomial
+from kermack.theory.equilibria.at_threshold import AtThreshold
+from kermack.theory.equilibria.back_substitution import Reduction
+from kermack.theory.equilibria.balances import RestEquation
+from kermack.theory.equilibria.formulas import MOST_STATES, EquilibriumFormulas, checked_reduction
+from kermack.theory.equilibria.residuals import admissible_roots
+from kermack.theory.equilibria.root_count import RootCount, root_count
+from kermack.theory.equilibria.solution import Solution
+from kermack.theory.equilibria.solving_order import LinearStep
+from kermack.theory.letters import series
+from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
+
+_WORTH_A_NAME = 8  # symbols saved, for a factor that recurs
+_MOST_SOLUTIONS = 8
+_LONGEST_PAIR = 900  # symbols in all the formulas, where two unknowns are left
+
+
+def add_formulas(
+    section: Section, model: Model, symbols: EquilibriumFormulas, *, is_short: bool, is_brief: bool
+) -> None:
+    """`is_short` says that there is one state, in a closed form that is worth a place in the summary."""
+    summary, found = is_short or bool(model.unvalued), symbols.reduction
+    if (symbols.solutions or found) and symbols.assumed:
+        section.say(Message("equilibria.assumed", equalities=[math(p, "=", v) for p, v in symbols.assumed.items()]))
+    if symbols.is_withheld:
+        section.warn(Message("endemic.withheld"))
+    if symbols.inherited and not is_brief:
+        section.say(Message("endemic.alone"))
+    if found and not (is_brief and is_short):
+        _Derivation(section, model, found, summary=not is_short and summary).add(is_brief=is_brief)
+    shown = symbols.solutions[0 if is_brief else symbols.inherited :][:_MOST_SOLUTIONS] if is_short or not found else ()
+    for k, solution in enumerate(shown):
+        _add_solution(section, model, solution, summary, is_first=k == 0, is_derived=bool(found) and not is_brief)
+    if not (is_brief or shown or found):
+        _add_pair(section, model, symbols)
+
+
+def _add_pair(section: Section, model: Model, symbols: EquilibriumFormulas) -> None:
+    """Where one unknown will not do, the two equations in two forces of infection."""
+    healthy = reproduction(model).disease_free
+    if not infection(model).compartments or (healthy and (healthy.is_on_continuum or healthy.drift == "drained")):
+        return
+    found = checked_reduction(model, symbols.assumed, 2)[0] if len(conservation(model).states) <= MOST_STATES else None
+    if found is None:
+        section.say(Message("endemic.none_together" if symbols.inherited else "endemic.none"))
+    else:
+        _Derivation(section, model, found, summary=False).add()
+
+
+def _add_solution(
+    section: Section, model: Model, solution: Solution, summary: bool, *, is_first: bool, is_derived: bool
+) -> None:
+    """One that elimination found, or the closed form in which a derivation ends."""
+    short, unknown = shorthand_of(model), solution.unknown
+    stars = {} if unknown is None else {unknown: starred(unknown)}
+    written = (lambda expr: expr) if solution.where else short.shortened
+    state = {x: written(value).xreplace(stars) for x, value in solution.state.items() if x != unknown}
+    formulas = [*state.values(), *map(written, solution.coefficients)]
+    if unknown is None:
+        key = "equilibria.endemic_state" if solution.kind == "endemic" else "equilibria.state"
+        section.say(Message(key if is_first else "equilibria.another_state"), summary=summary).report = not is_derived
+        section.say(Message("endemic.closed")).report = is_derived
+        section.equations(state_rows(state, "*"), summary=summary)
+    else:
+        part = section.section(None, model.notation.with_variables(star := stars[unknown]))
+        at_rest = {x: starred(x) for x in model.states}
+        meaning = math(star) if solution.meaning is None else math(star, "=", solution.meaning.xreplace(at_rest))
+        part.say(Message("equilibria.in_terms_of", unknown=meaning), summary=summary)
+        part.equations(state_rows(state, "*"), summary=summary)
+        part.say(Message("equilibria.polynomial", unknown=star), summary=summary)
+        add_polynomial(part, model, star, formulas[len(state) :], summary=summary)
+    section.equations(((name, "=", value) for name, value in solution.where.items()), summary=summary)
+    if summary and (used := [name for name in short.rates if any(f.has(name) for f in formulas)]):
+        rows = ((name, "=", short.rates[name]) for name in used if name not in solution.where)
+        section.equations(rows, summary=True).report = False
+
+
+class _Derivation:
+    """Writes out a reduction. Each abbreviation is defined after the display that first uses it."""
+
+    def __init__(self, section: Section, model: Model, found: Reduction, *, summary: bool) -> None:
+        self.model, self.found, self.summary = model, found, summary
+        system, given = found.system, found.order.given
+        named = (x for x, value in system.constants.items() if x != value)
+        self.stars = {x: starred(x) for x in (*model.states, *system.unknowns, *named)}
+        self.factors = dict(zip(_recurring(found), series(model, "factor"), strict=False))
+        self.meanings = {**found.names.meanings, **{name: factor for factor, name in self.factors.items()}}
+        healthy = reproduction(model).disease_free
+        self.defined = {*model.bodies, *system.constants, *given}
+        self.earlier = {*shorthand_of(model).rates, *(healthy.levels if healthy else ())}  # but not in a summary
+        sums = {part for value in (*found.values.values(), *found.ratios) for part in value.atoms(Add)}
+        typed = {self.shown(p, is_whole=False): self._descending(p) for p in sums if p.has(*given)}
+        order = sorted(self.stars, key=lambda x: (x not in system.forces, model.notation.rank.get(x, 0)))
+        later = [
+            *(name for name in self.meanings if name not in model.notation.rank),
+            *map(self.stars.__getitem__, order),
+        ]
+        rank = {**model.notation.rank, **{x: len(model.notation.rank) + k for k, x in enumerate(later)}}
+        notation = replace(model.notation, rank=rank, typed={**model.notation.typed, **typed})
+        variables = [*self.stars.values(), *self.factors.values()]
+        title = Message("endemic.title" if len(reproduction(model).strains) < 2 else "endemic.both")
+        self.section = section.section(None if summary else title, notation.with_variables(*variables))
+
+    def shown(self, expr: Expr, *, is_whole: bool = True) -> Expr:
+        return (expr.xreplace(self.factors) if is_whole else expr).xreplace(self.stars)
+
+    def _descending(self, polynomial: Expr) -> tuple[Expr, ...]:
+        def degree(term: Expr) -> Expr:
+            return sum(f.as_base_exp()[1] for f in Mul.make_args(term) if f.as_base_exp()[0] in self.found.order.given)
+
+        terms = sorted(self.model.notation.summands(polynomial), key=degree, reverse=True)
+        return tuple(self.shown(term, is_whole=False) for term in terms)
+
+    def add(self, *, is_brief: bool = False) -> None:
+        found, given = self.found, [self.stars[x] for x in self.found.order.given]
+        self._add_names()
+        is_long = len(found.ratios) > 1 and sum(map(size, (*found.values.values(), *found.ratios))) > _LONGEST_PAIR
+        key = "endemic.given" if found.unknown in found.system.forces else "endemic.given_other"
+        self.section.say(Message(key, names=given), summary=self.summary)
+        if sources := [_source(step) for step in found.order.steps if _is_borrowed(step)]:
+            self.section.say(Message("endemic.sources", sources=sources))
+        for is_single, steps in groupby(found.order.steps, key=lambda step: len(step.unknowns) == 1):
+            for group in [list(steps)] if is_single else ([step] for step in steps):
+                if is_single and group[0] is not found.order.steps[0]:
+                    self.section.say(Message("endemic.then"))
+                self._add_steps(group, is_solved=not is_long)
+        if found.first:
+            self._add_first(*found.first)
+        closing = [self._balance(equation) for equation in found.order.closing]
+        self.section.say(Message("endemic.left", count=len(closing)))
+        self.section.equations(closing)
+        if len(closing) > 1:
+            self.section.say(Message("endemic.pair", names=given))
+        else:
+            self._add_equation(None if is_brief else attempt(limits.ROOT_SIGNS, lambda: root_count(self.model, found)))
+
+    def _add_names(self) -> None:
+        found, system, section = self.found, self.found.system, self.section
+        equations = [*(e for step in found.order.steps for e in step.equations), *found.order.closing]
+        used = {*found.values, *(x for e in equations for x in (e.owner, *e.net.free_symbols))}
+        section.say(Message("endemic.opening"))
+        if found.twins:
+            pairs = [math(self.stars[x], "=", self.stars[twin]) for x, twin in found.twins.items()]
+            section.say(Message("endemic.symmetric", equalities=pairs), summary=self.summary)
+        if new := [x for x in system.bodies if x in used and x not in self.model.bodies and x in self.stars]:
+            forces = [x for x in new if x in system.forces]
+            section.say(
+                Message("endemic.forces" if forces else "endemic.totals", count=len(forces)), summary=self.summary
+            )
+            section.equations(((x, "=", system.bodies[x]) for x in new), summary=self.summary)
+            section.introduce(forces, Message("endemic.symbol.force"))
+            for total in (x for x in new if x in system.totals):
+                section.introduce([total], Message("endemic.symbol.total", names=system.totals[total]))
+        constants = {x: value for x, value in system.constants.items() if x in used | self._folded() and x != value}
+        if constants:
+            section.say(
+                Message(
+                    "endemic.constants" if system.are_constants_unique else "endemic.constants_taken",
+                    names=list(constants),
+                ),
+                summary=self.summary,
+            )
+            rows = ((self.stars[x], "=", shorthand_of(self.model).named(value)) for x, value in constants.items())
+            section.equations(rows, summary=self.summary)
+        if system.divided:
+            section.say(Message("endemic.divided", names=system.divided), summary=self.summary)
+
+    def _folded(self) -> set[Symbol]:
+        """The user's own names whose values stand in the equations in their place."""
+        return {x for x in self.found.system.constants if x in self.model.symbols.values()}
+
+    def _balance(self, equation: RestEquation) -> Formula:
+        sides = (
+            (equation.losses, equation.gains) if equation.kind == "definition" else (equation.gains, equation.losses)
+        )
+        return math(self.shown(sides[0]), "=", self.shown(sides[1]))
+
+    def _add_steps(self, steps: Sequence[LinearStep], *, is_solved: bool) -> None:
+        """Steps of one unknown each, or one step of several."""
+        section, values = self.section, {x: self.found.values[x] for step in steps for x in step.unknowns}
+        rows = [(self.stars[x], "=", self.shown(value)) for x, value in values.items()]
+        if len(steps) == len(values):
+            ways = [self.shown(_rearranged(step.equations[0], step.unknowns[0])) for step in steps]
+            ends = [row[1:] if is_solved and row[2] != way else () for row, way in zip(rows, ways, strict=True)]
+            section.equations((row[0], "=", way, *end) for row, way, end in zip(rows, ways, ends, strict=True))
+            section.equations(rows, summary=self.summary).report = False
+        else:
+            section.say(Message("endemic.system", names=[self.stars[x] for x in values]))
+            section.equations(map(self._balance, steps[0].equations))
+            if is_solved:
+                section.say(Message("endemic.solution"))
+                section.equations(rows, summary=self.summary)
+        if is_solved:
+            self._define(value.xreplace(self.factors) for value in values.values())
+
+    def _define(self, formulas: Iterable[Expr]) -> None:
+        wanted = {x for formula in formulas for x in formula.free_symbols}
+        for name in reversed(self.meanings):
+            wanted |= self.meanings[name].free_symbols if name in wanted - self.defined else set()
+        names = [name for name in self.meanings if name in wanted - self.defined]
+        self.defined.update(names)
+        rows = {name: (name, "=", self.shown(self.meanings[name], is_whole=False)) for name in names}
+        if own := [name for name in names if name not in self.earlier]:
+            self.section.say(Message("document.where"), summary=self.summary)
+            self.section.equations((rows[name] for name in own), summary=self.summary)
+        self.section.equations((rows[x] for x in names if x not in own), summary=self.summary).report = False
+        factors = [name for name in own if name in self.factors.values()]
+        self.section.introduce([name for name in own if name not in factors], Message("endemic.symbol.constants"))
+        self.section.introduce(factors, Message("endemic.symbol.factors"))
+
+    def _add_first(self, equation: RestEquation, ratio: Expr) -> None:
+        y, section = self.found.order.given[1], self.section
+        section.say(Message("endemic.first", equation=self._balance(equation), name=self.stars[y]))
+        section.equation(self.shown(ratio), "= 1")
+        section.equation(self.stars[y], "=", self.shown(self.meanings[y]), summary=self.summary)
+        self._define(formula.xreplace(self.factors) for formula in (ratio, self.meanings[y]))
+
+    def _add_equation(self, count: RootCount | None) -> None:
+        found, section, x = self.found, self.section, self.stars[self.found.unknown]
+        is_definition = found.order.closing[0].kind == "definition"
+        section.say(Message("endemic.ratio" if is_definition else "endemic.ratio_of_flows"))
+        ratio = self.shown(found.ratios[0])
+        section.equation("H(", x, ") =", ratio, "= 1", summary=self.summary and not found.polynomial)
+        section.introduce([math("H")], Message("endemic.symbol.ratio"))
+        self._define([found.ratios[0].xreplace(self.factors)])
+        if threshold := count.threshold if count else None:
+            key = "endemic.start" if threshold.factor == 1 else "endemic.start_sign"
+            section.say(Message(key, value=math("H(", threshold.at, ")"), power=threshold.power))
+        if found.polynomial:
+            self._add_polynomial(threshold)
+        if count:
+            CountOfStates(self.model, found, count, self.shown).add(section)
+
+    def _add_polynomial(self, threshold: AtThreshold | None) -> None:
+        found, section, x = self.found, self.section, self.stars[self.found.unknown]
+        *higher, constant = (self.shown(c, is_whole=False) for c in found.polynomial[::-1])
+        last, excess = math(constant), -constant
+        if threshold and threshold.at == 0 and threshold.factor is not None:
+            scale = self.shown(found.bottom[0] * threshold.factor, is_whole=False)
+            last, excess = math(constant, "=", scale * (1 - threshold.power)), scale * (threshold.power - 1)
+        if len(higher) == 1:
+            section.say(Message("endemic.linear", name=x), summary=self.summary)
+            section.equation(x, "=", excess / higher[0], summary=self.summary)
+        else:
+            section.say(Message("endemic.cleared" if found.top else "endemic.factored", name=x), summary=self.summary)
+            add_polynomial(section, self.model, x, [*higher, last], summary=self.summary)
+        self._define(found.polynomial)
+        if not self.model.unvalued and (roots := admissible_roots(self.model, found)) is not None:
+            values = [math(x, "=", root) for root in roots]
+            section.say(Message("endemic.at_values" if roots else "endemic.none_at_values", roots=values))
+
+
+def _is_borrowed(step: LinearStep) -> bool:
+    return len(step.unknowns) == 1 and (step.equations[0].owner != step.unknowns[0] or step.equations[0].kind == "sum")
+
+
+def _source(step: LinearStep) -> Message:
+    return Message(f"endemic.source.{step.equations[0].kind}", name=step.unknowns[0], owner=step.equations[0].owner)
+
+
+def _rearranged(equation: RestEquation, x: Symbol) -> Expr:
+    """A balance that is linear in x, solved for it."""
+    for own, other in ((equation.losses, equation.gains), (equation.gains, equation.losses)):
+        if not other.has(x):
+            rest = own.xreplace({x: S.Zero})
+            return (other - rest) / common_factor_out(Add.make_args(derivative(own, x)))
+    return equation.net.xreplace({x: S.Zero}) / -derivative(equation.net, x)
+
+
+def _recurring(found: Reduction) -> list[Expr]:
+    """The long factors that several formulas have."""
+    products = (*found.values.values(), *found.ratios)
+    bases = (factor.as_base_exp()[0] for product in products for factor in Mul.make_args(product))
+    uses = Counter(base for base in bases if base.is_Add and base.has(*found.order.given))
+    return [base for base, count in uses.items() if count > 2 and (count - 1) * (size(base) - 3) >= _WORTH_A_NAME]
