@@ -113,7 +113,7 @@ class _Derivation:
         self.earlier = {*shorthand_of(model).rates, *(healthy.levels if healthy else ())}  # but not in a summary
         sums = {part for value in (*found.values.values(), *found.ratios) for part in value.atoms(Add)}
         typed = {self.shown(p, is_whole=False): self._descending(p) for p in sums if p.has(*given)}
-        order = sorted(self.stars, key=lambda x: (x not in system.forces, model.notation.rank.get(x, 0)))
+        order = sorted(self.stars, key=lambda x: x not in system.forces)
         later = [
             *(name for name in self.meanings if name not in model.notation.rank),
             *map(self.stars.__getitem__, order),
@@ -140,7 +140,7 @@ class _Derivation:
         is_long = len(found.ratios) > 1 and sum(map(size, (*found.values.values(), *found.ratios))) > _LONGEST_PAIR
         key = "endemic.given" if found.unknown in found.system.forces else "endemic.given_other"
         self.section.say(Message(key, names=given), summary=self.summary)
-        if sources := [_source(step) for step in found.order.steps if _is_borrowed(step)]:
+        if sources := [_source(step) for step in found.order.steps if step.is_borrowed and len(step.unknowns) == 1]:
             self.section.say(Message("endemic.sources", sources=sources))
         for is_single, steps in groupby(found.order.steps, key=lambda step: len(step.unknowns) == 1):
             for group in [list(steps)] if is_single else ([step] for step in steps):
@@ -153,6 +153,10 @@ class _Derivation:
         self.section.say(Message("endemic.left", count=len(closing)))
         self.section.equations(closing)
         if len(closing) > 1:
+            if not is_long:
+                self.section.say(Message("endemic.ratio"))
+                self.section.equations((self.shown(ratio), "= 1") for ratio in found.ratios)
+                self._define(ratio.xreplace(self.factors) for ratio in found.ratios)
             self.section.say(Message("endemic.pair", names=given))
         else:
             self._add_equation(None if is_brief else attempt(limits.ROOT_SIGNS, lambda: root_count(self.model, found)))
@@ -196,14 +200,14 @@ class _Derivation:
         sides = (
             (equation.losses, equation.gains) if equation.kind == "definition" else (equation.gains, equation.losses)
         )
-        return math(self.shown(sides[0]), "=", self.shown(sides[1]))
+        return math(sides[0].xreplace(self.stars), "=", sides[1].xreplace(self.stars))
 
     def _add_steps(self, steps: Sequence[LinearStep], *, is_solved: bool) -> None:
         """Steps of one unknown each, or one step of several."""
         section, values = self.section, {x: self.found.values[x] for step in steps for x in step.unknowns}
         rows = [(self.stars[x], "=", self.shown(value)) for x, value in values.items()]
         if len(steps) == len(values):
-            ways = [self.shown(_rearranged(step.equations[0], step.unknowns[0])) for step in steps]
+            ways = [_rearranged(step.equations[0], step.unknowns[0]).xreplace(self.stars) for step in steps]
             ends = [row[1:] if is_solved and row[2] != way else () for row, way in zip(rows, ways, strict=True)]
             section.equations((row[0], "=", way, *end) for row, way, end in zip(rows, ways, ends, strict=True))
             section.equations(rows, summary=self.summary).report = False
@@ -271,10 +275,6 @@ class _Derivation:
         if not self.model.unvalued and (roots := admissible_roots(self.model, found)) is not None:
             values = [math(x, "=", root) for root in roots]
             section.say(Message("endemic.at_values" if roots else "endemic.none_at_values", roots=values))
-
-
-def _is_borrowed(step: LinearStep) -> bool:
-    return len(step.unknowns) == 1 and (step.equations[0].owner != step.unknowns[0] or step.equations[0].kind == "sum")
 
 
 def _source(step: LinearStep) -> Message:

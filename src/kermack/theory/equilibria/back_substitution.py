@@ -108,18 +108,27 @@ def _renumbered(model: Model, found: Reduction) -> Reduction:
 def _first(
     model: Model, system: RestSystem, assumed: Mapping[Symbol, Expr], twins: Mapping[Symbol, Symbol], count: int
 ) -> Reduction | None:
-    """A force of infection is the best unknown to keep, then an infected compartment, and then a total."""
+    for order in _orders(model, system, count):
+        names = given_names(model, system, assumed)
+        if (usual := names.domain.value(at_rest(model, system, order.given[0]))) > 0:
+            names.domain = names.domain.with_values({order.given[0]: S(0.99 * usual)})  # to choose the factors' signs
+        with suppress(ZeroDivisionError):
+            return _carried_out(system, order, names, twins)
+    return None
+
+
+def _orders(model: Model, system: RestSystem, count: int) -> Iterator[SolvingOrder]:
+    """A force of infection that lets each equation give its own compartment is best. Then the lowest degree is."""
     infected = infection(model).compartments
     others = [x for x in (*reversed(infected), *system.totals, *model.states) if x in system.unknowns]
-    choices = [*system.forces, *dict.fromkeys(others)] if count == 1 else system.forces
-    for given in combinations(choices, count):
+    later = []
+    for given in combinations([*system.forces, *dict.fromkeys(others)] if count == 1 else system.forces, count):
         if order := solving_order(system, given, set(infected)):
-            names = given_names(model, system, assumed)
-            if (usual := names.domain.value(at_rest(model, system, given[0]))) > 0:
-                names.domain = names.domain.with_values({given[0]: S(0.99 * usual)})  # to choose the factors' signs
-            with suppress(ZeroDivisionError):
-                return _carried_out(system, order, names, twins)
-    return None
+            if given[0] in system.forces and not any(step.is_borrowed for step in order.steps):
+                yield order
+            else:
+                later.append(order)
+    yield from sorted(later, key=lambda order: order.bulk)
 
 
 def _carried_out(
@@ -149,7 +158,8 @@ def _carried_out(
 def _with_one_unknown(found: Reduction) -> tuple[Reduction, Compact] | None:
     """If one of the two equations is linear in one unknown, as that of a reservoir which the hosts do not infect."""
     order, pairs = found.order, list(zip(found.order.closing, found.ratios, strict=True))
-    for (first, last), (y, x) in product(permutations(pairs), permutations(order.given)):
+    ways = product(permutations(pairs), permutations(order.given))
+    for (first, last), (y, x) in sorted(ways, key=lambda way: way[0][0][1].has(way[1][1])):
         top, bottom = _above_and_below(first[1])
         if degree_in(gap := bottom - top, {y}) == 1:
             compact = Compact(found.names, [x])

@@ -20,6 +20,12 @@ class LinearStep:
     unknowns: tuple[Symbol, ...]
     equations: tuple[RestEquation, ...]
 
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether an unknown comes from an equation that is not its own. That of a whole population does not count."""
+        owners = {e.owner for e in self.equations if e.kind != "sum"}
+        return len(owners.difference(self.unknowns)) > (len(self.unknowns) > 1) or len(owners) < len(self.unknowns)
+
 
 @dataclass(frozen=True)
 class SolvingOrder:
@@ -28,6 +34,7 @@ class SolvingOrder:
     given: tuple[Symbol, ...]
     steps: tuple[LinearStep, ...]
     closing: tuple[RestEquation, ...]
+    bulk: int  # a guess at their degree
 
 
 def solving_order(system: RestSystem, given: Sequence[Symbol], infected: Set[Symbol]) -> SolvingOrder | None:
@@ -54,7 +61,11 @@ def solving_order(system: RestSystem, given: Sequence[Symbol], infected: Set[Sym
         pending = [x for x in pending if x not in step.unknowns]
         unused = [equation for equation in unused if equation not in step.equations]
     closing = _independent(unused, system, infected)
-    return SolvingOrder(tuple(given), _needed(steps, closing, system), closing) if len(closing) == len(given) else None
+    return (
+        SolvingOrder(tuple(given), _needed(steps, closing, system), closing, cost(LinearStep((), closing)))
+        if len(closing) == len(given)
+        else None
+    )
 
 
 def degree_in(expr: Expr, unknowns: Set[Symbol]) -> int:
