@@ -4,37 +4,46 @@ from __future__ import annotations
 
 from typing import Any
 
-from sympy import Add, Symbol
-
-from kermack.algebra.rational import is_zero
 from kermack.model.message import Caution, Message
 from kermack.model.model import Model
-from kermack.model.names import fresh_name
 from kermack.model.parts import TIME
 from kermack.report.data import formula_text
 from kermack.report.document import Section
-from kermack.report.formula import Terms, derivative, math
+from kermack.report.formula import Terms, math
 from kermack.theory.context import domain_of, shares_of
 from kermack.theory.structure.bounds import PopulationBound
 from kermack.theory.structure.positivity import Leak, Positivity
+from kermack.theory.structure.total_names import total_name
 from kermack.theory.structure.totals import conservation
 
 _MOST_SHOWN = 6
 
 
-def add_structure(report: Section, model: Model, signs: Positivity | None, limits: tuple[PopulationBound, ...]) -> None:
+def add_structure(
+    report: Section,
+    model: Model,
+    signs: Positivity | None,
+    limits: tuple[PopulationBound, ...],
+    *,
+    whole: Model | None = None,
+    is_brief: bool = False,
+) -> None:
+    """`model` is the phase that was analysed, and `signs` are about the `whole`. A brief report has no proofs."""
     section = report.section(Message("structure.title"))
     if signs is not None:
-        _add_positivity(section, model, signs)
+        _add_leaks(section, model, signs)
     for notice in share_notices(model):
         section.say(notice, summary=True)
-    _add_totals(section, model)
-    if signs is not None and signs.is_proved:
-        taken = set(model.symbols)
-        for bound in limits[:_MOST_SHOWN]:
-            _add_bound(section, model, bound, _name(model, bound, taken))
-    if len(others := limits[_MOST_SHOWN:]):
-        section.say(Message("structure.more", count=len(others)))
+    if signs is None or not signs.is_proved or is_brief:
+        _add_totals(section, model)
+    else:
+        from kermack.report.sections.well_posedness import add_positivity, add_region
+
+        proved = add_positivity(section, whole or model, signs)
+        _add_totals(section, model)
+        add_region(section, model, proved, limits)
+    for bound in limits[:_MOST_SHOWN] if signs is not None and signs.is_proved else ():
+        _summarise(section, model, bound)
 
 
 def share_notices(model: Model) -> list[Message]:
@@ -48,16 +57,13 @@ def share_notices(model: Model) -> list[Message]:
     return notices
 
 
-def _add_positivity(section: Section, model: Model, signs: Positivity) -> None:
+def _add_leaks(section: Section, model: Model, signs: Positivity) -> None:
     for leak in signs.leaks[:_MOST_SHOWN]:
         key = "structure.negative_pulse" if leak.by_pulse else "structure.negative"
         section.warn(Message(key, name=leak.compartment, term=leak.term))
         section.say(Message(f"{key}_witness", name=leak.compartment, state=_witness(model, leak)))
     if signs.undecided:
         section.say(Message("structure.sign_undecided", names=signs.undecided[:_MOST_SHOWN]), summary=True)
-    if signs.is_proved:
-        walls = Message("structure.walls", walls=[math(wall, ">= 0") for wall in signs.walls]) if signs.walls else None
-        section.say(Message("structure.positive" if signs.general else "structure.positive_here"), walls)
 
 
 def _witness(model: Model, leak: Leak) -> list[Any]:
@@ -90,32 +96,13 @@ def _add_totals(section: Section, model: Model) -> None:
         section.say(Message("structure.more", count=len(found.totals) - _MOST_SHOWN))
 
 
-def _name(model: Model, bound: PopulationBound, taken: set[str]) -> Symbol:
-    if len(bound.members) == 1:
-        return bound.members[0]
-    typed = next((d.symbol for d in model.definitions if is_zero(d.expr - bound.total)), None)
-    taken.add((name := typed or Symbol(fresh_name("N", taken))).name)
-    return name
-
-
-def _add_bound(section: Section, model: Model, bound: PopulationBound, name: Symbol) -> None:
-    comparison = Terms([t for t in (bound.supply, -bound.decay * name, -bound.crowding * name**2) if t != 0])
+def _summarise(section: Section, model: Model, bound: PopulationBound) -> None:
+    name = total_name(model, bound.members)
     total = math(name, "=", Terms(bound.members)) if 1 < len(bound.members) <= 12 else math(name)
-    section.say(Message("structure.total_later" if bound.upstream else "structure.total", total=total))
-    drift = bound.drift if bound.losses is None else Terms([*comparison.terms, *bound.losses])
-    steps = ("=", comparison) if bound.is_exact else ("=", drift, "<=", comparison)
-    section.equation(derivative(name), *(steps if len(Add.make_args(bound.drift)) <= 12 else ("<=", comparison)))
     known = bound.limit.is_number or not bound.limit.free_symbols <= model.values.keys()
     limit = math(bound.limit) if known else math(bound.limit, "=", domain_of(model).value(bound.limit))
-    section.say(Message("structure.bound", name=name, limit=limit))
     key = "structure.vanishing" if bound.limit == 0 else "structure.region"
     section.say(Message(key, total=total, limit=limit), summary=True).report = False
-    if bound.is_exact and len(bound.members) > 1 and bound.limit != 0 and len(model.states) <= _MOST_SHOWN:
-        *kept, last = bound.members
-        section.say(Message("structure.limiting", name=name, limit=bound.limit, last=last, count=len(model.states) - 1))
-        rest = {last: bound.limit - Add(*kept), name: bound.limit}
-        rates = {x: Terms([term.xreplace(rest) for term in model.terms[x]]) for x in model.states if x != last}
-        section.equations((derivative(x), "=", rate) for x, rate in rates.items())
 
 
 def structure_json(model: Model, limits: tuple[PopulationBound, ...]) -> dict[str, Any]:

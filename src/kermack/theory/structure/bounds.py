@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from sympy import Add, Expr, Min, Mul, S, Symbol, sqrt
+from sympy import Add, Expr, Min, S, Symbol, cos, sin, sqrt
 
 from kermack.algebra.rational import is_zero
 from kermack.algebra.tidy import common_factor_out, tidy
@@ -21,86 +22,103 @@ Polynomial = dict[Expr, Expr]  # the coefficient of each kernel
 
 @dataclass(frozen=True)
 class PopulationBound:
-    """The total N of `members` has N' = `drift` <= supply - decay N - crowding N^2, which vanishes at `limit`.
+    """The total N of `members` has N' <= supply - decay N - crowding N^2, which vanishes at `limit`.
 
-    So N <= limit is invariant and attracting. With `is_exact` the inequality is an equation. With `upstream`, it holds
-    once the totals before this one are within their limits.
+    So N <= limit is invariant and attracting. With `feeders`, it holds once those compartments are within their own
+    limits. It was proved at the model's values, and holds wherever `nonnegative` and `positive` are so.
     """
 
     members: tuple[Symbol, ...]
-    drift: Expr
     supply: Expr
-    decay: Expr
-    limit: Expr
+    decay: Expr = S.Zero
+    limit: Expr = S.Zero
     crowding: Expr = S.Zero
-    is_exact: bool = False
-    upstream: bool = False
-    losses: tuple[Expr, ...] | None = None  # the terms of N' - (supply - decay N), where they are simple
+    feeders: tuple[tuple[Symbol, Expr], ...] = ()  # each with its own limit
+    nonnegative: tuple[Expr, ...] = ()
+    positive: tuple[Expr, ...] = ()
+    capped: tuple[Symbol, ...] = ()  # members that grow, and whose growth has its largest value in the supply
+    weights: tuple[Expr, ...] = ()  # of the members, unless all are 1
+
+    @property
+    def weighted(self) -> dict[Symbol, Expr]:
+        return dict(zip(self.members, self.weights or [S.One] * len(self.members), strict=True))
 
     @property
     def total(self) -> Expr:
-        return Add(*self.members)
+        return Add(*(weight * x for x, weight in self.weighted.items()))
 
 
 @per_model
 def bounds(model: Model) -> tuple[PopulationBound, ...]:
     """An upper bound on each population's total that is not conserved, where one is found at the model's values."""
-    signs = NonNegativity(model, general=False)
-    conserved = [total for total in conservation(model).totals if min(total.weights.values()) > 0]
-    limits = {x: total.name / weight for total in conserved for x, weight in total.weights.items()}
-    pending = [group for group in _populations(model, signs) if not limits.keys() >= set(group)]
+    signs, limits = NonNegativity(model, general=False), conserved_limits(model)
+    pending = [group for group in groups_to_bound(model) if not limits.keys() >= set(group)]
     found: list[PopulationBound] = []
-    while new := [bound for group in pending if (bound := _bound(model, group, limits, signs))]:
+    while new := [bound for group in pending if (bound := bound_on(model, group, limits, signs))]:
         found += new
         limits |= {x: bound.limit for bound in new for x in bound.members}
         pending = [group for group in pending if group not in [bound.members for bound in new]]
     return tuple(found)
 
 
-def _populations(model: Model, signs: NonNegativity) -> list[tuple[Symbol, ...]]:
-    """The connected compartments, without counters and without those whose total a pulse may raise."""
+def conserved_limits(model: Model) -> dict[Symbol, Expr]:
+    """The most that each compartment of a conserved total can hold."""
+    conserved = [total for total in conservation(model).totals if min(total.weights.values()) > 0]
+    return {x: total.name / weight for total in conserved for x, weight in total.weights.items()}
+
+
+def groups_to_bound(model: Model) -> list[tuple[Symbol, ...]]:
+    """The connected compartments, without counters and those that may be negative."""
     kept = {c.symbol for c in model.compartments if c.symbol not in conservation(model).counters and c.range.low >= 0}
-    jumps = [{x: value - x for x, value in event.assignments} for event in model.events]
-    groups = filter(None, (tuple(x for x in members if x in kept) for members in connected(model)))
-    return [g for g in groups if all(signs.nonnegative(-Add(*(j.get(x, 0) for x in g))) for j in jumps)]
+    return list(filter(None, (tuple(x for x in members if x in kept) for members in connected(model))))
 
 
-def _drift(model: Model, members: tuple[Symbol, ...]) -> Polynomial:
-    """The total's rate of change, multiplied out."""
-    drift = by_kernel(model, Add(*(model.equations[x] for x in members)))
-    return {kernel: tidy(model.expand(c), domain_of(model)) for kernel, c in drift.items() if c != 0}
+def drift_of(model: Model, weights: Mapping[Symbol, Expr]) -> Polynomial:
+    """The rate of change of a weighted total, multiplied out."""
+    drift = by_kernel(model, Add(*(weight * model.equations[x] for x, weight in weights.items())))
+    tidied = {kernel: tidy(model.expand(c), domain_of(model)) for kernel, c in drift.items() if c != 0}
+    return {kernel: c for kernel, c in tidied.items() if c != 0}
 
 
-def _bound(
-    model: Model, members: tuple[Symbol, ...], limits: dict[Symbol, Expr], signs: NonNegativity
+def falls_at_events(model: Model, weights: Mapping[Symbol, Expr]) -> list[Expr]:
+    """What a weighted total loses at each pulse and trigger."""
+    jumps = (event.assignments for event in model.events)
+    return [Add(*(weights.get(x, 0) * (x - value) for x, value in jump)) for jump in jumps]
+
+
+def bound_on(
+    model: Model,
+    members: tuple[Symbol, ...],
+    limits: Mapping[Symbol, Expr],
+    signs: NonNegativity,
+    weights: tuple[Expr, ...] = (),
 ) -> PopulationBound | None:
     """The bound on the total of `members`. `limits` are the bounds already known for compartments that feed it."""
-    drift = _drift(model, members)
+    bound = PopulationBound(members, S.Zero, weights=weights)
+    drift = drift_of(model, bound.weighted)
+    drift |= {S.One: _in_high_season(model, drift[S.One])} if S.One in drift else {}
     if any(c.has(TIME) for c in drift.values()):
         return None
     rest = {kernel: c for kernel, c in drift.items() if kernel != 1 and kernel not in members}
     fed = {x: c for x, c in rest.items() if x in limits and signs.nonnegative(c)}
     losses = (factor for kernel, c in rest.items() if kernel not in fed for factor in (-c, kernel))
-    if not all(map(signs.nonnegative, (*losses, drift.get(S.One, S.Zero)))):
+    needed = (*losses, drift.get(S.One, S.Zero), *fed.values(), *falls_at_events(model, bound.weighted))
+    if not all(map(signs.nonnegative, needed)):
         return None
     supply = Add(drift.get(S.One, S.Zero), *(c * limits[x] for x, c in fed.items()))
-    written = Add(*(_term(model, c, kernel, signs) for kernel, c in drift.items()))
-    empty = PopulationBound(members, written, supply, S.Zero, S.Zero, upstream=bool(fed))
-    all_decay = all(_is_positive(-drift.get(x, S.Zero), signs) for x in members)
-    bound = (None if all_decay else _logistic(model, empty, drift, signs)) or _linear(model, empty, drift, signs)
-    if bound is None:
-        return None
-    if all_decay and not fed and not bound.decay.has(Min):
-        beyond = {kernel: c + bound.decay if kernel in members else c for kernel, c in drift.items() if kernel != 1}
-        bound = replace(bound, losses=tuple(_term(model, c, k, signs) for k, c in beyond.items() if not is_zero(c)))
-    comparison = bound.supply - bound.decay * bound.total - bound.crowding * bound.total**2
-    return replace(bound, is_exact=is_zero(comparison - written), limit=tidy(bound.limit, domain_of(model)))
+    bound = replace(bound, supply=supply, feeders=tuple((x, limits[x]) for x in fed), nonnegative=needed)
+    is_linear = weights or all(_is_positive(-drift.get(x, S.Zero), signs) for x in members)
+    found = (None if is_linear else _logistic(model, bound, drift, signs)) or _linear(model, bound, drift, signs)
+    return found and replace(found, limit=tidy(found.limit, domain_of(model)))
 
 
-def _term(model: Model, coefficient: Expr, kernel: Expr, signs: NonNegativity) -> Expr:
-    """coefficient * kernel, tidied so that a loss reads -(a + b)*x and not (-a - b)*x."""
-    sign = -1 if signs.nonnegative(-coefficient) else 1
-    return Mul(sign, tidy(sign * coefficient, domain_of(model)), kernel)
+def _in_high_season(model: Model, supply: Expr) -> Expr:
+    """An upper bound on a supply that is linear in some sinusoids."""
+    for wave in sorted((wave for wave in supply.atoms(sin, cos) if wave.has(TIME)), key=str):
+        low, high = (supply.xreplace({wave: end}) for end in (S.NegativeOne, S.One))
+        if is_zero((1 - wave) * low + (1 + wave) * high - 2 * supply):
+            supply = {1: high, -1: low}.get(domain_of(model).sign(high - low) or 0, supply)
+    return supply
 
 
 def _is_positive(expr: Expr, signs: NonNegativity) -> bool:
@@ -123,12 +141,15 @@ def _linear(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonN
     """
     growth = {x: drift.get(x, S.Zero) for x in bound.members}
     growing = [x for x, c in growth.items() if not _is_positive(-c, signs)]
-    decaying = [-c for x, c in growth.items() if x not in growing]
-    if not decaying or not all(_is_positive(-drift.get(x**2, S.Zero), signs) for x in growing):
+    decaying = [-growth[x] / weight for x, weight in bound.weighted.items() if x not in growing]
+    crowding = [-drift.get(x**2, S.Zero) for x in growing]
+    if not decaying or not all(_is_positive(rate, signs) for rate in crowding):
         return None
     decay = _least(model, decaying)
-    supply = common_factor_out([bound.supply, *((growth[x] + decay) ** 2 / (-4 * drift[x**2]) for x in growing)])
-    return replace(bound, supply=supply, decay=decay, limit=supply / decay)
+    tops = ((growth[x] + decay * bound.weighted[x]) ** 2 / (4 * b) for x, b in zip(growing, crowding, strict=True))
+    supply = common_factor_out([bound.supply, *tops])
+    positive, capped = (*decaying, *crowding), tuple(growing)
+    return replace(bound, supply=supply, decay=decay, limit=supply / decay, positive=positive, capped=capped)
 
 
 def _logistic(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonNegativity) -> PopulationBound | None:
@@ -141,4 +162,5 @@ def _logistic(model: Model, bound: PopulationBound, drift: Polynomial, signs: No
     if bound.supply == 0 and not _is_positive(-decay, signs):
         return None
     root = -decay if bound.supply == 0 else (sqrt(decay**2 + 4 * crowding * bound.supply) - decay) / 2
-    return replace(bound, decay=decay, crowding=crowding, limit=root / crowding)
+    positive = (*rates, -decay if bound.supply == 0 else bound.supply)
+    return replace(bound, decay=decay, crowding=crowding, limit=root / crowding, positive=positive)

@@ -115,7 +115,7 @@ class _Region:
 
     @cached_property
     def inequalities(self) -> list[Expr]:
-        sides = [] if is_large(self.model) else [b for b in bounds(self.model) if not b.upstream]
+        sides = [] if is_large(self.model) else [b for b in bounds(self.model) if not b.feeders]
         gaps = [bound.limit - bound.total for bound in sides]
         return [*self.walls, *(gap for gap in gaps if _starts_inside(self.model, gap))]
 

@@ -31,7 +31,9 @@ def total_name(model: Model, members: Collection[Symbol]) -> Symbol:
         return total_name(model.whole, same)  # the same population, with the other diseases absent
     if group in _given_names(model):
         return _given_names(model)[group]
-    label = "".join(x.name.replace("_", "") for x in model.states if x in group)
+    names, ending = [x.name.replace("_", "") for x in model.states if x in group], _suffix(group).replace("_", "")
+    is_shared = ending and all(name[1:] == ending for name in names)
+    label = f"{''.join(name[0] for name in names)}_{ending}" if is_shared else "".join(names)
     return _first_free((f"N_{label}{'_0' * k}" for k in range(len(model.symbols) + 1)), _taken(model))
 
 
