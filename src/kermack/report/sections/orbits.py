@@ -62,8 +62,10 @@ def multiplier_text(logarithm: complex) -> Text:
     return math((shown,) if digits.imag else shown, f"times 10^({exponent:.0f})")
 
 
-def add_orbits(report: Section, result: PeriodicAnalysis) -> None:
+def add_orbits(report: Section, result: PeriodicAnalysis, is_brief: bool) -> None:
     if result.long_run is None:
+        if not is_brief and result.reproduction.formula is not None:
+            _add_in_symbols(report.section(Message("orbits.title")), result)
         return
     for orbit in result.orbits:
         report.conclude(_verdict(orbit, result))
@@ -73,7 +75,10 @@ def add_orbits(report: Section, result: PeriodicAnalysis) -> None:
     section = report.section(Message("orbits.title"))
     section.say(Message("orbits.method"), Message("orbits.level_set") if conservation(result.model).totals else None)
     for orbit in result.orbits:
-        _add_orbit(section.section(Message("orbits.heading", name=orbit_name(orbit, result.orbits))), result, orbit)
+        part = section.section(Message("orbits.heading", name=orbit_name(orbit, result.orbits)))
+        _add_orbit(part, result, orbit)
+        if orbit is result.disease_free and not is_brief:
+            _add_in_symbols(part, result)
     _add_figures(section.section(None), result, result.long_run)
 
 
@@ -115,18 +120,20 @@ def _add_orbit(section: Section, result: PeriodicAnalysis, orbit: PeriodicOrbit)
     if shown:
         key = "orbits.multipliers" if len(shown) == len(logarithms) else "orbits.largest_multipliers"
         section.say(Message(key, name=name, values=shown), summary=True)
-    if orbit is result.disease_free:
-        _add_closed_multipliers(section, result)
     matrix = orbit.floquet.monodromy[np.ix_(kept, kept)]
     if len(kept) <= _LARGEST_MATRIX and np.isfinite(matrix).all():
         section.say(Message("orbits.monodromy", order=math(tuple(model.states[k] for k in kept))))
         section.equation("M =", matrix)
 
 
-def _add_closed_multipliers(section: Section, result: PeriodicAnalysis) -> None:
+def _add_in_symbols(section: Section, result: PeriodicAnalysis) -> None:
+    from kermack.report.sections.pulse_steps import add_monodromy
+
+    add_monodromy(section, result)
     if result.closed_number is not None and (formulas := result.closed_number.multipliers):
         section.say(Message("orbits.closed_multipliers"))
         section.equations((f"m_{k + 1} =", formula) for k, formula in enumerate(formulas))
+        section.introduce([math(f"m_{k + 1}") for k in range(len(formulas))], Message("orbits.symbol"))
 
 
 def _add_figures(section: Section, result: PeriodicAnalysis, run: LongRun) -> None:

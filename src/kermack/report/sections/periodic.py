@@ -43,7 +43,7 @@ def to_json(result: PeriodicAnalysis) -> dict[str, Any]:
     return {"r0": reproduction.to_json(result.headline), **periodic_json(result)}
 
 
-def add_periodic(report: Document, result: PeriodicAnalysis) -> None:
+def add_periodic(report: Document, result: PeriodicAnalysis, is_brief: bool = False) -> None:
     reproduction.conclude_r0(report, headline := result.headline)
     if result.reason not in (None, result.reproduction.reason):
         report.conclude(result.reason)
@@ -54,10 +54,14 @@ def add_periodic(report: Document, result: PeriodicAnalysis) -> None:
     _add_period(report.section(Message("periodic.map.title")), result)
     _add_disease_free(report.section(Message("periodic.free.title")), result)
     if headline is result.reproduction:
-        _add_number(report.section(Message("r0.title")), result)
+        _add_number(section := report.section(Message("r0.title")), result)
+        if not is_brief:
+            from kermack.report.sections.pulse_steps import add_period_dependence
+
+            add_period_dependence(section, result.model)
     elif dynamics_of(headline.model).has_equilibria:
         reproduction.add_reproduction(report, headline)
-    orbits.add_orbits(report, result)
+    orbits.add_orbits(report, result, is_brief)
 
 
 def _add_period(section: Section, result: PeriodicAnalysis) -> None:
