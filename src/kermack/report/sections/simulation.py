@@ -20,6 +20,15 @@ _MAX_ROWS = 24
 
 def document(result: Simulation, show: Sequence[str] = (), log: bool = False) -> Document:
     """`show` names the series in the table and figure, which are otherwise the compartments."""
+    report = summary(result, show, log)
+    if result.step is not None:
+        from kermack.report.sections.scheme import add_scheme
+
+        add_scheme(report, result)
+    return report
+
+
+def summary(result: Simulation, show: Sequence[str] = (), log: bool = False) -> Document:
     model, until = result.model, float(result.time[-1])
     shown = [compartment_named(model, name, or_definition=True) for name in show] or list(model.states)
     report = Document(Message("simulation.title", name=model.heading), model)
