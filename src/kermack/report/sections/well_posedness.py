@@ -225,10 +225,11 @@ def _prove_region(proof: Section, model: Model, signs: ShownPositivity, region: 
 
 def _add_inequality(proof: Section, step: TotalInequality, is_first: bool) -> None:
     bound, name, limit = step.bound, step.name, _limit(step)
+    tops = [math(Terms([c * x, -b * x**2]), "<=", c**2 / (4 * b)) for x, c, b in bound.capped]
     key = "region.single" if len(bound.members) == 1 else "region.weighted" if bound.weights else "region.sum"
     proof.say(
         Message("region.feeders", bounds=[math(x, "<=", most) for x, most in bound.feeders]) if bound.feeders else None,
-        Message("region.capped", names=bound.capped) if bound.capped else None,
+        Message("region.capped", parabolas=tops) if tops else None,
         Message(key, names=bound.members),
     )
     drift = ("=", Terms(step.drift)) if len(step.drift) <= _MOST_TERMS and not step.is_exact else ()
@@ -243,7 +244,7 @@ def _add_inequality(proof: Section, step: TotalInequality, is_first: bool) -> No
     growth, decay = exp(Mul(rate, TIME)), exp(Mul(-1, rate, TIME))
     if is_first:
         source = bound.supply if bound.crowding == 0 else rate * limit
-        integrated = math((math(growth, name),), "'", sign, *((bracketed(source), growth) if source != 0 else (0,)))
+        integrated = math((math(growth, name),), "'", sign, source * growth)
         proof.say(Message("region.factor", factor=growth, integrated=integrated))
     else:
         proof.say(Message("region.factor_again", factor=growth))

@@ -36,7 +36,7 @@ class PopulationBound:
     feeders: tuple[tuple[Symbol, Expr], ...] = ()  # each with its own limit
     nonnegative: tuple[Expr, ...] = ()
     positive: tuple[Expr, ...] = ()
-    capped: tuple[Symbol, ...] = ()  # members that grow, and whose growth has its largest value in the supply
+    capped: tuple[tuple[Symbol, Expr, Expr], ...] = ()  # (x, c, b), where the supply has the top of c x - b x^2
     weights: tuple[Expr, ...] = ()  # of the members, unless all are 1
 
     @property
@@ -146,9 +146,11 @@ def _linear(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonN
     if not decaying or not all(_is_positive(rate, signs) for rate in crowding):
         return None
     decay = _least(model, decaying)
-    tops = ((growth[x] + decay * bound.weighted[x]) ** 2 / (4 * b) for x, b in zip(growing, crowding, strict=True))
-    supply = common_factor_out([bound.supply, *tops])
-    positive, capped = (*decaying, *crowding), tuple(growing)
+    capped = tuple((x, growth[x] + decay * bound.weighted[x], b) for x, b in zip(growing, crowding, strict=True))
+    supply, positive = (
+        common_factor_out([bound.supply, *(c**2 / (4 * b) for _, c, b in capped)]),
+        (*decaying, *crowding),
+    )
     return replace(bound, supply=supply, decay=decay, limit=supply / decay, positive=positive, capped=capped)
 
 
