@@ -25,10 +25,12 @@ SIGN_OF_A_TERM = Allowance(0.1, "signs")
 SIGN_ON_A_FACE = Allowance(0.5, "signs")
 INVARIANT_LEVELS = Allowance(0.5, "levels")
 POPULATION_BOUNDS = Allowance(0.5, "bounds")
+WELL_POSEDNESS = Allowance(1.5, "well_posedness")  # for the faces, and again for the region
 DISEASE_FREE_STATE = Allowance(1.5, "disease_free")
 R0_FORMULA = Allowance(2.0, "r0_formula")
 ASSUMPTIONS = Allowance(0.5, "assumptions")
 PERIODIC_FORMULA = Allowance(1.0, "periodic_formulas")  # for the orbit, and again for R0
+PERIOD_DEPENDENCE = Allowance(0.5, "period_dependence")  # for all values, and again for the model's
 ELASTICITIES = Allowance(2.0, "elasticities")
 ELASTICITY_FORMULA = Allowance(0.05, "elasticity_formulas")  # for each parameter
 

@@ -52,13 +52,32 @@ def languages() -> list[str]:
     return sorted(path.parent.name for path in (_FOLDER / "words").glob("*/common.toml"))
 
 
+class _Sentences(Mapping[str, Any]):
+    """A table is parsed when it is first asked for: a summary needs few, and all take longer than writing it."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self._texts: dict[str, str] = {}
+        for part in (part for text in texts for part in re.split(r"(?m)^(?=\[)", text)[1:]):
+            name = re.split(r"[.\]]", part[1:], maxsplit=1)[0]
+            self._texts[name] = f"{self._texts.get(name, '')}{part}\n"
+        self._table = cache(lambda name: dict(_flattened(tomllib.loads(self._texts.get(name, "")), "")))
+
+    def __getitem__(self, key: str) -> Any:
+        return self._table(key.partition(".")[0])[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return (key for name in self._texts for key in self._table(name))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
 @cache
-def entries(language: str) -> dict[str, Any]:
+def entries(language: str) -> Mapping[str, Any]:
     """Every sentence of a language, by dotted key."""
     if language not in languages():
         raise KermackError(f"There is no language '{language}'.", hint=f"Choose from {', '.join(languages())}.")
-    tables = (tomllib.loads(path.read_text("utf-8")) for path in sorted((_FOLDER / "words" / language).glob("*.toml")))
-    return {key: entry for table in tables for key, entry in _flattened(table, "")}
+    return _Sentences(path.read_text("utf-8") for path in sorted((_FOLDER / "words" / language).glob("*.toml")))
 
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -6,13 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from sympy import Symbol
-
 from kermack.model.message import Message
-from kermack.model.names import fresh_name
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
-from kermack.report.formula import derivative, math
 from kermack.report.sections import bistability, direction, oscillation, reproduction
 from kermack.report.sections.equilibria import add_equilibria, conclude_equilibria, equilibria_json
 from kermack.report.sections.model import add_model
@@ -23,7 +19,6 @@ from kermack.report.sections.stability import add_stability
 from kermack.report.sections.structure import add_structure, share_notices, structure_json
 from kermack.studies.analyze.analysis import Analysis
 from kermack.studies.analyze.derivation import Derivation
-from kermack.theory.dynamics.closed_form import ClosedForm
 from kermack.theory.dynamics.phases import phases
 from kermack.theory.structure.totals import conservation
 
@@ -41,13 +36,13 @@ def document(
     runs = RunOptions.checked(model, until, axes, starts)
     report = Document(model.heading, model)
     add_model(report, model)
-    add_structure(report, found.model, found.positivity, found.bounds)
+    add_structure(report, found.model, found.positivity, found.bounds, whole=model, is_brief=is_brief)
     if found.dynamics.has_equilibria:
         _add_autonomous(report, result, is_brief)
     elif found.periodic is not None:
         from kermack.report.sections.periodic import add_periodic
 
-        add_periodic(report, found.periodic)
+        add_periodic(report, found.periodic, is_brief)
         add_course(report, found)
         section = report.section(Message("r0.dependence"))
         reproduction.add_phases(section, found.phases, len(phases(model)))
@@ -85,7 +80,9 @@ def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     if found.oscillation:
         oscillation.add_oscillation(report, found.oscillation)
     if found.closed_form:
-        _add_closed_form(report, found.closed_form, result.model.symbols)
+        from kermack.report.sections.solution import add_closed_form
+
+        add_closed_form(report, found.model, found.closed_form, is_brief)
 
 
 def _scope(result: Analysis) -> list[Message]:
@@ -99,17 +96,6 @@ def _scope(result: Analysis) -> list[Message]:
         (model.unvalued, Message("analysis.symbolic", names=reproduction.listed(model.unvalued))),
     ]
     return [note for applies, note in notes if applies]
-
-
-def _add_closed_form(report: Section, form: ClosedForm, taken: Mapping[str, Symbol]) -> None:
-    section, u = report.section(Message("solution.title")), Symbol(fresh_name("u", taken))
-    linear = math(derivative(u), "=", form.constant + form.slope * u)
-    start = math(form.compartment, "(0) =", form.start)
-    if form.change == form.compartment:
-        section.say(Message("solution.linear", start=start))
-    else:
-        section.say(Message("solution.change", change=math(u, "=", form.change), linear=linear, start=start))
-    section.equation(form.compartment, "(t) =", form.solution, summary=True)
 
 
 def _add_checks(report: Section, found: Derivation) -> None:

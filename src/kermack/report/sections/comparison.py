@@ -19,11 +19,11 @@ from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import Rounded, math
 from kermack.report.sections.reproduction import listed
 from kermack.report.sections.runs import RunOptions
-from kermack.report.sections.threshold import add_r0, interval
+from kermack.report.sections.threshold import add_r0, interval, only_crossing
 from kermack.studies.analyze.portraits import default_planes
 from kermack.studies.compare.comparison import Comparison, Strategy
 from kermack.studies.compare.fate import infected_of
-from kermack.studies.compare.ranking import Ranking, ranked
+from kermack.studies.compare.ranking import Ranking, has_name, ranked
 from kermack.studies.threshold.search_ranges import MOST_CYCLES
 from kermack.theory.context import positions
 from kermack.theory.dynamics.kinds import opening
@@ -54,7 +54,7 @@ def document(result: Comparison, axes: Sequence[Sequence[str]] = ()) -> Document
     _conclude(report, result)
     _add_table(report.section(Message("comparison.table.title")), result)
     if result.ranking is not None:
-        _add_ranking(report, result.ranking)
+        _add_ranking(report, result.ranking, {strategy.name: strategy.model for strategy in result.strategies})
     _add_runs(report.section(Message("comparison.runs.title")), result, axes)
     section = report.section(Message("comparison.numbers"))
     for strategy in result.strategies:
@@ -131,12 +131,14 @@ def _time(value: float | None) -> Text:
     return None if value is None else Rounded(value, 4)
 
 
-def _add_ranking(report: Document, found: Ranking) -> None:
+def _add_ranking(report: Document, found: Ranking, models: dict[str, Model]) -> None:
     name, ends = found.span.symbol, (found.span.low, found.span.high)
     for c in found.crossings:
         below, above = c.lower
         meeting = Message("comparison.crossing", name=name, value=c.value, names=c.between, r0=c.r0)
-        report.conclude(meeting, Message("comparison.swap", below=below, above=above) if below != above else None)
+        moving = [models[label] for label in c.between if has_name(models[label], name.name)]
+        only = only_crossing(moving[0], name) if len(moving) == 1 else None
+        report.conclude(meeting, Message("comparison.swap", below=below, above=above) if below != above else None, only)
     if found.fitting is not None:
         report.conclude(Message("threshold.discrete", name=name, most=MOST_CYCLES))
     elif len(found.orders) == 1 and not found.crossings:

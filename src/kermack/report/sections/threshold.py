@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 
 from kermack.algebra.tidy import size
 from kermack.model.message import Caution, Message
+from kermack.model.model import Model
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section, Text
 from kermack.report.figures import thresholds as figures
@@ -63,6 +64,17 @@ def document(result: Threshold) -> Document:
     return report
 
 
+def only_crossing(model: Model, name: Symbol) -> Message | None:
+    """The sentence that R0 takes no value twice as the period of the pulses varies, where that is proved."""
+    if not any(pulse.period and model.expand(pulse.period).has(name) for pulse in model.pulses):
+        return None
+    from kermack.theory.reproduction.periodic.period_dependence import period_dependence
+
+    found = period_dependence(model)
+    is_proved = found is not None and found.period == name and found.holds_here and found.agrees
+    return Message("monotone.only", period=name) if is_proved else None
+
+
 def _conclude(report: Document, result: Threshold) -> None:
     assert result.scan is not None
     name, ends = result.span.symbol, (result.span.low, result.span.high)
@@ -76,7 +88,8 @@ def _conclude(report: Document, result: Threshold) -> None:
         passing = Message("threshold.passes", intervals=gaps) if gaps else None
         report.conclude(Message("threshold.discrete", name=name, most=MOST_CYCLES), passing)
     if result.values:
-        report.conclude(Message("threshold.values", values=[math(name, "=", value) for value in result.values]))
+        values = Message("threshold.values", values=[math(name, "=", value) for value in result.values])
+        report.conclude(values, only_crossing(result.model, name) if len(result.values) == 1 else None)
     if result.safe == (within,):
         report.conclude(Message("threshold.all_safe", range=whole))
     elif safe:

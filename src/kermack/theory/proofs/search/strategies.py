@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
-from sympy import Expr, Pow
+from sympy import Expr, Pow, S
 
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -30,6 +30,7 @@ from kermack.theory.proofs.search.volterra import exclusion_steps, volterra_step
 from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
 from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.structure.bounds import bounds, drift_of
 from kermack.theory.structure.infected import infection
 
 
@@ -52,11 +53,26 @@ def is_past_quick_methods(model: Model) -> bool:
         return any(len(divisor.free_symbols & set(model.states)) > 1 for divisor in divisors)
 
     infected = infection(model).compartments
+    if _divides_by_an_unsettled_population(model):
+        return True
     with contextlib.suppress(Rejected):
         if divides_by_a_total(model.vector_field[x] for x in infected):
             known = reduced(feasible_set(model, at_values(model)))
             rates = (known.region.simplified(known.rates[x]) for x in infected_of(known))
             return len(core_of(known)) > 2 and divides_by_a_total(rates)
+    return False
+
+
+def _divides_by_an_unsettled_population(model: Model) -> bool:
+    """The usual case, seen without deriving the limiting system: the disease kills, so a large total still varies."""
+    infected = infection(model).compartments
+    powers = (power for x in infected for power in model.vector_field[x].atoms(Pow))
+    divisors = [power.base.free_symbols for power in powers if power.exp.is_negative]
+    for bound in (b for b in bounds(model) if len(b.members) > 3 and any(d >= {*b.members} for d in divisors)):
+        drift, values = drift_of(model, bound.weighted), model.values
+        death_rates = {drift.get(x, S.Zero).xreplace(values) for x in bound.members}
+        if len(death_rates) > 1 and sum(x in infected for x in bound.members) > 1:
+            return True
     return False
 
 
