@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Literal
 
 from sympy import Expr, Float, Piecewise, S, Symbol
 
@@ -17,6 +18,7 @@ from kermack.model.notation import Notation
 
 LETTERS = {name: letter for letter, name in GREEK.items()} | {"varepsilon": "ε", "varphi": "φ"}
 RAISED = {"*": "∗", "'": "′"}  # as a mathematics font has them
+Mark = Literal["bold", "script", "tilde", "upright"]  # what sets a letter apart from its plain form
 _GREEK_STEM = re.compile(f"({'|'.join(sorted(LETTERS, key=len, reverse=True))})([a-z]|[A-Z][A-Za-z]?)")
 _RELATIONS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _FENCES = {"Abs": "||", "floor": "⌊⌋", "ceiling": "⌈⌉"}
@@ -26,12 +28,13 @@ _FENCES = {"Abs": "||", "floor": "⌊⌋", "ceiling": "⌈⌉"}
 def name_parts(name: str) -> tuple[str, tuple[str, ...], str]:
     """A name as its stem, its subscripts and its superscript.
 
-    >>> name_parts("sigma1"), name_parts("I_h^*")
-    (('sigma', ('1',), ''), ('I', ('h',), '*'))
+    >>> name_parts("sigma1"), name_parts("I_h^*"), name_parts("mu1h")
+    (('sigma', ('1',), ''), ('I', ('h',), '*'), ('mu', ('1h',), ''))
     """
     name, _, above = re.sub(r"(?<=[^^])\*$", "^*", spelled_out(name)).partition("^")
     stem, *below = [part for part in re.split(r"[_\[\], ]", name) if part] or [name]
-    if numbered := re.fullmatch(r"(\D+)(\d+)", stem):
+    numbered = re.fullmatch(r"(\D+)(\d+([A-Za-z]{0,2}))", stem)
+    if numbered and not (numbered[3] and _is_word(name_parts(numbered[1])[0])):
         stem, below = numbered[1], [numbered[2], *below]
     if stem not in LETTERS and (short := _GREEK_STEM.fullmatch(stem) or re.fullmatch("([A-Z])([a-z])", stem)):
         stem, below = short[1], [short[2], *below]
@@ -53,10 +56,16 @@ class TypesetPrinter(InfixPrinter, ABC):
         self.digits = digits
         self.point = point
         self.phrases: dict[str, str] = {}  # translations of if, otherwise, and, or and not
+        self.form: Callable[[Symbol], tuple[str, Mark | None]] = lambda symbol: (symbol.name, None)
+        self.imaginary = Symbol("i")
 
     @abstractmethod
     def identifier(self, name: str) -> str:
         """A letter, the name of a Greek letter, or a longer name, in italics."""
+
+    @abstractmethod
+    def marked(self, name: str, mark: Mark) -> str:
+        """The same in another face, or with an accent."""
 
     @abstractmethod
     def numeral(self, digits: str) -> str: ...
@@ -93,6 +102,10 @@ class TypesetPrinter(InfixPrinter, ABC):
     def cases(self, rows: Sequence[tuple[str, str]]) -> str:
         """Values beside their conditions, under one brace."""
 
+    def small_matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        """A matrix at three quarters of the size, in a markup that has smaller type."""
+        return self.matrix(rows)
+
     def row(self, parts: Sequence[str]) -> str:
         """Pieces of markup side by side."""
         return " ".join(part for part in parts if part)
@@ -122,7 +135,7 @@ class TypesetPrinter(InfixPrinter, ABC):
         if expr is S.NegativeInfinity:
             return self.sum([(True, self.operator("∞"))]), Precedence.SUM
         if expr is S.Pi or expr is S.ImaginaryUnit:
-            return self.identifier("pi" if expr is S.Pi else "i"), Precedence.ATOM
+            return self.identifier("pi") if expr is S.Pi else self._name(*self.form(self.imaginary)), Precedence.ATOM
         if expr is S.Exp1:
             return self.function("exp", (S.One,))
         if expr is S.true or expr is S.false:
@@ -139,24 +152,25 @@ class TypesetPrinter(InfixPrinter, ABC):
         return super()._quotient(factors)
 
     def symbol(self, symbol: Symbol) -> str:
-        if symbol.name in self._lookalikes:
-            return self.identifier(symbol.name)
-        return self._name(symbol.name, "")
+        name, mark = self.form(symbol)
+        return self.identifier(name) if name in self._lookalikes and not mark else self._name(name, mark)
 
     def raised(self, base: Expr, exponent: str) -> str:
         """`base` to an exponent that is already printed. On a name, it stands directly above the subscript."""
         if base.is_Symbol and base.name not in self._lookalikes:
             if name_parts(base.name)[2]:
                 return self.scripts(self.bracket(self(base)), "", exponent)
-            return self._name(base.name, exponent)
+            return self._name(*self.form(base), exponent)
         return self.scripts(self.within(base, Precedence.ATOM), "", exponent)
 
     def _index(self, part: str) -> str:
         if part in ("-", "+", ".", "<", ">"):  # within a label such as 0-4 or 75+
             return self.operator(part.replace("-", "–"))
+        if mixed := re.fullmatch(r"(\d+)([A-Za-z]+)", part):
+            return self.row([self.numeral(mixed[1]), self.identifier(mixed[2])])
         return self.numeral(part) if part.isdecimal() else self.identifier(part)
 
-    def _name(self, name: str, exponent: str) -> str:
+    def _name(self, name: str, mark: Mark | None = None, exponent: str = "") -> str:
         stem, below, above = name_parts(name)
         indices = list(map(self._index, below))
         if self.digits and (member := self.notation.labels.get(name.partition("^")[0])):  # an export keeps plain names
@@ -165,9 +179,10 @@ class TypesetPrinter(InfixPrinter, ABC):
             indices = [self.row([*map(self._index, re.findall(r"\w+|.", label))]) for label in below]
         subscript = self.row([part for index in indices for part in (self.operator(","), index)][1:]) if below else ""
         if above:
-            mark = self.numeral if above.isdecimal() else self.identifier if above.isalnum() else self.operator
-            exponent = mark(above.replace("-", "−"))
-        return self.scripts(self.identifier(stem), subscript, exponent) if below or exponent else self.identifier(stem)
+            kind = self.numeral if above.isdecimal() else self.identifier if above.isalnum() else self.operator
+            exponent = kind(above.replace("-", "−"))
+        letter = self.marked(stem, mark) if mark else self.identifier(stem)
+        return self.scripts(letter, subscript, exponent) if below or exponent else letter
 
     def number(self, digits: str) -> Printed:
         mantissa, _, exponent = digits.partition("e")
@@ -255,5 +270,8 @@ def _is_wordy(factor: Expr) -> bool:
     base = factor.base if factor.is_Pow else factor
     if not base.is_Symbol:
         return bool(base.is_Function)
-    stem = name_parts(base.name)[0]
+    return _is_word(name_parts(base.name)[0])
+
+
+def _is_word(stem: str) -> bool:
     return len(stem) > 1 and stem not in LETTERS

@@ -21,6 +21,8 @@ class Notation:
     typed: Mapping[Expr, tuple[Expr, ...]] = field(default_factory=dict)
     variables: frozenset[Symbol] = frozenset()  # in a product, these are printed after the constants
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # for S_old: ("S", "old")
+    tag: str = ""  # of a sub-model, whose R0 is printed as R0A
+    taken: frozenset[str] = frozenset()  # in a document: the names that a method's letters must not print like
 
     def summands(self, expr: Expr) -> list[Expr]:
         if expr.is_Add and expr in self.typed:

@@ -12,7 +12,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Integral, Number
 from pathlib import Path
@@ -22,8 +22,8 @@ from sympy import Basic
 
 from kermack.model.errors import KermackError
 from kermack.model.message import Evidence, Message
-from kermack.report.formula import Formula, Rounded, Word, math
-from kermack.report.text import Block, Joined, Styled, Text
+from kermack.report.formula import Formula, Rounded, Word, as_typed, math
+from kermack.report.text import Block, Joined, Noted, Styled, Text
 
 _FOLDER = Path(__file__).parent
 GAP = re.compile(r"(?<!\{)\{(\w+)(?::([^{}]+))?\}")
@@ -38,14 +38,14 @@ class Citation:
     keys: tuple[str, ...]
 
 
-# Worded text. The text of a Styled is itself a list of spans, and a Block stands for its number.
-Span = str | Formula | Styled | Citation | Block
+# Worded text. The text of a Styled or Noted is itself a list of spans, and a Block stands for its number.
+Span = str | Formula | Styled | Noted | Citation | Block
 
 
 def unstyled(spans: Iterable[Span]) -> Iterator[Span]:
-    """The spans with each Styled replaced by what it holds."""
+    """The spans with each Styled or Noted replaced by what it holds."""
     for span in spans:
-        yield from unstyled(span.text) if isinstance(span, Styled) else [span]
+        yield from unstyled(span.text) if isinstance(span, Styled | Noted) else [span]
 
 
 def languages() -> list[str]:
@@ -104,8 +104,8 @@ class Words:
         if isinstance(text, Joined):
             parts = [spans for part in text.parts if part is not None and (spans := self.spans(part))]
             return [span for spans in parts for span in (text.separator, *spans)][1:]
-        if isinstance(text, Styled):
-            return [Styled(self.spans(text.text), text.style)]
+        if isinstance(text, Styled | Noted):
+            return [replace(text, text=self.spans(text.text))]
         if isinstance(text, Block | Citation):
             return [text]
         if text is None or isinstance(text, bool):
@@ -154,8 +154,8 @@ class Words:
         parts = [pieces[0]]
         for name, how, following in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
             value = values[name]
-            if isinstance(value, str) and not re.fullmatch(r"[\w^*\[\],()]+", value):
-                value = Word(value)
+            if isinstance(value, str):
+                value = as_typed(value) if re.fullmatch(r"[\w^*\[\],()]+", value) else Word(value)
             parts += [*_formatted(value, how or ""), following]
         return math(*parts)
 

@@ -66,8 +66,13 @@ class Verbatim(Block):
 class Introduction(Block):
     """A line for the document's table of symbols. It prints nothing where it stands."""
 
-    symbols: Sequence[Text]
+    symbols: Sequence[Formula]
     meaning: Text
+
+
+@dataclass(eq=False)
+class SymbolsPlace(Block):
+    """Where the table of symbols goes. Without one it follows the last section."""
 
 
 B = TypeVar("B", bound=Block)
@@ -115,7 +120,7 @@ class Section(Block):
 
     def introduce(self, symbols: Iterable[Text], meaning: Text) -> None:
         """Enters symbols that the text brings in, and that are not the model's, in the table of symbols."""
-        if entered := list(symbols):
+        if entered := [math(symbol) for symbol in symbols]:
             self.add(Introduction(entered, meaning, report=False))
 
     def table(

@@ -5,7 +5,8 @@
 
 A string is notation. Names are set as a model's are (`sigma1`, `S_h`, `S*`), a product is a space, `^` and `_` take the
 next item or bracket, `"quoted"` is text, and `<= >= != ~= -> => <=> +- ... in inf int sum partial nabla quad` are
-signs.
+signs. Its letters are the method's, and take another form if the model has the same name. So a model's own symbol is
+given as a value, and never within a string.
 
 Any other part is a value: a SymPy expression, relation or matrix, a NumPy matrix, a real or complex number, a tuple
 (in brackets), a list (with commas), a `Message` (as text) or another formula. A value is never put in brackets for you.
@@ -22,6 +23,7 @@ from sympy import Expr, ImmutableMatrix, MatrixBase, Rational, Symbol
 from sympy.core.relational import Relational
 
 RELATIONS = frozenset("=<>≤≥≠≈≡→↦⇒⇔∈⊂")
+INDICES = frozenset("ijkn")
 _SIGNS = {
     "<=>": "⇔", "<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "~=": "≈", "->": "→", "=>": "⇒", "+-": "±", "...": "…",
     "||": "‖", "-": "−", "*": "⋅", "in": "∈", "inf": "∞", "int": "∫", "sum": "∑", "partial": "∂", "nabla": "∇",
@@ -35,6 +37,12 @@ _TOKEN = re.compile(
     r'"[^"]*"|[^\W\d_][^\W_]*(?:_[^\W_]+)*(?:\*(?![\w(]))?|\d+(?:\.\d+)?|<=>|[<>!=~]=|[-=]>|\+-|\.{3}|\|\||\S'
 )
 _CLOSING = {"(": ")]", "[": ")]", "{": "}"}
+
+
+class Letter(Symbol):
+    """A letter of a method, such as the V of the transitions. It never equals a model's symbol of the same name."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,13 @@ class Terms:
 
 
 @dataclass(frozen=True)
+class Small:
+    """A matrix in smaller type."""
+
+    matrix: ImmutableMatrix
+
+
+@dataclass(frozen=True)
 class Rounded:
     """A number with its own count of significant digits. The default elsewhere is six."""
 
@@ -104,9 +119,31 @@ def math(*parts: Any) -> Formula:
     return _parse(iter([item for part in parts for item in _items(part)]), "")[0]
 
 
+def as_typed(text: str) -> Formula:
+    """Notation whose names are the model's, such as `S(0)`."""
+    return math(*(Symbol(item.name) if isinstance(item, Letter) else item for item in _items(text)))
+
+
+def is_relation(part: Any) -> bool:
+    return isinstance(part, Sign) and part.text in RELATIONS
+
+
+def leaves(part: Any) -> Iterator[Any]:
+    """The signs, words and values of a formula, at any depth."""
+    if isinstance(part, Formula | Terms):
+        inner = part.parts if isinstance(part, Formula) else part.terms
+    elif isinstance(part, Scripts | Fenced | Stacked | Small):
+        inner = [value for value in vars(part).values() if not isinstance(value, str | None)]
+    else:
+        yield part
+        return
+    for each in inner:
+        yield from leaves(each)
+
+
 def starred(symbol: Symbol, mark: str = "*") -> Symbol:
     """The symbol with a superscript: S* for an equilibrium, or with the mark "0" for a disease-free one."""
-    return Symbol(f"{symbol.name}^{mark}")
+    return (Letter if isinstance(symbol, Letter) else Symbol)(f"{symbol.name}^{mark}")
 
 
 def derivative(symbol: Symbol | str) -> Formula:
@@ -137,7 +174,7 @@ def _token(token: str) -> Any:
         return Word(token.strip('"'), token in _FUNCTIONS)
     if token[0].isdecimal():
         return Rational(token)
-    return Symbol(token) if token[0].isalpha() and token != "ℝ" else Sign(token)
+    return Letter(token) if token[0].isalpha() and token != "ℝ" else Sign(token)
 
 
 def _parse(items: Iterator[Any], closing: str) -> tuple[Formula, str]:
@@ -148,15 +185,22 @@ def _parse(items: Iterator[Any], closing: str) -> tuple[Formula, str]:
         if sign and sign in closing:
             return Formula(tuple(parts)), sign
         if sign in ("^", "_") and parts:
-            old = parts[-1] if isinstance(parts[-1], Scripts) else Scripts(parts[-1])
-            new = _script(items)
-            parts[-1] = Scripts(old.base, old.below, new) if sign == "^" else Scripts(old.base, new, old.above)
+            parts[-1] = _attached(parts[-1], sign, _script(items))
         elif sign in _CLOSING:
             inside, end = _parse(items, _CLOSING[sign])
             parts += [Fenced(inside, sign + end)] if end else [item, *inside.parts]
         else:
             parts.append(item)
     return Formula(tuple(parts)), ""
+
+
+def _attached(base: Any, sign: str, script: Formula) -> Scripts:
+    old = base if isinstance(base, Scripts) else Scripts(base)
+    if sign == "_":  # an index stays as it is in x_i, whatever the model calls i
+        parts = (Symbol(p.name) if isinstance(p, Letter) and p.name in INDICES - {"k"} else p for p in script.parts)
+        return Scripts(old.base, Formula(tuple(parts)), old.above)
+    is_transposed = script.parts == (Letter("T"),) and old.below is None and not isinstance(old.base, Sign)
+    return Scripts(old.base, old.below, Formula((Word("T", is_function=True),)) if is_transposed else script)
 
 
 def _script(items: Iterator[Any]) -> Formula:

@@ -17,6 +17,7 @@ from kermack.report.data import write_csv
 from kermack.report.document import Document, Figure
 from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension, earlier_figures, figure_folder, label_stem
 from kermack.report.setting import plain_text
+from kermack.report.symbols import Notations
 from kermack.report.topics import document_of, json_of, summary_of, topic_for, topic_of
 
 
@@ -106,4 +107,4 @@ def _write_figure(document: Document, path: Path, lang: str) -> None:
     if not figures:
         raise KermackError("This result has no figure.", Place(str(path)), "Write a report, such as report.html.")
     figure, notation = max(figures, key=lambda pair: pair[0].main)
-    write_file(path, render(figure, path.suffix.lower()[1:], Words(lang), notation))
+    write_file(path, render(figure, path.suffix.lower()[1:], Words(lang), Notations(document)(notation)))

@@ -10,11 +10,24 @@ from typing import Any
 from sympy import Basic, Expr, MatrixBase, S, Symbol
 
 from kermack.formats.infix import InfixPrinter, Precedence, Printed
-from kermack.formats.typeset import TypesetPrinter
+from kermack.formats.typeset import Mark, TypesetPrinter
 from kermack.model.message import Message
 from kermack.model.notation import Notation
 from kermack.report.catalogue import Words, unstyled
-from kermack.report.formula import RELATIONS, Fenced, Formula, Rounded, Scripts, Sign, Stacked, Terms, Word
+from kermack.report.formula import (
+    RELATIONS,
+    Fenced,
+    Formula,
+    Letter,
+    Rounded,
+    Scripts,
+    Sign,
+    Small,
+    Stacked,
+    Terms,
+    Word,
+)
+from kermack.report.lettering import Lettering
 from kermack.report.text import Text
 
 DIGITS = 6
@@ -32,6 +45,7 @@ class Setter:
         self.words = words
         self.printer = kind(notation, inline=inline, digits=DIGITS, point=words.point)
         self.printer.phrases = {word: words[f"common.{word}"] for word in ("if", "otherwise", "and", "or", "not")}
+        self.printer.form, self.printer.imaginary = Lettering(self.printer.notation), Letter("i")
 
     def __call__(self, formula: Formula | None) -> str:
         if formula is None:
@@ -49,8 +63,9 @@ class Setter:
             return printer.word(plain_text(part, self.words, printer.notation))
         if isinstance(part, Terms):
             return printer.signed_sum(list(part.terms))
-        if isinstance(part, MatrixBase):
-            return printer.matrix([[printer(entry) for entry in row] for row in part.tolist()])
+        if isinstance(part, MatrixBase | Small):
+            matrix, whole = (part.matrix, printer.small_matrix) if isinstance(part, Small) else (part, printer.matrix)
+            return whole([[printer(entry) for entry in row] for row in matrix.tolist()])
         if isinstance(part, Fenced | Scripts | Stacked):
             return self._compound(part)
         if isinstance(part, Basic):
@@ -82,7 +97,9 @@ class Setter:
             return printer.word("–")
         parts = [(value.real < 0, self._magnitude(value.real, digits))] if value.real or not value.imag else []
         if value.imag:
-            parts.append((value.imag < 0, printer.row([self._magnitude(value.imag, digits), printer.identifier("i")])))
+            parts.append(
+                (value.imag < 0, printer.row([self._magnitude(value.imag, digits), printer(printer.imaginary)]))
+            )
         return printer.sum(parts)
 
     def _magnitude(self, value: float, digits: int) -> str:
@@ -111,6 +128,9 @@ class PlainPrinter(TypesetPrinter):
     numeral = upright = identifier  # type: ignore[assignment]
     power, root = InfixPrinter.power, InfixPrinter.root
 
+    def marked(self, name: str, mark: Mark) -> str:
+        return name if mark == "upright" else f"{name}~"
+
     def operator(self, sign: str) -> str:
         text = ASCII.get(sign, sign)
         return f" {text} " if sign in RELATIONS or sign in "+−±×" else f"{text} " if sign in ",;:∫∑" else text
@@ -125,7 +145,9 @@ class PlainPrinter(TypesetPrinter):
                 part = part.strip()
             elif text.endswith(" "):
                 part = part.lstrip() or part
-            elif text and part[0].isalnum() and (text[-1].isalnum() or text[-1] in ")'") and not _is_joined(text, part):
+            elif (
+                text and part[0].isalnum() and (text[-1].isalnum() or text[-1] in ")'~") and not _is_joined(text, part)
+            ):
                 part = f" {part}"
             text += part
         return text
@@ -153,7 +175,9 @@ class PlainPrinter(TypesetPrinter):
         return self.bracket(self.listed([" ".join(row) for row in rows]))
 
     def symbol(self, symbol: Symbol) -> str:
-        return str(symbol.name).replace("^*", "*")
+        name, mark = self.form(symbol)
+        stem, hat, above = name.partition("^")
+        return (self.marked(stem, mark) if mark else stem) + (hat + above).replace("^*", "*")
 
     def number(self, digits: str) -> Printed:
         text = digits.replace(".", self.point).replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")

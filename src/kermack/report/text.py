@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-# A Message, plain string, number, SymPy expression, Formula, Joined, Styled, list of these (joined with "and"), None (a
-# dash), Evidence, or an Equations, Table or Figure block (a reference to it by number).
+from kermack.model.notation import Notation
+
+# A Message, plain string, number, SymPy expression, Formula, Joined, Styled, Noted, list of these (joined with "and"),
+# None (a dash), Evidence, or an Equations, Table or Figure block (a reference to it by number).
 Text = Any
 
 
@@ -22,6 +24,14 @@ class Joined:
 class Styled:
     text: Text
     style: str = "strong"  # or "emphasis" or "code"; or "good" or "bad", which are strong and coloured
+
+
+@dataclass(frozen=True, eq=False)
+class Noted:
+    """A text that is set in another notation than that of its section."""
+
+    text: Text
+    notation: Notation
 
 
 @dataclass(eq=False)

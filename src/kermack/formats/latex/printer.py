@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from kermack.formats.typeset import LETTERS, TypesetPrinter
+from kermack.formats.typeset import LETTERS, Mark, TypesetPrinter
 from kermack.model.names import spelled_out
 
 _SIGNS = {
@@ -25,6 +25,8 @@ _TEXT = {
 } | {sign: f"\\{sign}" for sign in "%&#$_{}"}  # fmt: skip
 _NOT_IN_T1 = "ĦħĸĿŀŉŦŧſ"
 _FUNCTIONS = {"exp", "ln", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max", "det", "lim", "sup", "inf"}
+_MARKS = {"bold": "mathbf", "script": "mathcal", "tilde": "tilde", "upright": "mathrm"}
+_MOST_COLUMNS = 10  # of a pmatrix
 _TALL = re.compile(r"\\frac|\\begin|\\int|\\sum")
 
 
@@ -79,6 +81,9 @@ class LatexPrinter(TypesetPrinter):
             return name if len(name) == 1 else rf"\mathit{{{name}}}"
         return rf"\textit{{{self.literal(name)}}}"
 
+    def marked(self, name: str, mark: Mark) -> str:
+        return rf"\{_MARKS[mark]}{{{self.identifier(name) if mark == 'tilde' else name}}}"
+
     def numeral(self, digits: str) -> str:
         return digits.replace(",", "{,}")
 
@@ -109,13 +114,19 @@ class LatexPrinter(TypesetPrinter):
         return rf"\left{left}{text}\right{right}" if _TALL.search(text) else f"{left}{text}{right}"
 
     def matrix(self, rows: Sequence[Sequence[str]]) -> str:
-        return _environment("pmatrix", rows)
+        if (columns := max(map(len, rows), default=0)) <= _MOST_COLUMNS:
+            return _environment("pmatrix", rows)
+        return self.bracket(_environment("array", rows, f"{{{'c' * columns}}}"))
+
+    def small_matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        matrix = self.matrix(rows).replace(r"\frac", r"\dfrac").replace("[1ex]", "[2.2ex]")
+        return rf"\mbox{{\scriptsize\setlength{{\arraycolsep}}{{2.5pt}}${matrix}$}}"
 
     def cases(self, rows: Sequence[tuple[str, str]]) -> str:
         return _environment("cases", rows)
 
 
-def _environment(name: str, rows: Sequence[Sequence[str]]) -> str:
+def _environment(name: str, rows: Sequence[Sequence[str]], argument: str = "") -> str:
     lines = [" & ".join(row) for row in rows]
     body = (r" \\[1ex] " if any(map(_TALL.search, lines)) else r" \\ ").join(lines)
-    return rf"\begin{{{name}}} {body} \end{{{name}}}"
+    return rf"\begin{{{name}}}{argument} {body} \end{{{name}}}"

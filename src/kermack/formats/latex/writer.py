@@ -98,7 +98,7 @@ class _ManuscriptWriter(LatexPrinter):
                 yield f"{left} &= {self.flat(value)}" + (rf" && \text{{({escape(one_line(about))})}}" if about else "")
 
     def symbol(self, symbol: Symbol) -> str:
-        return "t" if symbol == TIME else self._name(self.names[symbol], "")
+        return "t" if symbol == TIME else self._name(self.names[symbol])
 
     def text(self, expr: Expr) -> Printed:
         return (r"\mathrm{\pi}", Precedence.ATOM) if expr is S.Pi else super().text(expr)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from kermack.formats.latex.printer import LatexPrinter
-from kermack.formats.typeset import LETTERS
+from kermack.formats.typeset import LETTERS, Mark
 from kermack.model.message import Message
 from kermack.model.notation import Notation
 from kermack.report.catalogue import Span, Words, time_unit, unstyled
@@ -40,6 +40,9 @@ class _MathtextPrinter(LatexPrinter):
         if name in LETTERS:
             return super().identifier(name)
         return rf"\mathit{{{_literal(name)}}}" if len(name) > 1 else _literal(name)
+
+    def marked(self, name: str, mark: Mark) -> str:
+        return super().marked(name, mark).replace(r"\mathcal", r"\mathscr")  # STIX has all of these letters
 
     def upright(self, name: str) -> str:
         return rf"\mathrm{{{_literal(name)}}}"

@@ -121,6 +121,8 @@ def _add_regimes(section: Section, result: Diagram) -> None:
 
 def _add_cycles(section: Section, result: Diagram) -> None:
     section.say(Message("bifurcation.cycle.lyapunov"), *[Message("bifurcation.cycle.method")] * bool(result.cycles))
+    section.introduce(["omega"], Message("symbols.frequency"))
+    section.introduce(["l_1"], Message("symbols.first_lyapunov"))
     for branch in result.cycles:
         section.say(*_cycle_sentences(result.parameter, branch), summary=True)
 

@@ -12,7 +12,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.parts import Assignments, Parameter
 from kermack.report.catalogue import time_unit
-from kermack.report.document import Document, Section
+from kermack.report.document import Document, Section, SymbolsPlace
 from kermack.report.families import by_label
 from kermack.report.figures.flows import flow_diagram
 from kermack.report.formula import Formula, Terms, derivative, math
@@ -44,6 +44,7 @@ def add_model(report: Section, model: Model, *, summary: bool = False) -> None:
     add_equations(section, model, summary=summary)
     add_diagram(section, model)
     _add_values(section, model, summary)
+    section.add(SymbolsPlace())
 
 
 def add_equations(section: Section, model: Model, *, summary: bool = False) -> None:

@@ -67,4 +67,5 @@ def _add_outbreak(report: Section, outbreak: Outbreak, counted: Message | None) 
         section.table(header, rows[:_MOST_POPULATIONS], Message("outbreak.populations"), summary=True)
     if outbreak.relation is not None:
         section.say(Message("outbreak.relation"))
+        section.introduce(["z"], Message("symbols.final_size"))
         section.equation("z = 1 - exp(-R0 z), quad z =", outbreak.relation)

@@ -13,9 +13,8 @@ from kermack.algebra.rational import to_rational
 from kermack.formats.claims import star
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.names import fresh_name
 from kermack.report.document import Joined, Section, Text
-from kermack.report.formula import derivative, math
+from kermack.report.formula import Letter, derivative, math
 from kermack.report.sections.proofs_formulas import Tidier, equalities, grouped, rows_of_sum, signed_sum
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.proof import Proof
@@ -40,9 +39,9 @@ class _Writer:
         self.tidy = Tidier(model)
         self.say, self.neat = section.say, self.tidy.simplified
 
-    def name(self, *choices: str) -> Symbol:
-        unused = (choice for choice in choices if choice not in self.model.symbols)
-        return Symbol(next(unused, fresh_name(choices[0], self.model.symbols)))
+    def letter(self, name: str, meaning: str) -> Letter:
+        self.section.introduce([Letter(name)], Message(f"symbols.proof.{meaning}"))
+        return Letter(name)
 
     def show(self, *rows: Any) -> None:
         self.section.equations(rows, numbered=False)
@@ -82,10 +81,12 @@ class _Writer:
 
     @step.register
     def _bound(self, step: steps.Bound, known: Knowledge, _: None) -> None:
-        w, (first, *others) = self.name("W", "U", "Z"), step.functions
+        first, *others = step.functions
         if others:
             self.say(Message("step.bounds", functions=step.functions))
-        elif step.rate is None:
+            return
+        w = self.letter("W", "auxiliary")
+        if step.rate is None:
             self.say(Message("step.bound", w=w, function=first, slope=self.neat(known, known.slope(first))))
         else:
             decay, rest = (-step.rate, w), self.neat(known, known.slope(first) + step.rate * first)
@@ -96,20 +97,21 @@ class _Writer:
 
     @step.register
     def _limit(self, step: steps.Limit, known: Knowledge, matrix: ImmutableMatrix) -> None:
-        w, values = self.name("W", "U", "Z"), equalities(step.values)
+        values = equalities(step.values)
         if len(values) == 1:
             ((x, value),) = step.values.items()
             gap = grouped(x - value)
             slope = signed_sum([(self.tidy(matrix[0]), gap)])
             self.say(Message("step.limit", gap=gap, slope=slope, value=values[0]))
         else:
+            w = self.letter("W", "auxiliary")
             self.say(Message("step.limits", w=w, gaps=tuple(x - value for x, value in step.values.items())))
             self.show((w, "' =", matrix, w))
             self.say(Message("step.limits_so", values=values))
 
     @step.register
     def _lyapunov(self, step: steps.Lyapunov, known: Knowledge, deductions: Sequence[Deduction]) -> None:
-        v, g = self.name("V", "L", "U"), self.name("g", "G", "Phi")
+        v, g = self.letter("L", "lyapunov"), self.letter("g", "volterra") if step.gaps else None
         has_stars = any(value.has(*map(star, known.states)) for value in step.target.values())
         gradient = (step.function.diff(x) for x in known.states)
         is_linear = len(step.parts) > 1 and not any(map(known.states_in, gradient))
@@ -168,7 +170,7 @@ class _Writer:
             self.show((x, "' /", x, "=", self.tidy.with_r0(face, matrix[0]), "> 0"))
             return
         if matrix.rows <= _LARGEST_MATRIX:
-            self.show(("J =", matrix))
+            self.show((matrix,))
         shown = None if negative is None else self.tidy.with_r0(face, negative)
         self.say(Message("step.repels"), None if shown is None else Message("step.coefficient", coefficient=shown))
 
@@ -192,10 +194,10 @@ class _Writer:
 
     @step.register
     def _dulac(self, step: steps.Dulac, known: Knowledge, divergence: Expr) -> None:
-        h = self.name("h", "B", "D")
+        h = self.letter("B", "dulac")
         self.system(known, step.plane)
         self.say(Message("step.dulac", h=h, function=step.function))
-        self.show(("div", (math(h, self.name("f", "F")),), "=", self.tidy(divergence)))
+        self.show(("div", (math(h, "f"),), "=", self.tidy(divergence)))
         self.say(Message("step.dulac_so"), self.rest(known, step.plane))
 
     @step.register
@@ -204,7 +206,8 @@ class _Writer:
         self.system(known, step.states, known.trap)
         corners = [math(tuple(map(to_rational, vertex))) for vertex in polytope.vertices]
         self.say(Message("step.compound", corners=corners))
-        self.show(("J^[2] =", matrix.applyfunc(self.tidy)), ("Q =", step.norm))
+        self.section.introduce([math("J^[2]")], Message("symbols.proof.compound"))
+        self.show(("J^[2] =", matrix.applyfunc(self.tidy)), (self.letter("Q", "norm"), "=", step.norm))
         bernstein = Message("step.bernstein", count=count, degree=step.degree)
         pieces = Message("step.corners") if step.degree == 1 else bernstein
         self.say(pieces, Message("step.compound_so"), self.rest(known, step.states))
@@ -234,7 +237,7 @@ class _Writer:
 
     @step.register
     def _comparison(self, step: steps.ComparisonPrinciple, known: Knowledge, envelope: Any) -> None:
-        u, host = self.name("u", "y"), step.host
+        u, host = self.letter("u", "envelope"), step.host
         self.say(Message("step.envelope", host=host, drift=step.supply - step.decay * host, share=envelope.share, u=u))
         self.show((u, "(0) =", envelope.start), ("mean", (u,), "=", envelope.mean))
         growth = step.constant + u * step.slope
@@ -243,7 +246,7 @@ class _Writer:
             self.say(Message("step.shrinks", name=step.infected[0], growth=growth[0], mean=mean))
         else:
             self.say(Message("step.compared", names=step.infected))
-            self.show(("A(t) =", growth))
+            self.show((growth,))
             self.say(Message("step.radius", radius=envelope.radius))
 
     @step.register

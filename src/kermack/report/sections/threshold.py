@@ -127,6 +127,7 @@ def add_r0(section: Section, number: Reproduction) -> None:
 def add_levels(section: Section, levels: dict[Symbol, Expr], summary: bool) -> None:
     if levels:
         each = [math(name, "=", level) for name, level in levels.items()]
+        section.introduce(levels, Message("symbols.level"))
         section.say(Message("periodic.free.levels", levels=each), summary=summary)
 
 

@@ -5,21 +5,27 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from numbers import Real
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-from sympy import Expr, Symbol
+from sympy import Symbol
 
 from kermack.formats.typeset import TypesetPrinter
 from kermack.model.message import Message
+from kermack.model.notation import Notation
 from kermack.report import document as blocks
+from kermack.report.breaking import Breaker, DisplayLine, PartNames
 from kermack.report.catalogue import Citation, Span, Words, references
 from kermack.report.document import Block, Document, Joined, Section, Styled, Text
 from kermack.report.formula import Formula, Rounded, Sign
-from kermack.report.page import Breaker, DisplayLine, Panel, panels
+from kermack.report.page import Panel, panels
 from kermack.report.record import record
 from kermack.report.setting import PlainPrinter, Setter
+from kermack.report.symbols import Notations, glossary, introduced, symbol_table, used_symbols
+from kermack.report.text import Noted
 from kermack.report.writers.image import render
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -30,30 +36,69 @@ def without_controls(text: str) -> str:
     return _CONTROLS.sub(" ", text)
 
 
+class Layout(NamedTuple):
+    displays: dict[Block, list[list[DisplayLine]]]
+    names: list[Symbol]  # given to parts of them
+
+
 class Writer(ABC):
     """Writes a document as text in some markup. With `summary`, only the blocks marked for it."""
 
     PRINTER: ClassVar[type[TypesetPrinter]]
     MINUS: ClassVar[str] = "−"
+    HAS_SMALL_TYPE: ClassVar[bool] = True
 
     def __init__(self, document: Document, lang: str = "en", *, summary: bool = False) -> None:
         self.document = document
         self.words = Words(lang)
         self.summary = summary
-        self.notation = document.notation
+        self._notations = Notations(document)
+        self.notation = self._notations(document.notation)
         self.depth = 0
         self.measure = 1.0  # the width of the text, as a share of an A4 page's
         self.attachments: dict[str, bytes] = {}  # the files of figures, by relative path
         self.cites = not summary
         self.cited: list[str] = []
-        self._parts: dict[Expr, Symbol] = {}
         self._setters: dict[tuple[type, int, bool], Setter] = {}
+        self._place = next((block for block, _ in document.find(blocks.SymbolsPlace)), None)
+
+    @cached_property
+    def numbers(self) -> dict[Block, int]:
         counts: Counter[type] = Counter()
-        self.numbers: dict[Block, int] = {}
-        for block in document.walk():
-            if self.shows(block) and _is_numbered(block) and not summary:
-                counts[type(block)] += 1
-                self.numbers[block] = counts[type(block)]
+        numbers = {}
+        for found in () if self.summary else (*self.document.walk(), None):
+            for block in self._symbols.blocks if found is self._place else filter(None, [found]):
+                if self.shows(block) and _is_numbered(block):
+                    counts[type(block)] += 1
+                    numbers[block] = counts[type(block)]
+        return numbers
+
+    @cached_property
+    def _used(self) -> list[Symbol]:
+        return used_symbols(self.document, self.words)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        """All displays are broken first, since the table of symbols lists the names that this gives to parts."""
+        shown = ((block, self._notations(own)) for block, own in self.document.find(blocks.Equations))
+        names = PartNames(self._used, dict(introduced(self.document)))
+        displays = {
+            block: Breaker(self.words, notation, names, self.measure, self.HAS_SMALL_TYPE).displays(block.rows)
+            for block, notation in shown
+            if self.shows(block)
+        }
+        return Layout(displays, names.given)
+
+    @cached_property
+    def _symbols(self) -> Section:
+        entries = glossary(self.document, self.words, self._notations)
+        return symbol_table(entries, self._layout.names, self._used, self._notations(self.document.notation))
+
+    @contextmanager
+    def _noted(self, notation: Notation) -> Iterator[None]:
+        outer, self.notation = self.notation, notation
+        yield
+        self.notation = outer
 
     @abstractmethod
     def escape(self, text: str) -> str: ...
@@ -138,6 +183,9 @@ class Writer(ABC):
             return self.escape(without_controls(span))
         if isinstance(span, Styled):
             return self.styled("".join(map(self._span, span.text)), span.style)
+        if isinstance(span, Noted):
+            with self._noted(span.notation):
+                return "".join(map(self._span, span.text))
         if isinstance(span, Citation):
             self.cited += [key for key in span.keys if key not in self.cited]
             return self.citation([self.cited.index(key) + 1 for key in span.keys]) if self.cites else ""
@@ -152,6 +200,8 @@ class Writer(ABC):
     def shows(self, block: Block) -> bool:
         if isinstance(block, blocks.Finding):
             return False
+        if isinstance(block, blocks.SymbolsPlace):
+            return not self.summary
         if type(block) is Section:
             return any(map(self.shows, block.blocks))
         if isinstance(block, blocks.Table | blocks.Equations) and not block.rows:
@@ -162,9 +212,9 @@ class Writer(ABC):
         """The warnings and then the conclusions, each as a block."""
         found = sorted(self.document.find(blocks.Finding), key=lambda pair: not pair[0].warning)
         written = []
-        for finding, self.notation in found:
-            written.append((self.warning if finding.warning else self.paragraph)(self.text(finding.text)))
-        self.notation = self.document.notation
+        for finding, notation in found:
+            with self._noted(self._notations(notation)):
+                written.append((self.warning if finding.warning else self.paragraph)(self.text(finding.text)))
         return list(dict.fromkeys(written))
 
     def lead(self) -> str:
@@ -178,11 +228,16 @@ class Writer(ABC):
         """Everything after the conclusions: the sections, the record and the references."""
         parts = [self.contents(self.document)]
         if not self.summary:
+            parts.append(self.symbols() if self._place is None else "")
             parts.append(self.block(record(self.document.models)))
             works = [_work(references()[key]) for key in self.cited]
             self.depth = 1
             parts.append(self.bibliography([self.text(work) for work in works]) if works else "")
         return self.joined(parts)
+
+    def symbols(self) -> str:
+        with self._noted(self._notations(self.document.notation)):
+            return self.block(self._symbols) if self.shows(self._symbols) else ""
 
     def contents(self, section: Section) -> str:
         return self.joined([self.block(block) for block in section.blocks if self.shows(block)])
@@ -190,6 +245,8 @@ class Writer(ABC):
     def block(self, block: Block) -> str:
         if isinstance(block, Section):
             return self._section(block)
+        if isinstance(block, blocks.SymbolsPlace):
+            return self.symbols() if block is self._place else ""
         if isinstance(block, blocks.Paragraph):
             return self.paragraph(self.text(block.text))
         if isinstance(block, blocks.Items):
@@ -204,20 +261,18 @@ class Writer(ABC):
         return self.figure(block)
 
     def _section(self, section: Section) -> str:
-        outer = self.notation, self.depth
-        self.notation = section.notation or self.notation
-        if isinstance(section, blocks.Theorem):
-            written = self.theorem(section, self.text(section.title), self.contents(section))
-        elif section.title is None:
-            written = self.contents(section)
-        else:
+        with self._noted(self._notations(section.notation or self.notation)):
+            if isinstance(section, blocks.Theorem):
+                return self.theorem(section, self.text(section.title), self.contents(section))
+            if section.title is None:
+                return self.contents(section)
             self.depth += 1
             written = self.joined([self.heading(self.text(section.title)), self.contents(section)])
-        self.notation, self.depth = outer
-        return written
+            self.depth -= 1
+            return written
 
     def equations(self, block: blocks.Equations) -> str:
-        first, *definitions = Breaker(self.words, self.notation, self._parts, self.measure).displays(block.rows)
+        first, *definitions = self._layout.displays[block]
         parts = [self.display(first, self.numbers.get(block))]
         for i, lines in enumerate(definitions):
             parts.append(self.paragraph(self.text(Message("common.and" if i else "document.where"))))

@@ -8,8 +8,9 @@ from html import escape
 from pathlib import Path
 
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine
 from kermack.report.formula import Formula
-from kermack.report.page import DisplayLine, Panel
+from kermack.report.page import Panel
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer, without_controls
 from kermack.report.writers.image import render
@@ -82,9 +83,9 @@ class HtmlWriter(Writer):
 
     def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
+        cells = "<mtd class=left>{}</mtd><mtd class=right><mi></mi>{}</mtd>"
         rows = "".join(
-            f"<mtr><mtd class=left>{setter(line.left)}</mtd><mtd class=right><mi></mi>{setter(line.right)}</mtd></mtr>"
-            for line in lines
+            f"<mtr>{''.join(cells.format(*map(setter, pair)) for pair in line.columns)}</mtr>" for line in lines
         )
         formula = f'<math display="block"><mtable class=aligned displaystyle="true">{rows}</mtable></math>'
         return f"<div class=equation><div>{formula}</div>{f'<span>({number})</span>' if number else ''}</div>"

@@ -8,9 +8,11 @@ from collections.abc import Sequence
 
 from kermack.formats.latex.printer import LatexPrinter, escape
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine, is_tall
 from kermack.report.figures.canvas import WIDTH
 from kermack.report.formula import Formula
-from kermack.report.page import UNBROKEN_LINES, DisplayLine, Panel
+from kermack.report.page import Panel
+from kermack.report.setting import Setter
 from kermack.report.writers.base import Writer
 
 PACKAGES = "amsmath,amssymb,amsthm,array,booktabs,graphicx,longtable"
@@ -82,7 +84,8 @@ class LatexWriter(Writer):
         return rf"\{_STYLES[style]}{{{text}}}"
 
     def inline(self, formula: Formula) -> str:
-        return f"\\({_breaking_at_commas(self.setter(inline=True)(formula))}\\)"
+        text = re.sub(r"(\\times|\\cdot) ", r"\1\\nobreak ", self.setter(inline=True)(formula))
+        return f"\\({_breaking_at_commas(text)}\\)"
 
     def heading(self, title: str, *, numbered: bool = True) -> str:
         return rf"\{_SECTIONS[min(self.depth, 4) - 1]}{'' if numbered else '*'}{{{title}}}"
@@ -96,10 +99,9 @@ class LatexWriter(Writer):
 
     def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter, label = self.setter(inline=False), self._label("equations", number)
-        rows = [f"{setter(line.left)} {'&' * (len(lines) > 1)}{setter(line.right)}".strip() for line in lines]
-        rows = [f"{{}}{row}" if row.startswith(("[", "*")) else row for row in rows]
+        rows = [f"{{}}{row}" if row.startswith(("[", "*")) else row for row in aligned_rows(lines, setter)]
         star = "" if number else "*"
-        if len(rows) > UNBROKEN_LINES:
+        if is_tall(lines):
             return _environment(f"align{star}", " \\notag \\\\\n".join(rows) + label)
         body = _environment("aligned", " \\\\\n".join(rows)) if len(rows) > 1 else rows[0]
         return _environment(f"equation{star}", body + label)
@@ -164,6 +166,13 @@ class LatexWriter(Writer):
             return super().bibliography(works)
         items = "\n".join(rf"\bibitem{{{key}}} {work}" for key, work in zip(self.cited, works, strict=True))
         return f"\\begin{{thebibliography}}{{99}}\n{items}\n\\end{{thebibliography}}"
+
+
+def aligned_rows(lines: Sequence[DisplayLine], setter: Setter) -> list[str]:
+    """The rows of an `aligned` environment, or the one line of a display that needs none."""
+    tab = "&" * (len(lines) > 1)
+    cells = ([f"{setter(left)} {tab}{setter(right)}".strip() for left, right in line.columns] for line in lines)
+    return [f" {tab} ".join(row) for row in cells]
 
 
 def _environment(name: str, body: str) -> str:

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 
 from kermack.formats.latex.printer import LatexPrinter
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine
 from kermack.report.formula import Formula
-from kermack.report.page import DisplayLine, Panel
+from kermack.report.page import Panel
 from kermack.report.writers.base import Writer
+from kermack.report.writers.latex import aligned_rows
 
 _MARKS = {"strong": "**", "emphasis": "*", "good": "**", "bad": "**"}
 _SPECIAL = re.compile(r"[\\`*_{}\[\]<>#$&|~^@]|:(?=[\w/:])")
@@ -20,6 +22,10 @@ class MarkdownPrinter(LatexPrinter):
 
     def literal(self, text: str) -> str:
         return "".join(c if c.isalnum() or c in ".,;:-–()/+='" else r"\_" if c == "_" else " " for c in text)
+
+    def small_matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        body = r" \\ ".join(" & ".join(row) for row in rows)
+        return self.bracket(rf"\begin{{smallmatrix}} {body} \end{{smallmatrix}}")
 
 
 class MarkdownWriter(Writer):
@@ -61,7 +67,7 @@ class MarkdownWriter(Writer):
 
     def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
-        rows = [f"{setter(line.left)} {'&' * (len(lines) > 1)}{setter(line.right)}".strip() for line in lines]
+        rows = aligned_rows(lines, setter)
         body = "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}" if len(rows) > 1 else rows[0]
         body = re.sub(r"^(?=[-+*>])", "{}", body, flags=re.MULTILINE)
         tag = rf" \tag{{{number}}}" if number else ""

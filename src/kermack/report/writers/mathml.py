@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from html import escape
 
-from kermack.formats.typeset import LETTERS, RAISED, TypesetPrinter
+from kermack.formats.typeset import LETTERS, RAISED, Mark, TypesetPrinter
 
 _MINUS, _PREFIX_MINUS = "<mo>−</mo>", '<mo form="prefix">−</mo>'
 _TIGHT = '<mo stretchy="false" lspace="0" rspace="0">{}</mo>'
@@ -21,6 +22,15 @@ class MathMLPrinter(TypesetPrinter):
         if name in LETTERS:
             return f"<mi{' mathvariant=normal' * name[0].isupper()}>{LETTERS[name]}</mi>"
         return f"<mi{' class=name' * (len(name) > 1)}>{escape(name)}</mi>"
+
+    def marked(self, name: str, mark: Mark) -> str:
+        if mark == "tilde":
+            return f'<mover accent="true">{self.identifier(name)}<mo stretchy="false">˜</mo></mover>'
+        if mark == "upright":
+            return f'<mi mathvariant="normal">{escape(name)}</mi>'
+        # MathML Core has no other faces. They are characters, and the older of the script letters have shorter names.
+        face = "MATHEMATICAL BOLD" if mark == "bold" else "SCRIPT" if name in "BEFHILMR" else "MATHEMATICAL SCRIPT"
+        return f"<mi>{unicodedata.lookup(f'{face} CAPITAL {name}')}</mi>"
 
     def numeral(self, digits: str) -> str:
         return f"<mn>{digits}</mn>"
@@ -61,6 +71,9 @@ class MathMLPrinter(TypesetPrinter):
 
     def matrix(self, rows: Sequence[Sequence[str]]) -> str:
         return self.fence(_table(rows, "matrix"), "()")
+
+    def small_matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        return f'<mstyle mathsize="75%">{self.matrix(rows)}</mstyle>'
 
     def cases(self, rows: Sequence[tuple[str, str]]) -> str:
         return f"<mrow><mo>{{</mo>{_table(rows, 'cases')}</mrow>"

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from kermack.model.extras import import_extra
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine, is_tall
 from kermack.report.formula import Formula
-from kermack.report.page import UNBROKEN_LINES, DisplayLine, Panel
+from kermack.report.page import Panel
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer
 from kermack.report.writers.typst_math import TypstPrinter, string
@@ -56,9 +57,9 @@ class TypstWriter(Writer):
 
     def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
-        rows = " \\\n".join(f"{setter(line.left)} & {setter(line.right)}" for line in lines)
+        rows = " \\\n".join(" & ".join(setter(side) for pair in line.columns for side in pair) for line in lines)
         label = f"[({number})]" if number else "none"
-        return f"#displayed($ {rows} $, {label}, {str(len(lines) > UNBROKEN_LINES).lower()})"
+        return f"#displayed($ {rows} $, {label}, {str(is_tall(lines)).lower()})"
 
     def grid(self, cells: list[list[str]], panel: Panel, caption: str, number: int | None, continued: bool) -> str:
         columns = f"({''.join(f'{share:.3f}fr, ' for share in panel.shares)})" if panel.shares else len(panel.columns)

@@ -16,6 +16,7 @@
 #let lead(body) = block(fill: rgb("f3f7fa"), inset: 11pt, width: 100%, body)
 #let warning(body) = block(stroke: (left: 2.5pt + rgb("d55e00")), inset: (left: 8pt, y: 3pt), body)
 #let stated(body) = block(stroke: (left: 1.5pt + luma(150)), inset: (left: 8pt, y: 3pt), above: 1.4em, body)
+#let small(matrix) = { set math.mat(column-gap: 0.7em); text(size: 0.75em, matrix) }
 #let captioned(body) = block(inset: (x: 1.5em), text(size: 10pt, par(justify: false, body)))
 
 #let displayed(formula, number, long) = block(breakable: long, width: 100%, grid(

@@ -15,12 +15,15 @@ from rich.table import Table
 from rich.text import Text
 from sympy import MatrixBase
 
+from kermack.model.message import Message
 from kermack.model.names import spelled_out
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine
 from kermack.report.formula import Formula
-from kermack.report.page import DisplayLine, Panel, column_groups
+from kermack.report.page import Panel, column_groups
 from kermack.report.setting import ASCII, PlainPrinter
 from kermack.report.writers.base import Writer
+from kermack.report.writers.wrapping import TIE, tied, wrapped
 
 WIDTH = 110
 _STYLES = {"strong": "1", "emphasis": "3", "code": "36", "good": "1;32", "bad": "1;31"}
@@ -50,18 +53,21 @@ class TerminalWriter(Writer):
     def __init__(self, document: blocks.Document, lang: str, width: int = WIDTH, encoding: str = "utf-8") -> None:
         super().__init__(document, lang, summary=True)
         self.encoding = encoding
+        self._has_tilde = False
         self._console = Console(
             file=io.StringIO(), width=width, force_terminal=True, color_system="standard", legacy_windows=False
         )
 
     def write(self) -> Text:
         title = self.paragraph(self.styled(self.text(self.document.title), "strong"))
-        return Text.from_ansi(self.joined([title, "\n".join(self.findings()), self.body()]))
+        parts = [title, "\n".join(self.findings()), self.body()]
+        note = self.paragraph(self.text(Message("symbols.tilde"))) if self._has_tilde else ""
+        return Text.from_ansi(self.joined([*parts, note]))
 
     def _drawn(self, renderable: RenderableType, indent: int = 0) -> str:
         with self._console.capture() as capture:
             self._console.print(Padding(renderable, (0, 0, 0, indent), expand=False))
-        return re.sub(r" +((?:\x1b\[0m)?)$", r"\1", capture.get(), flags=re.MULTILINE).strip("\n")
+        return re.sub(r" +((?:\x1b\[0m)?)$", r"\1", capture.get().replace(TIE, " "), flags=re.MULTILINE).strip("\n")
 
     def contents(self, section: blocks.Section) -> str:
         text = ""
@@ -79,7 +85,12 @@ class TerminalWriter(Writer):
         return f"\x1b[{_STYLES[style]}m{text}\x1b[0m"
 
     def inline(self, formula: Formula) -> str:
-        return self.escape(self.setter(inline=True)(formula).strip())
+        return tied(self._plain(formula), self._console.width - 10)
+
+    def _plain(self, formula: Formula) -> str:
+        text = self.setter(inline=True)(formula).strip()
+        self._has_tilde |= bool(re.search(r"\w~", text))
+        return self.escape(text)
 
     def paragraph(self, text: str) -> str:
         return self._drawn(Text.from_ansi(text), 2 * bool(self.depth))
@@ -103,16 +114,21 @@ class TerminalWriter(Writer):
         return "\n".join(f"    {text}" for line in lines for text in self._row(line.right))
 
     def _row(self, row: Formula) -> list[str]:
-        """A displayed formula as one line or, if it ends in a matrix, as one line for each row of that."""
-        if row.parts and isinstance(matrix := row.parts[-1], MatrixBase) and matrix.rows > 1:
-            head = f"{self.inline(Formula(row.parts[:-1]))} ".lstrip()
-            cells = [[self.inline(Formula((entry,))) for entry in entries] for entries in matrix.tolist()]
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            return [
-                f"{' ' * len(head) if i else head}[ {'  '.join(map(str.rjust, entries, widths))} ]"
-                for i, entries in enumerate(cells)
-            ]
-        return [self.inline(row)]
+        """A displayed formula as lines that fit. If it ends in a matrix, each row of that starts a line."""
+        room = self._console.width - 4
+        if not (row.parts and isinstance(matrix := row.parts[-1], MatrixBase) and matrix.rows > 1):
+            return wrapped(self._plain(row), room)
+        head = f"{self._plain(Formula(row.parts[:-1]))} ".lstrip()
+        cells = [[self._plain(Formula((entry,))) for entry in entries] for entries in matrix.tolist()]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = [
+            f"{' ' * len(head) if i else head}[ {'  '.join(map(str.rjust, entries, widths))} ]"
+            for i, entries in enumerate(cells)
+        ]
+        if len(lines[0]) <= room:
+            return lines
+        rows = (line for entries in cells for line in wrapped(f"[{', '.join(entries)}]", room - 2))
+        return [*wrapped(head.rstrip(), room), *(f"  {line}" for line in rows)]
 
     def table(self, table: blocks.Table) -> str:
         cells = self.cells(table)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from kermack.formats.typeset import LETTERS, RAISED, TypesetPrinter
+from kermack.formats.typeset import LETTERS, RAISED, Mark, TypesetPrinter
 
 _SPACES = {" ": "thin", "\u2003": 'quad class("normal", zws)'}
+_MARKS = {"bold": "bold(upright({}))", "script": "cal({})", "tilde": "tilde({})", "upright": "upright({})"}
 _TALL = re.compile(r"frac\(|mat\(|cases\(|u\{222b|u\{2211")
 
 
@@ -27,12 +28,17 @@ class TypstPrinter(TypesetPrinter):
             return LETTERS[name]
         return name if len(name) == 1 and name.isascii() and name.isalpha() else f"italic({string(name)})"
 
+    def marked(self, name: str, mark: Mark) -> str:
+        return _MARKS[mark].format(string(name) if mark == "upright" and name[1:] else self.identifier(name))
+
     def numeral(self, digits: str) -> str:
         return digits.replace(",", f' class("normal", {_character(",")}) ')
 
     def operator(self, sign: str) -> str:
         if sign in "/|‖*'%":
             return f'class("normal", {_character(RAISED.get(sign, sign))})'
+        if sign in "×⋅" and self.inline:  # as an operator, it would let the line break within a product
+            return f'med class("normal", {_character(sign)}) med'
         return _SPACES.get(sign) or _character(sign)
 
     def upright(self, name: str) -> str:
@@ -56,6 +62,9 @@ class TypstPrinter(TypesetPrinter):
 
     def matrix(self, rows: Sequence[Sequence[str]]) -> str:
         return f"mat({'; '.join(', '.join(row) for row in rows)})"
+
+    def small_matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        return f"#small(${self.matrix([[f'display({cell})' for cell in row] for row in rows])}$)"
 
     def cases(self, rows: Sequence[tuple[str, str]]) -> str:
         return f"cases({', '.join(f'{value} & quad {test}' for value, test in rows)})"

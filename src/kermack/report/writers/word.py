@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from kermack.model.errors import KermackError
 from kermack.model.extras import import_extra
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine
 from kermack.report.formula import Formula
-from kermack.report.page import TABLE, DisplayLine, Panel
+from kermack.report.page import TABLE, Panel
 from kermack.report.writers.markdown import MarkdownPrinter, MarkdownWriter
 
 _DIALECT = "commonmark-raw_html+tex_math_dollars+pipe_tables+fenced_divs+attributes"
@@ -77,6 +78,7 @@ class _WordSource(MarkdownWriter):
     """Markdown with Word's paragraph styles, section numbers and embedded pictures."""
 
     PRINTER = _WordPrinter
+    HAS_SMALL_TYPE = False
 
     def __init__(self, document: blocks.Document, lang: str) -> None:
         super().__init__(document, lang)
@@ -106,10 +108,11 @@ class _WordSource(MarkdownWriter):
         return " ".join(f"${piece.strip()}$" for piece in [*pieces, text[start:]])
 
     def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
-        """Lines stand flush left in one column, which Word and LibreOffice both set well."""
+        """Lines stand flush left in their columns, which Word and LibreOffice both set well."""
         setter = self.setter(inline=False)
-        rows = [f"{setter(line.left) or _EM} {setter(line.right)}" for line in lines]
-        body = r"\begin{array}{l} " + r" \\ ".join(rows) + r" \end{array}" if len(rows) > 1 else rows[0]
+        cells = [[f"{setter(left) or _EM} {setter(right)}" for left, right in line.columns] for line in lines]
+        table = r" \\ ".join(" & ".join([*row, *[_EM] * (len(cells[0]) - len(row))]) for row in cells)
+        body = rf"\begin{{array}}{{{'l' * len(cells[0])}}} {table} \end{{array}}" if cells[1:] else " ".join(cells[0])
         return rf"$${body} {_EM}{_EM}\text{{({number})}}$$" if number else f"$${body}$$"
 
     def grid(self, cells: list[list[str]], panel: Panel, caption: str, number: int | None, continued: bool) -> str:
