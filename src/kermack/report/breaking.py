@@ -35,6 +35,7 @@ MAX_COLUMNS = 20  # of a matrix
 _UNBROKEN_HEIGHT = 12  # in lines of text. A taller display may run over a page
 _FEWEST_PACKED = 4  # short definitions, which then stand several to a line
 _MOST_ABREAST = 3
+_LONG_ENTRY = 8.0  # ems. Where some entries of a matrix get names, those as long as this all do
 _QUAD, _COMMA = Sign("\u2003"), Sign(",")
 _ADDING = {"+", "−", "±"}
 _CLOSING = set(")]}|‖'!%∞…")
@@ -151,7 +152,7 @@ class Breaker:
                     DisplayLine(Formula(left), Formula((*right, *(_COMMA, _QUAD)[: 1 + ((k + 1) % abreast > 0)])))
                     for k, (left, right) in enumerate(sides[:-1])
                 ]
-                cells.append(DisplayLine(*map(Formula, sides[-1])))
+                cells.append(DisplayLine(Formula(sides[-1][0]), Formula(sides[-1][1])))
                 starts = range(0, len(cells), abreast)
                 return [replace(cells[k], beside=tuple(cells[k + 1 : k + abreast])) for k in starts]
         return []
@@ -201,7 +202,7 @@ class Breaker:
 
     def _part(self, part: Any, room: float) -> Any:
         if isinstance(part, MatrixBase):
-            return self._matrix(ImmutableMatrix(part), room)
+            return self._matrix(ImmutableMatrix(part), room + 1)  # its columns are measured generously
         if self.width(part) <= room:
             return part
         if isinstance(part, Terms) and len(part.terms) == 1:
@@ -245,15 +246,17 @@ class Breaker:
         """The matrix with its widest entries replaced by names until it fits, or else (m_ij) with all defined."""
         if matrix.cols > MAX_COLUMNS:
             return self._by_entries(matrix)
-        widths = {entry: self.width(entry) for entry in matrix if entry.args}
-        widest, named = sorted(widths, key=lambda entry: -widths[entry]), set[Expr]()
-        stand_in = Symbol("Q_10")
+        if (whole := self._sized(matrix, room)) is not None:
+            return whole
+        widths = {entry: self.width(entry) for entry in matrix if entry.args and not (-entry).is_Symbol}
+        named = {entry for entry, width in widths.items() if width > _LONG_ENTRY}
+        others, stand_in = sorted((e for e in widths if e not in named), key=widths.__getitem__), Symbol("Q_10")
         while self._sized(matrix.applyfunc(lambda e: stand_in if e in named else e), room) is None:
-            if not widest:
+            if not others:
                 return self._by_entries(matrix)
-            named.add(widest.pop(0))
+            named.add(others.pop())
         shown = ImmutableMatrix([[self._name(e) if e in named else e for e in row] for row in matrix.tolist()])
-        return self._sized(shown, room) or (Small(shown) if self._has_small_type else shown)
+        return Small(shown) if self._has_small_type and self.width(shown) > room else shown
 
     def _by_entries(self, matrix: ImmutableMatrix) -> Fenced:
         if matrix not in self._names.matrices:

@@ -46,6 +46,9 @@ class Ruler(TypesetPrinter):
             return _bar(1.3) + (_BREAK if sign != "×" else "")
         return _bar(0.2 if sign == " " else 0.55 if sign in "/,;()[]|*'⋅" else 1.1)
 
+    def sum(self, parts: list[tuple[bool, str]]) -> str:
+        return super().sum(parts)[_UNITS // 2 * parts[0][0] :]  # a leading minus has no space around it
+
     def upright(self, name: str) -> str:
         return _bar(0.55 * len(name) + 0.2)
 

@@ -185,7 +185,8 @@ def _changes(used: Iterable[Symbol], notation: Notation) -> list[Message]:
     """The simplest of each family of letters that gave way to the model's names, beside its usual form."""
     form, first = Lettering(notation), dict[str, Symbol]()
     for symbol in sorted(filter(form.is_changed, used), key=lambda x: len(x.name)):
-        if form(symbol)[1] or name_parts(form(symbol)[0])[0] != name_parts(symbol.name)[0]:
-            first.setdefault(name_parts(symbol.name)[0], symbol)
+        (name, mark), stem = form(symbol), name_parts(symbol.name)[0]
+        if mark not in (None, "upright") or name_parts(name)[0] != stem:  # an upright d or i needs no comment
+            first.setdefault(stem, symbol)
     usual = ((x, Noted(x, Notation())) for _, x in sorted(first.items(), key=lambda pair: pair[0].lower()))
     return [Message("symbols.change", new=new, old=old) for new, old in usual]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from sympy import Expr, Symbol
 
+from kermack.formats.typeset import name_parts
 from kermack.model.parts import Flow
 from kermack.report import formula
 from kermack.report.figures.canvas import BLUE, RED, WIDTH, Canvas
@@ -83,8 +84,8 @@ def _arrows(canvas: Canvas, boxes: Sequence[Symbol], flows: list[tuple[Flow, boo
     for flow, dashed in flows:
         if flow.source != flow.target:
             rates.setdefault((flow.source, flow.target, dashed), []).append(flow.rate)
-    taken = {symbol.name[0] for symbol in (*boxes, *(s for flow, _ in flows for s in flow.rate.free_symbols))}
-    stem = next((letter for letter in "fgjqw" if letter not in taken), "flow")
+    taken = {name_parts(x.name)[0] for x in (*boxes, *(s for flow, _ in flows for s in flow.rate.free_symbols))}
+    stem = next((letter for letter in ("Psi", "Theta", "Xi") if letter not in taken), "flow")  # no method has these
     arrows, key = [], list[str]()
     for (source, target, dashed), terms in rates.items():
         rate = formula.math(formula.Terms(terms) if len(terms) > 1 else terms[0])

@@ -37,7 +37,7 @@ def without_controls(text: str) -> str:
 
 
 class Layout(NamedTuple):
-    displays: dict[Block, list[list[DisplayLine]]]
+    displays: dict[blocks.Equations, list[list[DisplayLine]]]
     names: list[Symbol]  # given to parts of them
 
 
@@ -137,10 +137,21 @@ class Writer(ABC):
 
     def theorem(self, theorem: blocks.Theorem, statement: str, proof: str) -> str:
         name = self.styled(self.escape(f"{self.label(theorem)}."), "strong")
-        opening = self.paragraph(self.styled(self.escape(self.words["document.proof"] + "."), "emphasis"))
-        return self.joined(
-            [self.paragraph(f"{name} {statement}"), *([opening, proof, self.paragraph("∎")] * bool(proof))]
-        )
+        return self.joined([self.paragraph(f"{name} {statement}"), proof])
+
+    def proof(self, theorem: blocks.Theorem) -> str:
+        """The blocks of a proof. Its opening word runs into the first, if that is a paragraph."""
+        if not (shown := [block for block in theorem.blocks if self.shows(block)]):
+            return ""
+        opening = blocks.Paragraph(Styled(self.words["document.proof"] + ".", "emphasis"))
+        if isinstance(first := shown[0], blocks.Paragraph):
+            opening, shown = blocks.Paragraph(Joined(opening.text, first.text)), shown[1:]
+        written = self.joined([self.block(block) for block in (opening, *shown)])
+        return self.closed(written, isinstance((opening, *shown)[-1], blocks.Paragraph))
+
+    def closed(self, proof: str, ends_in_text: bool) -> str:
+        """A proof with its closing mark."""
+        return f"{proof}\u00a0∎" if ends_in_text else self.joined([proof, self.paragraph("∎")])
 
     def citation(self, numbers: Sequence[int]) -> str:
         return self.escape(f"\u00a0[{', '.join(map(str, numbers))}]")
@@ -263,7 +274,7 @@ class Writer(ABC):
     def _section(self, section: Section) -> str:
         with self._noted(self._notations(section.notation or self.notation)):
             if isinstance(section, blocks.Theorem):
-                return self.theorem(section, self.text(section.title), self.contents(section))
+                return self.theorem(section, self.text(section.title), self.proof(section))
             if section.title is None:
                 return self.contents(section)
             self.depth += 1

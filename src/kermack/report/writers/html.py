@@ -115,10 +115,10 @@ class HtmlWriter(Writer):
         return f"<pre>{escape(text)}</pre>"
 
     def theorem(self, theorem: blocks.Theorem, statement: str, proof: str) -> str:
-        opening = self.styled(escape(self.words["document.proof"]) + ".", "emphasis")
-        proof = f"<p>{opening} {proof[3:]}" if proof.startswith("<p>") else proof and f"<p>{opening}</p>{proof}"
-        ending = f"<div class=proof>{proof}</div>" if proof else ""
-        return f"<div class=theorem>{super().theorem(theorem, statement, '')}</div>{ending}"
+        return f"<div class=theorem>{super().theorem(theorem, statement, '')}</div>{proof}"
+
+    def closed(self, proof: str, ends_in_text: bool) -> str:
+        return f"<div class=proof>{proof}</div>"
 
     def citation(self, numbers: Sequence[int]) -> str:
         links = ", ".join(f'<a href="#work-{number}">{number}</a>' for number in numbers)

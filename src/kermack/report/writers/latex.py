@@ -148,6 +148,11 @@ class LatexWriter(Writer):
         stated = _environment(theorem.kind, f"{self._label('theorem', self.numbers.get(theorem))}\n{statement}")
         return self.joined([stated, proof and _environment("proof", proof)])
 
+    def proof(self, theorem: blocks.Theorem) -> str:
+        """The closing mark goes beside a last display that has no number, and not on an empty line below it."""
+        body = re.sub(r"^(?=\{\\small|\\begin)", r"\\leavevmode\n", self.contents(theorem))  # or "Proof" comes late
+        return re.sub(r"(?=\n\\end\{(equation|align)\*\}$)", r"\\qedhere", body)
+
     def reference(self, block: blocks.Block) -> str:
         if block not in self.numbers:
             return super().reference(block)

@@ -16,6 +16,7 @@ from kermack.report.writers.base import Writer
 from kermack.report.writers.typst_math import TypstPrinter, string
 
 _STYLES = {"strong": "strong", "emphasis": "emph", "code": "code", "good": "good", "bad": "bad"}
+_TEXT = ('#"', "$", "#emph", "#strong")  # how a paragraph starts
 
 
 class TypstWriter(Writer):
@@ -45,11 +46,15 @@ class TypstWriter(Writer):
         return f"#heading(level: {self.depth}{'' if numbered else ', numbering: none'})[{title}]"
 
     def joined(self, parts: Sequence[str]) -> str:
-        """Joins blocks, keeping a short paragraph on the same page as the display that follows it."""
+        """Joins blocks, keeping the end of a paragraph on the same page as the display or table that it leads to."""
         kept = [part for part in parts if part]
         for i, following in enumerate(kept[1:]):
-            if following.startswith("#displayed") and kept[i].startswith('#"') and len(kept[i]) < 100:
-                kept[i] = f"#block(sticky: true)[{kept[i]}]"
+            if (
+                following.startswith(("#displayed", "#ruled(none"))
+                and kept[i].startswith(_TEXT)
+                and "\n" not in kept[i]
+            ):
+                kept[i] = f"#block(sticky: true, width: 100%)[{kept[i]}]"
         return super().joined(kept)
 
     def listing(self, items: Sequence[str], ordered: bool) -> str:
@@ -76,11 +81,10 @@ class TypstWriter(Writer):
         return f"#raw({string(text)}, block: true)"
 
     def theorem(self, theorem: blocks.Theorem, statement: str, proof: str) -> str:
-        opening = self.styled(self.escape(self.words["document.proof"] + "."), "emphasis")
-        ending = " #h(1fr) $square$" if proof.endswith((";", "$")) else "\n#align(right, $square$)"
-        return self.joined(
-            [f"#stated[{super().theorem(theorem, statement, '')}]", proof and f"{opening} {proof}{ending}"]
-        )
+        return self.joined([f"#stated({str(bool(proof)).lower()})[{super().theorem(theorem, statement, '')}]", proof])
+
+    def closed(self, proof: str, ends_in_text: bool) -> str:
+        return f"{proof}#qed" if ends_in_text else f"{proof}\n#block(above: 0.3em, width: 100%, qed)"
 
 
 def pdf_file(document: blocks.Document, lang: str) -> bytes:

@@ -7,6 +7,7 @@
 #set math.mat(row-gap: 0.55em, column-gap: 1em)
 #set math.cases(gap: 0.5em)
 #show math.equation.where(block: true): set block(breakable: true)
+#show math.equation.where(block: true): set par(leading: 0.8em)
 #show raw.where(block: true): it => block(fill: luma(246), inset: 8pt, width: 100%, { set par(justify: false); it })
 
 #let code(body) = text(font: "DejaVu Sans Mono", size: 0.82em, body)
@@ -15,7 +16,10 @@
 #let report-title(body) = align(center, block(below: 1.6em, par(justify: false, text(size: 17pt, weight: "bold", body))))
 #let lead(body) = block(fill: rgb("f3f7fa"), inset: 11pt, width: 100%, body)
 #let warning(body) = block(stroke: (left: 2.5pt + rgb("d55e00")), inset: (left: 8pt, y: 3pt), body)
-#let stated(body) = block(stroke: (left: 1.5pt + luma(150)), inset: (left: 8pt, y: 3pt), above: 1.4em, body)
+#let stated(is-proved, body) = block(
+  stroke: (left: 1.5pt + luma(150)), inset: (left: 8pt, y: 3pt), above: 1.4em, width: 100%, sticky: is-proved, body,
+)
+#let qed = [#box(width: 1fr)#sym.wj#h(1em)#sym.wj$square$]
 #let small(matrix) = { set math.mat(column-gap: 0.7em); text(size: 0.75em, matrix) }
 #let captioned(body) = block(inset: (x: 1.5em), text(size: 10pt, par(justify: false, body)))
 

@@ -98,8 +98,8 @@ class TerminalWriter(Writer):
     def heading(self, title: str, *, numbered: bool = True) -> str:
         return self._drawn(Text.from_ansi(self.styled(title, "strong")), 2 * (self.depth > 1))
 
-    def theorem(self, theorem: blocks.Theorem, statement: str, proof: str) -> str:
-        return self.joined([super().theorem(theorem, statement, ""), proof])
+    def proof(self, theorem: blocks.Theorem) -> str:
+        return self.contents(theorem)
 
     def listing(self, items: Sequence[str], ordered: bool) -> str:
         table = Table.grid(padding=(0, 1))

@@ -29,7 +29,7 @@ class TypstPrinter(TypesetPrinter):
         return name if len(name) == 1 and name.isascii() and name.isalpha() else f"italic({string(name)})"
 
     def marked(self, name: str, mark: Mark) -> str:
-        return _MARKS[mark].format(string(name) if mark == "upright" and name[1:] else self.identifier(name))
+        return self.upright(name) if mark == "upright" and name[1:] else _MARKS[mark].format(self.identifier(name))
 
     def numeral(self, digits: str) -> str:
         return digits.replace(",", f' class("normal", {_character(",")}) ')
