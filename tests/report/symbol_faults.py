@@ -1,5 +1,6 @@
 """Walks a document and names each place where a symbol has no meaning, or more than one."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -90,7 +91,8 @@ def _unexplained(rows, entries, own):
     for row, notation in rows:
         for x in symbols_in(row):
             is_own = not isinstance(x, Letter) and Symbol(x.name.rstrip("*").partition("^")[0]) in own
-            is_member = isinstance(x, Letter) and name_parts(x.name)[0] in indexed  # as w_i is of w
+            is_part = isinstance(x, Letter) or re.match(r"[A-Z]_[1-9]{2}", x.name)  # as w_i of w, or J_12 of J
+            is_member = is_part and name_parts(x.name)[0] in indexed
             if not (is_own or is_member or x.name in UNIVERSAL or key(x, notation) in known):
                 faults.setdefault(key(x, notation), _printed(row, notation)[:60])
     return [f"not introduced: {name} in {row}" for name, row in faults.items()]

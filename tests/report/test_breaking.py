@@ -21,7 +21,7 @@ sums = st.lists(products, min_size=3, max_size=12, unique=True).map(lambda terms
 
 
 def displays(*rows, names=None):
-    return Breaker(Words(), None, names or PartNames()).displays(rows)
+    return Breaker(Words(), None, names).displays(rows)
 
 
 @settings(max_examples=15)
@@ -31,7 +31,7 @@ def test_a_line_never_breaks_between_a_coefficient_and_its_power(coefficients):
     (lines,) = displays(math("p =", *terms[1:]))
     assert all(line.right.parts[:2] == (Sign("\u2003"), Sign("+")) for line in lines[1:])
     assert all(line.right.parts[-1].base == x for line in lines)
-    assert max(Breaker(Words(), None, PartNames()).width(*line.right.parts) for line in lines) <= LINE
+    assert max(Breaker(Words(), None).width(*line.right.parts) for line in lines) <= LINE
 
 
 def test_a_number_in_a_sentence_is_not_broken():
@@ -49,7 +49,7 @@ def test_a_part_that_the_text_has_named_keeps_that_name():
     names = PartNames([k], [k])
     displays(math(k, "=", rate), names=names)
     (lines,) = displays(math("y =", rate * (rate + 1) * Mul(*NAMES)), names=names)
-    assert lines[0].right.parts[1].terms[0].has(k)
+    assert lines[0].right.parts[1].has(k)
 
 
 def test_a_matrix_of_fifteen_columns_is_shown_whole_in_small_type():

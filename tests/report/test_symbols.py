@@ -131,6 +131,12 @@ def test_the_table_has_each_symbol_once_with_runs_in_one_row():
     assert text.index("# The model") < text.index("# Symbols") < text.index("# Letters")
 
 
+def test_a_run_is_entered_symbol_by_symbol():
+    document = Document(None)
+    document.introduce([math(Symbol("j1A"), ", ...,", Symbol("j4A")), "a, b"], "entries")
+    assert [x.parts for x in document.blocks[0].symbols] == [(x,) for x in (*symbols("j1:5A"), *map(Letter, "ab"))]
+
+
 def test_the_terminal_marks_the_methods_letters_and_says_so():
     text = TerminalWriter(crowded(), "en").write().plain
     assert "R0~ = spr(F~ V~^-1) = R0*b/rho" in text

@@ -106,6 +106,10 @@ class TypesetPrinter(InfixPrinter, ABC):
         """A matrix at three quarters of the size, in a markup that has smaller type."""
         return self.matrix(rows)
 
+    def tall_bar(self) -> str:
+        """The bar after a fraction that says where it is evaluated."""
+        return self.operator("|")
+
     def row(self, parts: Sequence[str]) -> str:
         """Pieces of markup side by side."""
         return " ".join(part for part in parts if part)
@@ -166,8 +170,8 @@ class TypesetPrinter(InfixPrinter, ABC):
     def _index(self, part: str) -> str:
         if part in ("-", "+", ".", "<", ">"):  # within a label such as 0-4 or 75+
             return self.operator(part.replace("-", "–"))
-        if mixed := re.fullmatch(r"(\d+)([A-Za-z]+)", part):
-            return self.row([self.numeral(mixed[1]), self.identifier(mixed[2])])
+        if mixed := re.fullmatch(r"(\d+)([A-Za-z]+)|(\w)(\+)(\d)", part):  # 1h, or n+1
+            return self.row([self._index(piece) for piece in mixed.groups() if piece])
         return self.numeral(part) if part.isdecimal() else self.identifier(part)
 
     def _name(self, name: str, mark: Mark | None = None, exponent: str = "") -> str:

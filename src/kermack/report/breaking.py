@@ -58,12 +58,13 @@ def is_tall(lines: Sequence[DisplayLine]) -> bool:
     """Whether a display may run over a page, since keeping it whole could leave much of one empty."""
 
     def height(part: Any) -> float:
-        if isinstance(part, MatrixBase):
-            return 1.3 * part.rows
-        return 2 if isinstance(part, Expr) and any(p.exp.is_negative for p in part.atoms(Pow)) else 1
+        if isinstance(part, MatrixBase | Small):
+            return 1.3 * (part.matrix if isinstance(part, Small) else part).rows
+        values = (leaf for leaf in leaves(part) if isinstance(leaf, Expr))
+        return 2 if isinstance(part, Stacked) or any(is_negated(p.exp) for x in values for p in x.atoms(Pow)) else 1
 
-    heights = (max(map(height, leaves(line.right)), default=1) for line in lines)
-    return len(lines) > 1 and sum(heights) > _UNBROKEN_HEIGHT
+    rows = ([part for pair in line.columns for side in pair for part in side.parts] for line in lines)
+    return len(lines) > 1 and sum(max(map(height, row), default=1) for row in rows) > _UNBROKEN_HEIGHT
 
 
 class PartNames:
@@ -111,13 +112,18 @@ class Breaker:
     """
 
     def __init__(
-        self, words: Words, notation: Notation | None, names: PartNames, measure: float = 1, has_small_type: bool = True
+        self,
+        words: Words,
+        notation: Notation | None,
+        names: PartNames | None = None,
+        measure: float = 1,
+        has_small_type: bool = True,
     ) -> None:
         """`measure` is the width of the text as a share of an A4 page's."""
         self.line = LINE * measure
         self.notation = notation or Notation()
         self._ruler = Setter(Ruler, words, notation, inline=False)
-        self._names, self._has_small_type = names, has_small_type
+        self._names, self._has_small_type = names or PartNames(), has_small_type
         self._definitions: list[Formula] = []
 
     def width(self, *parts: Any) -> float:
@@ -127,13 +133,23 @@ class Breaker:
         """The display of the rows, then one that defines the names brought in for it, and so on for that one."""
         displays, given = [], rows
         while rows:
-            sides = [self._sides(row) for row in rows]
+            sides = [self._sides(row) for row in self._abreast(rows)]
             room = self.line - max(self.width(*left) for left, _ in sides)
             displays.append(self._packed(sides) or [line for s in sides for line in self._lines(*s, room)])
             rows, self._definitions = self._definitions, []
         for row in given:
             self._names.learn(row)
         return displays
+
+    def _abreast(self, rows: Sequence[Formula]) -> Sequence[Formula]:
+        """Named matrices side by side, as many as fit on a line."""
+        if not all(len(row.parts) == 3 for row in rows) or not any(isinstance(r.parts[2], MatrixBase) for r in rows):
+            return rows
+        joined = [rows[0]]
+        for row in rows[1:]:
+            longer = math(joined[-1], ", quad", row)
+            joined[-1:] = [longer] if self.width(*longer.parts) <= self.line - 1 else [joined[-1], row]
+        return joined
 
     def _sides(self, row: Formula) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         cut = next((i for i, part in enumerate(row.parts) if is_relation(part)), 0)

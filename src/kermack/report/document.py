@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from kermack.model.model import Model
 from kermack.model.notation import Notation
-from kermack.report.formula import Formula, math
+from kermack.report.formula import Formula, math, members
 from kermack.report.text import Block, Joined, Text
 from kermack.report.text import Styled as Styled  # so that a section imports all that it needs from here
 
@@ -120,7 +120,7 @@ class Section(Block):
 
     def introduce(self, symbols: Iterable[Text], meaning: Text) -> None:
         """Enters symbols that the text brings in, and that are not the model's, in the table of symbols."""
-        if entered := [math(symbol) for symbol in symbols]:
+        if entered := [each for symbol in symbols for each in members(math(symbol))]:
             self.add(Introduction(entered, meaning, report=False))
 
     def table(

@@ -17,6 +17,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 from sympy import Expr, ImmutableMatrix, MatrixBase, Rational, Symbol
@@ -122,6 +123,28 @@ def math(*parts: Any) -> Formula:
 def as_typed(text: str) -> Formula:
     """Notation whose names are the model's, such as `S(0)`."""
     return math(*(Symbol(item.name) if isinstance(item, Letter) else item for item in _items(text)))
+
+
+def members(listing: Formula) -> list[Formula]:
+    """The items of a list, with a run such as `k1, ..., k4` written out."""
+    items = [tuple(run) for is_comma, run in groupby(listing.parts, lambda p: p == Sign(",")) if not is_comma]
+    found: list[tuple[Any, ...]] = []
+    for before, item, after in zip([(), *items], items, [*items[1:], ()], strict=False):
+        ends = [numbering(end[0]) for end in (before, after) if len(end) == 1]
+        if item != (Sign("…"),):
+            found.append(item)
+        elif len(ends) == 2 and ends[0] and ends[1]:
+            (stem, first, tag), last = ends[0], ends[1][1]
+            found += [(type(before[0])(f"{stem}{k}{tag}"),) for k in range(first, last, 1 if first < last else -1)][1:]
+        else:
+            return [listing]
+    return [Formula(item) for item in found]
+
+
+def numbering(symbol: Any) -> tuple[str, int, str] | None:
+    """("k", 2, "A") for k2A, and None for anything that is not a numbered symbol."""
+    match = re.fullmatch(r"(\D+)(\d+)(\D*)", symbol.name) if isinstance(symbol, Symbol) else None
+    return (match[1], int(match[2]), match[3]) if match else None
 
 
 def is_relation(part: Any) -> bool:

@@ -43,7 +43,10 @@ class Lettering:
             return symbol.name, None
         if name == self._r0 or (is_letter and name in ("R0", "R_0")):
             name = f"R0{self._tag}"
-        name, mark = self._letter(name) if is_letter else (name, self._mark(name) if self._is_taken(name) else None)
+        if is_letter or re.fullmatch(r"[FJKMV]_[1-9]{2}", name):  # the blocks of a matrix have its letter
+            name, mark = self._letter(name)
+        else:
+            mark = self._mark(name) if self._is_taken(name) else None
         return name + hat + above, mark
 
     def is_changed(self, symbol: Symbol) -> bool:

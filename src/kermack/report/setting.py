@@ -84,6 +84,8 @@ class Setter:
         if isinstance(part, Scripts):
             if isinstance(part.base, Expr) and part.below is None:
                 return printer.raised(part.base, self(part.above))
+            if part.base == Sign("|") and part.below and not printer.inline:
+                return printer.scripts(printer.tall_bar(), self(part.below), self(part.above))
             base = printer.within(part.base, Precedence.ATOM) if isinstance(part.base, Expr) else self._part(part.base)
             return printer.scripts(base, self(part.below), self(part.above))
         if not printer.inline:

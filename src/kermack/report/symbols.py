@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
@@ -17,7 +16,7 @@ from kermack.model.notation import Notation
 from kermack.report import document as blocks
 from kermack.report.catalogue import Words, unstyled
 from kermack.report.document import Block, Document, Introduction, Joined, Section, Text
-from kermack.report.formula import Formula, Letter, Sign, is_relation, leaves, math
+from kermack.report.formula import Formula, Letter, Sign, is_relation, leaves, math, numbering
 from kermack.report.lettering import Lettering
 from kermack.report.setting import Setter, plain_text
 from kermack.report.text import Noted
@@ -116,12 +115,19 @@ def glossary(document: Document, words: Words, notations: Notations) -> list[Glo
         displays = [block for block, _ in section.find(blocks.Equations) if block.report and block.numbered]
         defined = {setter(side): block for block in displays[::-1] for row in block.rows for side in left_sides(row)}
         for block in introductions:
-            worded = plain_text(block.meaning, words)
+            meaning = _capitalised(block.meaning, words)
+            worded = plain_text(meaning, words)
             for symbol in block.symbols:
                 place = defined.get(printed := setter(symbol), title)
-                entry = GlossaryEntry(symbol, block.meaning, notation, place, printed, worded)
+                entry = GlossaryEntry(symbol, meaning, notation, place, printed, worded)
                 found.setdefault((printed, worded), entry)
     return list(found.values())
+
+
+def _capitalised(text: Text, words: Words) -> Text:
+    spans = words.spans(text)
+    opening = [span[:1].upper() + span[1:] if isinstance(span, str) else span for span in spans[:1]]
+    return Joined(*opening, *spans[1:], separator="")
 
 
 def _sections(
@@ -169,13 +175,13 @@ def _listed(symbols: Sequence[Formula]) -> Text:
     """The symbols with commas between them, and with a run such as k1, k2, k3, k4 as k1, ..., k4."""
 
     def run(pair: tuple[int, Formula]) -> Any:
-        position, symbol = pair[0], _single(pair[1])
-        number = re.fullmatch(r"(\D+)(\d+)(\D*)", symbol.name) if symbol is not None else None
-        return (number[1], number[3], int(number[2]) - position) if number else position
+        number = numbering(_single(pair[1]))
+        return (number[0], number[1] - pair[0], number[2]) if number else pair[0]
 
-    names = [getattr(_single(symbol), "name", "") for symbol in symbols]
-    if len({re.sub(r"\d+", "0", name) for name in names}) == 1:  # one family, perhaps given from the last to the first
-        symbols = [symbols[k] for k in sorted(range(len(names)), key=lambda k: (len(names[k]), names[k]))]
+    if all(
+        numbers := [numbering(_single(symbol)) for symbol in symbols]
+    ):  # a polynomial lists them backwards
+        symbols = [symbol for _, symbol in sorted(zip(numbers, symbols, strict=True), key=lambda pair: pair[0] or ())]
     runs = ([symbol for _, symbol in pairs] for _, pairs in groupby(enumerate(symbols), run))
     shown = ([math(found[0], ", ...,", found[-1])] if len(found) > _SHORTEST_RUN else found for found in runs)
     return Joined(*(symbol for found in shown for symbol in found), separator=", ")

@@ -103,6 +103,9 @@ class LatexPrinter(TypesetPrinter):
             base = f"{{{base}}}"
         return base + (f"_{{{below}}}" if below else "") + (f"^{{{above}}}" if above else "")
 
+    def tall_bar(self) -> str:
+        return r"\bigg|"
+
     def stack(self, top: str, bottom: str) -> str:
         return rf"\frac{{{top}}}{{{bottom}}}"
 

@@ -46,7 +46,7 @@ class LatexWriter(Writer):
                 *theorems,
                 r"\begingroup\sloppy\allowdisplaybreaks\setlength{\LTcapwidth}{\linewidth}",
                 r"\renewcommand{\arraystretch}{1.15}\setlength{\jot}{6pt}",
-                r"\setlength{\abovedisplayshortskip}{6pt}",
+                r"\setlength{\abovedisplayshortskip}{6pt}\relpenalty=3000\binoppenalty=4000",
                 *(rf"\renewcommand{{\{name}name}}{{{self._word(name)}}}" for name in ("figure", "table", "proof")),
             ]
         )

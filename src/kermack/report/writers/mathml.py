@@ -58,6 +58,9 @@ class MathMLPrinter(TypesetPrinter):
         tag = "msubsup" if below and above else "msub" if below else "msup"
         return f"<{tag}>{_grouped(base)}{_grouped(below)}{_grouped(above)}</{tag}>" if below or above else base
 
+    def tall_bar(self) -> str:
+        return '<mo stretchy="true" symmetric="true" minsize="2.2em" lspace="0" rspace="0">|</mo>'
+
     def stack(self, top: str, bottom: str) -> str:
         return f"<mfrac><mrow>{top}</mrow><mrow>{bottom}</mrow></mfrac>"
 

@@ -10,13 +10,14 @@ from kermack.model.extras import import_extra
 from kermack.report import document as blocks
 from kermack.report.breaking import DisplayLine, is_tall
 from kermack.report.formula import Formula
-from kermack.report.page import Panel
+from kermack.report.page import Panel, Ruler, ems
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer
 from kermack.report.writers.typst_math import TypstPrinter, string
 
 _STYLES = {"strong": "strong", "emphasis": "emph", "code": "code", "good": "good", "bad": "bad"}
-_TEXT = ('#"', "$", "#emph", "#strong")  # how a paragraph starts
+_UNBROKEN_WIDTH = 5.5  # ems. A formula in a sentence that is as short as R0 < 1 stays on one line
+_TEXT = ('#"', "$", "#box", "#emph", "#strong")  # how a paragraph starts
 
 
 class TypstWriter(Writer):
@@ -37,7 +38,9 @@ class TypstWriter(Writer):
         return f"#{_STYLES[style]}[{text}];"
 
     def inline(self, formula: Formula) -> str:
-        return f"${self.setter(inline=True)(formula)}$"
+        text = f"${self.setter(inline=True)(formula)}$"
+        is_short = formula.parts[1:] and ems(self.setter(inline=True, printer=Ruler)(formula)) < _UNBROKEN_WIDTH
+        return f"#box({text});" if is_short else text
 
     def warning(self, text: str) -> str:
         return f"#warning[{super().warning(text)}]"

@@ -50,6 +50,9 @@ class TypstPrinter(TypesetPrinter):
     def scripts(self, base: str, below: str, above: str) -> str:
         return f"attach({base}{below and f', b: {below}'}{above and f', t: {above}'})"
 
+    def tall_bar(self) -> str:
+        return f"stretch({_character('|')}, size: #2.2em)"
+
     def stack(self, top: str, bottom: str) -> str:
         return f"frac({top}, {bottom})"
 

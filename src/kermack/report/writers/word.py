@@ -62,6 +62,9 @@ class _WordPrinter(MarkdownPrinter):
     def operator(self, sign: str) -> str:
         return rf"\text{{{sign.replace(chr(39), '′')}}}" if sign in "*'|‖∫∑\u2003" else super().operator(sign)
 
+    def tall_bar(self) -> str:
+        return self.operator("|")
+
     def upright(self, name: str) -> str:
         return rf"\text{{{self.literal(name)}}}"
 
