@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Sequence
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -45,7 +46,7 @@ class Setter:
         self.words = words
         self.printer = kind(notation, inline=inline, digits=DIGITS, point=words.point)
         self.printer.phrases = {word: words[f"common.{word}"] for word in ("if", "otherwise", "and", "or", "not")}
-        self.printer.form, self.printer.imaginary = Lettering(self.printer.notation), Letter("i")
+        self.printer.form, self.printer.imaginary = cache(Lettering(self.printer.notation)), Letter("i")
 
     def __call__(self, formula: Formula | None) -> str:
         if formula is None:

@@ -16,7 +16,7 @@ from kermack.model.notation import Notation
 from kermack.report import document as blocks
 from kermack.report.catalogue import Words, unstyled
 from kermack.report.document import Block, Document, Introduction, Joined, Section, Text
-from kermack.report.formula import Formula, Letter, Sign, is_relation, leaves, math, numbering
+from kermack.report.formula import INDICES, Formula, Letter, Sign, is_relation, leaves, math, numbering
 from kermack.report.lettering import Lettering
 from kermack.report.setting import Setter, plain_text
 from kermack.report.text import Noted
@@ -178,9 +178,7 @@ def _listed(symbols: Sequence[Formula]) -> Text:
         number = numbering(_single(pair[1]))
         return (number[0], number[1] - pair[0], number[2]) if number else pair[0]
 
-    if all(
-        numbers := [numbering(_single(symbol)) for symbol in symbols]
-    ):  # a polynomial lists them backwards
+    if all(numbers := [numbering(_single(symbol)) for symbol in symbols]):  # a polynomial lists them backwards
         symbols = [symbol for _, symbol in sorted(zip(numbers, symbols, strict=True), key=lambda pair: pair[0] or ())]
     runs = ([symbol for _, symbol in pairs] for _, pairs in groupby(enumerate(symbols), run))
     shown = ([math(found[0], ", ...,", found[-1])] if len(found) > _SHORTEST_RUN else found for found in runs)
@@ -190,7 +188,7 @@ def _listed(symbols: Sequence[Formula]) -> Text:
 def _changes(used: Iterable[Symbol], notation: Notation) -> list[Message]:
     """The simplest of each family of letters that gave way to the model's names, beside its usual form."""
     form, first = Lettering(notation), dict[str, Symbol]()
-    for symbol in sorted(filter(form.is_changed, used), key=lambda x: len(x.name)):
+    for symbol in sorted((x for x in used if x.name not in INDICES and form.is_changed(x)), key=lambda x: len(x.name)):
         (name, mark), stem = form(symbol), name_parts(symbol.name)[0]
         if mark not in (None, "upright") or name_parts(name)[0] != stem:  # an upright d or i needs no comment
             first.setdefault(stem, symbol)
