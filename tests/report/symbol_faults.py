@@ -1,6 +1,5 @@
 """Walks a document and names each place where a symbol has no meaning, or more than one."""
 
-import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from kermack.report.breaking import Breaker, PartNames
 from kermack.report.catalogue import Words
 from kermack.report.document import Equations
 from kermack.report.formula import INDICES, Letter, Sign, math
+from kermack.report.lettering import Lettering
 from kermack.report.setting import Setter
 from kermack.report.symbols import Notations, glossary, introduced, symbols_in, used_symbols
 
@@ -91,8 +91,8 @@ def _unexplained(rows, entries, own):
     for row, notation in rows:
         for x in symbols_in(row):
             is_own = not isinstance(x, Letter) and Symbol(x.name.rstrip("*").partition("^")[0]) in own
-            is_part = isinstance(x, Letter) or re.match(r"[A-Z]_[1-9]{2}", x.name)  # as w_i of w, or J_12 of J
-            is_member = is_part and name_parts(x.name)[0] in indexed
+            is_part = isinstance(x, Letter) or Lettering(notation).is_part(x.name.partition("^")[0])
+            is_member = is_part and name_parts(x.name)[0] in indexed  # as w_i is of w, and J_12 of J
             if not (is_own or is_member or x.name in UNIVERSAL or key(x, notation) in known):
                 faults.setdefault(key(x, notation), _printed(row, notation)[:60])
     return [f"not introduced: {name} in {row}" for name, row in faults.items()]

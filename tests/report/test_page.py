@@ -9,7 +9,7 @@ from kermack.report.breaking import LINE, Breaker, PartNames
 from kermack.report.catalogue import Words
 from kermack.report.document import Table
 from kermack.report.formula import Sign, Terms, math
-from kermack.report.page import TABLE, panels
+from kermack.report.page import TABLE, folded, panels
 
 NAMES = symbols("beta gamma mu sigma1 tau_h alpha theta rho")
 POINT = dict(zip(NAMES, (0.3, 0.7, 1.9, 0.4, 1.1, 0.2, 0.9, 1.3), strict=True))
@@ -54,6 +54,11 @@ def test_a_wide_matrix_names_only_its_long_entries():
     first, second = Breaker(Words(), None, PartNames()).displays([math("J =", Matrix([[1, long], [0, 2]]))])
     assert first[0].right.parts[1] == Matrix([[1, symbols("Q_1")], [0, 2]])
     assert definitions([second]) == {symbols("Q_1"): long}
+
+
+def test_a_long_list_of_values_is_folded_and_read_downwards():
+    table = folded(Table(["name", "value"], [[f"p{k}", k] for k in range(10)]), Words(), None)
+    assert (table.rows[0], table.rows[-1]) == (["p0", 0, "p4", 4, "p8", 8], ["p3", 3, "p7", 7])
 
 
 def test_a_wide_table_is_cut_into_panels_that_repeat_its_first_column():

@@ -69,6 +69,8 @@ def latex(formula, *taken, tag=""):
         ("β2v", r"\beta_{2v}"),
         ("gamma1_h", r"\gamma_{1,h}"),
         ("Sh_0", "S_{h,0}"),
+        ("lH", "l_{H}"),
+        ("ICU", r"\mathit{ICU}"),
         ("R0A", "R_{0A}"),
         ("k12B", "k_{12B}"),
         ("I1h^*", "I_{1h}^{*}"),
@@ -102,6 +104,11 @@ def test_no_two_symbols_print_alike(taken):
     assert len(set(letters)) == len(letters)
     assert {latex(Symbol(name), *taken) for name in taken}.isdisjoint(letters)
     assert [latex(Symbol(name), *taken) for name in taken] == [latex(Symbol(name)) for name in taken]
+
+
+def test_a_component_has_the_form_of_its_vector_and_the_name_of_its_compartment():
+    assert latex(Symbol("w_Sh"), "Sh", "v") == r"\tilde{w}_{S_{h}}"
+    assert latex(Symbol("J_12^0"), "J") == r"\mathbf{J}_{12}^{0}"
 
 
 def test_a_name_in_a_gap_is_the_models():

@@ -16,10 +16,11 @@ from kermack.formats.infix import InfixPrinter, Precedence, Printed, decimal_dig
 from kermack.model.names import GREEK, spelled_out
 from kermack.model.notation import Notation
 
-LETTERS = {name: letter for letter, name in GREEK.items()} | {"varepsilon": "ε", "varphi": "φ"}
+LETTERS = {name: letter for letter, name in GREEK.items()} | {"varepsilon": "ε", "phi": "ϕ", "varphi": "φ"}
 RAISED = {"*": "∗", "'": "′"}  # as a mathematics font has them
 Mark = Literal["bold", "script", "tilde", "upright"]  # what sets a letter apart from its plain form
 _GREEK_STEM = re.compile(f"({'|'.join(sorted(LETTERS, key=len, reverse=True))})([a-z]|[A-Z][A-Za-z]?)")
+_LATIN_STEM = re.compile("([A-Z](?=[a-z])|[a-z])([A-Za-z])")  # Sh and lH, but not TB
 _RELATIONS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _FENCES = {"Abs": "||", "floor": "⌊⌋", "ceiling": "⌈⌉"}
 
@@ -36,7 +37,7 @@ def name_parts(name: str) -> tuple[str, tuple[str, ...], str]:
     numbered = re.fullmatch(r"(\D+)(\d+([A-Za-z]{0,2}))", stem)
     if numbered and not (numbered[3] and _is_word(name_parts(numbered[1])[0])):
         stem, below = numbered[1], [numbered[2], *below]
-    if stem not in LETTERS and (short := _GREEK_STEM.fullmatch(stem) or re.fullmatch("([A-Z])([a-z])", stem)):
+    if stem not in LETTERS and (short := _GREEK_STEM.fullmatch(stem) or _LATIN_STEM.fullmatch(stem)):
         stem, below = short[1], [short[2], *below]
     return stem, tuple(below), above
 
@@ -177,7 +178,10 @@ class TypesetPrinter(InfixPrinter, ABC):
     def _name(self, name: str, mark: Mark | None = None, exponent: str = "") -> str:
         stem, below, above = name_parts(name)
         indices = list(map(self._index, below))
-        if self.digits and (member := self.notation.labels.get(name.partition("^")[0])):  # an export keeps plain names
+        whole = name.partition("^")[0]
+        if whole not in self.notation.taken and whole[1:2] == "_" and whole[2:] in self.notation.taken:
+            indices = [self._name(whole[2:])]  # w_Sh is the part of w for the compartment Sh
+        if self.digits and (member := self.notation.labels.get(whole)):  # an export keeps plain names
             stem, below, _ = name_parts(member[0])
             below += member[1:]
             indices = [self.row([*map(self._index, re.findall(r"\w+|.", label))]) for label in below]
@@ -235,7 +239,8 @@ class TypesetPrinter(InfixPrinter, ABC):
         if name == "exp" and self.digits and args[0].count_ops() < 7 and Symbol("e") not in self.notation.rank:
             return self.scripts(self.identifier("e"), "", "" if args[0] == 1 else self.flat(args[0])), Precedence.POWER
         spelling = {"log": "ln", "LambertW": "W"}.get(name) or self.FUNCTIONS.get(name, name)
-        head = self.symbol(Symbol(spelling)) if len(name_parts(spelling)[0]) == 1 else self.upright(spelling)
+        is_letter = spelling != "ln" and len(name_parts(spelling)[0]) == 1
+        head = self.symbol(Symbol(spelling)) if is_letter else self.upright(spelling)
         return self.row([head, self.bracket(self.listed([self(arg) for arg in args]))]), Precedence.POWER
 
     def conditional(self, expr: Piecewise) -> Printed:

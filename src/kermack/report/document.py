@@ -48,6 +48,7 @@ class Table(Block):
     header: Sequence[Text]
     rows: Sequence[Sequence[Text]]
     caption: Text = None
+    shares: Sequence[float] = ()  # of the page's width for each column, if cells must wrap
 
 
 @dataclass(eq=False)

@@ -43,11 +43,17 @@ class Lettering:
             return symbol.name, None
         if name == self._r0 or (is_letter and name in ("R0", "R_0")):
             name = f"R0{self._tag}"
-        if is_letter or re.fullmatch(r"[FJKMV]_[1-9]{2}", name):  # the blocks of a matrix have its letter
+        if is_letter:
             name, mark = self._letter(name)
+        elif self.is_part(name):
+            mark = self._mark(name) if name[0] in self._bare or self._is_taken(name) else None
         else:
             mark = self._mark(name) if self._is_taken(name) else None
         return name + hat + above, mark
+
+    def is_part(self, name: str) -> bool:
+        """Whether a name is that of a block J_12 or a component w_S, which has the form of its matrix or vector."""
+        return bool(re.fullmatch(r"[AFJKMV]_[1-9]{2}", name)) or (name[:2] in ("v_", "w_") and name[2:] in self._taken)
 
     def is_changed(self, symbol: Symbol) -> bool:
         """Whether the symbol gives way to one of the model's."""

@@ -15,6 +15,8 @@ from kermack.report.setting import Setter
 
 TABLE = 44.0  # tables are set in smaller type
 GUTTER = 1.3
+_FEWEST_FOLDED = 9  # rows
+_MOST_FOLDS = 3
 _SMALL = 0.78  # of small type, whose letters are a little wider for their height
 _UNITS = 20  # the Ruler's characters to the em
 _BREAK = "|"
@@ -119,8 +121,22 @@ def panels(table: Table, words: Words, notation: Notation | None, measure: float
         return min(max(longest / _UNITS + GUTTER, min(full, 8.0)), room / 2), full
 
     least, full = zip(*map(extent, itertools.zip_longest(table.header, *table.rows, fillvalue="")), strict=True)
+    if table.shares and sum(full) > room:
+        return [Panel(list(range(len(full))), [share * room for share in table.shares], wraps=True)]
     groups = column_groups(least, room)
     return [_panel(group, [least[c] for c in group], [full[c] for c in group], room) for group in groups]
+
+
+def folded(table: Table, words: Words, notation: Notation | None, measure: float = 1) -> Table:
+    """A long list of names and values, cut into runs that stand side by side. Any other table is returned as it is."""
+    if len(table.header) != 2 or len(table.rows) < _FEWEST_FOLDED or any(len(row) != 2 for row in table.rows):
+        return table
+    abreast = min(_MOST_FOLDS, int(TABLE * measure / sum(panels(table, words, notation, measure)[0].widths)))
+    if abreast < 2:
+        return table
+    height = -(-len(table.rows) // abreast)
+    rows = [[cell for row in table.rows[k::height] for cell in row] for k in range(height)]
+    return Table([*table.header] * (len(rows[0]) // 2), rows, table.caption)
 
 
 def column_groups(widths: Sequence[float], room: float) -> list[list[int]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
@@ -52,7 +53,11 @@ def _contested(document: Document) -> set[str]:
     found = introduced(document)
     letters = {name_parts(x.name)[:2]: meaning for x, meaning in found if isinstance(x, Letter)}
     others = ((x.name.partition("^")[0], meaning) for x, meaning in found if not isinstance(x, Letter))
-    return {name for name, meaning in others if letters.get(name_parts(name)[:2], meaning) != meaning} - {"R0"}
+    return {
+        name
+        for name, meaning in others
+        if name != "R0" and (name_parts(name)[0] == "lambda" or letters.get(name_parts(name)[:2], meaning) != meaning)
+    }
 
 
 def _single(formula: Formula) -> Symbol | None:
@@ -120,7 +125,8 @@ def glossary(document: Document, words: Words, notations: Notations) -> list[Glo
             for symbol in block.symbols:
                 place = defined.get(printed := setter(symbol), title)
                 entry = GlossaryEntry(symbol, meaning, notation, place, printed, worded)
-                found.setdefault((printed, worded), entry)
+                is_state = getattr(_single(symbol), "name", "").endswith(("^0", "^*"))  # one meaning, in any words
+                found.setdefault((printed, "" if is_state else worded), entry)
     return list(found.values())
 
 
@@ -155,7 +161,7 @@ def symbol_table(
     if parts:
         rows.append([_listed([math(name) for name in parts]), Message("symbols.parts"), Message("symbols.in_place")])
     header = [Message(f"symbols.{key}") for key in ("symbol", "meaning", "place")]
-    table = blocks.Table(header, rows, Message("symbols.caption"))
+    table = blocks.Table(header, rows, Message("symbols.caption"), shares=(0.21, 0.56, 0.23))
     changes = _changes(used, notation)
     if rows or changes:
         opening = Message("symbols.table", table=table) if rows else None
@@ -178,11 +184,18 @@ def _listed(symbols: Sequence[Formula]) -> Text:
         number = numbering(_single(pair[1]))
         return (number[0], number[1] - pair[0], number[2]) if number else pair[0]
 
+    symbols = list(dict.fromkeys(map(_general, symbols)))
     if all(numbers := [numbering(_single(symbol)) for symbol in symbols]):  # a polynomial lists them backwards
         symbols = [symbol for _, symbol in sorted(zip(numbers, symbols, strict=True), key=lambda pair: pair[0] or ())]
     runs = ([symbol for _, symbol in pairs] for _, pairs in groupby(enumerate(symbols), run))
     shown = ([math(found[0], ", ...,", found[-1])] if len(found) > _SHORTEST_RUN else found for found in runs)
     return Joined(*(symbol for found in shown for symbol in found), separator=", ")
+
+
+def _general(formula: Formula) -> Formula:
+    """J_ij for a block such as J_12."""
+    block = re.fullmatch(r"([A-Z])_[1-9]{2}(\^.)?", getattr(_single(formula), "name", ""))
+    return math(Letter(f"{block[1]}_ij{block[2] or ''}")) if block else formula
 
 
 def _changes(used: Iterable[Symbol], notation: Notation) -> list[Message]:

@@ -21,7 +21,7 @@ from kermack.report.breaking import Breaker, DisplayLine, PartNames
 from kermack.report.catalogue import Citation, Span, Words, references
 from kermack.report.document import Block, Document, Joined, Section, Styled, Text
 from kermack.report.formula import Formula, Rounded, Sign
-from kermack.report.page import Panel, panels
+from kermack.report.page import Panel, folded, panels
 from kermack.report.record import record
 from kermack.report.setting import PlainPrinter, Setter
 from kermack.report.symbols import Notations, glossary, introduced, symbol_table, used_symbols
@@ -295,12 +295,13 @@ class Writer(ABC):
         return [[*map(self.text, row), *[""] * (width - len(row))] for row in [table.header, *table.rows]]
 
     def table(self, table: blocks.Table) -> str:
+        number, table = self.numbers.get(table), folded(table, self.words, self.notation, self.measure)
         cells = self.cells(table)
         caption = "" if table.caption is None else self.text(table.caption)
         parts = []
         for i, panel in enumerate(panels(table, self.words, self.notation, self.measure)):
             shown = [[row[c] for c in panel.columns] for row in cells]
-            parts.append(self.grid(shown, panel, caption, self.numbers.get(table), continued=i > 0))
+            parts.append(self.grid(shown, panel, caption, number, continued=i > 0))
         return self.joined(parts)
 
     def caption(self, kind: str, number: int | None, text: str, continued: bool = False) -> str:

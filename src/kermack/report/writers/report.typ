@@ -24,7 +24,7 @@
 #let captioned(body) = block(inset: (x: 1.5em), text(size: 10pt, par(justify: false, body)))
 
 #let displayed(formula, number, long) = block(breakable: long, width: 100%, grid(
-  columns: (1fr, auto), align: (center, if long { bottom } else { horizon }), formula, number,
+  columns: (1fr, auto), align: (center, if long { top } else { horizon }), formula, number,
 ))
 
 #let pictured(path, caption) = block(breakable: false, width: 100%, above: 1.4em, below: 1.4em, align(center, {

@@ -47,6 +47,11 @@ class TypstPrinter(TypesetPrinter):
     def word(self, text: str) -> str:
         return f"upright({string(f' {text} ')})"
 
+    def row(self, parts: Sequence[str]) -> str:
+        """Typst keeps the spaces around a name of several letters. None belongs in dSH or SH(t)."""
+        text = re.sub(r'(?<![\w"])d (?=italic\(")', lambda _: _character("d"), super().row(parts))
+        return re.sub(r'(?<=\\u\{2202\}) (?=italic\(")|(?<=\w"\)) (?=\\u\{28\})', "", text)
+
     def scripts(self, base: str, below: str, above: str) -> str:
         return f"attach({base}{below and f', b: {below}'}{above and f', t: {above}'})"
 
