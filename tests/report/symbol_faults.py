@@ -7,11 +7,12 @@ from sympy import Symbol
 
 from kermack.formats.latex.printer import LatexPrinter
 from kermack.formats.typeset import name_parts
-from kermack.report.breaking import Breaker, PartNames
+from kermack.report.breaking import Breaker
 from kermack.report.catalogue import Words
 from kermack.report.document import Equations
 from kermack.report.formula import INDICES, Letter, Sign, math
 from kermack.report.lettering import Lettering
+from kermack.report.part_names import PartNames
 from kermack.report.setting import Setter
 from kermack.report.symbols import Notations, glossary, introduced, symbols_in, used_symbols
 

@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 from sympy import Add, Matrix, Mul, Symbol, symbols
 
 from kermack.formats.epi.reader import parse, parse_expression
-from kermack.report.breaking import LINE, Breaker, PartNames, is_tall
+from kermack.report.breaking import LINE, Breaker, is_tall
 from kermack.report.catalogue import Words
 from kermack.report.document import Document
 from kermack.report.formula import Sign, Small, math
+from kermack.report.part_names import PartNames
 from kermack.report.writers.latex import LatexWriter
 from kermack.report.writers.terminal import TerminalWriter
 

@@ -5,11 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import Add, Matrix, Mul, sqrt, symbols
 
-from kermack.report.breaking import LINE, Breaker, PartNames
+from kermack.report.breaking import LINE, Breaker
 from kermack.report.catalogue import Words
 from kermack.report.document import Table
 from kermack.report.formula import Sign, Terms, math
 from kermack.report.page import TABLE, folded, panels
+from kermack.report.part_names import PartNames
 
 NAMES = symbols("beta gamma mu sigma1 tau_h alpha theta rho")
 POINT = dict(zip(NAMES, (0.3, 0.7, 1.9, 0.4, 1.1, 0.2, 0.9, 1.3), strict=True))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, count
 from typing import Any
 
 from sympy import Add, Expr, ImmutableMatrix, MatrixBase, Mul, Pow, Symbol
@@ -27,6 +26,7 @@ from kermack.report.formula import (
     math,
 )
 from kermack.report.page import Ruler, ems
+from kermack.report.part_names import PartNames
 from kermack.report.setting import Setter
 
 LINE = 36.0  # 16 cm of 11-point type is 41 ems. The rest is left for the equation's number and as a margin of error
@@ -65,43 +65,6 @@ def is_tall(lines: Sequence[DisplayLine]) -> bool:
 
     rows = ([part for pair in line.columns for side in pair for part in side.parts] for line in lines)
     return len(lines) > 1 and sum(max(map(height, row), default=1) for row in rows) > _UNBROKEN_HEIGHT
-
-
-class PartNames:
-    """The names that one document gives to parts of its formulas. None is given twice, or is already in use."""
-
-    def __init__(self, used: Iterable[Symbol] = (), introduced: Iterable[Symbol] = ()) -> None:
-        """`used` are all of the document's symbols, and `introduced` those that its text brings in."""
-        self._stems = {name_parts(symbol.name)[0] for symbol in used}
-        self._introduced = set(introduced)
-        self._stem = self._fresh("QUZYXG")
-        self._count = count(1)
-        self.known: dict[Expr, Symbol] = {}
-        self.matrices: dict[ImmutableMatrix, Symbol] = {}
-        self.given: list[Symbol] = []
-
-    def _fresh(self, letters: str) -> str:
-        stems = chain(letters, (letters[0] * n for n in count(2)))
-        self._stems.add(stem := next(stem for stem in stems if stem not in self._stems))
-        return stem
-
-    def learn(self, row: Formula) -> None:
-        """Notes an abbreviation that the text defines, so that its formula gets no second name."""
-        if len(row.parts) == 3 and row.parts[1] == Sign("="):
-            name, _, meaning = row.parts
-            if isinstance(name, Symbol) and name in self._introduced and isinstance(meaning, Add):
-                self.known.setdefault(meaning, name)
-
-    def name(self, expr: Expr) -> Symbol:
-        self.known[expr] = Symbol(f"{self._stem}_{next(self._count)}")
-        self.given.append(self.known[expr])
-        return self.known[expr]
-
-    def entries(self, matrix: ImmutableMatrix) -> Symbol:
-        """m_ij, with a letter that no other matrix has."""
-        self.matrices[matrix] = Symbol(f"{self._fresh('mnuqzgy')}_ij")
-        self.given.append(self.matrices[matrix])
-        return self.matrices[matrix]
 
 
 class Breaker:

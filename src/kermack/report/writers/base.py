@@ -17,11 +17,12 @@ from kermack.formats.typeset import TypesetPrinter
 from kermack.model.message import Message
 from kermack.model.notation import Notation
 from kermack.report import document as blocks
-from kermack.report.breaking import Breaker, DisplayLine, PartNames
+from kermack.report.breaking import Breaker, DisplayLine
 from kermack.report.catalogue import Citation, Span, Words, references
 from kermack.report.document import Block, Document, Joined, Section, Styled, Text
 from kermack.report.formula import Formula, Rounded, Sign
 from kermack.report.page import Panel, folded, panels
+from kermack.report.part_names import PartNames
 from kermack.report.record import record
 from kermack.report.setting import PlainPrinter, Setter
 from kermack.report.symbols import Notations, glossary, introduced, symbol_table, used_symbols
