@@ -56,6 +56,10 @@ class Model(Presentable):
     whole: Model | None = None  # of a sub-model: the model that it is part of
     tag: str = ""  # of a sub-model: the letter that marks the symbols of its analysis
 
+    def __post_init__(self) -> None:
+        if self.notation.tag != self.tag:  # so that a sub-model's section prints its own R0
+            object.__setattr__(self, "notation", replace(self.notation, tag=self.tag))
+
     def __repr__(self) -> str:
         return f"<Model {self.heading!r}: {', '.join(map(str, self.states))}>"
 

@@ -238,7 +238,7 @@ def _rises(case: ClaimContext, model: Model) -> Ruling | None:
             value = float_value(slope, {x: float(number) for x, number in (*point.items(), *stars.items())})
             formula = case.slope(case.written(case.claim.value.expr))
             ruling = fails(Message("claim.lyapunov.rises", value=value, state=_state(known, point)))
-            rulings.append(replace(ruling, workings=(("V' =", Region().simplified(formula)),)))
+            rulings.append(replace(ruling, workings=(("L' =", Region().simplified(formula)),)))
         elif centre.stable is False:
             rulings.append(fails(Message("claim.lyapunov.unstable", state=shown(centre.equilibrium))))
         else:
