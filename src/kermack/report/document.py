@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from kermack.model.model import Model
 from kermack.model.notation import Notation
-from kermack.report.formula import Formula, math
+from kermack.report.formula import Formula, math, members
 from kermack.report.text import Block, Joined, Text
 from kermack.report.text import Styled as Styled  # so that a section imports all that it needs from here
 
@@ -48,6 +48,7 @@ class Table(Block):
     header: Sequence[Text]
     rows: Sequence[Sequence[Text]]
     caption: Text = None
+    shares: Sequence[float] = ()  # of the page's width for each column, if cells must wrap
 
 
 @dataclass(eq=False)
@@ -66,8 +67,13 @@ class Verbatim(Block):
 class Introduction(Block):
     """A line for the document's table of symbols. It prints nothing where it stands."""
 
-    symbols: Sequence[Text]
+    symbols: Sequence[Formula]
     meaning: Text
+
+
+@dataclass(eq=False)
+class SymbolsPlace(Block):
+    """Where the table of symbols goes. Without one it follows the last section."""
 
 
 B = TypeVar("B", bound=Block)
@@ -115,7 +121,7 @@ class Section(Block):
 
     def introduce(self, symbols: Iterable[Text], meaning: Text) -> None:
         """Enters symbols that the text brings in, and that are not the model's, in the table of symbols."""
-        if entered := list(symbols):
+        if entered := [each for symbol in symbols for each in members(math(symbol))]:
             self.add(Introduction(entered, meaning, report=False))
 
     def table(

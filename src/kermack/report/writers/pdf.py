@@ -8,13 +8,16 @@ from pathlib import Path
 
 from kermack.model.extras import import_extra
 from kermack.report import document as blocks
+from kermack.report.breaking import DisplayLine, is_tall
 from kermack.report.formula import Formula
-from kermack.report.page import UNBROKEN_LINES, DisplayLine, Panel
+from kermack.report.page import Panel, Ruler, ems
 from kermack.report.setting import plain_text
 from kermack.report.writers.base import Writer
 from kermack.report.writers.typst_math import TypstPrinter, string
 
 _STYLES = {"strong": "strong", "emphasis": "emph", "code": "code", "good": "good", "bad": "bad"}
+_UNBROKEN_WIDTH = 5.5  # ems. A formula in a sentence that is as short as R0 < 1 stays on one line
+_TEXT = ('#"', "$", "#box", "#emph", "#strong")  # how a paragraph starts
 
 
 class TypstWriter(Writer):
@@ -35,7 +38,9 @@ class TypstWriter(Writer):
         return f"#{_STYLES[style]}[{text}];"
 
     def inline(self, formula: Formula) -> str:
-        return f"${self.setter(inline=True)(formula)}$"
+        text = f"${self.setter(inline=True)(formula)}$"
+        is_short = formula.parts[1:] and ems(self.setter(inline=True, printer=Ruler)(formula)) < _UNBROKEN_WIDTH
+        return f"#box({text});" if is_short else text
 
     def warning(self, text: str) -> str:
         return f"#warning[{super().warning(text)}]"
@@ -44,11 +49,15 @@ class TypstWriter(Writer):
         return f"#heading(level: {self.depth}{'' if numbered else ', numbering: none'})[{title}]"
 
     def joined(self, parts: Sequence[str]) -> str:
-        """Joins blocks, keeping a short paragraph on the same page as the display that follows it."""
+        """Joins blocks, keeping the end of a paragraph on the same page as the display or table that it leads to."""
         kept = [part for part in parts if part]
         for i, following in enumerate(kept[1:]):
-            if following.startswith("#displayed") and kept[i].startswith('#"') and len(kept[i]) < 100:
-                kept[i] = f"#block(sticky: true)[{kept[i]}]"
+            if (
+                following.startswith(("#displayed", "#ruled(none"))
+                and kept[i].startswith(_TEXT)
+                and "\n" not in kept[i]
+            ):
+                kept[i] = f"#block(sticky: true, width: 100%)[{kept[i]}]"
         return super().joined(kept)
 
     def listing(self, items: Sequence[str], ordered: bool) -> str:
@@ -56,9 +65,9 @@ class TypstWriter(Writer):
 
     def display(self, lines: Sequence[DisplayLine], number: int | None) -> str:
         setter = self.setter(inline=False)
-        rows = " \\\n".join(f"{setter(line.left)} & {setter(line.right)}" for line in lines)
+        rows = " \\\n".join(" & ".join(setter(side) for pair in line.columns for side in pair) for line in lines)
         label = f"[({number})]" if number else "none"
-        return f"#displayed($ {rows} $, {label}, {str(len(lines) > UNBROKEN_LINES).lower()})"
+        return f"#displayed($ {rows} $, {label}, {str(is_tall(lines)).lower()})"
 
     def grid(self, cells: list[list[str]], panel: Panel, caption: str, number: int | None, continued: bool) -> str:
         columns = f"({''.join(f'{share:.3f}fr, ' for share in panel.shares)})" if panel.shares else len(panel.columns)
@@ -75,11 +84,10 @@ class TypstWriter(Writer):
         return f"#raw({string(text)}, block: true)"
 
     def theorem(self, theorem: blocks.Theorem, statement: str, proof: str) -> str:
-        opening = self.styled(self.escape(self.words["document.proof"] + "."), "emphasis")
-        ending = " #h(1fr) $square$" if proof.endswith((";", "$")) else "\n#align(right, $square$)"
-        return self.joined(
-            [f"#stated[{super().theorem(theorem, statement, '')}]", proof and f"{opening} {proof}{ending}"]
-        )
+        return self.joined([f"#stated({str(bool(proof)).lower()})[{super().theorem(theorem, statement, '')}]", proof])
+
+    def closed(self, proof: str, ends_in_text: bool) -> str:
+        return f"{proof}#qed" if ends_in_text else f"{proof}\n#block(above: 0.3em, width: 100%, qed)"
 
 
 def pdf_file(document: blocks.Document, lang: str) -> bytes:
