@@ -1,31 +1,31 @@
-"""The next-generation method, step by step, and what R0 depends on."""
+"""The reproduction number: the headline, the order of its section, and its JSON."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from sympy import Expr, ImmutableMatrix, Max, Symbol
+from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from kermack.model.message import Caution, Message
 from kermack.model.model import Model
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Joined, Section, Styled
-from kermack.report.figures.canvas import BLUE, ORANGE, Canvas
-from kermack.report.formula import Formula, Rounded, Terms, math, starred
+from kermack.report.formula import Formula, Rounded, math, starred
+from kermack.report.sections.elasticities import add_elasticities as add_elasticities
+from kermack.report.sections.herd_immunity import add_herd_immunity, herd_immunity_json
+from kermack.report.sections.r0_summary import MOST_NAMED as MOST_NAMED
+from kermack.report.sections.r0_summary import add_summary, level_row, pathways_json, side_by_side
+from kermack.report.sections.r0_summary import listed as listed
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Reproduction, Strain
-from kermack.theory.reproduction.elasticity import Elasticity
+from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.reproduction.hypotheses import Hypothesis
-from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
+from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infected_besides, infection
-from kermack.theory.structure.terms import spelled
 from kermack.theory.structure.totals import conservation
-
-MOST_NAMED = 12
-_LARGEST_MATRIX = 8
 
 
 def document(result: Reproduction) -> Document:
@@ -66,6 +66,8 @@ def to_json(result: Reproduction) -> dict[str, Any]:
         "where": {name: level for name, level in state.levels.items() if name in used} if state else {},
         "host_to_host": host_to_host(result.strains[0]) if len(result.strains) == 1 else None,
         "strains": strains,
+        "pathways": pathways_json(result),
+        "herd_immunity": herd_immunity_json(result),
         "notices": result.notices,
     }
 
@@ -73,12 +75,6 @@ def to_json(result: Reproduction) -> dict[str, Any]:
 def conditions_json(model: Model, conditions: Iterable[Relational]) -> list[str]:
     sides = (([formula_text(side, model.notation) for side in c.args], c.rel_op) for c in conditions)
     return [f"{left} {'=' if sign == '==' else sign} {right}" for (left, right), sign in sides]
-
-
-def listed(names: Sequence[Any]) -> list[Any]:
-    """At most a line of names."""
-    more = len(names) - MOST_NAMED + 4
-    return list(names) if len(names) <= MOST_NAMED else [*names[: MOST_NAMED - 4], Message("r0.more", count=more)]
 
 
 def conclude_r0(report: Section, result: Reproduction) -> None:
@@ -123,7 +119,18 @@ def _contagions(result: Reproduction, value: Rounded) -> list[Message | None]:
     ]
 
 
-def add_reproduction(report: Section, result: Reproduction, conditions: Sequence[Hypothesis] = ()) -> Section:
+def add_reproduction(
+    report: Section,
+    result: Reproduction,
+    conditions: Sequence[Hypothesis] = (),
+    *,
+    explained: Collection[int] | None = None,
+    is_brief: bool = False,
+) -> Section:
+    """`explained` are the places in `result.strains` of those whose pathways are shown, by default all.
+
+    With `is_brief`, what only the full report shows is not derived.
+    """
     model, found = result.model, infection(result.model)
     section = report.section(Message("r0.title"))
     if not found.compartments:
@@ -132,21 +139,37 @@ def add_reproduction(report: Section, result: Reproduction, conditions: Sequence
     section.say(Message(key, names=listed(found.compartments)), summary=True)
     for notice in found.notices:
         section.say(notice, summary=True)
+    _add_exit_rates(section, model)
     if result.disease_free is None:
         section.say(result.reason)
         return section
-    short = shorthand_of(model)
-    _add_disease_free(section, result)
-    _add_matrices(section, result, short)
-    _add_number(section, result, short)
+    if not is_brief:
+        from kermack.report.sections.next_generation import add_derivation
+
+        _add_disease_free(section, result)
+        add_derivation(section, result, range(len(result.strains)) if explained is None else explained)
+    add_summary(section, result)
+    _add_scope(section, result)
+    _add_conditions(section, conditions)
+    add_herd_immunity(section, result, is_brief=is_brief)
+    return section
+
+
+def _add_exit_rates(section: Section, model: Model) -> None:
+    inherited = exit_rates(model.whole) if model.whole else {}
+    if rates := {name: rate for name, rate in exit_rates(model).items() if name not in inherited}:
+        section.say(Message("r0.rates", count=len(rates)))
+        section.equations(side_by_side(rates))
+        section.introduce(map(math, rates), Message("r0.symbol.exit_rate"))
+
+
+def _add_scope(section: Section, result: Reproduction) -> None:
     for notice in result.notices:
         section.say(notice, summary=True)
-    if result.formula is not None and not (assumed := assumptions_of(model)).complete:
+    if result.formula is not None and not (assumed := assumptions_of(result.model)).complete:
         section.say(Message("r0.assumes_more"), summary=True)
     elif result.formula is not None and (needed := (*assumed.regime, *assumed.branches)):
         section.say(Message("r0.assumes", conditions=needed), summary=True)
-    _add_conditions(section, conditions)
-    return section
 
 
 def state_rows(state: dict[Symbol, Expr], mark: str) -> list[Formula]:
@@ -157,7 +180,7 @@ def state_rows(state: dict[Symbol, Expr], mark: str) -> list[Formula]:
 
 
 def _add_disease_free(section: Section, result: Reproduction) -> None:
-    state = result.disease_free
+    state, named = result.disease_free, shorthand_of(result.model).named
     assert state is not None
     if len(state.state) > 2 * MOST_NAMED:
         section.say(Message("r0.state_numerical"))
@@ -165,94 +188,10 @@ def _add_disease_free(section: Section, result: Reproduction) -> None:
     kept = {x: value for x, value in state.state.items() if x not in conservation(result.model).counters}
     section.say(Message(f"r0.state.{state.basis}"))
     own = {name: level for name, level in state.levels.items() if name in kept.values()}
-    rows = state_rows({x: value for x, value in kept.items() if value not in own}, "0")
-    named = [_level_row(result, name, starred(x, "0")) for x, name in kept.items() if name in own]
-    section.equations([*named, *rows])
-
-
-def _level_row(result: Reproduction, name: Symbol, first: Symbol | None = None) -> Formula:
-    assert result.disease_free is not None
-    level, value = result.disease_free.levels[name], result.disease_free.domain.value(name)
-    has_value = not level.free_symbols & set(result.model.unvalued)
-    start = [first, "="] if first is not None and first != name else []
-    return math(*start, name, *([] if level.is_number else ["=", level]), *(["=", value] if has_value else []))
-
-
-def _add_matrices(section: Section, result: Reproduction, short: Shorthand) -> None:
-    model, found = result.model, infection(result.model)
-    if (count := len(infected := found.compartments)) > _LARGEST_MATRIX:
-        section.say(Message("r0.method_large", count=count))
-        return
-    section.say(Message("r0.method", order=math(infected if count > 1 else infected[0]), count=count))
-    rows = []
-    for x in found.compartments:
-        new = spelled(model, (term.expr for term in found.new[x]))
-        others = spelled(model, (-term.expr for term in found.transitions[x]))
-        rows.append([x, *(math(Terms(terms)) if terms else math("0") for terms in (new, others))])
-    header = [Message(key) for key in ("common.compartment", "r0.new_infections", "r0.transitions")]
-    section.table(header, rows, Message("r0.split"))
-    if result.matrices is None:
-        if result.numbers is not None:
-            section.say(Message("r0.jacobians"))
-            section.equations([("F =", result.numbers[0]), ("V =", result.numbers[1])])
-        return
-    if short.rates:
-        section.say(Message("r0.rates", count=len(short.rates)))
-        section.equations((name, "=", rate) for name, rate in short.rates.items())
-    matrices = result.matrices
-    f, v, inverse, k = (_plain(short.named(m)) for m in (matrices.f, matrices.v, matrices.v_inverse, matrices.k))
-    section.say(Message("r0.jacobians"))
-    section.equations([("F =", f), ("V =", v)])
-    if model.symbols.keys() & {"F", "V"}:
-        section.say(Message("r0.own_letters"))
-    if len(found.compartments) > 1:
-        section.say(Message("r0.next_generation"))
-        section.equations([("V^-1 =", inverse), ("K = F V^-1 =", k)])
-
-
-def _plain(matrix: ImmutableMatrix) -> Any:
-    return matrix[0, 0] if matrix.shape == (1, 1) else matrix
-
-
-def _equals(formula: Expr | None, value: float | None) -> list[Any]:
-    if value is not None and formula is not None and (formula.is_Integer or formula == Symbol("R0")):
-        formula = None
-    return [*([] if formula is None else ["=", formula]), *([] if value is None else ["=", value])]
-
-
-def _add_number(section: Section, result: Reproduction, short: Shorthand) -> None:
-    formula, strains = result.formula, result.strains
-    if formula is None and result.value is None:
-        return
-    several = 1 < len(strains) <= MOST_NAMED
-    assert result.disease_free is not None
-    if result.disease_free.cycle is not None:
-        section.say(Message("r0.floquet"))
-        section.equation("R0 =", result.value, summary=True)
-        return
-    section.say(Message("r0.strains" if several else "r0.radius"))
-    if several:
-        names = short.numbers
-        for summary in (False, True):
-            shown = [s.formula if summary or s.formula is None else short.named(s.formula) for s in strains]
-            rows = [(name, *_equals(f, s.value)) for name, f, s in zip(names, shown, strains, strict=True)]
-            rows.append(("R0 = max", tuple(names), *_equals(None, result.value)))
-            section.equations(rows, summary=summary).report = not summary
-        homes = [
-            Message("r0.strain", name=n, names=listed(s.compartments)) for n, s in zip(names, strains, strict=True)
-        ]
-        section.say(Message("r0.strain_list", strains=homes), summary=True)
-    else:
-        named = None if formula is None or isinstance(formula, Max) else short.named(formula)
-        section.equation("R0 = rho(F V^-1)", *_equals(named, result.value))
-        section.equation("R0", *_equals(None if named is None else formula, result.value), summary=True).report = False
-    if used := [name for name in result.disease_free.levels if formula is not None and formula.has(name)]:
-        section.equations((_level_row(result, name) for name in used), summary=True).report = False
-    for strain in (s for s in strains[:MOST_NAMED] if s.steps > 1 and s.formula is not None):
-        cycle = _equals(strain.formula**strain.steps, strain.value and strain.value**strain.steps)  # type: ignore[operator]
-        name = names[strains.index(strain)] if several else Symbol("R0")
-        section.say(Message("r0.host_to_host", steps=strain.steps), summary=True)
-        section.equation(name, f"^{strain.steps}", *cycle, summary=True)
+    rows = state_rows({x: named(value) for x, value in kept.items() if value not in own}, "0")
+    levels = [level_row(result, name, starred(x, "0")) for x, name in kept.items() if name in own]
+    section.equations([*levels, *rows])
+    section.introduce([math(starred(x, "0")) for x in kept if kept[x] != 0], Message("r0.symbol.state"))
 
 
 def _add_conditions(section: Section, conditions: Sequence[Hypothesis]) -> None:
@@ -268,31 +207,6 @@ def _add_conditions(section: Section, conditions: Sequence[Hypothesis]) -> None:
             section.warn(Joined(Message("r0.condition_fails", condition=sentence), where))
     table = section.table([Message("r0.condition_name"), Message("r0.verdict")], rows, Message("r0.conditions"))
     section.say(Message("r0.theorem" if all(c.holds for c in conditions) else "r0.no_theorem", table=table))
-
-
-def add_elasticities(section: Section, found: Sequence[Elasticity]) -> None:
-    if not found:
-        return
-    part = section.section(Message("r0.elasticities"))
-    part.say(Message("r0.elasticity_meaning"))
-    with_formulas = any(e.formula is not None and not e.formula.is_number for e in found)
-    header = [Message("common.parameter"), Message("r0.elasticity"), *[Message("r0.formula")] * with_formulas]
-    rows = [[e.parameter, e.value, *[e.formula] * with_formulas] for e in found[: 2 * MOST_NAMED]]
-    part.table(header, rows, Message("r0.elasticity_table"))
-    valued = {e.parameter: e.value for e in found[: 2 * MOST_NAMED] if e.value}
-    if len(valued) > 1:
-        shown = [Message("r0.elasticity_of", name=p, value=Rounded(value, 3)) for p, value in list(valued.items())[:6]]
-        section.say(Message("r0.elasticity_line", values=shown), summary=True).report = False
-        part.figure(lambda canvas: _bars(canvas, valued), Message("r0.elasticity_figure"))
-
-
-def _bars(canvas: Canvas, values: dict[Symbol, float]) -> None:
-    (axes,) = canvas.panels(1, 1, height=0.9 + 0.24 * len(values))
-    places = range(len(values), 0, -1)
-    axes.barh(places, list(values.values()), color=[ORANGE if value > 0 else BLUE for value in values.values()])
-    axes.set_yticks(places, [canvas.text(name) for name in values])
-    axes.axvline(0, color="black", linewidth=0.8)
-    canvas.label(axes, Message("r0.elasticity_axis"))
 
 
 def add_phases(section: Section, phases: Sequence[tuple[float, float]], total: int) -> None:

@@ -14,7 +14,7 @@ from sympy.core.relational import Relational
 from kermack.algebra import limits
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.matrices import derivative, irreducible_blocks
-from kermack.algebra.tidy import common_factor_out, tidy
+from kermack.algebra.tidy import common_factor_out, size, tidy
 from kermack.algebra.work import attempt
 from kermack.model.arithmetic import subexpressions, substitute
 from kermack.model.errors import KermackError
@@ -26,10 +26,11 @@ from kermack.numerics.spectra import solved, spectral_radius
 from kermack.theory.context import is_large, per_model
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.host_cycle import floquet_number, linearised_on
-from kermack.theory.reproduction.next_generation import NextGeneration, Radius, largest, shortened
+from kermack.theory.reproduction.next_generation import Circuit, NextGeneration, largest
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, subsystem
 from kermack.theory.reproduction.transmission import transmission_of
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import populations
 from kermack.theory.structure.terms import Term
 
 
@@ -43,16 +44,6 @@ class Strain:
     steps: int = 1
 
 
-@dataclass(frozen=True)
-class Matrices:
-    """The linearisation x' = (F - V) x of the infected compartments, and K = F V^-1."""
-
-    f: ImmutableMatrix
-    v: ImmutableMatrix
-    v_inverse: ImmutableMatrix
-    k: ImmutableMatrix
-
-
 @dataclass(frozen=True, eq=False)
 class Reproduction(Presentable):
     """The reproduction number, or the `reason` that there is none or that it has no value."""
@@ -64,7 +55,7 @@ class Reproduction(Presentable):
     evidence: Evidence = Evidence.UNDECIDED
     strains: tuple[Strain, ...] = ()
     disease_free: DiseaseFree | None = field(default=None, repr=False)
-    matrices: Matrices | None = field(default=None, repr=False)
+    matrices: NextGeneration | None = field(default=None, repr=False)
     numbers: tuple[Array, Array] | None = field(default=None, repr=False)  # F and V at the model's values
     notices: tuple[Message, ...] = ()
     is_absent: bool = field(default=False, repr=False)  # the model has no R0, which is more than that none was found
@@ -201,10 +192,18 @@ def linearisation(
     """F and V where the compartments have `state`. Time, and compartments that `state` leaves out, stay in them."""
     found = infection(model)
     point = {**dict.fromkeys(found.compartments, S.Zero), **state}
+    others = {x: {y: S.Zero for y in found.compartments if y != x and point[y] == 0} for x in found.compartments}
 
-    def slopes(terms: tuple[Term, ...], x: Symbol) -> list[Expr]:
-        rates = (model.expand(term.expr).xreplace(assumed) for term in terms)
-        return [substitute(derivative(entered(rate, x), x), point) for rate in rates]
+    def slopes(terms: tuple[Term, ...]) -> list[list[Expr]]:
+        """For each infected compartment, the derivatives of the terms that have it."""
+        rates = [(rate := model.expand(term.expr).xreplace(assumed), rate.free_symbols) for term in terms]
+        return [[slope(rate, x) for rate, used in rates if x in used] for x in found.compartments]
+
+    def slope(rate: Expr, x: Symbol) -> Expr:
+        """The other infected are emptied first, as most terms vanish with them."""
+        if not rate.has(Relational) and not (alone := rate.xreplace(others[x])).has(S.NaN, S.ComplexInfinity):
+            rate = alone
+        return substitute(derivative(entered(rate, x), x), point)
 
     def entered(rate: Expr, x: Symbol) -> Expr:
         """Where the state lies on a switch, as with max(0, I), the branch that counts is the one with a little x."""
@@ -215,8 +214,8 @@ def linearisation(
             {test: test.func(d, 0) for test, d in slopes.items() if not d.has(S.NaN, S.ComplexInfinity)}
         )
 
-    f = [[common_factor_out(slopes(found.new[i], j)) for j in found.compartments] for i in found.compartments]
-    v = [[-Add(*slopes(found.transitions[i], j)) for j in found.compartments] for i in found.compartments]
+    f = [[common_factor_out(parts) for parts in slopes(found.new[x])] for x in found.compartments]
+    v = [[-Add(*parts) for parts in slopes(found.transitions[x])] for x in found.compartments]
     return ImmutableMatrix(f), ImmutableMatrix(v)
 
 
@@ -224,22 +223,22 @@ def _with_formula(result: Reproduction) -> Reproduction | None:
     model, state = result.model, result.disease_free
     assert state is not None
     try:
-        f, v = (_tidied(matrix, state) for matrix in linearisation(model, state.state, state.assumed))
+        f, v = (tidied_at(state, matrix) for matrix in linearisation(model, state.state, state.assumed))
         if any(entry == 0 for entry in v.diagonal()):
             return None
-        generation = NextGeneration(f, v, state.domain)
+        generation = NextGeneration(f, v, state.domain, _species(model))
+        radii = [circuit.radius for circuit in generation.circuits]
     except (KermackError, ZeroDivisionError):
         return None
-    result = replace(result, matrices=Matrices(f, v, generation.v_inverse, generation.k))
-    radii = generation.radii()
-    if radii is None:
+    result = replace(result, matrices=generation)
+    if None in radii:
         return result
-    radii = [replace(radius, cycle=shortened(radius.cycle, state.domain)) for radius in radii]
-    formula = largest(radii)
+    formula = largest(radii, state.domain)
     value = _rounded_once(formula, state)
     if not math.isclose(value, result.value or 0, rel_tol=1e-6, abs_tol=1e-12):
         return result if model.unvalued or math.isnan(value) else replace(result, mismatch=value)
-    result = replace(result, value=value, formula=formula, strains=_strains(result, radii, f, v))
+    strains = tuple(_strain(result, circuit, {formula: value}) for circuit in generation.circuits)
+    result = replace(result, value=value, formula=formula, strains=strains)
     return replace(result, evidence=Evidence.NUMERICAL if result.in_parameters is None else Evidence.PROVED)
 
 
@@ -250,13 +249,15 @@ def _rounded_once(formula: Expr, state: DiseaseFree) -> float:
     return float(exact) if exact.is_Rational else value
 
 
-def _tidied(matrix: ImmutableMatrix, state: DiseaseFree) -> ImmutableMatrix:
+def tidied_at(state: DiseaseFree, matrix: ImmutableMatrix) -> ImmutableMatrix:
     def tidied(entry: Expr) -> Expr:
-        """A transfer -(1 - p) k keeps its share, and does not become (p - 1) k."""
+        """A transfer -(1 - p) k keeps its share, and does not become (p - 1) k. A sum of rates stays a sum."""
         sign = -1 if state.domain.value(entry) < 0 else 1
-        return sign * tidy(sign * entry, state.domain)
+        form = sign * tidy(sign * entry, state.domain)
+        return entry if entry.is_Add and sign == 1 and not form.is_Add and size(form) > size(entry) else form
 
-    return matrix.applyfunc(lambda entry: tidied(_decided(entry, state)))
+    forms = {entry: tidied(_decided(entry, state)) if entry.args else entry for entry in dict.fromkeys(matrix.flat())}
+    return ImmutableMatrix(*matrix.shape, [forms[entry] for entry in matrix.flat()])
 
 
 def _decided(expr: Expr, state: DiseaseFree) -> Expr:
@@ -264,12 +265,14 @@ def _decided(expr: Expr, state: DiseaseFree) -> Expr:
     return expr.xreplace({test: test.xreplace(state.domain.values) for test in expr.atoms(Relational)})
 
 
-def _strains(result: Reproduction, radii: list[Radius], f: ImmutableMatrix, v: ImmutableMatrix) -> tuple[Strain, ...]:
-    assert result.disease_free is not None
-    infected, state = infection(result.model).compartments, result.disease_free
-    blocks = irreducible_blocks([[f[i, j] != 0 or v[i, j] != 0 for j in range(f.cols)] for i in range(f.rows)])
-    homes = [next(block for block in blocks if radius.members[0] in block) for radius in radii]
-    return tuple(
-        Strain(tuple(infected[i] for i in block), _rounded_once(radius.formula, state), radius.formula, radius.steps)
-        for radius, block in zip(radii, homes, strict=True)
-    )
+def _species(model: Model) -> list[int]:
+    """The number of each infected compartment's population, which is 0 for the hosts, and -1 where it has none."""
+    numbers = {x: k for k, population in enumerate(populations(model)) for x in population.infected}
+    return [numbers.get(x, -1) for x in infection(model).compartments]
+
+
+def _strain(result: Reproduction, circuit: Circuit, known: dict[Expr, float]) -> Strain:
+    assert result.disease_free is not None and circuit.shape is not None
+    members = tuple(infection(result.model).compartments[i] for i in circuit.members)
+    value = known.get(circuit.radius) or _rounded_once(circuit.radius, result.disease_free)
+    return Strain(members, value, circuit.radius, circuit.shape.steps)

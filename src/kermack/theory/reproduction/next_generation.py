@@ -1,158 +1,199 @@
-"""The spectral radius of F V^-1 as a formula: a sum over pathways, each a product of rates and shares."""
+"""The spectral radius of F V^-1 as a formula: a sum over pathways, each a product of rates and shares.
+
+F is a sum of matrices of rank one, one for each kind of new infection. So F V^-1 has the non-zero eigenvalues of a
+matrix with a row for each kind, the small-domain matrix of Diekmann, Heesterbeek and Roberts (2010).
+"""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property
 from itertools import product
 
-from sympy import Add, Dummy, Expr, ImmutableMatrix, Max, Mul, Rational, S, Symbol, sqrt
+from sympy import Add, Expr, ImmutableMatrix, Max, Mul, S
 
+from kermack.algebra import limits
 from kermack.algebra.domain import Domain
-from kermack.algebra.matrices import RatioRows, characteristic, inverse, irreducible_blocks, rows_of
-from kermack.algebra.rational import Ring
-from kermack.algebra.tidy import common_factor_out, shortest, size, square_root, tidy, tidy_ratio
+from kermack.algebra.matrices import irreducible_blocks
+from kermack.algebra.rational import is_zero
+from kermack.algebra.tidy import common_factor_out, size, tidy
+from kermack.algebra.work import attempt
+from kermack.theory.reproduction.dominant_root import Shape, pathway_sum, shape_of, shortened
+from kermack.theory.reproduction.sojourn import Sojourn
 
-_MOST_NEW_CLASSES = 8
+_LONGEST_COMPARED = 80
+_LONGEST_TOTAL = 5
+
+Line = dict[int, Expr]  # the entries of a row or a column that are not zero
+Patch = tuple[list[int], list[int]]  # the rows and columns of a part of F that has rank one
 
 
 @dataclass(frozen=True)
-class Radius:
-    """The spectral radius of one irreducible block: `cycle`^(1/`steps`), where infection returns every `steps`."""
+class InfectionKind:
+    """New infections that start in fixed proportions, whoever causes them: F[i, j] = `weights`[i] `rates`[j]."""
 
-    members: tuple[int, ...]
-    cycle: Expr
-    steps: int = 1
+    weights: Line
+    rates: Line
+    total: Expr  # of the weights
+
+
+@dataclass(frozen=True)
+class Pathway:
+    """The infections of the kind `target` that one of the kind `origin` causes by way of the compartment `via`."""
+
+    origin: int
+    target: int
+    via: int
+    rate: Expr  # of infecting, for each one in `via`
+    reach: Expr  # the probability of getting there, or the amount that is shed into it
+    stay: Expr  # the mean time there, over all visits
+    formula: Expr  # the product of the three
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """Infected compartments that all lead to one another, by infection or by transition: an irreducible block."""
+
+    members: list[int]
+    kinds: list[InfectionKind]
+    pathways: list[Pathway]
+    domain: Domain
+
+    def between(self, origin: int, target: int) -> list[Pathway]:
+        return [p for p in self.pathways if (p.origin, p.target) == (origin, target)]
+
+    @cached_property
+    def matrix(self) -> ImmutableMatrix:
+        """The small-domain matrix."""
+        count = len(self.kinds)
+        return ImmutableMatrix(count, count, lambda i, j: pathway_sum([p.formula for p in self.between(j, i)]))
+
+    @cached_property
+    def shape(self) -> Shape | None:
+        return shape_of(self.matrix, self.domain)
 
     @property
-    def formula(self) -> Expr:
-        return self.cycle ** Rational(1, self.steps)
+    def plain_cycle(self) -> Expr | None:
+        """The radius to the power of its steps, if that needs no root. Its exit rates are still whole."""
+        return self.shape.cycle(self.matrix, self.domain) if self.shape and self.shape.degree == 1 else None
+
+    @cached_property
+    def radius(self) -> Expr | None:
+        if self.shape is None:
+            return None
+        return self.shape.radius(shortened(self.shape.cycle(self.matrix, self.domain), self.domain), self.domain)
 
 
 class NextGeneration:
-    """K = F V^-1, with each exit rate and each transmission rate kept whole as it was typed."""
+    """The linearisation x' = (F - V) x of the infected, with each rate kept whole as it was typed, and K = F V^-1.
 
-    def __init__(self, f: ImmutableMatrix, v: ImmutableMatrix, domain: Domain) -> None:
-        self.f, self.domain = f, domain
-        self.v_inverse = _inverse(v, domain)
-        indices = range(f.rows)
-        self.k = ImmutableMatrix(f.rows, f.rows, [_sum(self.pathways(i, j)) for i in indices for j in indices])
+    `species` numbers the population of each compartment, as a kind of infection never mixes two. `name` is `Sojourn`'s.
+    """
 
-    def pathways(self, i: int, j: int) -> list[Expr]:
-        """The new infections in i from one that starts in j: a term for each compartment that it passes."""
-        stays = ((via, stay) for via in range(self.f.rows) for stay in Add.make_args(self.v_inverse[via, j]))
-        return [self.f[i, via] * stay for via, stay in stays if self.f[i, via] != 0 and stay != 0]
+    def __init__(
+        self,
+        f: ImmutableMatrix,
+        v: ImmutableMatrix,
+        domain: Domain,
+        species: Sequence[int],
+        name: Callable[[Expr], Expr] = lambda expr: expr,
+    ) -> None:
+        self.f, self.v, self.domain, self.species = f, v, domain, species
+        self.sojourn, self._name = Sojourn(v, domain, name), name
+        self._rows = [{j: entry for j, entry in enumerate(row) if entry != 0} for row in f.tolist()]
 
-    def radii(self) -> list[Radius] | None:
-        """The spectral radius of each block that transmits, or None if some block has no closed form."""
-        blocks = irreducible_blocks(self.k)
-        found = [self._radius(block) for block in blocks if len(block) > 1 or self.k[block[0], block[0]] != 0]
-        return None if None in found else list(filter(None, found))
+    @property
+    def entered(self) -> list[int]:
+        """The compartments that get new infections."""
+        return [i for i, row in enumerate(self._rows) if row]
 
-    def _radius(self, block: list[int]) -> Radius | None:
-        if len(block) == 1:
-            return Radius(tuple(block), self.k[block[0], block[0]])
-        if len(block) > _MOST_NEW_CLASSES:
-            return None
-        k = self.k.extract(block, block)
-        ring = Ring(k)
-        present = [order for order, a in enumerate(characteristic(rows_of(ring, k), ring.constant(1))) if order and a]
-        steps = math.gcd(*present)
-        power = reduce(_product, [k] * steps)
-        # The trace of K^steps counts each cycle once from each of its steps, so one class of the partition will do.
-        home = self._smallest_class(k, steps)
-        if present[-1] == steps:
-            return Radius(tuple(block), self._trace(block) if steps == 1 else _sum([power[i, i] for i in home]), steps)
-        if present[-1] > 2 * steps:
-            return None
-        return Radius(tuple(block), self._larger_root(power.extract(home, home)), steps)
+    def inverse_on(self, columns: Sequence[int]) -> ImmutableMatrix:
+        return ImmutableMatrix([[self.sojourn(i, j) for j in columns] for i in range(self.f.rows)])
 
-    def _trace(self, block: list[int]) -> Expr:
-        """The trace of a block of K, summed by the compartment that transmits, as papers do."""
-        pairs = product(range(self.f.rows), block)
-        return _sum([self.f[i, via] * stay for via, i in pairs for stay in Add.make_args(self.v_inverse[via, i])])
-
-    @staticmethod
-    def _smallest_class(k: ImmutableMatrix, steps: int) -> list[int]:
-        phase = {0: 0}
-        while len(phase) < k.rows:
-            new = [i for i in range(k.rows) if i not in phase]
-            phase |= {i: (p + 1) % steps for j, p in phase.items() for i in new if k[i, j] != 0}
-        classes = [[i for i in sorted(phase) if phase[i] == p] for p in range(steps)]
-        return min(filter(None, classes), key=len)
-
-    def _larger_root(self, k: ImmutableMatrix) -> Expr:
-        """The larger eigenvalue of a matrix of rank two: a root of x^2 - trace x + the sum of its 2 by 2 minors."""
-        terms = [term for entry in k if entry != 0 for term in Add.make_args(entry)]
-        shared = [f for f in Mul.make_args(terms[0]) if all(f in Mul.make_args(term) for term in terms)]
-        # A divisor cannot change sign before the formula meets a pole.
-        scale = Mul(*(f for f in shared if self.domain.sign(f) == 1 or (_is_divisor(f) and self.domain.value(f) > 0)))
-        k = k.applyfunc(lambda entry: Add(*(term / scale for term in Add.make_args(entry))))
-        trace = _sum([k[i, i] for i in range(k.rows)])
-        if k.rows == 2:
-            discriminant = (k[0, 0] - k[1, 1]) ** 2 + 4 * k[0, 1] * k[1, 0]
-        else:
-            minors = [tidy(k[i, j] * k[j, i] - k[i, i] * k[j, j], self.domain) for i in range(k.rows) for j in range(i)]
-            discriminant = trace**2 + 4 * _sum(minors)
-        if (whole := square_root(discriminant)) is not None and (sign := self.domain.sign(whole)) is not None:
-            return scale * tidy((trace + sign * whole) / 2, self.domain)  # as with two equal patches
-        root = trace + sqrt(discriminant)
-        return Mul(S.Half, root, evaluate=False) if scale == 1 else scale * root * S.Half
-
-
-def _product(a: ImmutableMatrix, b: ImmutableMatrix) -> ImmutableMatrix:
-    """The matrix product with its brackets kept, which SymPy's own would multiply out."""
-    return ImmutableMatrix(a.rows, b.cols, lambda i, j: _sum([a[i, via] * b[via, j] for via in range(a.cols)]))
-
-
-def _is_divisor(factor: Expr) -> bool:
-    return bool(factor.is_Pow and factor.exp.is_negative)
-
-
-def _sum(terms: list[Expr]) -> Expr:
-    """The sum of pathways. They stay apart, unless they have one denominator."""
-    parts = [term for term in terms if term != 0]
-    denominators = {frozenset(f for f in Mul.make_args(term) if _is_divisor(f)) for term in parts}
-    return common_factor_out(parts) if len(denominators) == 1 else Add(*parts)
-
-
-def _inverse(v: ImmutableMatrix, domain: Domain) -> ImmutableMatrix:
-    """V^-1. Without cycles among the compartments, each entry is a sum over paths. Otherwise it is a quotient."""
-    if all(len(block) == 1 for block in irreducible_blocks(v)):
-        known: dict[tuple[int, int], Expr] = {}
-
+    def k_on(self, classes: Sequence[int]) -> ImmutableMatrix:
         def entry(i: int, j: int) -> Expr:
-            if (i, j) not in known:
-                into = [-v[i, via] * entry(via, j) for via in range(v.rows) if via != i and v[i, via] != 0]
-                known[i, j] = (S.One if i == j else _paths(into)) / v[i, i]
-            return known[i, j]
+            return pathway_sum([rate * self.sojourn(via, j) for via, rate in self._rows[i].items()])
 
-        return ImmutableMatrix(v.rows, v.rows, lambda i, j: entry(int(i), int(j)))
-    rates: dict[Expr, Symbol] = {entry: Dummy(f"k{i}") for i, entry in enumerate(v.diagonal()) if entry.is_Add}
-    named = v.applyfunc(lambda entry: rates.get(entry, entry))
-    ring = Ring(named)
-    values = {name: rate.xreplace(domain.values) for rate, name in rates.items()}
-    local = domain.with_values({name: value for name, value in values.items() if value.is_number})
-    back = {name: rate for rate, name in rates.items()}
-    rows: RatioRows = inverse(ring, rows_of(ring, named))
-    return ImmutableMatrix([[tidy_ratio(ring, entry, local).xreplace(back) for entry in row] for row in rows])
+        return ImmutableMatrix([[entry(i, j) for j in classes] for i in classes])
+
+    def respelled(
+        self, f: ImmutableMatrix, v: ImmutableMatrix, domain: Domain, name: Callable[[Expr], Expr]
+    ) -> NextGeneration:
+        """The same in other symbols. It keeps these kinds, though the symbols may hide that rows are proportional."""
+        other = NextGeneration(f, v, domain, self.species, name)
+        other._patches = self._patches
+        return other
+
+    @cached_property
+    def circuits(self) -> list[Circuit]:
+        """The blocks that transmit. The others add only zeros to the eigenvalues of K."""
+        found = ((members, [self._kind(*patch) for patch in patches]) for members, patches in self._patches)
+        return [Circuit(members, kinds, list(self._pathways(kinds)), self.domain) for members, kinds in found]
+
+    @cached_property
+    def _patches(self) -> list[tuple[list[int], list[Patch]]]:
+        rows = zip(self._rows, self.v.tolist(), strict=True)
+        links = [[j in new or rate != 0 for j, rate in enumerate(row)] for new, row in rows]
+        return [(members, found) for members in irreducible_blocks(links) if (found := self._of_rank_one(members))]
+
+    def _of_rank_one(self, members: list[int]) -> list[Patch]:
+        """In each population, by the rows of F that are proportional or by the columns, whichever gives fewer."""
+        inside = {i: row for i in members if (row := {j: a for j, a in self._rows[i].items() if j in members})}
+        patches = []
+        for population in dict.fromkeys(self.species[i] for i in inside):
+            rows = {i: row for i, row in inside.items() if self.species[i] == population}
+            columns = {j: c for j in members if (c := {i: row[j] for i, row in rows.items() if j in row})}
+            parts = [(alike, list(rows[alike[0]])) for alike in _proportional(rows)]
+            if len(parts) > 1:
+                parts = min(parts, [(list(columns[alike[0]]), alike) for alike in _proportional(columns)], key=len)
+            patches += parts
+        return patches
+
+    def _kind(self, rows: list[int], columns: list[int]) -> InfectionKind:
+        first = {i: set(Mul.make_args(self._rows[i][columns[0]])) for i in rows}
+        weights = {i: Mul(*own - set.intersection(*first.values())) for i, own in first.items()}
+        rates = {j: self._rows[rows[0]][j] / weights[rows[0]] for j in columns}
+        rates = {j: tidy(r, self.domain) if size(r) > size(self._rows[rows[0]][j]) else r for j, r in rates.items()}
+        total = Add(*weights.values())
+        total = tidied if size(tidied := tidy(total, self.domain)) < size(total) - 1 else total
+        return InfectionKind(weights, rates, self._name(total) if size(total) > _LONGEST_TOTAL else total)
+
+    def _pathways(self, kinds: list[InfectionKind]) -> Iterator[Pathway]:
+        for (s, origin), (t, target) in product(enumerate(kinds), repeat=2):
+            for via, rate in target.rates.items():
+                time = common_factor_out(w * self.sojourn(via, j) for j, w in origin.weights.items()) / origin.total
+                if time != 0:
+                    whole, stay = rate * target.total, self.sojourn(via, via)
+                    yield Pathway(s, t, via, whole, time / stay, stay, Mul(whole, time))
 
 
-def _paths(terms: list[Expr]) -> Expr:
-    """The sum over the routes between two compartments, with its common factor taken out when they are many."""
-    total = Add(*terms)
-    return total if len(Add.make_args(total)) < 3 else common_factor_out(Add.make_args(total))
+def _proportional(lines: dict[int, Line]) -> list[list[int]]:
+    def are_alike(a: Line, b: Line) -> bool:
+        first, *others = a
+        return a.keys() == b.keys() and all(is_zero(a[k] * b[first] - b[k] * a[first]) for k in others)
+
+    groups: list[list[int]] = []
+    for k, line in lines.items():
+        if group := next((group for group in groups if are_alike(lines[group[0]], line)), None):
+            group.append(k)
+        else:
+            groups.append([k])
+    return groups
 
 
-def largest(radii: list[Radius]) -> Expr:
-    formulas = list(dict.fromkeys(radius.formula for radius in radii))
-    return S.Zero if not formulas else formulas[0] if len(formulas) == 1 else Max(*formulas, evaluate=False)
+def largest(radii: Sequence[Expr], domain: Domain) -> Expr:
+    """The maximum, without those that another is proved to exceed."""
 
+    def exceeds(a: Expr, b: Expr) -> bool:
+        if a.free_symbols.isdisjoint(b.free_symbols) or size(a) + size(b) > _LONGEST_COMPARED:
+            return False
+        power = max(x.exp.q if x.is_Pow and x.exp.is_Rational else 1 for x in (a, b))
+        is_larger = domain.value(a) >= domain.value(b)
+        return is_larger and attempt(limits.SHORTER_R0, lambda: domain.sign(a**power - b**power)) in (0, 1)
 
-def shortened(cycle: Expr, domain: Domain) -> Expr:
-    """The sum of pathways, unless they collapse into something much shorter."""
-    if size(cycle) > 150:
-        return cycle
-    collapsed = tidy(cycle, domain)
-    return shortest(cycle, collapsed) if size(collapsed) < 0.5 * size(cycle) or not cycle.is_Add else cycle
+    kept: list[Expr] = []
+    for radius in radii:
+        if not any(other == radius or exceeds(other, radius) for other in kept):
+            kept = [*(other for other in kept if not exceeds(radius, other)), radius]
+    return S.Zero if not kept else kept[0] if len(kept) == 1 else Max(*kept, evaluate=False)
