@@ -118,8 +118,9 @@ def _add_threshold(section: Section, found: HerdImmunity, number: Formula | None
         section.say(Message("herd.none_needed", number=number))
     else:
         section.say(Message("herd.threshold", names=names, number=number))
-        section.equation("h_c = 1 - 1/", number, *equals(found.threshold))
-        section.introduce([math("h_c")], Message("herd.symbol.threshold"))
+        share = math(f"h_c{found.r0.model.tag}")
+        section.equation(share, "= 1 - 1/", number, *equals(found.threshold))
+        section.introduce([share], Message("herd.symbol.threshold"))
 
 
 def _add_vaccination(section: Section, found: HerdImmunity) -> None:
@@ -174,7 +175,7 @@ def _short(found: HerdImmunity, formula: Expr | None, room: float = 1) -> Any:
 
 def _add_campaign(section: Section, found: HerdImmunity, campaign: Campaign, formulas: CriticalFormulas) -> None:
     p, value = campaign.vaccination.parameter, _short(found, formulas.value)
-    name, root = Symbol(f"{p}^c"), campaign.roots[0] if len(campaign.roots) == 1 else None
+    name, root = Symbol(f"{p}^c{found.r0.model.tag}"), campaign.roots[0] if len(campaign.roots) == 1 else None
     if value is not None or root is not None:
         section.say(Message("herd.solved" if value is not None else "herd.solved_numerically", name=p))
         section.equation(name, *equals(value, formulas.outside if root is None else root))

@@ -222,8 +222,11 @@ class _Walkthrough:
         starts = [list(kind.weights) for kind in kinds]
         is_k = starts == [[i] for i in self.classes]
         letter = "K" if is_k else "K_S" if is_alone else f"K_{found.name.name.removeprefix('R0')}"
-        pairs = zip(found.labels, starts, strict=True)
-        labels = [Message("r0.kind", label=math(Symbol(f"{label}")), names=self._names(rows)) for label, rows in pairs]
+        key = "r0.kind" if len(set().union(*starts)) == sum(map(len, starts)) else "r0.kind_by"
+        labels = [
+            Message(key, label=label, names=self._names(kind.weights), sources=self._names(kind.rates))
+            for label, kind in zip(found.labels, kinds, strict=True)
+        ]
         why = "r0.small_domain" if any(len(rows) > 1 for rows in starts) else "r0.named_entries" if is_k else "r0.block"
         first = self._dead_ends(found) if is_alone else Message("r0.block_of", name=found.name)
         section.say(first, Message(why, kinds=labels))

@@ -75,7 +75,7 @@ class Unvaccinated:
             if size(factor) < min(size(number), _LONGEST_PLAIN):
                 return self.name * factor, {}
         parts = _separated(number, list(self.found.stopped))
-        if size(number) <= _LONGEST_PLAIN or len(parts) > _MOST_PARTS:
+        if size(number) <= _LONGEST_PLAIN or len(parts) > _MOST_PARTS or not is_rational_in(number, self.found.stopped):
             return None
         model = self.found.r0.model
         letter = letters_of(model.whole or model)["reproduction"]
@@ -95,7 +95,8 @@ class Unvaccinated:
     def critical(self, campaign: Campaign) -> CriticalFormulas:
         """Inside the range, a solution is given only if it has the value that the search along it found."""
         p, span, roots = campaign.vaccination.parameter, campaign.span, campaign.roots
-        known = self._equation(p) if len(roots) < 2 else None
+        is_rational = self._number is not None and is_rational_in(self._number, [p])
+        known = self._equation(p) if len(roots) == 1 or (is_rational and not roots) else None
         if roots:
             value = known and known.solution_at(roots[0])
             return CriticalFormulas(value, self._coverage(p, value))
@@ -123,7 +124,7 @@ class Unvaccinated:
             return None
         if number is not None and is_rational_in(number, [p]):
             return Equation(p, (number - 1,), {}, self._domain)
-        return None if self.found.r0.value is None else equation(self.found.r0.model, p)
+        return equation(self.found.r0.model, p)
 
     def _exact_roots(self, p: Symbol) -> list[float] | None:
         if self._number is None or not is_rational_in(self._number, [p]):
