@@ -27,10 +27,13 @@ INVARIANT_LEVELS = Allowance(0.5, "levels")
 POPULATION_BOUNDS = Allowance(0.5, "bounds")
 DISEASE_FREE_STATE = Allowance(1.5, "disease_free")
 R0_FORMULA = Allowance(2.0, "r0_formula")
+SHORTER_R0 = Allowance(0.2)  # past it, a formula keeps its longer form
+R0_STEPS = Allowance(2.0, "r0_steps")
 ASSUMPTIONS = Allowance(0.5, "assumptions")
 PERIODIC_FORMULA = Allowance(1.0, "periodic_formulas")  # for the orbit, and again for R0
 ELASTICITIES = Allowance(2.0, "elasticities")
-ELASTICITY_FORMULA = Allowance(0.05, "elasticity_formulas")  # for each parameter
+ELASTICITY_FORMULA = Allowance(0.05)  # for each parameter, to shorten it
+HERD_IMMUNITY = Allowance(1.0, "herd_immunity")
 
 # Equilibria and orbits
 EXACT_EQUILIBRIA = Allowance(3.0)  # for each of the two ways to write the system

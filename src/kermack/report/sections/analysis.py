@@ -51,7 +51,7 @@ def document(
         add_course(report, found)
         section = report.section(Message("r0.dependence"))
         reproduction.add_phases(section, found.phases, len(phases(model)))
-        reproduction.add_elasticities(section, found.elasticities)
+        reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
     if found.proofs is not None:
         add_proofs(report, found.proofs, is_brief=is_brief)
     if not is_brief:
@@ -69,9 +69,9 @@ def summary(result: Analysis, **options: Any) -> Document:
 def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     found = result.derivation
     reproduction.conclude_r0(report, result.r0)
-    section = reproduction.add_reproduction(report, result.r0, found.hypotheses)
+    section = reproduction.add_reproduction(report, result.r0, found.hypotheses, is_brief=is_brief)
     reproduction.add_phases(section, found.phases, len(phases(result.model)))
-    reproduction.add_elasticities(section, found.elasticities)
+    reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
     add_course(report, found)
     if found.listed:
         conclude_equilibria(report, found.model, found.listed)

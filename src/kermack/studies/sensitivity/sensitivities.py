@@ -43,7 +43,7 @@ METHODS = ("local", "prcc", "sobol")
 MAX_NAMES = 2_000
 
 
-@study("disease_free", "r0_formula", "periodic_formulas", "elasticity_formulas", "equilibria")
+@study("disease_free", "r0_formula", "periodic_formulas", "equilibria")
 def sensitivity(
     model: Model,
     vary: Vary | None = None,
