@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from kermack.model.message import Message
+from kermack.model.names import fresh_name
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
-from kermack.report.formula import Scripts, Stacked, math
+from kermack.report.formula import math
 from kermack.report.sections.reproduction import conditions_json
-from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition
 from kermack.theory.bifurcation.equilibria.direction import Direction
 from kermack.theory.bifurcation.normal_forms import Coefficients
 from kermack.theory.reproduction.assumptions import assumptions_of
@@ -20,81 +20,66 @@ from kermack.theory.reproduction.assumptions import assumptions_of
 
 def document(result: Direction) -> Document:
     report = Document(Message("direction.title"), result.model)
-    add_direction(report, result)
+    add_derivation(_add_verdict(report, result), result)
     return report
 
 
-def add_direction(report: Section, result: Direction) -> None:
-    """Add the section. A backward bifurcation also heads the report, and a forward one takes one line."""
+def add_direction(report: Section, result: Direction, is_brief: bool = False) -> None:
+    """Add the section to a report that has named the exit rates and given the disease-free state."""
+    section = _add_verdict(report, result)
+    if not is_brief:
+        add_derivation(section, result, stands_alone=False)
+
+
+def _add_verdict(report: Section, result: Direction) -> Section:
+    """A backward bifurcation also heads the report, and a forward one takes one line."""
     sentences = verdict(result)
+    if result.is_withheld:
+        report.warn(Message("direction.withheld"))
     if result.direction == "backward":
         report.conclude(*sentences)
     section = report.section(Message("direction.title"))
     section.say(*sentences, summary=result.direction != "backward")
-    add_derivation(section, result)
+    return section
+
+
+def add_derivation(section: Section, result: Direction, *, stands_alone: bool = True) -> None:
+    """The coefficients in symbols and in numbers. One that `stands_alone` also defines the names that it uses."""
+    from kermack.report.sections.direction_steps import add_steps
+
+    add_steps(section, result, all_values(result), stands_alone=stands_alone)
 
 
 def verdict(result: Direction, more: Sequence[Message] = ()) -> list[Message]:
     name, condition = result.parameter, result.condition
+    strain = [Message("direction.strain", names=list(result.strain.compartments))] if result.strain else []
     if result.value is None:
-        return [
-            Message(
-                f"direction.always.{result.direction}" if result.direction else "direction.depends",
-                name=name,
-                values=_all_values(result),
-            )
-        ]
+        key = f"always.{result.direction}" if result.direction else "open" if result.sampled else "depends"
+        return [Message(f"direction.{key}", name=name, values=all_values(result)), *strain]
     found = [Message(f"direction.is.{result.direction or 'degenerate'}", name=name, value=result.value)]
+    if result.moved:
+        found.append(Message("direction.moved", values=[math(p, "=", value) for p, value in result.moved.items()]))
+    found += strain
     if condition and condition.always and condition.always == result.direction:
-        found.append(Message("direction.for_all", values=_all_values(result)))
+        found.append(Message("direction.for_all", values=all_values(result)))
     found += more
     if direct := [removal.name for removal in result.removals if removal.along == name]:
         found.append(Message("direction.removal", names=direct))
     if others := [removal.name for removal in result.removals if removal.along != name]:
         found.append(Message("direction.removal_along", names=others, name=name))
+    if result.elsewhere:
+        points = [math(c.parameter, "=", c.value) for c in result.elsewhere]
+        found.append(Message(f"direction.elsewhere.{result.elsewhere[0].way}", points=points))
     return found
 
 
-def _all_values(result: Direction) -> Message:
+def all_values(result: Direction) -> Message:
     assumed = assumptions_of(result.model)
     if not assumed.complete:
-        return Message("direction.values.stable")
-    conditions = assumed.conditions
-    return Message("direction.values.under", conditions=conditions) if conditions else Message("direction.values.all")
-
-
-def add_derivation(section: Section, result: Direction) -> None:
-    name, found = result.parameter, result.coefficients
-    section.say(Message("direction.method", name=name))
-    second = Stacked(math("partial^2 f_k"), math("partial x_i partial x_j"))
-    slope = math(Stacked(math("d"), math("d", name)), Stacked(math("partial f_k"), math("partial x_i")))
-    section.equations([("a = sum_(k,i,j) v_k w_i w_j", second), ("b = sum_(k,i) v_k w_i", slope)])
-    section.say(Message("direction.rule"))
-    if found:
-        rows = ([Symbol(x), w, found.left[x]] for x, w in found.right.items())
-        header = [Message("common.compartment"), math("w"), math("v")]
-        table = section.table(header, rows, Message("direction.vectors", name=name, value=result.value))
-        section.say(Message("direction.numbers", table=table, a=found.a, b=found.b))
-    if result.condition:
-        _add_condition(section, result.condition, _all_values(result))
-
-
-def _add_condition(section: Section, condition: BackwardCondition, values: Message) -> None:
-    if condition.right and condition.left:
-        section.say(Message("direction.in_symbols"))
-        vectors = {Symbol("w"): condition.right, Symbol("v"): condition.left}
-        section.equations((Scripts(v, math(x)), "=", entry) for v in vectors for x, entry in vectors[v].items())
-    if condition.threshold:
-        section.say(Message("direction.threshold"))
-        section.equation(condition.threshold[0], "=", condition.threshold[1])
-    if condition.a is not None:
-        section.say(Message("direction.a"))
-        section.equation("a =", condition.a)
-    if condition.always:
-        section.say(Message(f"direction.sign.{condition.always}", values=values))
+        values = Message("direction.values.stable")
     else:
-        section.say(Message("direction.condition", values=values))
-        section.equation(condition.backward)
+        values = Message(f"direction.values.{'under' if assumed.conditions else 'all'}", conditions=assumed.conditions)
+    return Message("direction.values.one_strain", values=values) if result.strain else values
 
 
 def coefficients_json(found: Coefficients | None) -> dict[str, Any]:
@@ -102,17 +87,35 @@ def coefficients_json(found: Coefficients | None) -> dict[str, Any]:
 
 
 def to_json(result: Direction) -> dict[str, Any]:
-    condition, notation = result.condition or BackwardCondition(None), result.model.notation
-    backward, threshold = condition.backward, condition.threshold
-    sides = backward is not None and [formula_text(side, notation) for side in backward.args]
+    condition, text = result.condition, _Texts(result)
+    backward, threshold = (condition.backward, condition.threshold) if condition else (None, None)
+    cause = condition and condition.inequality and condition.inequality.cause
     return {
         "parameter": result.parameter.name,
         "value": result.value,
+        "moved": result.moved,
+        "strain": result.strain and [x.name for x in result.strain.compartments],
         "direction": result.direction,
         **coefficients_json(result.coefficients),
-        "always": condition.always,
-        "assumes": conditions_json(result.model, assumptions_of(result.model).conditions),
-        "backward_when": f"{sides[0]} {backward.rel_op} {sides[1]}" if sides and backward is not None else None,
-        "threshold": threshold and {threshold[0]: formula_text(threshold[1], notation)},
+        "always": condition and condition.always,
+        "assumes": conditions_json(result.model, result.assumes),
+        "backward_when": None if backward is None else f"{text(backward.lhs)} {backward.rel_op} {text(backward.rhs)}",
+        "where": {text(name): text(value) for name, value in condition.where.items()} if condition else {},
+        "cause": cause and cause.name,
+        "sampled": result.sampled or None,
+        "threshold": threshold and {threshold[0]: text(threshold[1])},
         "forward_without": [{"name": r.name.name, "along": r.along.name} for r in result.removals],
+        "elsewhere": [{"parameter": c.parameter.name, "value": c.value, "direction": c.way} for c in result.elsewhere],
     }
+
+
+class _Texts:
+    """Formulas in the model language, in which the disease-free S^0 has to be called S_0."""
+
+    def __init__(self, result: Direction) -> None:
+        where, self._notation = result.condition.where if result.condition else {}, result.model.notation
+        taken = {*result.model.symbols, *map(str, where)}
+        self._names = {x: Symbol(fresh_name(x.name.replace("^", "_"), taken)) for x in where if "^" in x.name}
+
+    def __call__(self, expr: Expr) -> str | None:
+        return formula_text(expr.xreplace(self._names), self._notation)

@@ -1,166 +1,287 @@
-"""Castillo-Chavez and Song's coefficients in symbols, and the condition for a backward bifurcation that follows."""
+"""Castillo-Chavez and Song's null vectors and coefficient a in symbols, each entry in terms of earlier ones."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import combinations_with_replacement
-from operator import add
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from sympy import Expr, Gt, Lt, S, Symbol
-from sympy.core.relational import Relational
+import numpy as np
+from sympy import Add, Expr, S, Symbol
 
-from kermack.algebra import limits
-from kermack.algebra.domain import Domain
-from kermack.algebra.matrices import RatioRows, derivative, inverse
-from kermack.algebra.polynomials import coefficients, factorization
+from kermack.algebra.matrices import derivative, inverse, irreducible_blocks
 from kermack.algebra.rational import Ratio, Ring
-from kermack.algebra.tidy import size, tidy_ratio
-from kermack.algebra.work import attempt
-from kermack.model.arithmetic import substitute
+from kermack.algebra.tidy import tidy
+from kermack.model.evaluation import float_value
+from kermack.theory.bifurcation.equilibria.named_ratios import NamedRatios
+from kermack.theory.bifurcation.equilibria.second_order import SecondOrder
 from kermack.theory.bifurcation.family import Face, ParameterFamily
-from kermack.theory.bifurcation.normal_forms import Way
-from kermack.theory.reproduction.assumptions import Assumptions, assumptions_of
+from kermack.theory.bifurcation.normal_forms import Coefficients
+from kermack.theory.letters import numbered, series
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.disease_free import DiseaseFree
+from kermack.theory.reproduction.exit_rates import exit_rates
+from kermack.theory.structure.flows import connected
 from kermack.theory.structure.totals import conservation
 
-_MOST_TERMS = 150  # of a formula that is worth printing
-_LONGEST = 130  # symbols
+Row = dict[Symbol, Ratio]  # a linear equation: the coefficient of each unknown
+System = dict[Symbol, Row]  # each unknown's own equation
 
 
-@dataclass(frozen=True)
-class BackwardCondition:
-    """Where R0 = 1, the bifurcation is `always` of one kind, or else backward exactly where `backward` holds.
+class Part(NamedTuple):
+    """a is twice the sum of weight * bracket. A weight has entries of v, and of w for the infected."""
 
-    With a `threshold`, that parameter's value at R0 = 1 has been put in. The null vectors have 1 for the same infected
-    compartment, so they and `a` differ from the numbers by positive factors. What is too long to print is left out.
-    """
-
-    always: Way | None
-    backward: Relational | None = None
-    threshold: tuple[Symbol, Expr] | None = None
-    a: Expr | None = None
-    right: dict[Symbol, Expr] | None = None
-    left: dict[Symbol, Expr] | None = None
+    weight: Ratio
+    bracket: Ratio
 
 
 class CentreManifold:
-    """The equations to second order about the disease-free state, with the null vectors that they have at R0 = 1."""
+    """The null vectors at R0 = 1, with 1 for the two `leads`. The equation that is left over is `excess` = 0.
 
-    def __init__(self, family: ParameterFamily, healthy: DiseaseFree, lead: int) -> None:
-        self.names, self.domain = family.compartments, healthy.domain
-        self.assumed = assumptions_of(family.model)
-        face, n = Face(family, ~family.infected), family.size
-        rates = [family.model.vector_field[x].xreplace(healthy.assumed) for x in self.names]
-        first = [[derivative(rate, x) for x in self.names] for rate in rates]
-        pairs = list(combinations_with_replacement(range(n), 2))
-        second = {(k, i, j): derivative(first[k][i], self.names[j]) for k in face.outside for i, j in pairs}
-        first = [[substitute(entry, healthy.state) for entry in row] for row in first]
-        second = {key: substitute(entry, healthy.state) for key, entry in second.items() if entry != 0}
-        self.ring = ring = Ring([*(entry for row in first for entry in row), *second.values()])
-        rows = [list(map(ring.ratio, row)) for row in first]
-        totals = conservation(family.model).totals
-        rows += [[ring.ratio(total.weights.get(x, S.Zero)) for x in self.names] for total in totals]
-        others = [int(k) for k in face.outside if k != lead]
-        self.w, self.v = {lead: ring.constant(1)}, {lead: ring.constant(1)}
-        self.w |= self._solved(rows, others, others, self.w)
-        self.v |= self._solved([list(column) for column in zip(*rows[:n], strict=True)], others, others, self.v)
-        self.excess = self._sum(rows[lead][j] * w for j, w in self.w.items())  # zero where R0 = 1
-        self.w |= self._solved(rows, face.rows, face.inside, self.w)
+    `w` and `v` have the name of each entry, by compartment, total or force of infection, and `names` their formulas.
+    """
 
-        def curvature(k: int) -> Ratio:
-            entries = ((i, j, entry * (1 if i == j else 2)) for (row, i, j), entry in second.items() if row == k)
-            return self._sum(ring.ratio(entry) * self.w[i] * self.w[j] for i, j, entry in entries)
+    def __init__(self, family: ParameterFamily, healthy: DiseaseFree, found: Coefficients) -> None:
+        self.model, self.healthy, self.parameter, self.found = family.model, healthy, family.varied[0], found
+        self.expansion = expansion = SecondOrder(family.model, healthy)
+        self.jets = {x: expansion(family.model.equations[x]) for x in family.compartments}
+        self.infected = [x for x, chosen in zip(family.compartments, family.infected, strict=True) if chosen]
+        self._inside = max(self.infected, key=lambda x: found.right[x.name] * found.left[x.name])  # of the strain at 1
+        self.w = {x: expansion.w[x] for x in (*expansion.forces, *family.compartments, *expansion.totals)}
+        self.v = {x: expansion.entry("v", x) for x in (*self.infected, *expansion.forces)}
+        self._spare = numbered(self.model, "direction", family.size + len(self.infected))
+        self.pivots: list[Symbol] = []  # names for determinants
+        self.coupled: dict[Symbol, System] = {}  # entries that took several equations to find
+        self.names = self._named_constants(family.constants)
+        self.sums = {self.w[n]: self.names(Add(*map(self.w.get, xs))) for n, xs in expansion.totals.items()}
+        rows = {self.w[x]: self._row(self.names(jet.slope)) for x, jet in self.jets.items()}
+        self.balances = {total: row for total in self.sums if (row := self._balance(total, rows))}
+        self.rows = {x: self._simplified(x, row) for x, row in rows.items()}
+        self.rows |= {self.w[x]: self._row(self.names(slope - self.w[x])) for x, slope in expansion.forces.items()}
+        self._solve_infected()
+        self.summed: dict[Symbol, tuple[Symbol, ...]] = {}  # entries whose row is the sum of these compartments' rows
+        self._solve(self._uninfected(family, rows), are_positive=False)
+        self.curvatures = {x: self._curvature(x) for x in self.infected if self.names.meanings[self.v[x]]}
+        self.parts = self._merged()
 
-        self.a = self._sum(v * curvature(k) for k, v in self.v.items() if v)
+    def _named_constants(self, point: dict[Symbol, float]) -> NamedRatios:
+        expansion, healthy = self.expansion, self.healthy
+        rates = {name: rate.xreplace(healthy.assumed) for name, rate in exit_rates(self.model).items()}
+        meanings = expansion.constants | expansion.at_rest | rates
+        exprs = [*self.w.values(), *self.v.values(), *self._spare, *meanings, *meanings.values()]
+        exprs += [*expansion.forces.values(), *(jet.slope for jet in self.jets.values())]
+        exprs += [part for x in self.infected for pair in self.jets[x].curvature.items() for part in pair]
+        exprs += [weight for total in conservation(self.model).totals for weight in total.weights.values()]
+        assumed = assumptions_of(self.model)
+        exprs += [side for condition in (*assumed.held, *assumed.regime) for side in condition.args]
+        point = point | {name: float_value(level, point) for name, level in healthy.levels.items()}
+        names = NamedRatios(Ring(exprs), healthy.domain, assumed, point)
+        for name, meaning in meanings.items():
+            ratio = names(meaning)
+            # That exit rates and the disease-free state are positive is among the assumptions.
+            is_assumed = name not in expansion.constants and names.value(ratio) > 0
+            names.define(name, ratio, 1 if is_assumed else names.evident_sign(ratio))
+        totals = [name for name, value in expansion.at_rest.items() if value.has(*expansion.at_rest)]
+        names.stages = [self.pivots, [*totals, *rates, *expansion.constants], list(expansion.at_rest)]
+        return names
 
-    def _sum(self, terms: Iterable[Ratio]) -> Ratio:
-        return reduce(add, terms, self.ring.constant(0))
+    def _row(self, form: Ratio) -> Row:
+        terms = self.names.terms(form, list(self.w.values()))
+        return {self.names.ring.generators[min(entry.variables())]: coefficient for coefficient, entry in terms}
 
-    def _solved(
-        self, matrix: RatioRows, rows: Iterable[int], unknown: Iterable[int], known: dict[int, Ratio]
-    ) -> dict[int, Ratio]:
-        """The `unknown` entries of a null vector of these rows of the matrix, given its `known` entries."""
-        given = [-self._sum(matrix[i][j] * value for j, value in known.items()) for i in rows]
-        solver = inverse(self.ring, [[matrix[i][j] for j in unknown] for i in rows])
-        values = (self._sum(a * b for a, b in zip(row, given, strict=True) if a and b) for row in solver)
-        return dict(zip(unknown, values, strict=True))
+    def form(self, row: Row) -> Ratio:
+        """The row as a linear form, without the entries that are known to be zero."""
+        names = self.names
+        return names.sum(c * names(x) for x, c in row.items() if x not in names.meanings or names.meanings[x])
 
-    def forms(self, parameters: Sequence[Symbol]) -> Iterator[tuple[Ratio, tuple[Symbol, Ratio] | None]]:
-        """The coefficient a, and then a with each parameter eliminated in which the equation R0 = 1 is linear."""
-        yield self.a, None
-        for parameter in parameters:
-            index = self.ring.index.get(parameter)
-            hidden = any(not g.is_Symbol and g.has(parameter) for g in self.ring.generators)
-            if index is not None and not hidden and len(parts := coefficients(self.excess.top, index)) == 2:
-                value = Ratio.of(-parts[0], parts[1])
-                yield self.a.at({index: value}), (parameter, value)
+    def _simplified(self, x: Symbol, row: Row) -> Row:
+        """Without what cancels at the disease-free state, and with the exit rate under its name."""
+        names, rates = self.names, exit_rates(self.model)
+        whole = {y: names.written_out(c, names.meanings) for y, c in row.items() if len(c.top) > 1}
+        row = {y: c for y, c in row.items() if whole.get(y, c)}
+        if not whole.get(x):
+            return row
+        if name := next((k for k in rates if not whole[x] + names.meanings[k]), None):
+            return row | {x: -names(name)}
+        named = (row[x] + names.meanings[k] - names(k) for k in rates)
+        return row | {x: min([row[x], whole[x], *named], key=len)}
 
-    def printed(self, ratio: Ratio) -> Expr | None:
-        terms = sum(len(factor) for p in (ratio.top, ratio.bottom) for factor, _ in factorization(p)[1])
-        found = tidy_ratio(self.ring, ratio, self.domain) if terms <= _MOST_TERMS else None
-        return found if found is not None and size(found) <= _LONGEST else None
+    def _balance(self, total: Symbol, rows: System) -> Row | None:
+        """The sum of a population's equations, if it has no entries besides the total's and those of the infected."""
+        names, members = self.names, self._row(self.sums[total])
+        infected = {self.w[x] for x in self.infected}
+        if not (summed := names.sum(self.form(rows[x]) for x in members)):  # the total is conserved
+            return {total: names(S.One)}
+        x = next(x for x in members if x not in infected)
+        row = self._row(names.put(summed, {x: names(total + x) - self.sums[total]}))
+        return row if total in row and row.keys() <= {total, *infected} else None
 
-    def vector(self, entries: dict[int, Ratio]) -> dict[Symbol, Expr] | None:
-        found = {self.names[k]: self.printed(entries[k]) for k in sorted(entries)}
-        return None if None in found.values() else found
+    def _solve_infected(self) -> None:
+        """The infected have a Metzler matrix. If so, its null vectors are non-negative (Perron and Frobenius)."""
+        names, own = self.names, [self.w[x] for x in self.v]
+        right = {x: self.rows[x] for x in own}
+        dual = dict(zip(own, self.v.values(), strict=True))
+        left = {dual[x]: {dual[y]: row[x] for y, row in right.items() if x in row} for x in own}
+        couplings = (c for x, row in right.items() for y, c in row.items() if y != x)
+        self.is_metzler = all((signed := names.signed(c)) and signed[0] >= 0 for c in couplings)
+        inside = self.w[self._inside]
+        critical = next(block for block in _blocks(right) if inside in block)
+        # The equation that is left out is best one of transmission, which then drops out of w.
+        sources = [x for x in critical if any(self.parameter in names.uses(c) for c in right[x].values())]
+        forces = [x for x in critical if x in map(self.w.get, self.expansion.forces)]
+        lead = min(critical, key=lambda x: (x not in sources, x in forces))
+        first = next((x for x in critical if x not in forces and lead in (*right[x], x)), inside)
+        self.leads = lead, dual[first if lead in forces else lead]
+        for x, system in zip(self.leads, (right, left), strict=True):
+            self._define(x, names(S.One), 1)
+            self._solve({y: row for y, row in system.items() if y != x}, are_positive=self.is_metzler)
+        self.excess = self.form(right[lead])
+
+    def _uninfected(self, family: ParameterFamily, rows: System) -> System:
+        """A conserved total takes the place of the equation of its largest member."""
+        sizes = np.array([self.healthy.point[self.model.states.index(x)] for x in family.compartments])
+        face, totals = Face(family, ~family.infected, sizes), conservation(self.model).totals
+        system = {x: self.rows[x] for x in (self.w[family.compartments[k]] for k in face.kept)}
+        self.conserved = [self.w[family.compartments[k]] for k in face.inside if k not in face.kept]
+        for k in face.rows[len(face.kept) :] - family.size:
+            row = {self.w[x]: self.names(weight) for x, weight in totals[k].weights.items()}
+            free = [x for x in self.conserved if x not in system]
+            system[min(free, key=lambda x: x not in row)] = row
+        for members in connected(self.model):
+            system |= self._summed_row(members, rows)
+        for total in self.balances:  # where rates depend on it, its first member is simply what the others leave
+            row = self._row(self.sums[total] - self.names(total))
+            first = next((x for x in self.w.values() if x in row and x in system), None)
+            if first and total in system[first] and row.keys().isdisjoint(self.conserved):
+                system[first] = row
+                self.summed.pop(first, None)
+        return system | {n: self.balances.get(n) or self._row(s - self.names(n)) for n, s in self.sums.items()}
+
+    def _summed_row(self, members: tuple[Symbol, ...], rows: System) -> System:
+        """If people return to a population's only full compartment, the sum of all its rows shows that entry's sign."""
+        names, full = self.names, [self.w[x] for x in members if self.healthy.state[x] != 0]
+        if len(full) != 1 or not set(members) <= self.jets.keys() or any(self.w[x] in self.conserved for x in members):
+            return {}
+        if all(names.evident_sign(c) == -1 for c in rows[full[0]].values()):
+            return {}
+        row = self._row(names.sum(self.form(rows[self.w[x]]) for x in members))
+        if full[0] not in row or any(names.evident_sign(c) != -1 or x in self.sums for x, c in row.items()):
+            return {}
+        self.summed[full[0]] = members
+        return {full[0]: row}
+
+    def _solve(self, system: System, *, are_positive: bool) -> None:
+        """Defines each unknown from its own equation if it can, and else from all those of its block."""
+        names = self.names
+        for block in _blocks(system):
+            inputs = {x: self.form({y: c for y, c in system[x].items() if y not in block}) for x in block}
+            if not any(inputs.values()):
+                for x in block:
+                    self._define(x, names(S.Zero), 0)
+                continue
+            solutions = dict(self._solutions(system, block, inputs))
+            is_closed = all(x in self.balances or self.balances.keys().isdisjoint(system[x]) for x in block)
+            is_regular = are_positive or (self.is_metzler and is_closed)
+            pending = list(block)
+            while pending:
+                ready = (x for x in pending if system[x].keys() & pending == {x} and len(pending) < len(block))
+                if x := next(ready, None):
+                    value = -self.form({y: c for y, c in system[x].items() if y != x}) / system[x][x]
+                else:
+                    x = min(pending, key=lambda x: len(solutions[x]))
+                    value = self._with_pivot(solutions[x], is_regular=is_regular)
+                    if len(block) > 1:
+                        self.coupled[x] = {y: system[y] for y in block}
+                self._define(x, value, 1 if are_positive else names.evident_sign(value))
+                pending.remove(x)
+
+    def _solutions(self, system: System, block: list[Symbol], inputs: Row) -> Iterator[tuple[Symbol, Ratio]]:
+        zero = self.names(S.Zero)
+        solver = inverse(self.names.ring, [[system[x].get(y, zero) for y in block] for x in block])
+        for x, row in zip(block, solver, strict=True):
+            yield x, -self.names.sum(a * inputs[y] for a, y in zip(row, block, strict=True) if a and inputs[y])
+
+    def _with_pivot(self, value: Ratio, *, is_regular: bool) -> Ratio:
+        """With a name for a denominator of no evident sign. A stable block's determinant keeps its sign."""
+        names = self.names
+        pivot = names.unsigned(names.ring.whole(value.bottom))
+        if not is_regular or not pivot.variables():
+            return value
+        pivot = pivot if names.value(pivot) > 0 else -pivot
+        if (name := next((h for h in self.pivots if not names.meanings[h] - pivot), None)) is None:
+            self.pivots.append(name := self._spare.pop(0))
+            names.define(name, pivot, 1)
+            names.facts.append(names.unsigned(names.written_out(pivot, names.meanings)).top)
+        return value * pivot / names(name)
+
+    def _define(self, x: Symbol, value: Ratio, sign: int | None) -> None:
+        self.names.define(x, value, sign if value else 0)
+        self.names.entries.append(x)
+
+    def _curvature(self, x: Symbol) -> list[Part]:
+        """Half the second derivative of a rate along w."""
+        names = self.names
+        zeros = {entry: names.meanings[entry] for entry in names.entries if not names.meanings[entry]}
+        pairs = ([names.put(names(factor), zeros) for factor in pair] for pair in self.jets[x].curvature.items())
+        return [self._scaled(Part(weight, bracket)) for weight, bracket in pairs if weight and bracket]
+
+    def _scaled(self, part: Part) -> Part:
+        """With a positive weight and a first coefficient of 1 or -1 in the bracket, where their signs allow."""
+        names, row = self.names, self._row(part.bracket)
+        first = row[min(row, key=lambda x: (x in map(self.w.get, self.v), list(self.w.values()).index(x)))]
+        sign = names.evident_sign(first)
+        scale = first * names.ring.constant(sign) if sign else names(S.One)
+        scale = -scale if names.evident_sign(part.weight) == -1 else scale
+        return Part(part.weight * scale, part.bracket / scale)
+
+    def _merged(self) -> list[Part]:
+        parts: list[Part] = []
+        for x, own in self.curvatures.items():
+            for weight, bracket in own:
+                k = next((k for k, part in enumerate(parts) if not part.bracket - bracket), len(parts))
+                others = [part.weight for part in parts[k : k + 1]]
+                parts[k : k + 1] = [Part(self.names.sum([*others, weight * self.names(self.v[x])]), bracket)]
+        return parts
+
+    def unused_names(self) -> Iterator[Symbol]:
+        return series(self.model, "direction", len(self.pivots) + 1)
+
+    @property
+    def half_a(self) -> Ratio:
+        return self.names.sum(part.weight * part.bracket for part in self.parts)
+
+    def b(self) -> Expr | None:
+        """The coefficient b, if it agrees with the number. The disease-free state moves with the parameter."""
+        names, p, terms = self.names, self.parameter, []
+        levels = {name: level for name, level in self.healthy.levels.items() if level.has(p)}
+        for x, v in self.v.items():
+            if names.meanings[v] and (form := self.form(self.rows[self.w[x]])):
+                rate = names.ring.factored(names.written_out(form, set(names.depending_on(p)) - set(names.entries)))
+                terms.append(v * tidy(derivative(rate.xreplace(levels), p), names.domain))
+        b, (right, left) = Add(*terms), self._scales()
+        return b if np.isclose(float_value(b, names.point) * right * left, self.found.b, 1e-5, 0) else None
+
+    def _scales(self) -> tuple[float, float]:
+        """The factors by which the vectors that were found in numbers differ from those in symbols."""
+        found, x = self.found, self._inside
+        w, v = (self.names.value(self.names(vector[x])) for vector in (self.w, self.v))
+        return found.right[x.name] / w, found.left[x.name] / v
+
+    def agrees_with_numbers(self) -> bool:
+        names, found, (right, left) = self.names, self.found, self._scales()
+        for vector, numbers, scale in ((self.w, found.right, right), (self.v, found.left, left)):
+            pairs = np.array([(names.value(names(e)), numbers[x.name]) for x, e in vector.items() if x in self.jets])
+            if not np.allclose(scale * pairs[:, 0], pairs[:, 1], rtol=1e-5, atol=1e-7 * abs(pairs[:, 1]).max()):
+                return False
+        return not found.a or bool(np.isclose(2 * names.value(self.half_a) * right**2 * left, found.a, 1e-5, 0))
 
 
-def _unsigned(ring: Ring, domain: Domain, assumed: Assumptions, ratio: Ratio) -> Ratio:
-    """A formula of the same sign, without the factors whose sign is known."""
-    (a, above), (b, below) = factorization(ratio.top), factorization(ratio.bottom)
-    result = ring.constant(1 if a * b > 0 else -1)
-    for factor, count in (*above, *below):
-        if count % 2:
-            sign = domain.poly_sign(ring, factor)
-            if not sign and (assumed.regime or assumed.held) and len(factor) <= _MOST_TERMS:
-                sign = assumed.sign(ring.expanded(factor))
-            result *= ring.constant(sign) if sign else ring.whole(factor)
-    return result
-
-
-def condition(
-    found: CentreManifold, parameters: Sequence[Symbol], causes: Sequence[Symbol]
-) -> BackwardCondition | None:
-    """When a > 0, with R0 = 1 used to eliminate one of `parameters`. If possible it bounds one of the `causes`."""
-    if not found.a:
-        return None
-    own, forms = found.ring.index.get(parameters[0]), []
-    for a, solved in found.forms(parameters):
-        forms.append((_unsigned(found.ring, found.domain, found.assumed, a), a, solved))
-        if not forms[-1][0].variables():
-            break
-    # A condition reads best without the parameter that is being varied.
-    rest, a, solved = min(
-        forms, key=lambda f: bool(f[0].variables()) * len(f[0]) * (3 if own in f[0].variables() else 1)
-    )
-    if not a:
-        return None
-    if not rest.variables():
-        result = BackwardCondition("backward" if rest.top.leading_coefficient() > 0 else "forward")
-    elif (backward := _inequality(found, rest, causes)) is not None:
-        result = BackwardCondition(None, backward)
-    else:
-        return None
-
-    def with_formulas() -> BackwardCondition:
-        value = solved and found.printed(solved[1])
-        threshold = (solved[0], value) if solved and value is not None else None
-        formula, right, left = found.printed(a), found.vector(found.w), found.vector(found.v)
-        return replace(result, threshold=threshold, a=formula, right=right, left=left)
-
-    return attempt(limits.CENTRE_MANIFOLD_FORMULAS, with_formulas) or result
-
-
-def _inequality(found: CentreManifold, rest: Ratio, causes: Sequence[Symbol]) -> Relational | None:
-    bounds = []
-    for cause in (cause for cause in causes if cause in found.ring.index and found.ring.is_free):
-        parts = coefficients(rest.top, found.ring.index[cause])
-        sign = len(parts) == 2 and found.domain.poly_sign(found.ring, parts[1])
-        if sign and (bound := found.printed(Ratio.of(-parts[0], parts[1]))) is not None:
-            bounds.append((Gt if sign > 0 else Lt)(cause, bound, evaluate=False))
-    if bounds:
-        return min(reversed(bounds), key=size)
-    whole = found.printed(rest)
-    return None if whole is None else Gt(whole, 0, evaluate=False)
+def _blocks(system: System) -> Iterator[list[Symbol]]:
+    """The irreducible blocks, each after those that it needs."""
+    unknowns: Sequence[Symbol] = list(system)
+    present = [[y in system[x] for y in unknowns] for x in unknowns]
+    blocks = [[unknowns[k] for k in block] for block in irreducible_blocks(present)] if system else []
+    while blocks:
+        waiting = {x for block in blocks for x in block}
+        block = next(b for b in blocks if all(system[x].keys() & waiting <= set(b) for x in b))
+        blocks.remove(block)
+        yield block

@@ -2,33 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
-from flint import fmpq
-from sympy import Expr, Symbol
+from sympy import Expr, Lt, Symbol
+from sympy.core.relational import Relational
 
 from kermack.algebra import limits
-from kermack.algebra.polynomials import Poly
-from kermack.algebra.work import OverBudget, budget
+from kermack.algebra.signs import rough_signs
+from kermack.algebra.work import OverBudget, attempt, budget
 from kermack.model.errors import KermackError
-from kermack.model.evaluation import Array, float_value, numpy_function
+from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
-from kermack.numerics.brackets import bracketed_zero
-from kermack.numerics.spectra import ordered_eigenvalues
-from kermack.theory.bifurcation.equilibria.centre_manifold import BackwardCondition, CentreManifold, condition
+from kermack.theory.bifurcation.equilibria.backward import BackwardCondition, Contest
+from kermack.theory.bifurcation.equilibria.centre_manifold import CentreManifold
+from kermack.theory.bifurcation.equilibria.crossings import COARSE, FINE, Crossing, ThresholdSearch, has_simple_zero
+from kermack.theory.bifurcation.equilibria.sign_of_a import SignOfA
 from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
-from kermack.theory.context import domain_of, is_large, per_model, positions, range_along
+from kermack.theory.context import domain_of, is_large, per_model
+from kermack.theory.reproduction.assumptions import assumptions_of
+from kermack.theory.reproduction.autonomous import Strain, reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.subsystem import NoReproductionNumber
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import population_sizes
 
+T = TypeVar("T")
+
 _MOST_CANDIDATES = 4
+_BRIEF = 60  # terms in a step of the first attempt at a proof
+_RANDOM_LINES, _RANDOM_POINTS = 120, 4000
+_SCALES = 0.5 ** np.arange(1, 40)
 
 
 @dataclass(frozen=True)
@@ -51,61 +61,27 @@ class Direction(Presentable):
     value: float | None
     direction: Way | None
     coefficients: Coefficients | None
-    condition: BackwardCondition | None
+    condition: BackwardCondition | None = None
     removals: tuple[Removal, ...] = ()
+    moved: dict[Symbol, float] = field(default_factory=dict)  # other parameters, where none reaches R0 = 1 alone
+    strain: Strain | None = None  # of several, the one whose number is 1
+    elsewhere: tuple[Crossing, ...] = ()  # of the other direction, with one parameter moved from its value
+    sampled: int = 0  # random points of R0 = 1, if all of them have this direction and yet it is not proved
+    is_withheld: bool = False  # the formulas disagreed with the numbers
 
-
-def _family(model: Model, healthy: DiseaseFree, varied: Sequence[Symbol]) -> ParameterFamily:
-    """With the parameters at the values at which the disease-free state was found."""
-    values = {p.symbol: healthy.domain.point[p.symbol] for p in model.parameters}
-    return ParameterFamily(model, varied).with_constants(values)
-
-
-def _growth(family: ParameterFamily, z: Array) -> Array:
-    """The rate at which a rare infection grows at each disease-free state z."""
-    return ordered_eigenvalues(Face(family, ~family.infected).transversal(family.field.jacobian(z)))[..., 0].real
-
-
-class _Threshold:
-    """Finds where the disease-free state loses its stability along one parameter."""
-
-    def __init__(self, model: Model, healthy: DiseaseFree, parameter: Symbol) -> None:
-        self.parameter, self.range = parameter, range_along(model, parameter)
-        self.family = _family(model, healthy, [parameter])
-        self._state = [numpy_function(healthy.state[x].xreplace(healthy.levels)) for x in self.family.compartments]
-
-    def healthy(self, family: ParameterFamily, values: Array | float) -> Array:
-        columns = [x({**family.constants, self.parameter: np.asarray(values)}) for x in self._state]
-        return np.stack(np.broadcast_arrays(*columns, values), axis=-1)
-
-    def nearest(self, constants: Mapping[Symbol, float]) -> tuple[Array, Coefficients] | None:
-        """The threshold nearest to the parameter's own value, if the theorem's hypotheses hold there."""
-        family = self.family.with_constants(constants)
-
-        def growth_at(values: Array | float) -> Array:
-            return _growth(family, self.healthy(family, values))
-
-        own, low, high = family.constants[self.parameter], float(self.range.low), float(self.range.high)
-        with np.errstate(over="ignore"):
-            grid = np.linspace(low, high, 33) if high - low < np.inf else (own or 1) * np.geomspace(1e-9, 1e9, 37)
-        grid = np.sort(grid[(low <= grid) & (grid <= high) & np.isfinite(grid)])
-        growth = growth_at(grid)
-        changes = np.flatnonzero((growth[:-1] * growth[1:] <= 0) & (growth[:-1] != growth[1:]))
-        if not len(changes):
-            return None
-        k = changes[abs(grid[changes] + grid[changes + 1] - 2 * own).argmin()]
-        value = bracketed_zero(lambda p: float(growth_at(p)), grid[k], grid[k + 1], tolerance=1e-14 * abs(grid[k + 1]))
-        z = self.healthy(family, value)
-        if not ((z[:-1] >= 0).all() and family.field.residual(z) < 1e-8 and is_threshold(family, z)):
-            return None
-        found = invasion(Face(family, ~family.infected), z)
-        return (z, found) if found and found.b else None
+    @property
+    def assumes(self) -> tuple[Relational, ...]:
+        """What a statement for all values assumes. With several strains, the numbers of the others are below 1."""
+        result = reproduction(self.model)
+        levels = result.disease_free.levels if result.disease_free else {}
+        others = [s.formula for s in result.strains if self.strain and s != self.strain and s.formula is not None]
+        below = (Lt(formula.xreplace(levels), 1, evaluate=False) for formula in others)
+        return (*assumptions_of(self.model).conditions, *below)
 
 
 def is_threshold(family: ParameterFamily, z: Array) -> bool:
     """Whether one eigenvalue is zero and all others are left of the axis."""
-    found = spectrum(family, z)
-    return bool(len(found) == 1 or (found[1].real < 0 and abs(found[0]) < 1e-4 * -found[1].real))
+    return bool(has_simple_zero(spectrum(family, z)))
 
 
 def _healthy(model: Model) -> DiseaseFree | None:
@@ -122,17 +98,23 @@ def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
     """The parameters that multiply new infections and leave the disease-free state alone, the strongest first."""
     found = infection(model)
     terms = [model.expand(term.expr) for terms in found.new.values() for term in terms]
-    moving = set().union(*(value.xreplace(healthy.levels).free_symbols for value in healthy.state.values()))
-    barred = {*moving, *healthy.assumed, *population_sizes(model)}
+    barred = {*_moving(healthy), *healthy.assumed, *population_sizes(model)}
     names = [p.symbol for p in model.parameters if p.symbol not in barred and p.value != 0 and p.range.low >= 0]
     names = [p for p in names if any(_multiplies(term, p) for term in terms)]
     if len(names) < 2:
         return names
-    family = _family(model, healthy, names)
-    own, state = np.array([family.constants[p] for p in names]), healthy.point[positions(model, family.compartments)]
-    growth = _growth(family, np.c_[np.tile(state, (len(names), 1)), own * (1 + 1e-3 * np.eye(len(names)))])
+    return _strongest_first(ThresholdSearch(model, healthy), names)
+
+
+def _moving(healthy: DiseaseFree) -> set[Symbol]:
+    return set().union(*(value.xreplace(healthy.levels).free_symbols for value in healthy.state.values()))
+
+
+def _strongest_first(search: ThresholdSearch, names: Sequence[Symbol]) -> list[Symbol]:
+    """By how much each raises the growth rate. Those with no upper end come first, since they go furthest."""
+    growth = search.growth(search.own * (1 + 1e-3 * np.array([[p == q for q in search.names] for p in names])))
     effect = dict(zip(names, np.round((growth - growth.min()) / (np.ptp(growth) or 1), 2), strict=True))
-    return sorted(names, key=lambda p: (domain_of(model).range_of(p).high.is_finite, -effect[p]))
+    return sorted(names, key=lambda p: (domain_of(search.model).range_of(p).high.is_finite, -effect[p]))
 
 
 def _multiplies(term: Expr, p: Symbol) -> bool:
@@ -146,74 +128,191 @@ def _multiplies(term: Expr, p: Symbol) -> bool:
 
 @per_model
 def direction(model: Model) -> Direction | None:
-    """An autonomous model's bifurcation at R0 = 1, along a transmission parameter. None if the theorem fails."""
+    """An autonomous model's bifurcation at R0 = 1, best along a transmission parameter. None if the theorem fails."""
+    return direction_along(model, {p.symbol for p in model.parameters})
+
+
+def direction_along(model: Model, allowed: Set[Symbol]) -> Direction | None:
+    """The same, along one of the `allowed` parameters."""
     if (healthy := _healthy(model)) is None:
         return None
-    for parameter in transmission_parameters(model, healthy)[:_MOST_CANDIDATES]:
-        if found := _Threshold(model, healthy, parameter).nearest({}):
-            result = _described(model, healthy, parameter, *found, in_diagram=False)
+    search, names = ThresholdSearch(model, healthy), transmission_parameters(model, healthy)
+    for crossing in _crossings(search, healthy, names, allowed):
+        family = _family(search, crossing.parameter, crossing.row)
+        found = invasion(Face(family, ~family.infected), np.r_[search.states(crossing.row[None])[0], crossing.value])
+        if found and found.b:
+            point = _Point(search, healthy, family, crossing.row, found, names)
+            result = point.described(limits.DIRECTION_IN_ANALYSIS, is_valued=not model.unvalued, is_alone=True)
             return result if result.coefficients or result.condition else None
     return None
 
 
 def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients) -> Direction:
     """The bifurcation at a point z with R0 = 1 that a diagram has found. The parameter may have no value in `model`."""
-    if (healthy := _healthy(model)) is None:
-        return Direction(model, parameter, float(z[-1]), _way(found), found, None)
-    return _described(model, healthy, parameter, z, found, in_diagram=True)
+    if (healthy := _healthy(model)) is not None:
+        search = ThresholdSearch(model, healthy)
+        row = search.row_with(search.own, {parameter: z[-1]})
+        if np.allclose(search.states(row[None])[0], z[:-1], rtol=1e-7, atol=0):
+            family, names = _family(search, parameter, row), transmission_parameters(model, healthy)
+            point = _Point(search, healthy, family, row, found, names)
+            return point.described(limits.DIRECTION_IN_DIAGRAM, is_valued=True, is_alone=False)
+    return Direction(model, parameter, float(z[-1]), _way(found), found)
 
 
 def _way(found: Coefficients) -> Way | None:
     return "backward" if found.a > 0 else "forward" if found.a < 0 else None
 
 
-def _described(
-    model: Model, healthy: DiseaseFree, parameter: Symbol, z: Array, found: Coefficients, *, in_diagram: bool
-) -> Direction:
-    valued = in_diagram or not model.unvalued
-    others = [p for p in transmission_parameters(model, healthy) if p != parameter][:_MOST_CANDIDATES]
-    own = _Threshold(model, healthy, parameter)
-    removals = tuple(_removals(model, healthy, own, others, z[-1])) if valued and found.a > 0 else ()
-    formulas = None
-    if np.allclose(own.healthy(own.family, z[-1]), z, rtol=1e-7, atol=0) and healthy.is_exact:
-        causes = [removal.name for removal in removals]
-        family = own.family.with_constants({parameter: z[-1]})
-        allowance = limits.DIRECTION_IN_DIAGRAM if in_diagram else limits.DIRECTION_IN_ANALYSIS
-        with suppress(OverBudget, ArithmeticError, KermackError, ValueError), budget(allowance):
-            expansion = _checked_expansion(family, healthy, found)
-            formulas = condition(expansion, [parameter, *others], causes) if expansion else None
-    if not valued:
-        return Direction(model, parameter, None, formulas.always if formulas else None, None, formulas)
-    return Direction(model, parameter, float(z[-1]), _way(found), found, formulas, removals)
+def _family(search: ThresholdSearch, parameter: Symbol, row: Array) -> ParameterFamily:
+    return ParameterFamily(search.model, [parameter]).with_constants(dict(zip(search.names, row.tolist(), strict=True)))
 
 
-def _checked_expansion(family: ParameterFamily, healthy: DiseaseFree, found: Coefficients) -> CentreManifold | None:
-    """The centre manifold in symbols, if its a agrees with the number that was `found` at the family's constants."""
-    w, v = (np.array(list(vector.values())) for vector in (found.right, found.left))
-    lead = int(np.flatnonzero(w * v > 1e-6)[-1])
-    expansion, point = CentreManifold(family, healthy, lead), family.constants
-    point = point | {name: float_value(level, point) for name, level in healthy.levels.items()}
-    at = [float_value(g, point) for g in expansion.ring.generators]
-    a = _number(expansion.a.top, at) / _number(expansion.a.bottom, at)
-    return expansion if np.isclose(a * w[lead] ** 2 * v[lead], found.a, rtol=1e-5, atol=0) or not found.a else None
+def _free_parameters(search: ThresholdSearch, healthy: DiseaseFree) -> list[Symbol]:
+    """Those that can vary alone, with the same formula for the disease-free state."""
+    tied = {*healthy.assumed, *(p for value in healthy.assumed.values() for p in value.free_symbols)}
+    return [p for p in search.names if p not in tied]
 
 
-def _number(p: Poly, point: Sequence[float]) -> float:
-    """The value of p at the point, in rational arithmetic, since an expanded polynomial can cancel badly."""
-    return float(p(*(fmpq(*x.as_integer_ratio()) for x in point or [0.0])))
+def _crossings(
+    search: ThresholdSearch, healthy: DiseaseFree, names: Sequence[Symbol], allowed: Set[Symbol]
+) -> Iterator[Crossing]:
+    """Along a transmission parameter, then along any other, and last with the rest of the transmission scaled down."""
+    first = [p for p in names if p in allowed][:_MOST_CANDIDATES]
+    for p in first:
+        yield from search.crossings(search.own, [p], FINE)
+    if others := [p for p in _free_parameters(search, healthy) if p in allowed and p not in first]:
+        moving = _moving(healthy)
+        others = sorted(_strongest_first(search, others), key=moving.__contains__)
+        for crossing in attempt(limits.CROSSINGS, lambda: search.crossings(search.own, others, COARSE)) or ():
+            yield from search.crossings(search.own, [crossing.parameter], FINE)
+    if len(names) > 1:
+        rows = search.own * np.where([p in names for p in search.names], _SCALES[:, None], 1)
+        for row in rows[search.growth(rows) < 0][:1]:
+            yield from search.crossings(row, first, FINE)
 
 
-def _removals(
-    model: Model, healthy: DiseaseFree, own: _Threshold, others: Sequence[Symbol], value: float
-) -> Iterator[Removal]:
-    """The parameters that make the bifurcation forward when they are set to zero.
+@dataclass(frozen=True)
+class _Point:
+    """A `row` of values with R0 = 1, and the coefficients that were `found` there along the family's parameter."""
 
-    If R0 = 1 is then out of reach of the `own` parameter, it is sought along the `others`.
-    """
-    thresholds = [own, *(_Threshold(model, healthy, p) for p in others[:2])]
-    for name in (p.symbol for p in model.parameters if p.value and p.symbol != own.parameter and p.range.low <= 0):
-        for threshold in (threshold for threshold in thresholds if threshold.parameter != name):
-            if found := threshold.nearest({own.parameter: value, name: 0.0}):
-                if found[1].a < 0:
-                    yield Removal(name, threshold.parameter)
-                break
+    search: ThresholdSearch
+    healthy: DiseaseFree
+    family: ParameterFamily
+    row: Array
+    found: Coefficients
+    transmission: Sequence[Symbol]
+
+    @property
+    def parameter(self) -> Symbol:
+        return self.family.varied[0]
+
+    @property
+    def candidates(self) -> list[Symbol]:
+        return [self.parameter, *(p for p in self.transmission if p != self.parameter)][: _MOST_CANDIDATES + 1]
+
+    def described(self, allowance: limits.Allowance, *, is_valued: bool, is_alone: bool) -> Direction:
+        """`is_alone` says that no diagram shows the other crossings, so that they are sought."""
+        search, found, value = self.search, self.found, self.family.constants[self.parameter]
+        changes = zip(search.names, self.row.tolist(), search.own, strict=True)
+        moved = {p: new for p, new, old in changes if new != old and p != self.parameter}
+        result = Direction(search.model, self.parameter, value, _way(found), found, moved=moved, strain=self._strain())
+        result = self._with_formulas(result, allowance, is_alone=is_alone and is_valued)
+        if is_valued:
+            return result
+        always = result.condition.always if result.condition else None
+        return replace(result, value=None, direction=always, coefficients=None, removals=(), moved={})
+
+    def _strain(self) -> Strain | None:
+        strains, found = reproduction(self.search.model).strains, self.found
+        weights = [sum(found.right[x.name] * found.left[x.name] for x in s.compartments) for s in strains]
+        return strains[int(np.argmax(weights))] if len(strains) > 1 else None
+
+    def _with_formulas(self, result: Direction, allowance: limits.Allowance, *, is_alone: bool) -> Direction:
+        """A short proof that the direction is always this one spares the search for the other."""
+        manifold, sign = _derived(allowance, self._manifold), int(np.sign(self.found.a))
+        if manifold and not manifold.agrees_with_numbers():
+            manifold, result = None, replace(result, is_withheld=True)
+        analysis = SignOfA(manifold, self.candidates) if manifold and manifold.parts else None
+        proofs = analysis and _derived(limits.DIRECTION_SHORTCUT, lambda: analysis.proofs(sign, _BRIEF))
+        is_open = is_alone and (not proofs or result.strain)  # a proof is about one strain only
+        removals = self._removals(self.row, 3) if sign > 0 else ()
+        result = replace(result, removals=removals, elsewhere=self._elsewhere() if is_open else ())
+        if analysis is None:
+            return result
+        if proofs:
+            return replace(result, condition=BackwardCondition(analysis, proofs))
+        return self._decided(result, analysis, allowance)
+
+    def _decided(self, result: Direction, analysis: SignOfA, allowance: limits.Allowance) -> Direction:
+        """With the condition if both directions occur. If only one is seen, a proof is first sought at length."""
+        sign, removals = int(np.sign(self.found.a)), result.removals
+        sampled = [] if result.elsewhere or removals else self._sampled(analysis)
+        others = [*result.elsewhere, *(c for c in sampled if c.way != result.direction)]
+        if not (others or removals):
+            steps = (partial(analysis.proofs, sign), partial(analysis.by_assumptions, sign))
+            if proofs := next(filter(None, (_derived(limits.DIRECTION_PROOF, step) for step in steps)), None):
+                return replace(result, condition=BackwardCondition(analysis, proofs))
+            result = replace(result, sampled=len(sampled))
+        if backward := next((c for c in others if c.way == "backward"), None):
+            removals = self._removals(backward.row, 1)
+        condition = _derived(allowance, lambda: _backward_when(analysis, removals))
+        if condition and sign and condition.holds() != (sign > 0):
+            return replace(result, is_withheld=True)
+        return replace(result, condition=condition)
+
+    def _manifold(self) -> CentreManifold | None:
+        return CentreManifold(self.family, self.healthy, self.found) if self.healthy.is_exact else None
+
+    def _search(self, rows: Array, parameters: Sequence[Symbol]) -> list[Crossing]:
+        return attempt(limits.CROSSINGS, lambda: self.search.crossings(rows, parameters, COARSE)) or []
+
+    def _elsewhere(self) -> tuple[Crossing, ...]:
+        """For each parameter, the nearest crossing of the other direction."""
+        found = self._search(self.search.own, _free_parameters(self.search, self.healthy)) if self.found.a else []
+        nearest: dict[Symbol, Crossing] = {}
+        for crossing in (crossing for crossing in found if crossing.way not in (None, _way(self.found))):
+            nearest.setdefault(crossing.parameter, crossing)
+        return tuple(nearest.values())
+
+    def _sampled(self, analysis: SignOfA) -> list[Crossing]:
+        """Random points of R0 = 1. If a has the sign of a short polynomial, they are first those of the other sign."""
+        search, generators = self.search, analysis.names.ring.generators
+        is_free = list(map(_free_parameters(search, self.healthy).__contains__, search.names))
+        rows = np.where(is_free, search.scattered_rows(_RANDOM_POINTS), self.row)
+        if (short := analysis.in_parameters) and all(generators[k] in search.names for k in short[0].variables()):
+            points = rows[:, [search.names.index(g) if g in search.names else 0 for g in generators]]
+            is_hopeful = rough_signs(short[0].top, points) == -np.sign(self.found.a)
+            rows = np.r_[rows[is_hopeful][: _RANDOM_LINES // 3], rows[~is_hopeful]]
+        along = short[1].parameter if short and short[1] else self.parameter
+        found = list[Crossing]()
+        for some in np.split(rows[:_RANDOM_LINES], [_RANDOM_LINES // 3]):
+            if all(crossing.way == _way(self.found) for crossing in found):
+                found += [crossing for crossing in self._search(some, [along] * len(some)) if crossing.way]
+        return found
+
+    def _removals(self, row: Array, tries: int) -> tuple[Removal, ...]:
+        """The parameters that make a backward bifurcation forward when they are set to zero.
+
+        If R0 = 1 is then out of reach of the parameter that is varied, it is sought along those of transmission.
+        """
+        search, found = self.search, dict[Symbol, Crossing]()
+        present = (p for p, value in zip(search.model.parameters, row, strict=True) if value and p.range.low <= 0)
+        names = [p.symbol for p in present if p.symbol != self.parameter]
+        for along in self.candidates[:tries]:
+            if left := [name for name in names if name not in found and name != along]:
+                rows = np.array([search.row_with(row, {name: 0.0}) for name in left])
+                for crossing in self._search(rows, [along] * len(left)):
+                    found.setdefault(left[crossing.line], crossing)
+        return tuple(Removal(p, found[p].parameter) for p in names if p in found and found[p].way == "forward")
+
+
+def _backward_when(analysis: SignOfA, removals: Sequence[Removal]) -> BackwardCondition:
+    contest = Contest(analysis)
+    return BackwardCondition(analysis, (), contest, contest.inequality([removal.name for removal in removals]))
+
+
+def _derived(allowance: limits.Allowance, work: Callable[[], T | None]) -> T | None:
+    """None at the limit on work, and where the rates have no second derivative in symbols."""
+    with suppress(OverBudget, ArithmeticError, KermackError, ValueError), budget(allowance):
+        return work()
+    return None
