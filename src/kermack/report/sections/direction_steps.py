@@ -16,10 +16,10 @@ from kermack.model.message import Message
 from kermack.model.notation import Notation
 from kermack.report.document import Section
 from kermack.report.formula import Formula, Stacked, Terms, math, starred
-from kermack.theory.bifurcation.equilibria.backward import LONGEST, BackwardCondition, Contest, Inequality
-from kermack.theory.bifurcation.equilibria.centre_manifold import Part
+from kermack.theory.bifurcation.equilibria.backward import LONGEST, BackwardCondition, BackwardInequality, Contest
+from kermack.theory.bifurcation.equilibria.centre_manifold import Contribution
 from kermack.theory.bifurcation.equilibria.direction import Direction
-from kermack.theory.bifurcation.equilibria.sign_of_a import MOST_TERMS, SignProof, Threshold
+from kermack.theory.bifurcation.equilibria.sign_of_a import MOST_TERMS, CriticalValue, SignProof
 from kermack.theory.reproduction.exit_rates import exit_rates
 
 _RELATIONS = {1: "> 0", -1: "< 0"}
@@ -36,7 +36,7 @@ def add_steps(section: Section, result: Direction, values: Message, *, stands_al
     section.introduce([math("a"), math("b")], Message("direction.symbols.coefficients"))
     section.introduce([math("w"), math("v")], Message("direction.symbols.vectors"))
     if result.condition:
-        steps = _Steps(result, result.condition, values)
+        steps = _DirectionSteps(result, result.condition, values)
         if part := attempt(limits.CENTRE_MANIFOLD_FORMULAS, partial(steps.written, stands_alone=stands_alone)):
             section.blocks += part.blocks
             section.notation = steps.notation()
@@ -49,7 +49,7 @@ def add_steps(section: Section, result: Direction, values: Message, *, stands_al
         section.say(Message("direction.numbers", table=table, a=found.a, b=found.b))
 
 
-class _Steps:
+class _DirectionSteps:
     def __init__(self, result: Direction, condition: BackwardCondition, values: Message) -> None:
         self.result, self.condition, self.values = result, condition, values
         self.analysis, self.manifold, self.names = (
@@ -169,10 +169,10 @@ class _Steps:
         if manifold.is_metzler:
             section.say(Message("direction.perron"))
 
-    def _product(self, part: Part) -> Expr:
+    def _product(self, part: Contribution) -> Expr:
         return Mul(2, self.names.tidied(part.weight), self.names.collected(part.bracket))
 
-    def _sum(self, parts: Sequence[Part]) -> Terms:
+    def _sum(self, parts: Sequence[Contribution]) -> Terms:
         return Terms([self._product(part) for part in parts])
 
     def _add_coefficients(self, section: Section) -> None:
@@ -191,8 +191,9 @@ class _Steps:
             rows.append(math("b =", b, _RELATIONS.get(self.names.domain.sign(b) or 0, "")))
         section.equations(rows)
 
-    def _put(self, names: Sequence[Symbol], threshold: Threshold | None) -> list[object]:
+    def _put(self, entries: Sequence[Symbol] | None, threshold: CriticalValue | None) -> list[object]:
         """What a step puts in, with the value of a parameter at R0 = 1."""
+        names = [Message("direction.put_all")] if entries is None else entries
         if threshold is None:
             return list(names)
         if threshold is self.condition.used_threshold or len(threshold.value) > MOST_TERMS:
@@ -208,15 +209,18 @@ class _Steps:
             first, others = self.names.tidied(core.weight), zip(parts[1:], core.ratios, strict=True)
             tidied = self.names.tidied
             proof.equations(((tidied(p.weight), "=", tidied(ratio) * first) for p, ratio in others), numbered=False)
-        proof.say(Message("direction.core" if len(core.weight.variables()) else "direction.core_whole"))
-        proof.equation(self.names.collected(core.form), numbered=False)
+        if core.weight.variables():
+            proof.say(Message("direction.core"))
+            proof.equation(self.names.collected(core.form), numbered=False)
+        else:
+            proof.say(Message("direction.core_whole"))
 
     def _add_sign(self, section: Section) -> None:
         way, proofs = self.condition.always, self.condition.proofs
         proof = section.theorem(Message(f"direction.theorem.{way}", values=self.values))
         is_by_parts = len(proofs) == len(self.manifold.parts) and not proofs[0].is_implied
         closing = Message(f"direction.sign.{way}")
-        if is_by_parts and not any(step.put or step.threshold or self._is_changed(step) for step in proofs):
+        if is_by_parts and not any(step.put != [] or self._is_changed(step) for step in proofs):
             forms = [math(self.names.collected(step.form), _RELATIONS[step.sign]) for step in proofs]
             proof.say(Message("direction.all_evident", forms=forms), closing)
             return
@@ -237,7 +241,7 @@ class _Steps:
         is_short = sum(len(coefficient) for coefficient, _ in step.terms) <= _MOST_SHOWN_TERMS * len(step.terms)
         shown = names.printed(step.terms) if is_short or step.is_implied else None
         if step.is_implied:
-            proof.say(Message("direction.implied", put=[Message("direction.put_all"), *put]))
+            proof.say(Message("direction.implied", put=put))
             proof.equation(shown, relation, numbered=False)
         elif shown is None or size(shown) > 2 * LONGEST:
             proof.say(Message("direction.long", put=put, form=math(form, relation)))
@@ -247,7 +251,7 @@ class _Steps:
             proof.say(Message("direction.put" if put else "direction.put_constants", put=put))
             proof.equation(form, "=", shown, relation, numbered=False)
 
-    def _add_condition(self, section: Section, contest: Contest, inequality: Inequality) -> None:
+    def _add_condition(self, section: Section, contest: Contest, inequality: BackwardInequality) -> None:
         relation, cause = inequality.relation, inequality.cause
         section.say(Message("direction.bound" if cause else "direction.condition", name=cause))
         rows = [math(relation), *(math(name, "=", side) for name, side in inequality.sides.items())]
@@ -267,16 +271,16 @@ class _Steps:
         if self.result.sampled:
             section.say(Message(f"direction.sampled.{self.result.direction or 'forward'}", count=self.result.sampled))
 
-    def _last_step(self, inequality: Inequality, shown: object) -> Message:
+    def _last_step(self, inequality: BackwardInequality, shown: object) -> Message:
         if inequality.is_written_out:
-            put = [Message("direction.put_all"), *self._put([], inequality.threshold)]
+            put = self._put(None, inequality.threshold)
             return Message("direction.last.written_out", put=put, condition=shown)
         cause, used = inequality.cause, self.names.uses(self.analysis.core.form)
         if put := [x for x in self.names.depending_on(cause) if x in used] if cause and inequality.is_free else []:
             return Message("direction.last.solved", put=put, name=cause, condition=shown)
         return Message("direction.last.as_it_is", condition=shown)
 
-    def _remarks(self, inequality: Inequality) -> list[Message]:
+    def _remarks(self, inequality: BackwardInequality) -> list[Message]:
         cause, relation = inequality.cause, inequality.relation
         found = [Message("direction.free" if inequality.is_free else "direction.implicit", name=cause)]
         if (slope := relation.lhs / cause) in inequality.sides:

@@ -17,7 +17,7 @@ from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import float_value
 from kermack.theory.bifurcation.equilibria.named_ratios import Terms
-from kermack.theory.bifurcation.equilibria.sign_of_a import MOST_TERMS, SignOfA, SignProof, Threshold
+from kermack.theory.bifurcation.equilibria.sign_of_a import MOST_TERMS, CriticalValue, SignOfA, SignProof
 from kermack.theory.bifurcation.normal_forms import Way
 
 LONGEST = 130  # symbols in a formula that is worth printing
@@ -26,7 +26,7 @@ _SHORT = 8  # symbols in a side of an inequality that needs no name
 
 
 @dataclass(frozen=True)
-class Inequality:
+class BackwardInequality:
     """a > 0 exactly where `relation` holds. `sides` says what the names that only it uses stand for."""
 
     relation: Relational
@@ -34,7 +34,7 @@ class Inequality:
     cause: Symbol | None = None  # the parameter for which it is solved
     is_free: bool = True  # whether nothing else in it depends on the cause
     is_written_out: bool = False  # whether it has no abbreviation
-    threshold: Threshold | None = None  # that has been put in
+    threshold: CriticalValue | None = None  # that has been put in
 
 
 class Contest:
@@ -61,14 +61,14 @@ class Contest:
                 sides[sign].append((piece if sign > 0 else -piece, monomial))
         return sides[1], sides[-1]
 
-    def inequality(self, removals: Sequence[Symbol]) -> Inequality:
+    def inequality(self, removals: Sequence[Symbol]) -> BackwardInequality:
         """The condition for a > 0. `removals` are the parameters without which a backward point turned forward."""
         gains, losses = ({p for c, _ in side for p in self.names.symbols(c)} for side in self.split or ([], []))
         causes = sorted(removals, key=lambda p: (p not in gains, p in losses))  # the likeliest is in the gains alone
         solved = (attempt(limits.DIRECTION_BOUND, partial(self._solved, p)) for p in causes[:_MOST_CAUSES])
         return self._in_parameters(causes) or next(chain(filter(None, solved), self._implicit(causes)))
 
-    def _in_parameters(self, causes: Sequence[Symbol]) -> Inequality | None:
+    def _in_parameters(self, causes: Sequence[Symbol]) -> BackwardInequality | None:
         """With no abbreviation at all, if that is short enough."""
         if self.analysis.in_parameters is None:
             return None
@@ -81,17 +81,19 @@ class Contest:
             sign = names.evident_sign(slope)
             sides = (cause, names.tidied(level / slope)) if sign else (cause * names.tidied(slope), names.tidied(level))
             if size(relation := (Lt if sign == -1 else Gt)(*sides, evaluate=False)) <= LONGEST:
-                return Inequality(relation, cause=cause, is_written_out=True, threshold=used)
+                return BackwardInequality(relation, cause=cause, is_written_out=True, threshold=used)
         whole = names.tidied(rest)
         is_short = size(whole) <= LONGEST and rest.variables()
-        return Inequality(Gt(whole, 0, evaluate=False), is_written_out=True, threshold=used) if is_short else None
+        return (
+            BackwardInequality(Gt(whole, 0, evaluate=False), is_written_out=True, threshold=used) if is_short else None
+        )
 
     def _line(self, rest: Ratio, cause: Symbol) -> tuple[Ratio, Ratio] | None:
         """The slope and the level with which `rest` is slope * cause - level."""
         parts = self.names.powers(rest, cause) or []
         return (self.names.ring.whole(parts[1]), -self.names.ring.whole(parts[0])) if len(parts) == 2 else None
 
-    def _solved(self, cause: Symbol) -> Inequality | None:
+    def _solved(self, cause: Symbol) -> BackwardInequality | None:
         """With the names that depend on the cause written out, and no others."""
         names = self.names
         if any(level.has(cause) for level in self.manifold.healthy.levels.values()):
@@ -105,7 +107,7 @@ class Contest:
                 scale *= names.ring.whole(sign * factor) ** count
         return self._bound(cause, line[0] / scale, line[1] / scale, is_free=True)
 
-    def _implicit(self, causes: Sequence[Symbol]) -> Iterator[Inequality]:
+    def _implicit(self, causes: Sequence[Symbol]) -> Iterator[BackwardInequality]:
         """With the entries left as they are, though they depend on the cause."""
         names, bottom = self.names, self.names.ring.whole(self.opened.bottom)
         for cause in causes[:1]:
@@ -113,15 +115,15 @@ class Contest:
                 yield self._bound(cause, line[0] / bottom, line[1] / bottom, is_free=False)
         if self.split and all(self.split):
             sides = self._named(*map(names.printed, self.split))
-            yield Inequality(Gt(*sides[0], evaluate=False), sides[1])
-        yield Inequality(Gt(names.collected(self.opened), 0, evaluate=False))
+            yield BackwardInequality(Gt(*sides[0], evaluate=False), sides[1])
+        yield BackwardInequality(Gt(names.collected(self.opened), 0, evaluate=False))
 
-    def _bound(self, cause: Symbol, slope: Ratio, level: Ratio, *, is_free: bool) -> Inequality:
+    def _bound(self, cause: Symbol, slope: Ratio, level: Ratio, *, is_free: bool) -> BackwardInequality:
         names = self.names
         sign, _ = attempt(limits.DIRECTION_SHORTCUT, lambda: names.signed(slope, MOST_TERMS)) or (None, None)
         (left, right), sides = self._named(*(names.collected(-side if sign == -1 else side) for side in (slope, level)))
         terms = (cause, right / left) if sign else (cause * left, right)
-        return Inequality((Lt if sign == -1 else Gt)(*terms, evaluate=False), sides, cause, is_free)
+        return BackwardInequality((Lt if sign == -1 else Gt)(*terms, evaluate=False), sides, cause, is_free)
 
     def _named(self, *sides: Expr) -> tuple[list[Expr], dict[Symbol, Expr]]:
         fresh = self.manifold.unused_names()
@@ -142,7 +144,7 @@ class BackwardCondition:
     analysis: SignOfA
     proofs: tuple[SignProof, ...] = ()
     contest: Contest | None = None
-    inequality: Inequality | None = None
+    inequality: BackwardInequality | None = None
 
     @property
     def always(self) -> Way | None:
@@ -171,7 +173,7 @@ class BackwardCondition:
         return levels | {x: names.ring.factored(value) for x, value in names.meanings.items() if x in used} | sides
 
     @cached_property
-    def used_threshold(self) -> Threshold | None:
+    def used_threshold(self) -> CriticalValue | None:
         """The one that the proof or the condition has put in, or else the first."""
         used = (step.threshold for step in (*self.proofs, self.inequality) if step)
         first = partial(next, self.analysis.thresholds(), None)

@@ -9,6 +9,7 @@ import numpy as np
 from sympy import Add, Expr, S, Symbol
 
 from kermack.algebra.matrices import derivative, inverse, irreducible_blocks
+from kermack.algebra.polynomials import variables
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import tidy
 from kermack.model.evaluation import float_value
@@ -27,7 +28,7 @@ Row = dict[Symbol, Ratio]  # a linear equation: the coefficient of each unknown
 System = dict[Symbol, Row]  # each unknown's own equation
 
 
-class Part(NamedTuple):
+class Contribution(NamedTuple):
     """a is twice the sum of weight * bracket. A weight has entries of v, and of w for the infected."""
 
     weight: Ratio
@@ -60,6 +61,7 @@ class CentreManifold:
         self._solve_infected()
         self.summed: dict[Symbol, tuple[Symbol, ...]] = {}  # entries whose row is the sum of these compartments' rows
         self._solve(self._uninfected(family, rows), are_positive=False)
+        self.sums = {total: self.form(self._row(members)) for total, members in self.sums.items()}
         self.curvatures = {x: self._curvature(x) for x in self.infected if self.names.meanings[self.v[x]]}
         self.parts = self._merged()
 
@@ -109,10 +111,9 @@ class CentreManifold:
         """The sum of a population's equations, if it has no entries besides the total's and those of the infected."""
         names, members = self.names, self._row(self.sums[total])
         infected = {self.w[x] for x in self.infected}
-        if not (summed := names.sum(self.form(rows[x]) for x in members)):  # the total is conserved
-            return {total: names(S.One)}
-        x = next(x for x in members if x not in infected)
-        row = self._row(names.put(summed, {x: names(total + x) - self.sums[total]}))
+        summed, x = names.sum(self.form(rows[x]) for x in members), next(x for x in members if x not in infected)
+        if not (row := self._row(names.put(summed, {x: names(total + x) - self.sums[total]}))):
+            return {total: names(S.One)}  # it is conserved
         return row if total in row and row.keys() <= {total, *infected} else None
 
     def _solve_infected(self) -> None:
@@ -217,29 +218,29 @@ class CentreManifold:
         self.names.define(x, value, sign if value else 0)
         self.names.entries.append(x)
 
-    def _curvature(self, x: Symbol) -> list[Part]:
+    def _curvature(self, x: Symbol) -> list[Contribution]:
         """Half the second derivative of a rate along w."""
         names = self.names
         zeros = {entry: names.meanings[entry] for entry in names.entries if not names.meanings[entry]}
         pairs = ([names.put(names(factor), zeros) for factor in pair] for pair in self.jets[x].curvature.items())
-        return [self._scaled(Part(weight, bracket)) for weight, bracket in pairs if weight and bracket]
+        return [self._scaled(Contribution(weight, bracket)) for weight, bracket in pairs if weight and bracket]
 
-    def _scaled(self, part: Part) -> Part:
-        """With a positive weight and a first coefficient of 1 or -1 in the bracket, where their signs allow."""
-        names, row = self.names, self._row(part.bracket)
-        first = row[min(row, key=lambda x: (x in map(self.w.get, self.v), list(self.w.values()).index(x)))]
-        sign = names.evident_sign(first)
-        scale = first * names.ring.constant(sign) if sign else names(S.One)
+    def _scaled(self, part: Contribution) -> Contribution:
+        """With a positive weight, and with the coefficient taken out of the bracket that leaves it shortest."""
+        names, row, order = self.names, self._row(part.bracket), list(self.w.values())
+        coefficients = [row[x] for x in sorted(row, key=lambda x: (x in map(self.w.get, self.v), order.index(x)))]
+        scales = [c * names.ring.constant(sign) for c in coefficients if (sign := names.evident_sign(c))]
+        scale = min([names(S.One), *scales], key=lambda scale: sum(_length(c / scale) for c in coefficients))
         scale = -scale if names.evident_sign(part.weight) == -1 else scale
-        return Part(part.weight * scale, part.bracket / scale)
+        return Contribution(part.weight * scale, part.bracket / scale)
 
-    def _merged(self) -> list[Part]:
-        parts: list[Part] = []
+    def _merged(self) -> list[Contribution]:
+        parts: list[Contribution] = []
         for x, own in self.curvatures.items():
             for weight, bracket in own:
                 k = next((k for k, part in enumerate(parts) if not part.bracket - bracket), len(parts))
                 others = [part.weight for part in parts[k : k + 1]]
-                parts[k : k + 1] = [Part(self.names.sum([*others, weight * self.names(self.v[x])]), bracket)]
+                parts[k : k + 1] = [Contribution(self.names.sum([*others, weight * self.names(self.v[x])]), bracket)]
         return parts
 
     def unused_names(self) -> Iterator[Symbol]:
@@ -273,6 +274,10 @@ class CentreManifold:
             if not np.allclose(scale * pairs[:, 0], pairs[:, 1], rtol=1e-5, atol=1e-7 * abs(pairs[:, 1]).max()):
                 return False
         return not found.a or bool(np.isclose(2 * names.value(self.half_a) * right**2 * left, found.a, 1e-5, 0))
+
+
+def _length(ratio: Ratio) -> int:
+    return sum(len(p) * len(variables(p)) + (abs(p.leading_coefficient()) != 1) for p in (ratio.top, ratio.bottom))
 
 
 def _blocks(system: System) -> Iterator[list[Symbol]]:

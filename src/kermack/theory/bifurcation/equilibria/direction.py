@@ -21,8 +21,14 @@ from kermack.model.model import Model
 from kermack.model.presentation import Presentable
 from kermack.theory.bifurcation.equilibria.backward import BackwardCondition, Contest
 from kermack.theory.bifurcation.equilibria.centre_manifold import CentreManifold
-from kermack.theory.bifurcation.equilibria.crossings import COARSE, FINE, Crossing, ThresholdSearch, has_simple_zero
 from kermack.theory.bifurcation.equilibria.sign_of_a import SignOfA
+from kermack.theory.bifurcation.equilibria.threshold_search import (
+    COARSE,
+    FINE,
+    ThresholdPoint,
+    ThresholdSearch,
+    has_simple_zero,
+)
 from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
 from kermack.theory.context import domain_of, is_large, per_model
@@ -65,7 +71,7 @@ class Direction(Presentable):
     removals: tuple[Removal, ...] = ()
     moved: dict[Symbol, float] = field(default_factory=dict)  # other parameters, where none reaches R0 = 1 alone
     strain: Strain | None = None  # of several, the one whose number is 1
-    elsewhere: tuple[Crossing, ...] = ()  # of the other direction, with one parameter moved from its value
+    elsewhere: tuple[ThresholdPoint, ...] = ()  # of the other direction, with one parameter moved from its value
     sampled: int = 0  # random points of R0 = 1, if all of them have this direction and yet it is not proved
     is_withheld: bool = False  # the formulas disagreed with the numbers
 
@@ -141,7 +147,7 @@ def direction_along(model: Model, allowed: Set[Symbol]) -> Direction | None:
         family = _family(search, crossing.parameter, crossing.row)
         found = invasion(Face(family, ~family.infected), np.r_[search.states(crossing.row[None])[0], crossing.value])
         if found and found.b:
-            point = _Point(search, healthy, family, crossing.row, found, names)
+            point = _CriticalPoint(search, healthy, family, crossing.row, found, names)
             result = point.described(limits.DIRECTION_IN_ANALYSIS, is_valued=not model.unvalued, is_alone=True)
             return result if result.coefficients or result.condition else None
     return None
@@ -154,7 +160,7 @@ def direction_at(model: Model, parameter: Symbol, z: Array, found: Coefficients)
         row = search.row_with(search.own, {parameter: z[-1]})
         if np.allclose(search.states(row[None])[0], z[:-1], rtol=1e-7, atol=0):
             family, names = _family(search, parameter, row), transmission_parameters(model, healthy)
-            point = _Point(search, healthy, family, row, found, names)
+            point = _CriticalPoint(search, healthy, family, row, found, names)
             return point.described(limits.DIRECTION_IN_DIAGRAM, is_valued=True, is_alone=False)
     return Direction(model, parameter, float(z[-1]), _way(found), found)
 
@@ -175,7 +181,7 @@ def _free_parameters(search: ThresholdSearch, healthy: DiseaseFree) -> list[Symb
 
 def _crossings(
     search: ThresholdSearch, healthy: DiseaseFree, names: Sequence[Symbol], allowed: Set[Symbol]
-) -> Iterator[Crossing]:
+) -> Iterator[ThresholdPoint]:
     """Along a transmission parameter, then along any other, and last with the rest of the transmission scaled down."""
     first = [p for p in names if p in allowed][:_MOST_CANDIDATES]
     for p in first:
@@ -192,7 +198,7 @@ def _crossings(
 
 
 @dataclass(frozen=True)
-class _Point:
+class _CriticalPoint:
     """A `row` of values with R0 = 1, and the coefficients that were `found` there along the family's parameter."""
 
     search: ThresholdSearch
@@ -263,18 +269,18 @@ class _Point:
     def _manifold(self) -> CentreManifold | None:
         return CentreManifold(self.family, self.healthy, self.found) if self.healthy.is_exact else None
 
-    def _search(self, rows: Array, parameters: Sequence[Symbol]) -> list[Crossing]:
+    def _search(self, rows: Array, parameters: Sequence[Symbol]) -> list[ThresholdPoint]:
         return attempt(limits.CROSSINGS, lambda: self.search.crossings(rows, parameters, COARSE)) or []
 
-    def _elsewhere(self) -> tuple[Crossing, ...]:
+    def _elsewhere(self) -> tuple[ThresholdPoint, ...]:
         """For each parameter, the nearest crossing of the other direction."""
         found = self._search(self.search.own, _free_parameters(self.search, self.healthy)) if self.found.a else []
-        nearest: dict[Symbol, Crossing] = {}
+        nearest: dict[Symbol, ThresholdPoint] = {}
         for crossing in (crossing for crossing in found if crossing.way not in (None, _way(self.found))):
             nearest.setdefault(crossing.parameter, crossing)
         return tuple(nearest.values())
 
-    def _sampled(self, analysis: SignOfA) -> list[Crossing]:
+    def _sampled(self, analysis: SignOfA) -> list[ThresholdPoint]:
         """Random points of R0 = 1. If a has the sign of a short polynomial, they are first those of the other sign."""
         search, generators = self.search, analysis.names.ring.generators
         is_free = list(map(_free_parameters(search, self.healthy).__contains__, search.names))
@@ -284,7 +290,7 @@ class _Point:
             is_hopeful = rough_signs(short[0].top, points) == -np.sign(self.found.a)
             rows = np.r_[rows[is_hopeful][: _RANDOM_LINES // 3], rows[~is_hopeful]]
         along = short[1].parameter if short and short[1] else self.parameter
-        found = list[Crossing]()
+        found = list[ThresholdPoint]()
         for some in np.split(rows[:_RANDOM_LINES], [_RANDOM_LINES // 3]):
             if all(crossing.way == _way(self.found) for crossing in found):
                 found += [crossing for crossing in self._search(some, [along] * len(some)) if crossing.way]
@@ -295,7 +301,7 @@ class _Point:
 
         If R0 = 1 is then out of reach of the parameter that is varied, it is sought along those of transmission.
         """
-        search, found = self.search, dict[Symbol, Crossing]()
+        search, found = self.search, dict[Symbol, ThresholdPoint]()
         present = (p for p, value in zip(search.model.parameters, row, strict=True) if value and p.range.low <= 0)
         names = [p.symbol for p in present if p.symbol != self.parameter]
         for along in self.candidates[:tries]:

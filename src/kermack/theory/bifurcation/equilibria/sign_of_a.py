@@ -22,7 +22,7 @@ _FEW_PARAMETERS = 15  # with more, a is short only if much cancels at once
 _SHORT_RATIO = 5  # terms
 
 
-class Threshold(NamedTuple):
+class CriticalValue(NamedTuple):
     """R0 = 1 where `parameter` has this `value`."""
 
     parameter: Symbol
@@ -35,8 +35,8 @@ class SignProof(NamedTuple):
     form: Ratio
     sign: int
     terms: Terms
-    put: list[Symbol]
-    threshold: Threshold | None = None
+    put: list[Symbol] | None  # None stands for every entry
+    threshold: CriticalValue | None = None
     is_implied: bool = False  # the one term only has the form's sign, and that follows from the assumptions
 
 
@@ -46,7 +46,7 @@ class Core(NamedTuple):
     weight: Ratio
     form: Ratio
     ratios: tuple[Ratio, ...] = ()
-    threshold: Threshold | None = None
+    threshold: CriticalValue | None = None
 
 
 class SignOfA:
@@ -55,24 +55,24 @@ class SignOfA:
     def __init__(self, manifold: CentreManifold, parameters: Sequence[Symbol]) -> None:
         self.manifold, self.names, self.parameters = manifold, manifold.names, parameters
         self._vectors = {*self.names.entries, *manifold.pivots}
-        self._thresholds: dict[Symbol, Threshold | None] = {}
+        self._thresholds: dict[Symbol, CriticalValue | None] = {}
 
     @cached_property
     def _excess(self) -> Ratio:
         return self.names.unsigned(self.names.written_out(self.manifold.excess, self._vectors))
 
-    def thresholds(self) -> Iterator[Threshold]:
+    def thresholds(self) -> Iterator[CriticalValue]:
         """R0 = 1 solved for each of the first parameters in which it is linear."""
         return islice(filter(None, map(self._threshold, self.parameters)), _MOST_THRESHOLDS)
 
-    def _threshold(self, p: Symbol) -> Threshold | None:
+    def _threshold(self, p: Symbol) -> CriticalValue | None:
         if p not in self._thresholds:
             parts = self.names.powers(self.names.written_out(self._excess, self.names.depending_on(p)), p) or []
             is_linear = len(parts) == 2 and not any(level.has(p) for level in self.manifold.healthy.levels.values())
-            self._thresholds[p] = Threshold(p, Ratio.of(-parts[0], parts[1])) if is_linear else None
+            self._thresholds[p] = CriticalValue(p, Ratio.of(-parts[0], parts[1])) if is_linear else None
         return self._thresholds[p]
 
-    def _on_threshold(self, form: Ratio, most: int) -> Iterator[tuple[Ratio, Threshold | None]]:
+    def _on_threshold(self, form: Ratio, most: int) -> Iterator[tuple[Ratio, CriticalValue | None]]:
         """The form with every entry written out, and then with each parameter that R0 = 1 eliminates."""
         names = self.names
         yield (whole := names.written_out(form, self._vectors, most)), None
@@ -130,15 +130,15 @@ class SignOfA:
         uninfected = [x for x in names.entries if x not in {*manifold.v.values(), *map(manifold.w.get, manifold.v)}]
         summed = names.put(form, manifold.sums)
 
-        def stages() -> Iterator[tuple[Ratio, Threshold | None]]:
-            yield from ((form, None), (summed, None))
-            yield names.written_out(summed, uninfected, most), None
-            yield from self._on_threshold(form, most)
+        def stages() -> Iterator[tuple[Ratio, list[Symbol] | None, CriticalValue | None]]:
+            totals = [total for total in manifold.sums if total in names.symbols(form)]
+            yield from ((form, [], None), (summed, totals, None))
+            put = [x for x in uninfected if x in names.uses(summed) and x not in totals]
+            yield names.written_out(summed, uninfected, most), [*totals, *put], None
+            yield from ((whole, None, threshold) for whole, threshold in self._on_threshold(form, most))
 
-        for stage, threshold in stages():
+        for stage, put, threshold in stages():
             if stage is not last and (found := self._signed_terms(stage, most)):
-                left = set().union(*(names.symbols(c * monomial) for c, monomial in found[1]))
-                put = [x for x in names.entries if x in names.symbols(form) - left]
                 return SignProof(form, *found, put, threshold)
             last = stage
         return None
@@ -158,12 +158,12 @@ class SignOfA:
         return (found.pop(), shown) if len(found) == 1 else None
 
     @cached_property
-    def in_parameters(self) -> tuple[Ratio, Threshold | None] | None:
+    def in_parameters(self) -> tuple[Ratio, CriticalValue | None] | None:
         """A polynomial in the parameters alone that has the sign of a, if there is a short one."""
         is_hopeful = len(self.names.uses(self.core.form) - self.names.meanings.keys()) <= _FEW_PARAMETERS
         return attempt(limits.DIRECTION_IN_PARAMETERS.times(1 if is_hopeful else 0.1), self._in_parameters)
 
-    def _in_parameters(self) -> tuple[Ratio, Threshold | None] | None:
+    def _in_parameters(self) -> tuple[Ratio, CriticalValue | None] | None:
         names, forms = self.names, []
         for form, threshold in self._on_threshold(self.core.form, 2 * MOST_TERMS):
             with suppress(OverBudget):
@@ -183,4 +183,4 @@ class SignOfA:
         facts = [names.unsigned(names.written_out(used.value, names.meanings)).top] if used and is_positive else []
         if not (names.poly_sign(rest.top) == sign or names.is_implied(sign * rest.top, facts)):
             return None
-        return (SignProof(self.core.form, sign, [(rest, names(S.One))], [], used, is_implied=True),)
+        return (SignProof(self.core.form, sign, [(rest, names(S.One))], None, used, is_implied=True),)

@@ -26,7 +26,7 @@ from kermack.theory.reproduction.transmission import transmission_of
 _STEPS = np.array([1e-5, 1e-7, 1e-9, 1e-11])  # of a difference quotient, relative to the disease-free state
 
 
-class Grid(NamedTuple):
+class LineGrid(NamedTuple):
     """Where a line is searched: at so many `points`, over its whole range or this `reach` either way of its value."""
 
     points: int
@@ -34,10 +34,10 @@ class Grid(NamedTuple):
     rtol: float
 
 
-FINE, COARSE = Grid(37, 1e9, 1e-14), Grid(9, 1e4, 1e-9)
+FINE, COARSE = LineGrid(37, 1e9, 1e-14), LineGrid(9, 1e4, 1e-9)
 
 
-class Crossing(NamedTuple):
+class ThresholdPoint(NamedTuple):
     """R0 = 1 at this `row` of values, on that `line` along `parameter`. `way` is None if rounding hides it."""
 
     line: int
@@ -70,7 +70,7 @@ class ThresholdSearch:
             f, v = transmission_of(self.model).f_and_v(self._states(rows), rows)
             return ordered_eigenvalues(f - v)[:, 0].real
 
-    def crossings(self, rows: Array, parameters: Sequence[Symbol], grid: Grid) -> list[Crossing]:
+    def crossings(self, rows: Array, parameters: Sequence[Symbol], grid: LineGrid) -> list[ThresholdPoint]:
         """Where the theorem's hypotheses hold on the line through each row along its parameter, the nearest first."""
         if not parameters:
             return []
@@ -92,12 +92,12 @@ class ThresholdSearch:
         signs = self._signs(found)
         ways: dict[float, Way] = {1: "backward", -1: "forward"}
         return [
-            Crossing(int(lines[i]), parameters[lines[i]], float(roots[i]), found[i], ways.get(signs[i]))
+            ThresholdPoint(int(lines[i]), parameters[lines[i]], float(roots[i]), found[i], ways.get(signs[i]))
             for i in np.lexsort((abs(roots - own[lines]), lines))
             if not np.isnan(signs[i])
         ]
 
-    def _grids(self, parameters: Sequence[Symbol], own: Array, grid: Grid) -> Array:
+    def _grids(self, parameters: Sequence[Symbol], own: Array, grid: LineGrid) -> Array:
         spans = {p: range_along(self.model, p) for p in dict.fromkeys(parameters)}
         ends = {p: (float(span.low), float(span.high)) for p, span in spans.items()}
         low, high = np.array([ends[p] for p in parameters]).T[:, :, None]
