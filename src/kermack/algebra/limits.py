@@ -46,7 +46,12 @@ LONG_RUN = Allowance(1.0, "runs")  # for each stretch, and for the Lyapunov expo
 ORBIT_SEARCH = Allowance(20.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 
 # Bifurcations
-DIRECTION_IN_ANALYSIS = Allowance(0.25, "direction")
+CROSSINGS = Allowance(0.5, "crossings")  # of R0 = 1, for each search along many parameters
+DIRECTION_SHORTCUT = Allowance(0.03)  # a short proof or a simpler form
+DIRECTION_PROOF = Allowance(0.5, "direction_proof")  # that it is the same for all values
+DIRECTION_BOUND = Allowance(0.1)  # for each parameter that the backward condition might be solved for
+DIRECTION_IN_PARAMETERS = Allowance(0.15)  # the backward condition with no abbreviation
+DIRECTION_IN_ANALYSIS = Allowance(0.6, "direction")  # for the null vectors, and again for the condition
 DIRECTION_IN_DIAGRAM = Allowance(0.8, "direction")
 CENTRE_MANIFOLD_FORMULAS = Allowance(1.0, "direction")
 FOLD = Allowance(0.5, "fold")

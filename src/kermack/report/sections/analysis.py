@@ -79,7 +79,7 @@ def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     if not is_brief:
         add_stability(report, found)
     if found.direction:
-        direction.add_direction(report, found.direction)
+        direction.add_direction(report, found.direction, is_brief)
     if found.bistability:
         bistability.add_bistability(report, found.bistability)
     if found.oscillation:
