@@ -5,22 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, Symbol
+from sympy import Dummy, Expr, ImmutableMatrix, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
-from kermack.algebra.matrices import characteristic, irreducible_blocks, jacobian, rows_of
+from kermack.algebra.matrices import characteristic, irreducible_blocks, rows_of
 from kermack.algebra.polynomials import coefficients, factorization
 from kermack.algebra.rational import Ratio, Ring
-from kermack.algebra.tidy import common_factor_out, tidy, tidy_ratio
+from kermack.algebra.tidy import tidy, tidy_ratio
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.theory.context import per_model
+from kermack.theory.equilibria.jacobians import general_jacobian
 from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
-from kermack.theory.structure.totals import conservation, reduced_field
 
 Signs = tuple[int | None, int | None]  # proved inside the parameters' ranges: where R0 < 1, and where R0 > 1
+
+OPEN: Signs = (None, None)
 
 _LONGEST = 120  # terms of a quantity that is still worth printing
 _MOST_STATES = 9
@@ -32,6 +33,7 @@ class Quantity:
 
     expr: Expr | None
     signs: Signs
+    number: Symbol | None = None  # of the one disease to which `signs` refer, if they do not refer to R0
 
 
 @dataclass(frozen=True)
@@ -42,47 +44,32 @@ class Factor:
     determinants: dict[int, Quantity]  # Hurwitz's, by order, as Liénard and Chipart need them
     count: int = 1
 
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return (*self.coefficients, *self.determinants.values())
+
 
 @dataclass(frozen=True)
 class Linearisation:
+    """`jacobian` is in the compartments of `general_jacobian`, at a state in closed form."""
+
     jacobian: ImmutableMatrix
     factors: tuple[Factor, ...]
 
     def is_stable(self, *, above: bool) -> bool | None:
         """Stability for all parameters on that side of R0 = 1. False means unstable, and None that it is open."""
-        signs = [
-            q.signs[above] for factor in self.factors for q in (*factor.coefficients, *factor.determinants.values())
-        ]
+        signs = [q.signs[above] for factor in self.factors for q in factor.quantities]
         return False if -1 in signs else True if all(sign == 1 for sign in signs) else None
-
-
-@per_model
-def general_jacobian(model: Model) -> ImmutableMatrix:
-    """The Jacobian of the system on the level set, at any state."""
-    rates = reduced_field(model, named=True)
-    return jacobian(rates.values(), list(rates))
-
-
-def named_jacobian(model: Model) -> ImmutableMatrix:
-    """That Jacobian with the model's definitions, such as N and a force of infection, back under their names."""
-    matrix, pivots = general_jacobian(model), conservation(model).pivots(named=True)
-    known: dict[Expr, Expr] = {}
-    for definition in (d for d in model.definitions if d.symbol in model.varying):
-        body = model.expand(definition.expr).xreplace(pivots).xreplace(known)
-        sums = [factor for factor in Mul.make_args(body) if factor.is_Add and factor.has(*model.states)]
-        if len(sums) == 1:
-            step = {sums[0]: definition.symbol * sums[0] / body}
-            known, matrix = {**known, **step}, matrix.xreplace(step)
-    return matrix.applyfunc(lambda entry: common_factor_out(Add.make_args(entry)))
 
 
 def linearised(model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symbol, Expr]) -> Linearisation | None:
     """The linearisation at an equilibrium in closed form. None if the model is too large or not smooth there."""
-    if len(conservation(model).states) > _MOST_STATES:
+    general, short = general_jacobian(model), shorthand_of(model)
+    if len(general.states) > _MOST_STATES:
         return None
-    short = shorthand_of(model)
+    written = general.matrix.applyfunc(lambda entry: model.expand(entry.xreplace(short.rates)).xreplace(assumed))
     try:
-        matrix = general_jacobian(model).applyfunc(lambda entry: substitute(entry.xreplace(assumed), state))
+        matrix = written.applyfunc(lambda entry: substitute(entry, state))
     except KermackError:
         return None
     signs = {test: short.base.sign(test.lhs - test.rhs) for test in matrix.atoms(Relational)}
@@ -90,21 +77,26 @@ def linearised(model: Model, state: Mapping[Symbol, Expr], assumed: Mapping[Symb
         return None
     matrix = matrix.xreplace({test: test.func(sign, 0) for test, sign in signs.items()})
     matrix = matrix.applyfunc(lambda entry: tidy(entry, short.base))
-    x = Dummy("x")
-    ring = Ring(matrix, [x])
+    ring = Ring(matrix, [Dummy("x")])
     merged: dict[tuple[str, ...], tuple[list[Ratio], int]] = {}  # polynomials have no hash, so by their text
     for block in irreducible_blocks(matrix):
-        a = characteristic(rows_of(ring, matrix.extract(block, block)), ring.constant(1))
-        whole = ring.constant(0)
-        for coefficient in a:
-            whole = whole * ring.ratio(x) + coefficient
-        for factor, count in factorization(whole.top)[1]:
-            *lower, lead = coefficients(factor, 0)
-            if monic := [Ratio.of(c, lead) for c in reversed(lower)]:
-                key = tuple(f"{c.top}/{c.bottom}" for c in monic)
-                merged[key] = monic, count + merged.get(key, (monic, 0))[1]
+        for monic in monic_factors(ring, matrix.extract(block, block)):
+            key = tuple(f"{c.top}/{c.bottom}" for c in monic)
+            merged[key] = monic, 1 + merged.get(key, (monic, 0))[1]
     ordered = sorted(merged.values(), key=lambda pair: len(pair[0]))
     return Linearisation(matrix, tuple(_factor(ring, monic, count, short) for monic, count in ordered))
+
+
+def monic_factors(ring: Ring, matrix: ImmutableMatrix) -> list[list[Ratio]]:
+    """a_1, …, a_n of each irreducible factor of the characteristic polynomial, in the ring's first generator."""
+    whole = ring.constant(0)
+    for coefficient in characteristic(rows_of(ring, matrix), ring.constant(1)):
+        whole = whole * ring.ratio(ring.generators[0]) + coefficient
+    found = []
+    for factor, count in factorization(whole.top)[1]:
+        *lower, lead = coefficients(factor, 0)
+        found += [[Ratio.of(c, lead) for c in reversed(lower)]] * count if lower else []
+    return sorted(found, key=len)
 
 
 def _factor(ring: Ring, a: list[Ratio], count: int, short: Shorthand) -> Factor:

@@ -1,0 +1,163 @@
+"""The eigenvalues of a Jacobian in symbols: the evident ones, and the factors with their Routh-Hurwitz conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby, islice
+from typing import Any
+
+from sympy import Expr, Mul, Symbol
+
+from kermack.formats.typeset import name_parts
+from kermack.model.message import Message
+from kermack.model.model import Model
+from kermack.model.names import fresh_name
+from kermack.report.document import Section
+from kermack.report.formula import Formula, math, starred
+from kermack.theory.equilibria.evident import Evident
+from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity
+from kermack.theory.equilibria.spectrum import EIGENVALUE
+from kermack.theory.letters import letters_of, series
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
+
+WHEN = {
+    (1, 1): "always",
+    (-1, -1): "never",
+    (0, 0): "zero",
+    (1, -1): "below",
+    (-1, 1): "above",
+    (1, None): "if_below",
+    (None, 1): "if_above",
+}
+_HIGHEST_WRITTEN_OUT = 5  # degree
+
+
+class Lettering:
+    """The symbols of one model's section. No coefficient's name is used twice."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.eigenvalue = model, _eigenvalue_letter(model.whole or model)
+        self._coefficients, numbers = series(model, "characteristic"), shorthand_of(model).numbers
+        self.number = numbers[0] if len(numbers) == 1 else Symbol("R0")
+
+    def coefficients(self, count: int) -> list[Symbol]:
+        return list(islice(self._coefficients, count))
+
+    def at(
+        self, outer: Section, title: Message, mark: str, names: Iterable[Symbol] = ()
+    ) -> tuple[Section, Callable[[Any], Any]]:
+        """A subsection on one equilibrium, and what marks the compartments, definitions and `names` in its formulas."""
+        notation, levels = self.model.notation, {total.name for total in conservation(self.model).totals}
+        marked = {x: starred(x, mark) for x in (*(self.model.varying - levels), *names)}
+        rank = {**notation.rank, **{new: notation.rank[x] for x, new in marked.items() if x in notation.rank}}
+        notation = replace(notation, rank={**rank, self.eigenvalue: -1})
+        notation = notation.with_variables(self.eigenvalue, *(marked[x] for x in notation.variables & marked.keys()))
+        return outer.section(title, notation), lambda expr: expr.xreplace({**marked, EIGENVALUE: self.eigenvalue})
+
+
+def _eigenvalue_letter(model: Model) -> Symbol:
+    """Where there is infection, lambda is its force, whether or not the model names it."""
+    taken = {*(name_parts(name)[0] for name in model.symbols), *letters_of(model).values()}
+    letters = (*(() if infection(model).compartments else ("lambda",)), "z", "zeta", "xi", "chi", "psi", "s", "x")
+    return Symbol(next((letter for letter in letters if letter not in taken), fresh_name("eig", model.symbols)))
+
+
+def polynomial(x: Symbol, coefficients: Sequence[Any]) -> Formula:
+    degree = len(coefficients)
+    parts: list[Any] = [x**degree]
+    for k, c in enumerate(coefficients, 1):
+        if c != 0:
+            sign, c = ("-", -c) if isinstance(c, float) and c < 0 else ("+", c)
+            parts += [sign, c, *([] if k == degree else [x ** (degree - k)])]
+    return math(*parts)
+
+
+def add_evident(
+    section: Section, found: Sequence[Evident], shown: Callable[[Any], Any], opening: Message | None = None
+) -> None:
+    sentences: list[Message | None] = [opening]
+    for reason, run in groupby(found, key=lambda e: e.reason):
+        for part in [[e] for e in run] if reason == "total" else [list(run)]:
+            names, values = [x for e in part for x in e.compartments], [shown(e.value) for e in part]
+            key = f"stability.evident.{reason}"
+            sentences.append(Message(key, names=names, values=values, replaced=part[0].replaced, count=len(part)))
+    doubtful = dict.fromkeys((shown(e.value), e.sign) for e in found if e.sign != -1)
+    for value, sign in doubtful:
+        when = "open" if sign is None else WHEN[-sign, -sign]
+        sentences.append(None if value == 0 else Message(f"stability.negative.{when}", name=value, number=None))
+    if count := sum(e.sign == -1 for e in found):
+        sentences.append(Message("stability.others_negative" if doubtful else "stability.all_negative", count=count))
+    section.say(*sentences)
+
+
+def negated(expr: Expr) -> Expr:
+    """-k (1 - R0) as k (R0 - 1)."""
+    factors = Mul.make_args(expr)
+    gap = next((f for f in factors if f.is_Add and any(term.could_extract_minus_sign() for term in f.args)), None)
+    return -expr if gap is None else Mul(*(-f if f is gap else f for f in factors))
+
+
+def sign_of_root(letters: Lettering, quantity: Quantity, name: Any) -> Message:
+    """For the root of z + `quantity`."""
+    when = WHEN.get(quantity.signs, "open")
+    return Message(f"stability.negative.{when}", name=name, number=quantity.number or letters.number)
+
+
+def add_factor(
+    section: Section, letters: Lettering, factor: Factor, shown: Callable[[Any], Any], key: str
+) -> list[Symbol]:
+    """The polynomial, introduced by the sentence `key`, and the coefficients that are short enough."""
+    x, names = letters.eigenvalue, letters.coefficients(len(factor.coefficients))
+    pairs = list(zip(names, factor.coefficients, strict=True))
+    rows = [(name, "=", formula) for name, q in pairs if q.expr is not None and (formula := shown(q.expr)) is not None]
+    whole = polynomial(x, names)
+    if len(names) > _HIGHEST_WRITTEN_OUT:
+        whole = math(x ** len(names), "+", names[0], x ** (len(names) - 1), "+ ... +", names[-1])
+    section.introduce(
+        [math(names[0], ", ... ,", names[-1])] if names[2:] else names, Message("stability.symbol.coefficients")
+    )
+    section.say(Message(key, polynomial=whole), Message("stability.coefficients") if rows else None)
+    if rows:
+        section.equations(rows)
+    if missing := [name for name in names if name not in {row[0] for row in rows}]:
+        section.say(Message("stability.too_long", names=missing) if rows else Message("stability.all_too_long"))
+    return names
+
+
+def add_conditions(
+    section: Section, letters: Lettering, factor: Factor, names: Sequence[Symbol], shown: Callable[[Any], Any]
+) -> None:
+    conditions = [(math(name, "> 0"), q) for name, q in zip(names, factor.coefficients, strict=True)]
+    conditions += [(math(f"Delta_{k} > 0"), q) for k, q in factor.determinants.items()]
+    rows = [_determinant(names, k, None if q.expr is None else shown(q.expr)) for k, q in factor.determinants.items()]
+    is_general = None in rows
+    section.say(
+        Message("stability.conditions", conditions=[condition for condition, _ in conditions]),
+        Message("stability.minors", first=names[0], second=names[1], third=names[2]) if is_general else None,
+        Message("stability.coefficients") if any(rows) else None,
+    )
+    if any(rows):
+        section.equations(filter(None, rows))
+    groups: dict[tuple[str, Symbol], list[Formula]] = {}
+    for condition, q in conditions:
+        groups.setdefault((WHEN.get(q.signs, "open"), q.number or letters.number), []).append(condition)
+    if all(q.signs == OPEN for _, q in conditions):
+        section.say(Message("stability.none_settled"))
+    else:
+        section.items(Message(f"stability.holds.{when}", conditions=c, number=n) for (when, n), c in groups.items())
+
+
+def _determinant(a: Sequence[Symbol], order: int, value: Expr | None) -> Formula | None:
+    equals = [] if value is None else ["=", value]
+    if order == 2:
+        rest = a[0] * a[1] - a[2]
+    elif order == 3 and len(a) == 4:
+        rest = a[0] * a[1] * a[2] - a[2] ** 2 - a[0] ** 2 * a[3]
+    elif order == 4 and len(a) == 5:
+        rest = (a[0] * a[1] - a[2]) * (a[2] * a[3] - a[1] * a[4]) - (a[0] * a[3] - a[4]) ** 2
+    else:
+        return None
+    return math(f"Delta_{order} =", rest, *equals)

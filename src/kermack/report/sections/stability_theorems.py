@@ -1,0 +1,241 @@
+"""The Jacobian at the disease-free state and at a positive equilibrium, and the theorems that follow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sympy import Mul, Symbol
+from sympy.core.relational import Relational
+
+from kermack.algebra.tidy import shortest
+from kermack.model.message import Message
+from kermack.report.document import Equations, Section
+from kermack.report.formula import math
+from kermack.report.sections.stability_factors import (
+    Lettering,
+    add_conditions,
+    add_evident,
+    add_factor,
+    negated,
+    sign_of_root,
+)
+from kermack.report.sections.stability_matrices import add_matrix, add_names
+from kermack.studies.analyze.local_stability import SymbolicStability
+from kermack.theory.equilibria.m_matrices import Dominance
+from kermack.theory.equilibria.positive_stability import HIGHEST_TESTED, PositiveStability, with_diagonal
+from kermack.theory.equilibria.routh_hurwitz import OPEN
+from kermack.theory.equilibria.spectrum import BlockSpectrum
+from kermack.theory.equilibria.threshold_stability import ThresholdStability
+from kermack.theory.reproduction.assumptions import assumptions_of
+from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.structure.infected import infection
+
+Shown = Callable[[Any], Any]
+
+_FEWEST_IN_BLOCKS = 5  # compartments
+_LARGEST_REPEATED = 6  # of a block that is printed again
+
+
+def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStability) -> None:
+    model, states = letters.model, found.jacobian.states
+    section, shown = letters.at(outer, Message("stability.disease_free"), "0")
+    infected = infection(model).compartments
+    others = tuple(x for x in states if x not in infected)
+    section.say(Message("stability.at_disease_free"))
+    groups = [others, infected] if len(states) >= _FEWEST_IN_BLOCKS else []
+    add_matrix(section, model, "J^0", states, shown(found.jacobian.matrix), groups)
+    definitions = {shown(name): shown(value) for name, value in found.definitions.items()}
+    add_names(section, {**{name: shown(meaning) for name, meaning in found.names.items()}, **definitions})
+    introduce_entries(section, list(found.names))
+    section.say(Message("stability.triangular" if others else "stability.all_infected", names=infected))
+    for spectrum, key in ((found.uninfected, "stability.uninfected"), (found.infected, "stability.infected")):
+        opening = Message(key) if others and (spectrum.evident or spectrum.blocks) else None
+        if opening or spectrum.evident:
+            add_evident(section, spectrum.evident, shown, opening)
+        for block in spectrum.blocks:
+            _add_healthy_block(section, letters, block, shown)
+    if found.has_threshold:
+        _add_threshold(section, letters, found, shown)
+    else:
+        section.say(Message("stability.threshold.open"))
+
+
+def introduce_entries(section: Section, names: Sequence[Symbol]) -> None:
+    section.introduce(
+        [math(names[0], ", ... ,", names[-1])] if names[2:] else names, Message("stability.symbol.entries")
+    )
+
+
+def _add_healthy_block(section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown) -> None:
+    block, x = found.block, letters.eigenvalue
+    if len(block.states) == 1 and found.factors and (q := found.factors[0].coefficients[0]).expr is not None:
+        section.say(Message("stability.own_entry", name=block.states[0]))
+        section.equation(
+            x, *(part for form in dict.fromkeys([block.matrix[0, 0], negated(q.expr)]) for part in ("=", shown(form)))
+        )
+        section.say(sign_of_root(letters, q, Message("stability.it")))
+        return
+    _add_block(section, letters, found, shown)
+    if found.product:
+        diagonal, cycles = found.product
+        section.say(Message("stability.expanded"))
+        section.equation(
+            shown(Mul(*diagonal)),
+            "-",
+            *([(shown(cycles),)] if cycles.is_Add or cycles.could_extract_minus_sign() else [shown(cycles)]),
+        )
+    if not found.factors and not found.product:
+        section.say(Message("stability.no_polynomial"))
+    for factor in found.factors:
+        if len(factor.coefficients) == 1 and (q := factor.coefficients[0]).expr is not None:
+            root = shown(negated(q.expr))
+            section.say(Message("stability.root", root=root), sign_of_root(letters, q, Message("stability.it")))
+            continue
+        key = (
+            "stability.factor"
+            if found.factors[1:]
+            else "stability.multiplied"
+            if found.product
+            else "stability.polynomial"
+        )
+        names = add_factor(section, letters, factor, shown, key)
+        if len(found.factors) == 1 and not factor.coefficients[-1].number and found.is_transmitting:
+            section.say(Message("stability.constant_term", name=names[-1]))
+        if found.dominance is None and (len(names) == 2 or factor.determinants):
+            add_conditions(section, letters, factor, names, shown)
+    if found.dominance:
+        section.say(_dominance(found.dominance, shown, "stability.negated"), Message("stability.negated.so"))
+
+
+def _add_block(section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown) -> None:
+    block = found.block
+    if block.is_changed and len(block.states) <= _LARGEST_REPEATED:
+        section.say(Message("stability.block_is", order=math(block.states)))
+        add_matrix(section, letters.model, "M", block.states, shown(block.matrix))
+        section.introduce([math("M")], Message("stability.symbol.block"))
+    else:
+        section.say(Message("stability.block", order=math(block.states)))
+
+
+def _dominance(proof: Dominance, shown: Shown, stem: str) -> Message:
+    key = f"{stem}.columns" if proof.by_columns else f"{stem}.minors"
+    return Message(key, order=math(proof.states), values=list(map(shown, proof.positive)))
+
+
+def _supposing(conditions: Sequence[Relational]) -> Message | None:
+    return Message("stability.suppose", conditions=[math(c) for c in conditions]) if conditions else None
+
+
+def _add_threshold(section: Section, letters: Lettering, found: ThresholdStability, shown: Shown) -> None:
+    model, number = letters.model, letters.number
+    healthy, assumed, numbers = reproduction(model).disease_free, assumptions_of(model), shorthand_of(model).numbers
+    assert healthy is not None
+    is_supposed = not found.uninfected.is_stable and healthy.basis == "stable"
+    kind = (
+        "stable" if found.uninfected.is_stable or is_supposed else "continuum" if healthy.is_on_continuum else "partial"
+    )
+    proof = section.theorem(
+        _supposing(assumed.conditions),
+        None if assumed.complete and healthy.is_exact else Message("stability.threshold.exists"),
+        Message("stability.threshold.hosts_stable") if is_supposed else None,
+        Message("stability.threshold.several", numbers=math(tuple(numbers))) if len(numbers) > 1 else None,
+        Message(f"stability.threshold.{kind}", number=number),
+    )
+    hosts = "supposed" if is_supposed else kind if found.uninfected.evident or found.uninfected.blocks else None
+    opening = Message(f"stability.proof.hosts.{hosts}") if hosts and hosts != "partial" else None
+    degree = max((len(f.coefficients) for block in found.infected.blocks for f in block.factors), default=1)
+    if found.transitions is None or (found.by_signs and degree <= 2):
+        proof.say(opening, Message("stability.proof.roots" if degree == 1 else "stability.proof.signs", number=number))
+        return
+    blocks = [_dominance(part, shown, "stability.proof.v") for part in found.transitions]
+    triangular = Message("stability.proof.block_triangular" if blocks else "stability.proof.triangular")
+    proof.say(
+        opening,
+        Message("stability.proof.pattern"),
+        triangular,
+        *blocks,
+        Message("stability.proof.m_matrix", number=number),
+    )
+
+
+def add_positive(
+    outer: Section, letters: Lettering, symbolic: SymbolicStability, general: Equations, has_numbers: bool
+) -> None:
+    found, model = symbolic.at_positive, letters.model
+    assert found is not None
+    kind = "endemic" if infection(model).compartments else "positive"
+    section, shown = letters.at(outer, Message(f"stability.{kind}"), "*", symbolic.named[1] if symbolic.named else ())
+    _add_positive_jacobian(section, letters, symbolic, general, shown)
+    if found.spectrum.evident:
+        add_evident(section, found.spectrum.evident, shown)
+    is_used = any(q.signs != OPEN for block in found.spectrum.blocks for q in block.factors[0].quantities)
+    if found.positive:
+        section.say(Message("stability.brackets", conditions=[math(shown(b), "> 0") for b in found.positive]))
+    if is_used or not found.names:
+        relations = {shown(name): shown(value) for name, value in found.relations.items()}
+        add_names(section, relations, opening=Message("stability.relations"))
+    defined: set[Symbol] = set()
+    for block in found.spectrum.blocks:
+        _add_block(section, letters, block, shown)
+        new = {
+            name: shown(entry)
+            for name, entry in found.names.items()
+            if block.block.matrix.has(name) and name not in defined
+        }
+        add_names(section, new)
+        defined |= new.keys()
+        is_put_in = found.relations and not block.block.matrix.has(*found.names)
+        names = add_factor(
+            section, letters, block.factors[0], shown, "stability.put_in" if is_put_in else "stability.polynomial"
+        )
+        add_conditions(section, letters, block.factors[0], names, shown)
+    introduce_entries(section, list(found.names))
+    _add_positive_verdict(section, letters, found, has_numbers)
+
+
+def _add_positive_jacobian(
+    section: Section, letters: Lettering, symbolic: SymbolicStability, general: Equations, shown: Shown
+) -> None:
+    assert symbolic.general is not None and symbolic.at_positive is not None
+    states, diagonal = symbolic.general.states, symbolic.at_positive.diagonal
+    section.say(
+        Message("stability.at_positive"),
+        Message("stability.diagonal", names=list(diagonal)) if diagonal else None,
+        Message("stability.as_general", general=general)
+        if symbolic.named is None
+        else Message("stability.so_jacobian"),
+    )
+    if symbolic.named is None:
+        places = {x: math("J^* (", [x, x], ")") for x in diagonal}
+        if diagonal:
+            section.say(Message("stability.shortened"))
+            section.equations((places[x], "=", shown(entry)) for x, entry in diagonal.items())
+        return
+    matrix, _ = symbolic.named
+    # A product that has a name in the general Jacobian keeps it in the shortened entries.
+    changes = {
+        x: matrix[i, i] + diagonal[x] - symbolic.general.matrix[i, i] for i, x in enumerate(states) if x in diagonal
+    }
+    entries = {x: shortest(diagonal[x], change) for x, change in changes.items()}
+    add_matrix(section, letters.model, "J^*", states, shown(with_diagonal(states, matrix, entries)))
+
+
+def _add_positive_verdict(section: Section, letters: Lettering, found: PositiveStability, has_numbers: bool) -> None:
+    spectrum, assumed = found.spectrum, assumptions_of(letters.model)
+    signs = [q.signs[0] for block in spectrum.blocks for q in block.factors[0].quantities]
+    is_unstable = -1 in signs or any(e.sign == 1 for e in spectrum.evident)
+    if spectrum.is_stable or is_unstable:
+        verdict = "unstable" if is_unstable else "stable"
+        proof = section.theorem(
+            _supposing((*assumed.held, *assumed.equalities)), Message(f"stability.positive_is.{verdict}")
+        )
+        proof.say(Message("stability.proof.quotients") if signs else None, Message(f"stability.proof.{verdict}"))
+        return
+    is_large = any(len(block.block.states) > HIGHEST_TESTED for block in spectrum.blocks)
+    section.say(
+        Message("stability.not_tried", degree=HIGHEST_TESTED) if is_large else None,
+        Message("stability.positive_is.open"),
+        Message("stability.see_numbers") if has_numbers else None,
+    )

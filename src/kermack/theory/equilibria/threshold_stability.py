@@ -1,0 +1,305 @@
+"""Local stability of the disease-free state in terms of R0, from the block-triangular Jacobian there.
+
+In every formula a compartment or a definition stands for its value at that state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import truediv
+
+from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, S, Symbol
+from sympy.core.relational import Relational
+
+from kermack.algebra import limits
+from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
+from kermack.algebra.matrices import determinant, rows_of
+from kermack.algebra.rational import Ratio, Ring, is_zero
+from kermack.algebra.tidy import size, tidy, tidy_ratio
+from kermack.algebra.work import attempt
+from kermack.model.arithmetic import substitute
+from kermack.model.errors import KermackError
+from kermack.model.model import Model
+from kermack.theory.equilibria.evident import DiagonalBlock, Evident, signed, split
+from kermack.theory.equilibria.jacobian_checks import Probe
+from kermack.theory.equilibria.jacobians import general_jacobian, name_products, with_exit_rate
+from kermack.theory.equilibria.m_matrices import Dominance, m_matrix
+from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
+from kermack.theory.equilibria.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
+from kermack.theory.reproduction.assumptions import assumptions_of
+from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
+
+_HIGHEST_TESTED = 3  # degree, for the Routh-Hurwitz conditions of the infected
+_LARGEST_EXPANDED = 8  # compartments in a block
+_MOST_TERMS = 24  # of a coefficient that is printed
+
+
+@dataclass(frozen=True)
+class ThresholdStability:
+    jacobian: DiagonalBlock
+    names: dict[Symbol, Expr]  # abbreviations in it
+    definitions: dict[Symbol, Expr]  # the values of the model's own that it uses
+    uninfected: Spectrum
+    infected: Spectrum  # of F - V
+    transitions: tuple[Dominance, ...] | None  # with F >= 0, the proof that V is a non-singular M-matrix
+    by_signs: bool  # the Routh-Hurwitz conditions of F - V show the threshold
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether it is proved that F - V is stable for R0 < 1, and unstable for R0 > 1."""
+        return self.by_signs or self.transitions is not None
+
+    def is_stable(self, *, above: bool) -> bool | None:
+        """Stability for all parameters on that side of R0 = 1. False means unstable, and None that it is open."""
+        if not self.has_threshold:
+            return None
+        return False if above else self.uninfected.is_stable or None
+
+
+class _Healthy:
+    """Formulas at the disease-free state."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.result, self.short = model, reproduction(model), shorthand_of(model)
+        assert self.result.disease_free is not None
+        self.found, self.assumptions = self.result.disease_free, assumptions_of(model)
+        self.names: dict[Symbol, Expr] = {}
+        constants = {S.Zero, S.One, *(total.name for total in conservation(model).totals)}
+        self.plain = {x: value for x, value in self.found.state.items() if value in constants}
+        self.definitions: dict[Symbol, Expr] = {}
+        for name in (name for name in model.bodies if name in model.varying - constants):
+            with suppress(KermackError):  # it matters only if the Jacobian uses it
+                value = self.at(model.bodies[name])
+                is_kept = value.args and not model.varying.isdisjoint(value.free_symbols) and size(value) > 2
+                (self.definitions if is_kept else self.plain)[name] = value
+
+    def at(self, expr: Expr) -> Expr:
+        """`expr` without what is zero there, and with each conditional on the branch that it takes."""
+        tests = {test: self._truth(test) for test in expr.atoms(Relational)}
+        return substitute(expr.xreplace(tests).xreplace(self.found.assumed), self.plain)
+
+    def _truth(self, test: Relational) -> Expr:
+        """At a tie, as in max(0, I), the side that counts is the one with a few infected."""
+        gap = self.model.expand(test.lhs - test.rhs)
+        value = self.found.domain.value(gap.xreplace(self.found.state))
+        nearby = {x: level or S(1e-9) for x, level in self.found.state.items()}
+        return test.func(value or self.found.domain.value(gap.xreplace(nearby)), 0)
+
+    def in_states(self, expr: Expr) -> Expr:
+        return self.at(self.model.expand(expr.xreplace(self.names).xreplace(self.short.rates)))
+
+    def written(self, expr: Expr) -> Expr:
+        return substitute(self.in_states(expr), self.found.state)
+
+    def sign(self, expr: Expr) -> int | None:
+        """Under the assumptions, by which a compartment that is not empty is positive."""
+        if (found := self.found.domain.sign(self.in_states(expr))) is not None:
+            return found
+        whole = self.written(expr)
+        return self.assumptions.sign(whole) or self.assumptions.sign(self.found.written_out(whole))
+
+    def without_rates(self, expr: Expr) -> Expr:
+        return tidy(expr.xreplace(self.short.rates), self.found.domain)
+
+    @cached_property
+    def rates(self) -> dict[Symbol, Expr]:
+        return {x: self.in_states(rate) for x, rate in self.model.equations.items() if self.found.state[x] != 0}
+
+
+def is_at_rest(model: Model) -> bool:
+    """Whether the state at which R0 is taken is an equilibrium."""
+    found = reproduction(model).disease_free
+    if found is None or found.basis != "initial":
+        return found is not None and found.cycle is None
+    rates = (model.equations[x] for x in general_jacobian(model).states)
+    with suppress(KermackError):
+        return all(map(is_zero, map(_Healthy(model).written, rates)))
+    return False
+
+
+def threshold_stability(model: Model, fresh: Iterator[Symbol]) -> ThresholdStability | None:
+    """None if the rates have no derivative there, or if the infected are not a block of their own."""
+    general, healthy, infected = general_jacobian(model), _Healthy(model), infection(model).compartments
+    try:
+        matrix = _with_transitions_named(healthy, general.states, general.matrix.applyfunc(healthy.at))
+    except KermackError:
+        return None
+    inside = [general.states.index(x) for x in infected if x in general.states]
+    outside = [i for i in range(matrix.rows) if i not in inside]
+    if len(inside) < len(infected) or any(matrix[i, j] != 0 for i in inside for j in outside):
+        return None
+    matrix, healthy.names = name_products(matrix, model, fresh)
+    whole = DiagonalBlock(general.states, matrix)
+    first, second = _uninfected(healthy, whole.part(outside)), _infected(healthy, whole.part(inside))
+    _check(healthy, whole, (first, second))
+    used = set().union(matrix.free_symbols, *(meaning.free_symbols for meaning in healthy.names.values()))
+    for name, value in reversed(healthy.definitions.items()):
+        used |= value.free_symbols if name in used else set()
+    definitions = {name: value for name, value in healthy.definitions.items() if name in used}
+    transitions = _transitions(healthy, whole.part(inside))
+    return ThresholdStability(whole, healthy.names, definitions, first, second, transitions, _by_signs(healthy, second))
+
+
+def _with_transitions_named(healthy: _Healthy, states: Sequence[Symbol], matrix: ImmutableMatrix) -> ImmutableMatrix:
+    """An exit rate that depends on the hosts' density is a constant here, and V has a name for it."""
+    rows, matrices = matrix.tolist(), healthy.result.matrices
+    for k, x in enumerate(infection(healthy.model).compartments):
+        if matrices is not None and x in states:
+            i, name = states.index(x), healthy.short.named(matrices.v[k, k])
+            is_exit = (
+                name in healthy.short.rates and rows[i][i] != -name and is_zero(healthy.written(rows[i][i] + name))
+            )
+            rows[i][i] = -name if is_exit else with_exit_rate(healthy.model, rows[i][i])
+    return ImmutableMatrix(rows)
+
+
+def _uninfected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
+    evident, blocks = split(healthy.model, whole, healthy.names)
+    spectra = []
+    for block in blocks:
+        negated = replace(block, matrix=-block.matrix)
+        proof = m_matrix(negated, healthy.sign, healthy.without_rates) if len(block.states) > 2 else None
+        spectra.append(replace(_spectrum(healthy, block), dominance=proof[0] if proof else None))
+    return Spectrum(tuple(signed(healthy.model, e, healthy.rates, healthy.sign) for e in evident), tuple(spectra))
+
+
+def _infected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
+    """A compartment that infects by itself stays a block, so that its eigenvalue is written in terms of R0."""
+    evident, blocks = split(healthy.model, whole, healthy.names, with_totals=False)
+    transmitting = {x for strain in healthy.result.strains for x in strain.compartments}
+    alone = [DiagonalBlock(e.compartments, ImmutableMatrix([e.value])) for e in evident]
+    blocks += [block for block in alone if block.states[0] in transmitting]
+    others = [replace(e, sign=healthy.sign(e.value)) for e in evident if e.compartments[0] not in transmitting]
+    blocks.sort(key=lambda block: whole.states.index(block.states[0]))
+    return Spectrum(tuple(others), tuple(_spectrum(healthy, block) for block in blocks))
+
+
+def _spectrum(healthy: _Healthy, block: DiagonalBlock) -> BlockSpectrum:
+    if len(block.states) > _LARGEST_EXPANDED:
+        return BlockSpectrum(block)
+    return attempt(limits.BLOCK_POLYNOMIAL, lambda: _factored(healthy, block)) or BlockSpectrum(block)
+
+
+def _factored(healthy: _Healthy, block: DiagonalBlock) -> BlockSpectrum:
+    strain = _strain(healthy, block)
+    ring = Ring([*block.matrix, *(strain[2] if strain else ())], [EIGENVALUE])
+    monics = monic_factors(ring, block.matrix)
+    factors = []
+    for k, a in enumerate(monics):
+        others = [other[-1] for other in (*monics[:k], *monics[k + 1 :])]
+        constant = _threshold_term(healthy, ring, a[-1], others, strain) if strain else None
+        factors.append(_factor(healthy, ring, a, constant, is_transmitting=strain is not None))
+    if len(monics) > 1 and any(q.expr is None for factor in factors for q in factor.coefficients):
+        factors = []  # they could not be checked
+    product = _product(healthy, block) if len(monics[-1]) > 2 else None
+    return BlockSpectrum(block, tuple(factors), product, is_transmitting=strain is not None)
+
+
+def _strain(healthy: _Healthy, block: DiagonalBlock) -> tuple[Symbol, int, ImmutableMatrix] | None:
+    """For a block that transmits: the name of its reproduction number, its index among the strains, and its V."""
+    result, infected = healthy.result, infection(healthy.model).compartments
+    for k, (number, strain) in enumerate(zip(healthy.short.numbers, result.strains, strict=False)):
+        if result.matrices is not None and set(strain.compartments) == set(block.states):
+            indices = [infected.index(x) for x in block.states]
+            return number, k, healthy.short.named(result.matrices.v.extract(indices, indices))
+    return None
+
+
+def _threshold_term(
+    healthy: _Healthy, ring: Ring, constant: Ratio, others: list[Ratio], strain: tuple[Symbol, int, ImmutableMatrix]
+) -> Quantity | None:
+    """The constant term as det V (1 - R0^steps), over those of the block's `others` factors, if that is what it is."""
+    number, index, v = strain
+    found = healthy.result.strains[index]
+    if found.formula is None or not all(others):
+        return None
+    ratio = reduce(truediv, others, determinant(ring, rows_of(ring, v)))
+    scale = tidy_ratio(ring, ratio, healthy.found.domain)
+    if not is_zero(healthy.written(ring.factored(constant / ratio)) - 1 + found.formula**found.steps):
+        return None
+    signs = (1, -1) if healthy.sign(scale) == 1 else OPEN
+    return Quantity(Mul(scale, 1 - number**found.steps), signs, number)
+
+
+def _factor(healthy: _Healthy, ring: Ring, a: list[Ratio], constant: Quantity | None, is_transmitting: bool) -> Factor:
+    """The signs are sought only for a low degree. Beyond it the M-matrix argument is the shorter."""
+    is_tested = len(a) <= _HIGHEST_TESTED
+
+    def quantity(ratio: Ratio) -> Quantity:
+        if len(ratio) > _MOST_TERMS and not is_tested:
+            return Quantity(None, OPEN)
+        expr = tidy_ratio(ring, ratio, healthy.found.domain)
+        if not is_tested:
+            return Quantity(expr, OPEN)
+        if (sign := healthy.sign(expr)) is not None or not is_transmitting:
+            return Quantity(expr, (sign, sign))
+        return attempt(limits.THRESHOLD_SIGN, lambda: _in_terms_of_r0(healthy, expr)) or Quantity(expr, OPEN)
+
+    orders = hurwitz_orders(len(a)) if is_tested else []
+    minors = {k: quantity(hurwitz_determinant(ring, [ring.constant(1), *a], k)) for k in orders}
+    return Factor((*map(quantity, a[:-1]), constant or quantity(a[-1])), minors)
+
+
+def _in_terms_of_r0(healthy: _Healthy, expr: Expr) -> Quantity:
+    short, whole = healthy.short, healthy.written(expr)
+    signs = short.signs(whole)
+    form = short(whole) if signs == (1, -1) else expr
+    return Quantity(form if form.has(*short.numbers) and size(form) <= 2 * size(expr) else expr, signs)
+
+
+def _product(healthy: _Healthy, block: DiagonalBlock) -> tuple[tuple[Expr, ...], Expr] | None:
+    """det(z I - block) as the product of the diagonal's z + k, and a term for each cycle, as one expands it by hand."""
+    stand_ins = [Dummy("d", dummy_index=k) for k in range(len(block.states))]
+    rows = [
+        [stand_ins[i] if i == j else -entry for j, entry in enumerate(row)]
+        for i, row in enumerate(block.matrix.tolist())
+    ]
+    ring = Ring(entry for row in rows for entry in row)
+    rest = determinant(ring, rows_of(ring, ImmutableMatrix(rows))) - ring.ratio(Mul(*stand_ins))
+    if len(rest) > _MOST_TERMS:
+        return None
+    diagonal = tuple(EIGENVALUE - entry for entry in block.matrix.diagonal())
+    cycles = tidy_ratio(ring, -rest, healthy.found.domain)
+    return diagonal, cycles.xreplace(dict(zip(stand_ins, diagonal, strict=True)))
+
+
+def _transitions(healthy: _Healthy, infected: DiagonalBlock) -> tuple[Dominance, ...] | None:
+    """The proof that the block is F - V, with F >= 0 and V a non-singular M-matrix."""
+    matrices = healthy.result.matrices
+    if matrices is None or any(entry != 0 and healthy.sign(entry) not in (0, 1) for entry in set(matrices.f)):
+        return None
+    triples = zip(infected.matrix, matrices.f, matrices.v, strict=True)
+    if not all(is_zero(healthy.written(Add(entry, -f, v))) for entry, f, v in triples):
+        return None
+    return m_matrix(replace(infected, matrix=healthy.short.named(matrices.v)), healthy.sign, healthy.without_rates)
+
+
+def _by_signs(healthy: _Healthy, infected: Spectrum) -> bool:
+    factors = [factor for block in infected.blocks for factor in block.factors]
+    if any(e.sign != -1 for e in infected.evident) or not all(block.factors for block in infected.blocks):
+        return False
+    quantities = [q for factor in factors for q in factor.quantities]
+    failing = {q.number or healthy.short.numbers[0] for q in quantities if q.signs == (1, -1)}
+    return bool(failing) and all(q.signs[0] == 1 for q in quantities) and failing == set(healthy.short.numbers)
+
+
+def _check(healthy: _Healthy, whole: DiagonalBlock, spectra: Sequence[Spectrum]) -> None:
+    model, result = healthy.model, healthy.result
+    numbers = {
+        name: s.formula for name, s in zip(healthy.short.numbers, result.strains, strict=False) if s.formula is not None
+    }
+    probe = Probe(model, healthy.found.domain, healthy.found.point, {**numbers, **healthy.names})
+    probe.check_matrix(whole.matrix, expected := probe.jacobian())
+    blocks = [block for spectrum in spectra for block in spectrum.blocks]
+    evident = [e.value for spectrum in spectra for e in spectrum.evident]
+    probe.check_split(evident, (found.block.matrix for found in blocks), expected)
+    for found in blocks:
+        probe.check_factors(found.factors, part := probe.matrix(found.block.matrix))
+        if found.product:
+            probe.check_polynomial(Mul(*found.product[0]) - found.product[1], EIGENVALUE, part)
