@@ -13,7 +13,7 @@ from kermack.formats.typeset import name_parts
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
-from kermack.report.document import Section
+from kermack.report.document import Joined, Paragraph, Section, Text
 from kermack.report.formula import Formula, math, starred
 from kermack.theory.equilibria.evident import Evident
 from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity
@@ -65,6 +65,19 @@ def _eigenvalue_letter(model: Model) -> Symbol:
     return Symbol(next((letter for letter in letters if letter not in taken), fresh_name("eig", model.symbols)))
 
 
+def go_on(section: Section, *sentences: Text) -> None:
+    """Adds sentences to the paragraph with which the section ends, if it ends with one."""
+    last = next((block for block in reversed(section.blocks) if block.report), None)
+    if isinstance(last, Paragraph):
+        last.text = Joined(last.text, *sentences)
+    else:
+        section.say(*sentences)
+
+
+def span(names: Sequence[Symbol]) -> list[Formula]:
+    return [math(names[0], ", ... ,", names[-1])] if names[2:] else list(map(math, names))
+
+
 def polynomial(x: Symbol, coefficients: Sequence[Any]) -> Formula:
     degree = len(coefficients)
     parts: list[Any] = [x**degree]
@@ -84,10 +97,14 @@ def add_evident(
             names, values = [x for e in part for x in e.compartments], [shown(e.value) for e in part]
             key = f"stability.evident.{reason}"
             sentences.append(Message(key, names=names, values=values, replaced=part[0].replaced, count=len(part)))
+    sentences += [
+        Message("stability.evident.equal", value=shown(e.value), equal=shown(e.equal)) for e in found if e.equal
+    ]
     doubtful = dict.fromkeys((shown(e.value), e.sign) for e in found if e.sign != -1)
     for value, sign in doubtful:
         when = "open" if sign is None else WHEN[-sign, -sign]
-        sentences.append(None if value == 0 else Message(f"stability.negative.{when}", name=value, number=None))
+        name = Message("stability.the_eigenvalue", value=value)
+        sentences.append(None if value == 0 else Message(f"stability.negative.{when}", name=name, number=None))
     if count := sum(e.sign == -1 for e in found):
         sentences.append(Message("stability.others_negative" if doubtful else "stability.all_negative", count=count))
     section.say(*sentences)
@@ -116,14 +133,14 @@ def add_factor(
     whole = polynomial(x, names)
     if len(names) > _HIGHEST_WRITTEN_OUT:
         whole = math(x ** len(names), "+", names[0], x ** (len(names) - 1), "+ ... +", names[-1])
-    section.introduce(
-        [math(names[0], ", ... ,", names[-1])] if names[2:] else names, Message("stability.symbol.coefficients")
-    )
-    section.say(Message(key, polynomial=whole), Message("stability.coefficients") if rows else None)
+    section.introduce(span(names), Message("stability.symbol.coefficients"))
+    go_on(section, Message(key, polynomial=whole), Message("stability.coefficients") if rows else None)
     if rows:
         section.equations(rows)
     if missing := [name for name in names if name not in {row[0] for row in rows}]:
-        section.say(Message("stability.too_long", names=missing) if rows else Message("stability.all_too_long"))
+        go_on(
+            section, Message("stability.too_long", names=span(missing) if missing[3:] else missing, count=len(missing))
+        )
     return names
 
 
@@ -134,18 +151,23 @@ def add_conditions(
     conditions += [(math(f"Delta_{k} > 0"), q) for k, q in factor.determinants.items()]
     rows = [_determinant(names, k, None if q.expr is None else shown(q.expr)) for k, q in factor.determinants.items()]
     is_general = None in rows
-    section.say(
-        Message("stability.conditions", conditions=[condition for condition, _ in conditions]),
+    rows = [] if is_general else rows
+    listed = [condition for condition, _ in conditions]
+    if len(names) > _HIGHEST_WRITTEN_OUT:
+        listed[: len(names)] = [math(span(names), "> 0")]
+    go_on(
+        section,
+        Message("stability.conditions", conditions=listed),
         Message("stability.minors", first=names[0], second=names[1], third=names[2]) if is_general else None,
         Message("stability.coefficients") if any(rows) else None,
     )
     if any(rows):
-        section.equations(filter(None, rows))
+        section.equations(rows)
     groups: dict[tuple[str, Symbol], list[Formula]] = {}
     for condition, q in conditions:
         groups.setdefault((WHEN.get(q.signs, "open"), q.number or letters.number), []).append(condition)
     if all(q.signs == OPEN for _, q in conditions):
-        section.say(Message("stability.none_settled"))
+        go_on(section, Message("stability.none_settled"))
     else:
         section.items(Message(f"stability.holds.{when}", conditions=c, number=n) for (when, n), c in groups.items())
 

@@ -18,7 +18,8 @@ from kermack.theory.structure.infected import infection
 
 Group = tuple[Symbol, ...]
 
-_ROOM = LINE - 5  # ems, beside the matrix's name
+_ROOM = LINE - 3.5  # ems, beside the matrix's name
+_GAP = 2.0  # between two definitions on a line
 
 
 def add_matrix(
@@ -34,25 +35,30 @@ def add_matrix(
     for (i, rows), (j, columns) in product(enumerate(places, 1), repeat=2):
         block, label = matrix.extract(rows, columns), f"{letter}_{i}{j}" + f"^{mark}" * bool(mark)
         outline.append(Symbol(label) if any(block) else S.Zero)
-        blocks += [(Symbol(label), "=", block if len(block) > 1 else block[0, 0])] if any(block) else []
+        blocks += [math(Symbol(label), "=", block if len(block) > 1 else block[0, 0])] if any(block) else []
     whole = section.equation(name, "=", ImmutableMatrix(len(groups), len(groups), outline))
     section.say(Message("stability.blocks", groups=[math(group if len(group) > 1 else group[0]) for group in groups]))
-    section.equations(blocks, numbered=False)
+    for line in _packed(section, blocks):  # each is a display, so that a page may end between them
+        section.equations([line], numbered=False)
     return whole
 
 
 def add_names(section: Section, names: Mapping[Expr, Expr], *, opening: Message | None = None) -> None:
-    """Definitions, several to a line where they fit."""
-    ruler, rows = Breaker(Words(), section.notation, {}), list[Formula]()
-    for definition in (math(name, "=", meaning) for name, meaning in names.items()):
-        longer = math(rows[-1], ", quad", definition) if rows else None
-        if longer and ruler.width(*longer.parts) < _ROOM:
-            rows[-1] = longer
-        else:
-            rows.append(definition)
-    if rows:
+    if names:
         section.say(opening or Message("document.where"))
-        section.equations(rows, numbered=False)
+        section.equations(_packed(section, [math(name, "=", value) for name, value in names.items()]), numbered=False)
+
+
+def _packed(section: Section, definitions: Sequence[Formula]) -> list[Formula]:
+    """Several to a line where they fit."""
+    ruler, rows, used = Breaker(Words(), section.notation, {}), list[Formula](), 0.0
+    for definition in definitions:
+        width = ruler.width(*definition.parts) + _GAP
+        if rows and used + width < LINE:
+            rows[-1], used = math(rows[-1], ", quad", definition), used + width
+        else:
+            rows, used = [*rows, definition], width
+    return rows
 
 
 def _fitting(

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sympy import Mul, Symbol
+from sympy import Eq, Mul, Symbol
 from sympy.core.relational import Relational
 
-from kermack.algebra.tidy import shortest
 from kermack.model.message import Message
 from kermack.report.document import Equations, Section
 from kermack.report.formula import math
@@ -17,8 +16,10 @@ from kermack.report.sections.stability_factors import (
     add_conditions,
     add_evident,
     add_factor,
+    go_on,
     negated,
     sign_of_root,
+    span,
 )
 from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.studies.analyze.local_stability import SymbolicStability
@@ -35,7 +36,6 @@ from kermack.theory.structure.infected import infection
 Shown = Callable[[Any], Any]
 
 _FEWEST_IN_BLOCKS = 5  # compartments
-_LARGEST_REPEATED = 6  # of a block that is printed again
 
 
 def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStability) -> None:
@@ -43,7 +43,7 @@ def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStabili
     section, shown = letters.at(outer, Message("stability.disease_free"), "0")
     infected = infection(model).compartments
     others = tuple(x for x in states if x not in infected)
-    section.say(Message("stability.at_disease_free"))
+    section.say(_supposing(assumptions_of(model).conditions), Message("stability.at_disease_free"))
     groups = [others, infected] if len(states) >= _FEWEST_IN_BLOCKS else []
     add_matrix(section, model, "J^0", states, shown(found.jacobian.matrix), groups)
     definitions = {shown(name): shown(value) for name, value in found.definitions.items()}
@@ -55,7 +55,8 @@ def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStabili
         if opening or spectrum.evident:
             add_evident(section, spectrum.evident, shown, opening)
         for block in spectrum.blocks:
-            _add_healthy_block(section, letters, block, shown)
+            is_needless = spectrum is found.infected and found.has_threshold and not found.by_signs
+            _add_healthy_block(section, letters, block, shown, with_conditions=not (is_needless or block.dominance))
     if found.has_threshold:
         _add_threshold(section, letters, found, shown)
     else:
@@ -63,15 +64,15 @@ def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStabili
 
 
 def introduce_entries(section: Section, names: Sequence[Symbol]) -> None:
-    section.introduce(
-        [math(names[0], ", ... ,", names[-1])] if names[2:] else names, Message("stability.symbol.entries")
-    )
+    section.introduce(span(names), Message("stability.symbol.entries"))
 
 
-def _add_healthy_block(section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown) -> None:
+def _add_healthy_block(
+    section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown, with_conditions: bool
+) -> None:
     block, x = found.block, letters.eigenvalue
     if len(block.states) == 1 and found.factors and (q := found.factors[0].coefficients[0]).expr is not None:
-        section.say(Message("stability.own_entry", name=block.states[0]))
+        go_on(section, Message("stability.own_entry", name=block.states[0]))
         section.equation(
             x, *(part for form in dict.fromkeys([block.matrix[0, 0], negated(q.expr)]) for part in ("=", shown(form)))
         )
@@ -80,18 +81,18 @@ def _add_healthy_block(section: Section, letters: Lettering, found: BlockSpectru
     _add_block(section, letters, found, shown)
     if found.product:
         diagonal, cycles = found.product
-        section.say(Message("stability.expanded"))
+        go_on(section, Message("stability.expanded"))
         section.equation(
             shown(Mul(*diagonal)),
             "-",
             *([(shown(cycles),)] if cycles.is_Add or cycles.could_extract_minus_sign() else [shown(cycles)]),
         )
     if not found.factors and not found.product:
-        section.say(Message("stability.no_polynomial"))
+        go_on(section, Message("stability.no_polynomial"))
     for factor in found.factors:
         if len(factor.coefficients) == 1 and (q := factor.coefficients[0]).expr is not None:
             root = shown(negated(q.expr))
-            section.say(Message("stability.root", root=root), sign_of_root(letters, q, Message("stability.it")))
+            go_on(section, Message("stability.root", root=root), sign_of_root(letters, q, Message("stability.it")))
             continue
         key = (
             "stability.factor"
@@ -103,7 +104,7 @@ def _add_healthy_block(section: Section, letters: Lettering, found: BlockSpectru
         names = add_factor(section, letters, factor, shown, key)
         if len(found.factors) == 1 and not factor.coefficients[-1].number and found.is_transmitting:
             section.say(Message("stability.constant_term", name=names[-1]))
-        if found.dominance is None and (len(names) == 2 or factor.determinants):
+        if with_conditions and (len(names) == 2 or factor.determinants):
             add_conditions(section, letters, factor, names, shown)
     if found.dominance:
         section.say(_dominance(found.dominance, shown, "stability.negated"), Message("stability.negated.so"))
@@ -111,12 +112,12 @@ def _add_healthy_block(section: Section, letters: Lettering, found: BlockSpectru
 
 def _add_block(section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown) -> None:
     block = found.block
-    if block.is_changed and len(block.states) <= _LARGEST_REPEATED:
-        section.say(Message("stability.block_is", order=math(block.states)))
+    if block.is_changed and len(block.states) <= HIGHEST_TESTED:
+        go_on(section, Message("stability.block_is", order=math(block.states)))
         add_matrix(section, letters.model, "M", block.states, shown(block.matrix))
         section.introduce([math("M")], Message("stability.symbol.block"))
     else:
-        section.say(Message("stability.block", order=math(block.states)))
+        go_on(section, Message("stability.block", order=math(block.states)))
 
 
 def _dominance(proof: Dominance, shown: Shown, stem: str) -> Message:
@@ -173,7 +174,7 @@ def add_positive(
     is_used = any(q.signs != OPEN for block in found.spectrum.blocks for q in block.factors[0].quantities)
     if found.positive:
         section.say(Message("stability.brackets", conditions=[math(shown(b), "> 0") for b in found.positive]))
-    if is_used or not found.names:
+    if is_used or (found.relations and not found.names):
         relations = {shown(name): shown(value) for name, value in found.relations.items()}
         add_names(section, relations, opening=Message("stability.relations"))
     defined: set[Symbol] = set()
@@ -186,10 +187,16 @@ def add_positive(
         }
         add_names(section, new)
         defined |= new.keys()
-        is_put_in = found.relations and not block.block.matrix.has(*found.names)
+        is_put_in = (
+            found.relations
+            and not block.block.matrix.has(*found.names)
+            and block.factors[0].coefficients[-1].expr is not None
+        )
         names = add_factor(
             section, letters, block.factors[0], shown, "stability.put_in" if is_put_in else "stability.polynomial"
         )
+        if any(q.expr is None for q in block.factors[0].coefficients):
+            go_on(section, Message("stability.from_minors"))
         add_conditions(section, letters, block.factors[0], names, shown)
     introduce_entries(section, list(found.names))
     _add_positive_verdict(section, letters, found, has_numbers)
@@ -213,29 +220,26 @@ def _add_positive_jacobian(
             section.say(Message("stability.shortened"))
             section.equations((places[x], "=", shown(entry)) for x, entry in diagonal.items())
         return
-    matrix, _ = symbolic.named
-    # A product that has a name in the general Jacobian keeps it in the shortened entries.
-    changes = {
-        x: matrix[i, i] + diagonal[x] - symbolic.general.matrix[i, i] for i, x in enumerate(states) if x in diagonal
-    }
-    entries = {x: shortest(diagonal[x], change) for x, change in changes.items()}
-    add_matrix(section, letters.model, "J^*", states, shown(with_diagonal(states, matrix, entries)))
+    add_matrix(section, letters.model, "J^*", states, shown(with_diagonal(states, symbolic.named[0], diagonal)))
 
 
 def _add_positive_verdict(section: Section, letters: Lettering, found: PositiveStability, has_numbers: bool) -> None:
     spectrum, assumed = found.spectrum, assumptions_of(letters.model)
-    signs = [q.signs[0] for block in spectrum.blocks for q in block.factors[0].quantities]
+    quantities = [q for block in spectrum.blocks for q in block.factors[0].quantities]
+    signs = [q.signs[0] for q in quantities]
     is_unstable = -1 in signs or any(e.sign == 1 for e in spectrum.evident)
     if spectrum.is_stable or is_unstable:
         verdict = "unstable" if is_unstable else "stable"
         proof = section.theorem(
-            _supposing((*assumed.held, *assumed.equalities)), Message(f"stability.positive_is.{verdict}")
+            _supposing((*assumed.held, *(Eq(p, value, evaluate=False) for p, value in found.assumed.items()))),
+            Message(f"stability.positive_is.{verdict}"),
         )
         proof.say(Message("stability.proof.quotients") if signs else None, Message(f"stability.proof.{verdict}"))
         return
     is_large = any(len(block.block.states) > HIGHEST_TESTED for block in spectrum.blocks)
     section.say(
         Message("stability.not_tried", degree=HIGHEST_TESTED) if is_large else None,
+        Message("stability.cut") if found.is_cut or any(q.is_cut for q in quantities) else None,
         Message("stability.positive_is.open"),
         Message("stability.see_numbers") if has_numbers else None,
     )

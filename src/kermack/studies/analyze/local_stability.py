@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, TypeVar
 
 import numpy as np
-from sympy import Expr, ImmutableMatrix, Symbol
+from sympy import Expr, Symbol
 
 from kermack.algebra import limits
 from kermack.algebra.tidy import size
@@ -18,9 +18,10 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.analyze.derivation import Derivation, StepRunner
 from kermack.theory.context import domain_of
+from kermack.theory.equilibria.entry_names import Named, with_names
 from kermack.theory.equilibria.formulas import Solution
 from kermack.theory.equilibria.jacobian_checks import Disagreement, Probe, arbitrary_state
-from kermack.theory.equilibria.jacobians import GeneralJacobian, general_jacobian, long_products, name_products
+from kermack.theory.equilibria.jacobians import GeneralJacobian, general_jacobian
 from kermack.theory.equilibria.positive_stability import PositiveStability, positive_stability
 from kermack.theory.equilibria.routh_hurwitz import Linearisation, linearised
 from kermack.theory.equilibria.threshold_stability import ThresholdStability, is_at_rest, threshold_stability
@@ -35,6 +36,7 @@ Gap = Literal["large", "jacobian", "disease_free", "not_at_rest", "closed_forms"
 MOST_STATES = 20
 
 _MOST_NAMES = 20  # with more, a Jacobian is shown as the chain rule gives it
+_LONGEST_CLOSED = 30  # symbols in a coefficient at a positive state in closed form
 _MOST_STATES_CLOSED = 3  # beyond these, a positive state's formula says less than its equations do
 
 
@@ -43,7 +45,7 @@ class SymbolicStability:
     """`gaps` are the parts that the model should have, but that were not derived."""
 
     general: GeneralJacobian | None = None
-    named: tuple[ImmutableMatrix, dict[Symbol, Expr]] | None = None  # its matrix with names, unless it takes too many
+    named: Named | None = None  # its matrix with names, unless it takes too many
     at_disease_free: ThresholdStability | None = None
     at_solutions: dict[int, Linearisation] = field(default_factory=dict)  # by their index in `symbols.solutions`
     at_positive: PositiveStability | None = None
@@ -52,7 +54,7 @@ class SymbolicStability:
 
 
 def symbolic_stability(found: Derivation) -> SymbolicStability:
-    model, step, fresh = found.model, StepRunner(), series(found.model, "jacobian")
+    model, step = found.model, StepRunner()
     result = SymbolicStability(failures=step.failures)
 
     def run(part: Gap, work: Callable[[], T]) -> T | None:
@@ -71,7 +73,8 @@ def symbolic_stability(found: Derivation) -> SymbolicStability:
         return SymbolicStability(gaps=["large"])
     if (general := run("jacobian", lambda: _general(model))) is None:
         return result
-    result.general, result.named = general, _named(model, general, fresh)
+    result.general, result.named = general, _named(model, general)
+    fresh = series(model, "jacobian", 1 + len(result.named[1] if result.named else ()))
     if is_at_rest(model):
         result.at_disease_free = run("disease_free", lambda: threshold_stability(model, fresh))
     elif reproduction(model).disease_free is not None:
@@ -79,7 +82,10 @@ def symbolic_stability(found: Derivation) -> SymbolicStability:
     result.at_solutions = run("closed_forms", lambda: _closed_forms(found, result.gaps)) or {}
     is_done = any(_is_positive(found.symbols.solutions[k]) for k in result.at_solutions)
     if not is_done and _may_be_positive(found):
-        result.at_positive = run("positive", lambda: positive_stability(model, _assumed(found), _example(found), fresh))
+        named = result.named or (general.matrix, {})
+        result.at_positive = run(
+            "positive", lambda: positive_stability(model, named, _assumed(found), _example(found), fresh)
+        )
     return result
 
 
@@ -91,12 +97,9 @@ def _general(model: Model) -> GeneralJacobian:
     return general
 
 
-def _named(
-    model: Model, general: GeneralJacobian, fresh: Iterator[Symbol]
-) -> tuple[ImmutableMatrix, dict[Symbol, Expr]] | None:
-    if general.forces and len(set(long_products(general.matrix, model).values())) > _MOST_NAMES:
-        return None
-    return name_products(general.matrix, model, fresh)
+def _named(model: Model, general: GeneralJacobian) -> Named | None:
+    named = with_names(general.matrix, model, series(model, "jacobian"))
+    return None if general.forces and len(named[1]) > _MOST_NAMES else named
 
 
 def _written_state(solution: Solution) -> dict[Symbol, Expr]:
@@ -136,7 +139,7 @@ def _is_enough(found: Derivation, linear: Linearisation) -> bool:
     if reproduction(found.model).disease_free is None:
         return True
     exprs = [q.expr for factor in linear.factors for q in factor.coefficients]
-    return linear.is_stable(above=True) is not None and all(e is not None and size(e) <= 30 for e in exprs)
+    return linear.is_stable(above=True) is not None and all(e is not None and size(e) <= _LONGEST_CLOSED for e in exprs)
 
 
 def _assumed(found: Derivation) -> dict[Symbol, Expr]:

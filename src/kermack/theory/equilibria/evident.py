@@ -35,6 +35,7 @@ class Evident:
     compartments: tuple[Symbol, ...]
     replaced: Symbol | None = None
     sign: int | None = None
+    equal: Expr | None = None  # by the equilibrium equations, in a form that shows the sign
 
 
 @dataclass(frozen=True)
@@ -112,13 +113,23 @@ def _deflated(block: DiagonalBlock, members: Sequence[int], pivot: int) -> Diago
     return changed.part([i for i in range(len(rows)) if i != pivot])
 
 
-def signed(model: Model, found: Evident, rates: Mapping[Symbol, Expr], sign: Callable[[Expr], int | None]) -> Evident:
+def signed(
+    model: Model,
+    found: Evident,
+    rates: Mapping[Symbol, Expr],
+    sign: Callable[[Expr], int | None],
+    names: Mapping[Symbol, Expr],
+) -> Evident:
     """The eigenvalue with its proved sign. `rates` vanish at the equilibrium, for the compartments that are not empty.
 
     Taking away the rate per head may show the sign, as it turns r - 2 r N/K into -r N/K.
     """
-    if (known := sign(found.value)) is not None or not rates.keys() >= set(found.compartments):
+    if (
+        (known := sign(found.value)) is not None
+        or found.reason == "rest"
+        or not rates.keys() >= set(found.compartments)
+    ):
         return replace(found, sign=known)
     per_head = Add(*(rates[x] for x in found.compartments)) / Add(*found.compartments)
-    value = tidy(model.expand(found.value.xreplace(exit_rates(model)) - per_head), domain_of(model))
-    return found if (known := sign(value)) is None else replace(found, value=value, sign=known)
+    value = tidy(model.expand(found.value.xreplace(names).xreplace(exit_rates(model)) - per_head), domain_of(model))
+    return found if (known := sign(value)) is None else replace(found, equal=value, sign=known)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ class Probe:
         self._point = ChainMap(dict(zip(model.states, state, strict=True)), domain.point)  # type: ignore[arg-type]
         self._bodies = {**model.bodies, **exit_rates(model), **names}
         self._field = field_of(model).with_constants({p.symbol: domain.point[p.symbol] for p in model.parameters})
+
+    def with_names(self, names: Mapping[Symbol, Expr]) -> Probe:
+        changed = copy(self)
+        changed._bodies = {**self._bodies, **names}
+        return changed
 
     def values(self, exprs: Iterable[Expr]) -> Array:
         tape = Tape(self._bodies)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sympy import Abs, Add, Expr, ImmutableMatrix, Max, Min, Mul, Piecewise, S, Symbol
@@ -10,15 +10,10 @@ from sympy import Abs, Add, Expr, ImmutableMatrix, Max, Min, Mul, Piecewise, S, 
 from kermack.algebra.matrices import derivative
 from kermack.algebra.tidy import common_factor_out, shortest, size, tidy
 from kermack.model.model import Model
-from kermack.model.notation import is_negated
 from kermack.theory.context import domain_of, per_model
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import Total, conservation
-
-_FEWEST_STATES_NAMED = 5  # a smaller matrix has room for its entries
-_SHORTEST_NAMED, _ALWAYS_NAMED = 3, 12  # symbols in a product
-_LONGEST_MULTIPLE = 4
 
 
 @dataclass(frozen=True)
@@ -125,42 +120,3 @@ def with_exit_rate(model: Model, entry: Expr) -> Expr:
     terms = set(Add.make_args(-entry))
     whole = (entry + rate - k for k, rate in exit_rates(model).items() if terms.issuperset(Add.make_args(rate)))
     return shortest(entry, *whole)
-
-
-def name_products(
-    matrix: ImmutableMatrix, model: Model, fresh: Iterator[Symbol]
-) -> tuple[ImmutableMatrix, dict[Symbol, Expr]]:
-    """The matrix with its long products named in the order of reading, and what the names stand for."""
-    multiples, names = long_products(matrix, model), dict[Expr, Symbol]()
-
-    def named(term: Expr) -> Expr:
-        sign = -1 if is_negated(term) else 1
-        if (core := multiples.get(sign * term)) is None:
-            return term
-        names[core] = names.get(core) or next(fresh)
-        return term / core * names[core]
-
-    entries = [Add(*map(named, model.notation.summands(entry))) for entry in matrix]
-    return ImmutableMatrix(*matrix.shape, entries), {name: core for core, name in names.items()}
-
-
-def long_products(matrix: ImmutableMatrix, model: Model) -> Mapping[Expr, Expr]:
-    """Each product that deserves a name, with the shortest one of which it is a plain multiple."""
-    least = _SHORTEST_NAMED if matrix.rows >= _FEWEST_STATES_NAMED else _ALWAYS_NAMED
-    terms = (-term if is_negated(term) else term for entry in matrix for term in Add.make_args(entry))
-    long = [t for t in dict.fromkeys(terms) if size(t) >= least + bool(t.is_polynomial()) and _varies(model, t)]
-    found: dict[Expr, Expr] = {}
-    for term in sorted(long, key=size):
-        cores = (core for core in dict.fromkeys(found.values()) if _is_plain_multiple(model, term, core))
-        found[term] = next(cores, term)
-    return found
-
-
-def _varies(model: Model, term: Expr) -> bool:
-    return not model.varying.isdisjoint(term.free_symbols)
-
-
-def _is_plain_multiple(model: Model, term: Expr, core: Expr) -> bool:
-    factors, inner = set(Mul.make_args(term)), set(Mul.make_args(core))
-    rest = factors - inner
-    return inner < factors and sum(map(size, rest)) <= _LONGEST_MULTIPLE and not any(_varies(model, f) for f in rest)

@@ -5,12 +5,12 @@ In every formula a compartment or a definition stands for its value at that stat
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from sympy import Add, Expr, ImmutableMatrix, Symbol
+from sympy import Add, Dummy, Expr, ImmutableMatrix, S, Symbol
 
 from kermack.algebra import limits
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
@@ -23,17 +23,18 @@ from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.theory.context import domain_of
-from kermack.theory.equilibria.evident import DiagonalBlock, signed, split
+from kermack.theory.equilibria.entry_names import Named
+from kermack.theory.equilibria.evident import DiagonalBlock, Evident, signed, split
 from kermack.theory.equilibria.jacobian_checks import Probe, arbitrary_state
 from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
 from kermack.theory.equilibria.relations import Relations
 from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity
 from kermack.theory.equilibria.spectrum import BlockSpectrum, Spectrum
 from kermack.theory.reproduction.exit_rates import exit_rates
+from kermack.theory.reproduction.shorthand import shorthand_of
 
 HIGHEST_TESTED = 5  # degree, for the Routh-Hurwitz conditions
 
-_LARGEST_EXPANDED = 6  # compartments in a block
 _MOST_TERMS = 30  # of a coefficient that is printed
 _LONGEST = 60  # symbols in one
 
@@ -42,61 +43,103 @@ _LONGEST = 60  # symbols in one
 class PositiveStability:
     diagonal: dict[Symbol, Expr]  # the entries that a compartment's own equation shortens
     spectrum: Spectrum
+    assumed: Mapping[Symbol, Expr]
     relations: dict[Expr, Expr] = field(default_factory=dict)  # from the equilibrium equations, for the signs
     positive: tuple[Expr, ...] = ()  # brackets that those equations show to be positive
     names: dict[Symbol, Expr] = field(default_factory=dict)  # of the entries of blocks with long coefficients
+    is_cut: bool = False  # the search for signs reached the limit on work
 
 
 def positive_stability(
-    model: Model, assumed: Mapping[Symbol, Expr], example: Array | None, fresh: Iterator[Symbol]
+    model: Model, named: Named, assumed: Mapping[Symbol, Expr], example: Array | None, fresh: Iterator[Symbol]
 ) -> PositiveStability:
-    """`example` is such an equilibrium at the model's values, if there is one, at which the formulas are checked."""
-    general = general_jacobian(model)
-    evident, blocks = split(model, DiagonalBlock(general.states, general.matrix.xreplace(assumed)))
-    rates = {x: rate.xreplace(assumed) for x, rate in model.equations.items()}
-    evident = [signed(model, e, rates, partial(_sign, model)) for e in evident]
-    found = PositiveStability(_diagonal(model), Spectrum(tuple(evident), tuple(map(BlockSpectrum, blocks))))
+    """`named` is the general Jacobian with its abbreviations.
+
+    `example` is such an equilibrium at the model's values, if there is one. The formulas are checked there.
+    """
+    matrix, names = named[0].xreplace(assumed), {name: expr.xreplace(assumed) for name, expr in named[1].items()}
+    domain, states = shorthand_of(model).base, general_jacobian(model).states
+    probe = Probe(model, domain, arbitrary_state(model, domain) if example is None else example, names)
+    evident, blocks = split(model, DiagonalBlock(states, matrix), names)
+    diagonal = _diagonal(model, named, {x for e in evident if e.reason == "total" for x in e.compartments})
+    expected = probe.jacobian()
+    probe.check_split((e.value for e in evident), (block.matrix for block in blocks), expected)
+    per_head = probe.values(model.equations[x] / x if x in diagonal else S.Zero for x in states)
+    probe.check_matrix(with_diagonal(states, matrix, diagonal), expected - np.diag(per_head))
+    evident = [_signed(model, e, diagonal, names, assumed) for e in evident]
+    found = PositiveStability(diagonal, Spectrum(tuple(evident), tuple(map(BlockSpectrum, blocks))), assumed)
     if all(len(block.states) <= HIGHEST_TESTED for block in blocks):
-        found = attempt(limits.ENDEMIC_SIGNS, lambda: _tested(model, found, assumed)) or found
-    names: dict[Expr, Symbol] = {}
-    spectra = [_printable(model, spectrum, names, fresh) for spectrum in found.spectrum.blocks]
-    meanings = {name: entry for entry, name in names.items()}
-    found = replace(found, spectrum=replace(found.spectrum, blocks=tuple(spectra)), names=meanings)
-    _check(model, found, example)
-    return found
+        found = attempt(limits.ENDEMIC_SIGNS, lambda: _tested(found, names, assumed, probe)) or replace(
+            found, is_cut=True
+        )
+    if example is not None:
+        probe.check_split((e.equal or e.value for e in evident), (block.matrix for block in blocks), expected)
+        probe.check_equalities(found.relations)
+    entries: dict[Expr, Symbol] = {}
+    spectra = tuple(_printable(probe, spectrum, entries, fresh) for spectrum in found.spectrum.blocks)
+    meanings = {name: entry for entry, name in entries.items()}
+    return replace(found, spectrum=replace(found.spectrum, blocks=spectra), names=meanings)
 
 
-def _sign(model: Model, expr: Expr) -> int | None:
-    return domain_of(model).sign(model.expand(expr.xreplace(exit_rates(model))))
+def _signed(
+    model: Model,
+    found: Evident,
+    diagonal: Mapping[Symbol, Expr],
+    names: Mapping[Symbol, Expr],
+    assumed: Mapping[Symbol, Expr],
+) -> Evident:
+    def sign(expr: Expr) -> int | None:
+        return domain_of(model).sign(model.expand(expr.xreplace(names).xreplace(exit_rates(model))).xreplace(assumed))
+
+    value = found.value if found.reason == "rest" else diagonal.get(found.compartments[0], found.value)
+    return signed(model, replace(found, value=value), model.equations, sign, names)
 
 
-def _diagonal(model: Model) -> dict[Symbol, Expr]:
-    """J_ii - f_i/x_i where that is shorter, as -Lambda/S is than -lambda - mu."""
+def _diagonal(model: Model, named: Named, kept: Container[Symbol]) -> dict[Symbol, Expr]:
+    """J_ii - f_i/x_i where that is shorter, as -Lambda/S is than -lambda - mu. The `kept` show a total as they are."""
+
+    def length(expr: Expr) -> tuple[int, int]:
+        return size(expr), len(Add.make_args(expr))
+
     general, found = general_jacobian(model), {}
-    for x, entry in zip(general.states, general.matrix.diagonal(), strict=True):
+    for x, entry, short in zip(general.states, general.matrix.diagonal(), named[0].diagonal(), strict=True):
         per_head = Add(*(term / x for term in model.terms[x]))
         other = with_exit_rate(model, entry.xreplace(exit_rates(model)) - per_head)
-        if size(other) < size(entry):
+        other = min(other, other - entry + short, key=length)  # the products that are left keep their names
+        if x not in kept and length(other) < length(short):
             found[x] = other
     return found
 
 
-def _tested(model: Model, found: PositiveStability, assumed: Mapping[Symbol, Expr]) -> PositiveStability:
+def _tested(
+    found: PositiveStability, names: Mapping[Symbol, Expr], assumed: Mapping[Symbol, Expr], probe: Probe
+) -> PositiveStability:
     evident, blocks = found.spectrum.evident, [spectrum.block for spectrum in found.spectrum.blocks]
-    entries = [*(e.value for e in evident if e.sign is None), *(e for block in blocks for e in block.matrix if e != 0)]
-    relations = Relations(model, entries, assumed)
+    doubtful = {e: e.value.xreplace(names) for e in evident if e.sign is None}
+    matrices = [block.matrix.xreplace(names) for block in blocks]
+    entries = [*doubtful.values(), *(entry for matrix in matrices for entry in matrix if entry != 0)]
+    if not entries:
+        return found
+    relations = Relations(probe.model, entries, assumed)
     evident = tuple(
-        e if e.sign is not None else replace(e, sign=relations.sign(relations.ratio(e.value))) for e in evident
+        replace(e, sign=relations.sign(relations.ratio(doubtful[e]))) if e in doubtful else e for e in evident
     )
-    spectra = tuple(BlockSpectrum(block, (_factor(relations, block),)) for block in blocks)
-    positive = tuple(relations.positive(map(relations.ratio, entries)))
-    return replace(found, spectrum=Spectrum(evident, spectra), relations=relations.shown(), positive=positive)
+    spectra = []
+    for block, matrix in zip(blocks, matrices, strict=True):
+        factor = _factor(relations, matrix)
+        coefficients = (q if q.expr is None else replace(q, expr=relations.put_in(q.expr)) for q in factor.coefficients)
+        probe.check_factors([Factor(tuple(coefficients), {})], probe.matrix(matrix.applyfunc(relations.put_in)))
+        spectra.append(BlockSpectrum(block, (factor,)))
+    shown = relations.shown([*entries, *found.diagonal.values()])
+    return replace(
+        found, spectrum=Spectrum(evident, tuple(spectra)), relations=shown, positive=tuple(relations.brackets)
+    )
 
 
-def _factor(relations: Relations, block: DiagonalBlock) -> Factor:
+def _factor(relations: Relations, matrix: ImmutableMatrix) -> Factor:
     """The determinants are the costly part, so they are tried only once the coefficients are proved positive."""
     ring = relations.ring
-    a = characteristic([list(map(relations.ratio, row)) for row in block.matrix.tolist()], ring.constant(1))
+    a = characteristic([list(map(relations.ratio, row)) for row in matrix.tolist()], ring.constant(1))
 
     def quantity(ratio: Ratio) -> Quantity:
         expr, sign = relations.expr(ratio) if len(ratio) <= _MOST_TERMS else None, relations.sign(ratio)
@@ -114,7 +157,7 @@ def _factor(relations: Relations, block: DiagonalBlock) -> Factor:
     for order in hurwitz_orders(len(coefficients)):
         is_hopeful = all(q.signs == (1, 1) for q in (*coefficients, *minors.values()))
         tried = attempt(limits.HURWITZ_DETERMINANT, partial(minor, order)) if is_hopeful else None
-        minors[order] = tried or Quantity(None, OPEN)
+        minors[order] = tried or Quantity(None, OPEN, is_cut=is_hopeful)
     return Factor(coefficients, minors)
 
 
@@ -126,42 +169,49 @@ def _cleared(ring: Ring, a: Sequence[Ratio]) -> list[Ratio]:
     return [ring.whole(times(c.top, common / c.bottom)) for c in a]
 
 
-def _printable(model: Model, found: BlockSpectrum, names: dict[Expr, Symbol], fresh: Iterator[Symbol]) -> BlockSpectrum:
-    """If a coefficient is too long, all are written in names for the block's entries, which are added to `names`."""
-    block, degree = found.block, len(found.block.states)
+def _printable(probe: Probe, found: BlockSpectrum, names: dict[Expr, Symbol], fresh: Iterator[Symbol]) -> BlockSpectrum:
+    """If a coefficient is too long, all are written in names for the block's entries, which are added to `names`.
+
+    If even that is too long, only the first is given: minus the trace.
+    """
+    model, block, degree = probe.model, found.block, len(found.block.states)
     blank = Quantity(None, OPEN)
     (factor,) = found.factors or (Factor((blank,) * degree, dict.fromkeys(hurwitz_orders(degree), blank)),)
-    if degree > _LARGEST_EXPANDED or all(q.expr is not None for q in factor.coefficients):
-        return replace(found, factors=(factor,))
+    if all(q.expr is not None for q in factor.coefficients):
+        return found
+    stand_ins: dict[Expr, Symbol] = {}
 
     def named(entry: Expr) -> Expr:
         sign = -1 if is_negated(model.notation.summands(entry)[0]) else 1
-        if size(entry) < 2:
-            return entry
-        names[sign * entry] = names.get(sign * entry) or next(fresh)
-        return sign * names[sign * entry]
+        return (
+            entry
+            if size(entry) < 2
+            else sign * stand_ins.setdefault(sign * entry, Dummy(dummy_index=len(stand_ins), name="j"))
+        )
 
-    matrix = ImmutableMatrix(degree, degree, list(map(named, block.matrix)))
+    matrix, trace = ImmutableMatrix(degree, degree, list(map(named, block.matrix))), Add(*block.matrix.diagonal())
+    exprs = _coefficients(model, matrix) if degree <= HIGHEST_TESTED else []
+    if exprs:
+        names |= {entry: next(fresh) for entry in stand_ins if entry not in names}
+        final = {dummy: names[entry] for entry, dummy in stand_ins.items()}
+        block, exprs = (
+            replace(block, matrix=matrix.xreplace(final), is_changed=True),
+            [e.xreplace(final) for e in exprs],
+        )
+    exprs = exprs or [-trace if size(trace) <= _LONGEST else None, *[None] * (degree - 1)]
+    coefficients = tuple(replace(q, expr=expr) for q, expr in zip(factor.coefficients, exprs, strict=True))
+    factor = Factor(coefficients, {order: replace(q, expr=None) for order, q in factor.determinants.items()})
+    probe.with_names({name: entry for entry, name in names.items()}).check_factors(
+        [factor], probe.matrix(found.block.matrix)
+    )
+    return BlockSpectrum(block, (factor,))
+
+
+def _coefficients(model: Model, matrix: ImmutableMatrix) -> list[Expr | None]:
+    """Those of the characteristic polynomial, or none if one is too long."""
     ring = Ring(matrix)
     a = characteristic(rows_of(ring, matrix), ring.constant(1))[1:]
-    exprs = [tidy_ratio(ring, c, domain_of(model)) if len(c) <= _MOST_TERMS else None for c in a]
-    coefficients = tuple(replace(q, expr=expr) for q, expr in zip(factor.coefficients, exprs, strict=True))
-    minors = {order: replace(q, expr=None) for order, q in factor.determinants.items()}
-    return BlockSpectrum(replace(block, matrix=matrix, is_changed=True), (Factor(coefficients, minors),))
-
-
-def _check(model: Model, found: PositiveStability, example: Array | None) -> None:
-    """Without an example, what does not rest on the equilibrium equations is checked at an arbitrary state."""
-    general, domain = general_jacobian(model), domain_of(model)
-    probe = Probe(model, domain, arbitrary_state(model, domain) if example is None else example, found.names)
-    expected, spectrum = probe.jacobian(), found.spectrum
-    per_head = probe.values(model.equations[x] / x if x in found.diagonal else x - x for x in general.states)
-    probe.check_matrix(with_diagonal(general.states, general.matrix, found.diagonal), expected - np.diag(per_head))
-    if example is not None:
-        probe.check_split((e.value for e in spectrum.evident), (b.block.matrix for b in spectrum.blocks), expected)
-        for part in spectrum.blocks:
-            probe.check_factors(part.factors, probe.matrix(part.block.matrix))
-        probe.check_equalities(found.relations)
+    return [tidy_ratio(ring, c, domain_of(model)) for c in a] if all(len(c) <= _MOST_TERMS for c in a) else []
 
 
 def with_diagonal(states: Sequence[Symbol], matrix: ImmutableMatrix, entries: Mapping[Symbol, Expr]) -> ImmutableMatrix:

@@ -6,7 +6,8 @@ equation that has no such solution is left unused, which loses strength but neve
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 from sympy import Add, Dummy, Expr, Mul, Symbol, default_sort_key
 
@@ -20,45 +21,51 @@ from kermack.theory.equilibria.jacobians import with_exit_rate
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.structure.totals import conservation
 
+_MOST_TERMS = 30  # of an equation that is solved
+
 
 class Relations:
-    """`solved` gives generators of `ring` in terms of the others, chosen to keep the `entries` short."""
+    """`solved` gives generators of `ring` in terms of the others, chosen to keep the `entries` short.
+
+    `brackets` are factors such as 1 - x that an equation shows to be positive, each with a symbol to stand for it.
+    """
 
     def __init__(self, model: Model, entries: Sequence[Expr], assumed: Mapping[Symbol, Expr]) -> None:
         self.model, self.domain = model, domain_of(model)
-        self._constants = {d: model.expand(d).xreplace(assumed) for d in model.bodies if not self._is_positive(d)}
-        self._assumed = assumed
         rates = {k: rate.xreplace(assumed) for k, rate in exit_rates(model).items()}
-        self._constants |= {k: rate for k, rate in rates.items() if self.domain.sign(rate) != 1}
-        self._brackets: dict[Expr, Symbol] = {}
-        equations = list(self._equations())
-        self._brackets = self._positive_brackets(equations)
-        equations = [*map(self._prepared, equations), *(u - bracket for bracket, u in self._brackets.items())]
-        self.ring = Ring([*equations, *map(self._prepared, entries), *rates, *rates.values()])
+        self._written = {d: model.expand(d).xreplace(assumed) for d in model.bodies if not self._keeps_name(d)}
+        self._written |= {k: rate for k, rate in rates.items() if self.domain.sign(rate) != 1} | dict(assumed)
+        self.brackets: dict[Expr, Symbol] = {}
+        self.brackets = self._positive_brackets(list(self._balances()))
+        named = {d: self._prepared(body) for d, body in model.bodies.items() if d not in self._written}
+        equations = [*self._balances(), *(u - bracket for bracket, u in self.brackets.items())]
+        self.ring = Ring([*equations, *named, *named.values(), *map(self._prepared, entries), *rates, *rates.values()])
         self._rates = {self.ring.index[k]: self.ring.ratio(rate) for k, rate in rates.items()}
         self._fixed = {*rates, *(p for rate in rates.values() for p in rate.free_symbols)}
         self._fixed.update(*(g.free_symbols for g in self.ring.generators if not g.is_Symbol))
-        self.solved: dict[int, Ratio] = {}
-        self._used = set().union(*(self.ratio(entry).variables() for entry in entries))
-        self._solve([self.ring.ratio(equation) for equation in equations], [self.ratio(entry) for entry in entries])
+        # A total that was solved for from another equation would no longer be seen to exceed its parts.
+        totals = {d: body for d, body in named.items() if body.is_Add and d not in self._fixed}
+        self.solved = {self.ring.index[d]: self.ring.ratio(body) for d, body in reversed(totals.items())}
+        self.solved = {index: value.at(self.solved) for index, value in self.solved.items()}
+        self._totals = list(self.solved)
+        equations += [d - body for d, body in named.items() if d not in totals]
+        self._solve([self.ring.ratio(e).at(self.solved) for e in equations], list(map(self.ratio, entries)))
 
-    def _is_positive(self, definition: Symbol) -> bool:
-        """Whether it varies and is positive, so that it may keep its name."""
+    def _keeps_name(self, definition: Symbol) -> bool:
         return definition in self.model.varying and self.domain.sign(self.model.expand(definition)) == 1
 
     def _prepared(self, expr: Expr) -> Expr:
-        return expr.xreplace(self._constants).xreplace(self._assumed).xreplace(self._brackets)
+        return expr.xreplace(self._written).xreplace(self.brackets)
 
-    def _equations(self) -> Iterator[Expr]:
-        model, found = self.model, conservation(self.model)
-        for x in (x for x in model.states if x not in found.counters):
+    def _balances(self) -> Iterator[Expr]:
+        """The rates that vanish, with the exit rates under their names."""
+        model = self.model
+        for x in (x for x in model.states if x not in conservation(model).counters):
             per_head = Add(*(term / x for term in model.terms[x] if x in Mul.make_args(term)))
             others = Add(*(term for term in model.terms[x] if x not in Mul.make_args(term)))
             yield self._prepared(others + Add(*(x * term for term in Add.make_args(with_exit_rate(model, per_head)))))
-        yield from (self._prepared(d - body) for d, body in model.bodies.items() if d not in self._constants)
 
     def _positive_brackets(self, equations: Sequence[Expr]) -> dict[Expr, Symbol]:
-        """Factors such as 1 - x that an equation shows to be positive, each with a symbol to stand for it."""
         found: dict[Expr, Symbol] = {}
         for equation in equations:
             sums = {f for term in Add.make_args(equation) for f in Mul.make_args(term) if f.is_Add}
@@ -66,32 +73,33 @@ class Relations:
                 if bracket.has(*self.model.states) and self.domain.sign(bracket) is None:
                     u = Dummy("u", dummy_index=len(found))
                     ring = Ring([named := equation.xreplace({bracket: u})], [u])
-                    found |= {bracket: u} if self._solution(ring, ring.ratio(named), 0) is not None else {}
+                    is_plain = not any(g.has(u) for g in ring.generators[1:])
+                    if is_plain and _solution(ring, ring.ratio(named), 0, partial(self.domain.ratio_sign, ring)):
+                        found[bracket] = u
         return found
 
-    def _solution(self, ring: Ring, equation: Ratio, index: int) -> Ratio | None:
-        """The generator's value, if the equation is a x = b with a and b of one proved sign."""
-        if equation.top.degrees()[index] != 1:
-            return None
-        constant, slope = coefficients(equation.top, index)
-        sign = self.domain.poly_sign(ring, slope)
-        return Ratio.of(-constant, slope) if sign and self.domain.poly_sign(ring, constant) == -sign else None
-
     def _solve(self, equations: list[Ratio], entries: list[Ratio]) -> None:
-        """At each step, the solution that leaves the entries shortest."""
-        while options := [
-            (sum(_length(entry.at({index: value})) - _length(entry) for entry in entries if index in entry.variables()),
-             self.ring.generators[index] not in self.model.varying, _length(value), index, k, value)
-            for k, equation in enumerate(equations)
-            for index in sorted(equation.variables())
-            if self.ring.generators[index].is_Symbol and self.ring.generators[index] not in self._fixed
-            if (value := self._solution(self.ring, equation, index)) is not None
-        ]:  # fmt: skip
-            *_, index, k, value = min(options, key=lambda option: option[:-1])
+        """At each step the solution that leaves the entries shortest, and at a tie one for a quantity that varies."""
+
+        def cost(option: tuple[int, int, Ratio]) -> tuple[int, bool, int]:
+            _, index, value = option
+            growth = sum(_length(e.at({index: value})) - _length(e) for e, has in uses if index in has)
+            return growth, self.ring.generators[index] not in self.model.varying, _length(value)
+
+        while options := list(self._options(equations)):
+            uses = [(entry, entry.variables()) for entry in entries]
+            k, index, value = min(options, key=cost)
             step = {index: value}
             equations = [equation.at(step) for j, equation in enumerate(equations) if j != k]
             entries = [entry.at(step) for entry in entries]
             self.solved = {**{j: known.at(step) for j, known in self.solved.items()}, **step}
+
+    def _options(self, equations: Sequence[Ratio]) -> Iterator[tuple[int, int, Ratio]]:
+        for k, equation in enumerate(equations):
+            for index in sorted(equation.variables()) if len(equation.top) <= _MOST_TERMS else ():
+                is_free = (name := self.ring.generators[index]).is_Symbol and name not in self._fixed
+                if is_free and (value := _solution(self.ring, equation, index, self.sign)):
+                    yield k, index, value
 
     def ratio(self, expr: Expr) -> Ratio:
         """One of the entries, with the solutions put in."""
@@ -99,29 +107,48 @@ class Relations:
 
     def sign(self, ratio: Ratio) -> int | None:
         """With the exit rates written out, if their names hide it."""
-        if (found := self.domain.ratio_sign(self.ring, ratio)) is not None or self._rates.keys().isdisjoint(
-            ratio.variables()
-        ):
+        found = self.domain.ratio_sign(self.ring, ratio)
+        if found is not None or self._rates.keys().isdisjoint(ratio.variables()):
             return found
-        return self.domain.ratio_sign(self.ring, ratio.at(self._rates))
+        top, bottom = (self.ring.whole(p).at(self._rates) for p in (ratio.top, ratio.bottom))
+        above = self.domain.ratio_sign(self.ring, top)
+        below = above and self.domain.ratio_sign(self.ring, bottom)
+        return below and above and above * below
 
     def expr(self, ratio: Ratio) -> Expr:
-        tidied = tidy_ratio(self.ring, ratio, self.domain)
-        return tidied.xreplace({u: bracket for bracket, u in self._brackets.items()})
+        """With a total back under its name where it is a factor."""
+        for index in self._totals:
+            unit = self.ring.ratio(self.ring.generators[index]) / self.solved[index]
+            ratio = min(ratio, *(ratio * unit**power for power in (1, -1, -2)), key=_length)
+        return self._plain(ratio)
 
-    def shown(self) -> dict[Expr, Expr]:
-        """The solutions that the entries use."""
-        generators = {
-            index: self.ring.ratio(self.ring.generators[index]) for index in self.solved if index in self._used
-        }
-        return {self.expr(generator): self.expr(self.solved[index]) for index, generator in generators.items()}
+    def _plain(self, ratio: Ratio) -> Expr:
+        return tidy_ratio(self.ring, ratio, self.domain).xreplace({u: b for b, u in self.brackets.items()})
 
-    def positive(self, ratios: Iterable[Ratio]) -> list[Expr]:
-        """The brackets that the formulas rely on as positive."""
-        used = self._used.union(*(ratio.variables() for ratio in ratios))
-        return [bracket for bracket, u in self._brackets.items() if self.ring.index[u] in used]
+    def shown(self, exprs: Iterable[Expr]) -> dict[Expr, Expr]:
+        """The solutions for the totals, and for the quantities in these formulas."""
+        used, found = set().union(*(self._prepared(expr).free_symbols for expr in exprs)), {}
+        for index, value in self.solved.items():
+            if (name := self.ring.generators[index]) in used or index in self._totals:
+                form = self._plain(value) if index in self._totals else self.expr(value)
+                found[self._plain(self.ring.ratio(name))] = form
+        return found
+
+    def put_in(self, expr: Expr) -> Expr:
+        """One of the entries with the solutions put in by SymPy, as a check on `ratio` and `expr`."""
+        solutions = {self.ring.generators[index]: self.ring.factored(value) for index, value in self.solved.items()}
+        return self._prepared(expr).xreplace(solutions).xreplace({u: b for b, u in self.brackets.items()})
+
+
+def _solution(ring: Ring, equation: Ratio, index: int, sign: Callable[[Ratio], int | None]) -> Ratio | None:
+    """The generator's value, if the equation is a x = b with a and b of one proved sign."""
+    if equation.top.degrees()[index] != 1:
+        return None
+    constant, slope = coefficients(equation.top, index)
+    side = sign(ring.whole(slope))
+    return Ratio.of(-constant, slope) if side and sign(ring.whole(constant)) == -side else None
 
 
 def _length(ratio: Ratio) -> int:
-    spend(4 + 3 * len(ratio))
+    spend(4 + 6 * len(ratio))
     return sum(sum(map(bool, monomial)) for p in (ratio.top, ratio.bottom) for monomial in p.monoms())

@@ -34,6 +34,7 @@ class Quantity:
     expr: Expr | None
     signs: Signs
     number: Symbol | None = None  # of the one disease to which `signs` refer, if they do not refer to R0
+    is_cut: bool = False  # the search for its sign reached the limit on work
 
 
 @dataclass(frozen=True)

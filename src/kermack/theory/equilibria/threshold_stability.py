@@ -23,9 +23,10 @@ from kermack.algebra.work import attempt
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.theory.equilibria.evident import DiagonalBlock, Evident, signed, split
+from kermack.theory.equilibria.entry_names import with_names
+from kermack.theory.equilibria.evident import DiagonalBlock, signed, split
 from kermack.theory.equilibria.jacobian_checks import Probe
-from kermack.theory.equilibria.jacobians import general_jacobian, name_products, with_exit_rate
+from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
 from kermack.theory.equilibria.m_matrices import Dominance, m_matrix
 from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
 from kermack.theory.equilibria.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
@@ -76,7 +77,7 @@ class _Healthy:
         for name in (name for name in model.bodies if name in model.varying - constants):
             with suppress(KermackError):  # it matters only if the Jacobian uses it
                 value = self.at(model.bodies[name])
-                is_kept = value.args and not model.varying.isdisjoint(value.free_symbols) and size(value) > 2
+                is_kept = value.args and not model.varying.isdisjoint(value.free_symbols)
                 (self.definitions if is_kept else self.plain)[name] = value
 
     def at(self, expr: Expr) -> Expr:
@@ -97,9 +98,13 @@ class _Healthy:
     def written(self, expr: Expr) -> Expr:
         return substitute(self.in_states(expr), self.found.state)
 
+    def plain_sign(self, expr: Expr) -> int | None:
+        """The sign that shows without a formula for the state."""
+        return self.found.domain.sign(self.in_states(expr))
+
     def sign(self, expr: Expr) -> int | None:
         """Under the assumptions, by which a compartment that is not empty is positive."""
-        if (found := self.found.domain.sign(self.in_states(expr))) is not None:
+        if (found := self.plain_sign(expr)) is not None:
             return found
         whole = self.written(expr)
         return self.assumptions.sign(whole) or self.assumptions.sign(self.found.written_out(whole))
@@ -134,7 +139,7 @@ def threshold_stability(model: Model, fresh: Iterator[Symbol]) -> ThresholdStabi
     outside = [i for i in range(matrix.rows) if i not in inside]
     if len(inside) < len(infected) or any(matrix[i, j] != 0 for i in inside for j in outside):
         return None
-    matrix, healthy.names = name_products(matrix, model, fresh)
+    matrix, healthy.names = with_names(matrix, model, fresh)
     whole = DiagonalBlock(general.states, matrix)
     first, second = _uninfected(healthy, whole.part(outside)), _infected(healthy, whole.part(inside))
     _check(healthy, whole, (first, second))
@@ -152,10 +157,9 @@ def _with_transitions_named(healthy: _Healthy, states: Sequence[Symbol], matrix:
     for k, x in enumerate(infection(healthy.model).compartments):
         if matrices is not None and x in states:
             i, name = states.index(x), healthy.short.named(matrices.v[k, k])
-            is_exit = (
-                name in healthy.short.rates and rows[i][i] != -name and is_zero(healthy.written(rows[i][i] + name))
-            )
-            rows[i][i] = -name if is_exit else with_exit_rate(healthy.model, rows[i][i])
+            entry = with_exit_rate(healthy.model, rows[i][i])
+            is_exit = name.is_Symbol and entry != -name and is_zero(healthy.written(entry + name))
+            rows[i][i] = -name if is_exit else entry
     return ImmutableMatrix(rows)
 
 
@@ -166,7 +170,8 @@ def _uninfected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
         negated = replace(block, matrix=-block.matrix)
         proof = m_matrix(negated, healthy.sign, healthy.without_rates) if len(block.states) > 2 else None
         spectra.append(replace(_spectrum(healthy, block), dominance=proof[0] if proof else None))
-    return Spectrum(tuple(signed(healthy.model, e, healthy.rates, healthy.sign) for e in evident), tuple(spectra))
+    evident = [signed(healthy.model, e, healthy.rates, healthy.plain_sign, healthy.names) for e in evident]
+    return Spectrum(tuple(replace(e, sign=e.sign or healthy.sign(e.value)) for e in evident), tuple(spectra))
 
 
 def _infected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
@@ -197,7 +202,7 @@ def _factored(healthy: _Healthy, block: DiagonalBlock) -> BlockSpectrum:
         factors.append(_factor(healthy, ring, a, constant, is_transmitting=strain is not None))
     if len(monics) > 1 and any(q.expr is None for factor in factors for q in factor.coefficients):
         factors = []  # they could not be checked
-    product = _product(healthy, block) if len(monics[-1]) > 2 else None
+    product = _product(healthy, block) if len(monics) == 1 and len(block.states) > 2 else None
     return BlockSpectrum(block, tuple(factors), product, is_transmitting=strain is not None)
 
 
@@ -224,7 +229,7 @@ def _threshold_term(
     if not is_zero(healthy.written(ring.factored(constant / ratio)) - 1 + found.formula**found.steps):
         return None
     signs = (1, -1) if healthy.sign(scale) == 1 else OPEN
-    return Quantity(Mul(scale, 1 - number**found.steps), signs, number)
+    return None if others and signs == OPEN else Quantity(Mul(scale, 1 - number**found.steps), signs, number)
 
 
 def _factor(healthy: _Healthy, ring: Ring, a: list[Ratio], constant: Quantity | None, is_transmitting: bool) -> Factor:
@@ -237,8 +242,11 @@ def _factor(healthy: _Healthy, ring: Ring, a: list[Ratio], constant: Quantity | 
         expr = tidy_ratio(ring, ratio, healthy.found.domain)
         if not is_tested:
             return Quantity(expr, OPEN)
-        if (sign := healthy.sign(expr)) is not None or not is_transmitting:
+        if (sign := healthy.plain_sign(expr)) is not None:
             return Quantity(expr, (sign, sign))
+        if (sign := healthy.sign(expr)) is not None or not is_transmitting:
+            written = healthy.short.named(tidy(healthy.written(expr), healthy.found.domain)) if sign else expr
+            return Quantity(written if size(written) <= 3 * size(expr) else expr, (sign, sign))
         return attempt(limits.THRESHOLD_SIGN, lambda: _in_terms_of_r0(healthy, expr)) or Quantity(expr, OPEN)
 
     orders = hurwitz_orders(len(a)) if is_tested else []
@@ -297,7 +305,7 @@ def _check(healthy: _Healthy, whole: DiagonalBlock, spectra: Sequence[Spectrum])
     probe = Probe(model, healthy.found.domain, healthy.found.point, {**numbers, **healthy.names})
     probe.check_matrix(whole.matrix, expected := probe.jacobian())
     blocks = [block for spectrum in spectra for block in spectrum.blocks]
-    evident = [e.value for spectrum in spectra for e in spectrum.evident]
+    evident = [e.equal or e.value for spectrum in spectra for e in spectrum.evident]
     probe.check_split(evident, (found.block.matrix for found in blocks), expected)
     for found in blocks:
         probe.check_factors(found.factors, part := probe.matrix(found.block.matrix))
