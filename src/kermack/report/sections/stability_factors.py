@@ -16,14 +16,14 @@ from kermack.model.names import fresh_name
 from kermack.report.document import Joined, Paragraph, Section, Text
 from kermack.report.formula import Formula, math, starred
 from kermack.theory.equilibria.evident import Evident
-from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity
+from kermack.theory.equilibria.routh_hurwitz import Factor, Quantity, Signs
 from kermack.theory.equilibria.spectrum import EIGENVALUE
 from kermack.theory.letters import letters_of, series
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
 
-WHEN = {
+WHEN: dict[Signs, str] = {
     (1, 1): "always",
     (-1, -1): "never",
     (0, 0): "zero",
@@ -117,10 +117,17 @@ def negated(expr: Expr) -> Expr:
     return -expr if gap is None else Mul(*(-f if f is gap else f for f in factors))
 
 
+def _case(letters: Lettering, quantity: Quantity) -> tuple[str, Any]:
+    """The key of the sentence on when it is positive, and the number or the inequality that the sentence names."""
+    if quantity.condition is not None:
+        return "when", quantity.condition
+    return WHEN.get(quantity.signs, "open"), quantity.number or letters.number
+
+
 def sign_of_root(letters: Lettering, quantity: Quantity, name: Any) -> Message:
     """For the root of z + `quantity`."""
-    when = WHEN.get(quantity.signs, "open")
-    return Message(f"stability.negative.{when}", name=name, number=quantity.number or letters.number)
+    when, number = _case(letters, quantity)
+    return Message(f"stability.negative.{when}", name=name, number=math(number))
 
 
 def add_factor(
@@ -163,13 +170,15 @@ def add_conditions(
     )
     if any(rows):
         section.equations(rows)
-    groups: dict[tuple[str, Symbol], list[Formula]] = {}
+    groups: dict[tuple[str, Any], list[Formula]] = {}
     for condition, q in conditions:
-        groups.setdefault((WHEN.get(q.signs, "open"), q.number or letters.number), []).append(condition)
-    if all(q.signs == OPEN for _, q in conditions):
+        groups.setdefault(_case(letters, q), []).append(condition)
+    if all(when == "open" for when, _ in groups):
         go_on(section, Message("stability.none_settled"))
     else:
-        section.items(Message(f"stability.holds.{when}", conditions=c, number=n) for (when, n), c in groups.items())
+        section.items(
+            Message(f"stability.holds.{when}", conditions=c, number=math(n)) for (when, n), c in groups.items()
+        )
 
 
 def _determinant(a: Sequence[Symbol], order: int, value: Expr | None) -> Formula | None:

@@ -25,6 +25,7 @@ from kermack.theory.structure.totals import conservation
 
 _LONGEST_MATRIX = 260
 _LONGEST_FORMULA = 70
+_LONGEST_SHORTENED = 45  # a longer formula seldom gains from R0, and trying is slow
 
 
 def add_symbolic(section: Section, letters: Lettering, found: Derivation) -> None:
@@ -95,7 +96,8 @@ def _add_closed_form(section: Section, letters: Lettering, linear: Linearisation
     short, x = shorthand_of(letters.model), letters.eigenvalue
 
     def shown(expr: Expr) -> Any:
-        return formula if size(formula := shortened(short, expr)) <= _LONGEST_FORMULA else None
+        formula = shortened(short, expr) if size(expr) <= _LONGEST_SHORTENED else short.named(expr)
+        return formula if size(formula) <= _LONGEST_FORMULA else None
 
     matrix = short.named(linear.jacobian)
     if matrix.rows > 1 and sum(map(size, matrix)) <= _LONGEST_MATRIX:
@@ -108,12 +110,19 @@ def _add_closed_form(section: Section, letters: Lettering, linear: Linearisation
             is_whole = len(linear.factors) == 1 == factor.count
             names = add_factor(section, letters, factor, shown, "stability.whole" if is_whole else "stability.factor")
             add_conditions(section, letters, factor, names, shown)
-        elif (quantity := factor.coefficients[0]).expr is None:
+        elif (quantity := factor.coefficients[0]).expr is None or (root := shown(-quantity.expr)) is None:
             section.say(Message("stability.root_too_long"), sign_of_root(letters, quantity, Message("stability.it")))
         else:
             section.say(Message("stability.eigenvalue", count=factor.count))
-            section.equation(x, "=", shortened(short, -quantity.expr))
+            section.equation(x, "=", root)
             section.say(sign_of_root(letters, quantity, Message("stability.it")))
+    section.say(_verdict(letters, linear))
+
+
+def _verdict(letters: Lettering, linear: Linearisation) -> Message:
+    doubtful = [q.condition for factor in linear.factors for q in factor.quantities if q.signs != (1, 1)]
+    if doubtful and None not in doubtful:
+        return Message("stability.verdict.when", conditions=[math(c) for c in dict.fromkeys(doubtful)])
     verdicts = linear.is_stable(above=False), linear.is_stable(above=True)
-    signs = tuple(None if verdict is None else 1 if verdict else -1 for verdict in verdicts)
-    section.say(Message(f"stability.verdict.{WHEN.get(signs, 'open')}", number=letters.number))  # type: ignore[arg-type]
+    below, above = (None if verdict is None else 1 if verdict else -1 for verdict in verdicts)
+    return Message(f"stability.verdict.{WHEN.get((below, above), 'open')}", number=letters.number)

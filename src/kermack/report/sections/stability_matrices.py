@@ -11,15 +11,15 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.catalogue import Words
 from kermack.report.document import Equations, Section
-from kermack.report.formula import Formula, math
-from kermack.report.page import LINE, MAX_COLUMNS, Breaker
+from kermack.report.formula import math, starred
+from kermack.report.page import LINE, Breaker
 from kermack.theory.structure.flows import connected
 from kermack.theory.structure.infected import infection
 
 Group = tuple[Symbol, ...]
 
 _ROOM = LINE - 3.5  # ems, beside the matrix's name
-_GAP = 2.0  # between two definitions on a line
+_MOST_COLUMNS = 10
 
 
 def add_matrix(
@@ -29,36 +29,29 @@ def add_matrix(
     groups = _fitting(section, model, states, matrix, groups or [states])
     if len(groups) == 1:
         return section.equation(name, "=", matrix if matrix.rows > 1 else matrix[0, 0])
-    letter, _, mark = name.partition("^")
     places = [[states.index(x) for x in group] for group in groups]
     outline, blocks = [], []
     for (i, rows), (j, columns) in product(enumerate(places, 1), repeat=2):
-        block, label = matrix.extract(rows, columns), f"{letter}_{i}{j}" + f"^{mark}" * bool(mark)
-        outline.append(Symbol(label) if any(block) else S.Zero)
-        blocks += [math(Symbol(label), "=", block if len(block) > 1 else block[0, 0])] if any(block) else []
+        block, label = matrix.extract(rows, columns), _label(name, i, j)
+        outline.append(S.Zero if set(block) == {0} else label)
+        blocks += [math(label, "=", block if len(block) > 1 else block[0, 0])] * (outline[-1] != 0)
     whole = section.equation(name, "=", ImmutableMatrix(len(groups), len(groups), outline))
+    section.introduce(filter(None, outline), Message("stability.symbol.blocks"))
     section.say(Message("stability.blocks", groups=[math(group if len(group) > 1 else group[0]) for group in groups]))
-    for line in _packed(section, blocks):  # each is a display, so that a page may end between them
-        section.equations([line], numbered=False)
+    section.equations(blocks, numbered=False)
     return whole
+
+
+def _label(name: str, row: int, column: int) -> Symbol:
+    letter, _, mark = name.partition("^")
+    (label,) = math(f"{letter}_{row}{column}").parts
+    return starred(label, mark) if mark else label
 
 
 def add_names(section: Section, names: Mapping[Expr, Expr], *, opening: Message | None = None) -> None:
     if names:
         section.say(opening or Message("document.where"))
-        section.equations(_packed(section, [math(name, "=", value) for name, value in names.items()]), numbered=False)
-
-
-def _packed(section: Section, definitions: Sequence[Formula]) -> list[Formula]:
-    """Several to a line where they fit."""
-    ruler, rows, used = Breaker(Words(), section.notation, {}), list[Formula](), 0.0
-    for definition in definitions:
-        width = ruler.width(*definition.parts) + _GAP
-        if rows and used + width < LINE:
-            rows[-1], used = math(rows[-1], ", quad", definition), used + width
-        else:
-            rows, used = [*rows, definition], width
-    return rows
+        section.equations(((name, "=", value) for name, value in names.items()), numbered=False)
 
 
 def _fitting(
@@ -71,7 +64,7 @@ def _fitting(
 
     def is_wide(columns: Group) -> bool:
         needed = max(1 + sum(1 + max(widths[x, y] for x in rows) for y in columns) for rows in found)
-        return len(columns) > MAX_COLUMNS or (len(columns) > 1 and needed > _ROOM)
+        return len(columns) > _MOST_COLUMNS or (len(columns) > 1 and needed > _ROOM)
 
     while wide := next(filter(is_wide, found), None):
         at = found.index(wide)

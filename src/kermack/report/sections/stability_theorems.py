@@ -57,7 +57,10 @@ def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStabili
         for block in spectrum.blocks:
             is_needless = spectrum is found.infected and found.has_threshold and not found.by_signs
             _add_healthy_block(section, letters, block, shown, with_conditions=not (is_needless or block.dominance))
-    if found.has_threshold:
+    if not reproduction(model).strains and found.uninfected.is_stable and found.infected.is_stable:
+        proof = section.theorem(_supposing(assumptions_of(model).conditions), Message("stability.threshold.always"))
+        proof.say(Message("stability.proof.all_negative"))
+    elif found.has_threshold:
         _add_threshold(section, letters, found, shown)
     else:
         section.say(Message("stability.threshold.open"))
@@ -234,7 +237,12 @@ def _add_positive_verdict(section: Section, letters: Lettering, found: PositiveS
             _supposing((*assumed.held, *(Eq(p, value, evaluate=False) for p, value in found.assumed.items()))),
             Message(f"stability.positive_is.{verdict}"),
         )
-        proof.say(Message("stability.proof.quotients") if signs else None, Message(f"stability.proof.{verdict}"))
+        is_bounded = any(bounds.high.is_finite for bounds in assumed.domain.ranges.values())
+        proof.say(
+            Message("stability.proof.quotients") if signs else None,
+            Message("stability.proof.bounded") if signs and is_bounded else None,
+            Message(f"stability.proof.{verdict}"),
+        )
         return
     is_large = any(len(block.block.states) > HIGHEST_TESTED for block in spectrum.blocks)
     section.say(

@@ -20,11 +20,12 @@ from kermack.studies.analyze.derivation import Derivation, StepRunner
 from kermack.theory.context import domain_of
 from kermack.theory.equilibria.entry_names import Named, with_names
 from kermack.theory.equilibria.formulas import Solution
+from kermack.theory.equilibria.healthy_formulas import is_at_rest
 from kermack.theory.equilibria.jacobian_checks import Disagreement, Probe, arbitrary_state
 from kermack.theory.equilibria.jacobians import GeneralJacobian, general_jacobian
 from kermack.theory.equilibria.positive_stability import PositiveStability, positive_stability
 from kermack.theory.equilibria.routh_hurwitz import Linearisation, linearised
-from kermack.theory.equilibria.threshold_stability import ThresholdStability, is_at_rest, threshold_stability
+from kermack.theory.equilibria.threshold_stability import ThresholdStability, threshold_stability
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of

@@ -198,8 +198,8 @@ def _printable(probe: Probe, found: BlockSpectrum, names: dict[Expr, Symbol], fr
             replace(block, matrix=matrix.xreplace(final), is_changed=True),
             [e.xreplace(final) for e in exprs],
         )
-    exprs = exprs or [-trace if size(trace) <= _LONGEST else None, *[None] * (degree - 1)]
-    coefficients = tuple(replace(q, expr=expr) for q, expr in zip(factor.coefficients, exprs, strict=True))
+    printed = exprs or [-trace if size(trace) <= _LONGEST else None, *[None] * (degree - 1)]
+    coefficients = tuple(replace(q, expr=expr) for q, expr in zip(factor.coefficients, printed, strict=True))
     factor = Factor(coefficients, {order: replace(q, expr=None) for order, q in factor.determinants.items()})
     probe.with_names({name: entry for entry, name in names.items()}).check_factors(
         [factor], probe.matrix(found.block.matrix)
@@ -207,7 +207,7 @@ def _printable(probe: Probe, found: BlockSpectrum, names: dict[Expr, Symbol], fr
     return BlockSpectrum(block, (factor,))
 
 
-def _coefficients(model: Model, matrix: ImmutableMatrix) -> list[Expr | None]:
+def _coefficients(model: Model, matrix: ImmutableMatrix) -> list[Expr]:
     """Those of the characteristic polynomial, or none if one is too long."""
     ring = Ring(matrix)
     a = characteristic(rows_of(ring, matrix), ring.constant(1))[1:]

@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sympy import Dummy, Expr, ImmutableMatrix, Symbol
+from sympy import Add, Dummy, Expr, Gt, ImmutableMatrix, Mul, Symbol
 from sympy.core.relational import Relational
 
+from kermack.algebra import limits
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
 from kermack.algebra.matrices import characteristic, irreducible_blocks, rows_of
 from kermack.algebra.polynomials import coefficients, factorization
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import tidy, tidy_ratio
+from kermack.algebra.work import attempt
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
+from kermack.model.notation import is_negated
 from kermack.theory.equilibria.jacobians import general_jacobian
 from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 
@@ -34,6 +37,7 @@ class Quantity:
     expr: Expr | None
     signs: Signs
     number: Symbol | None = None  # of the one disease to which `signs` refer, if they do not refer to R0
+    condition: Relational | None = None  # on the diseases' numbers, under which alone it is positive
     is_cut: bool = False  # the search for its sign reached the limit on work
 
 
@@ -105,7 +109,20 @@ def _factor(ring: Ring, a: list[Ratio], count: int, short: Shorthand) -> Factor:
         if len(ratio) > _LONGEST:
             return Quantity(None, short.signs(ring.expanded(ratio.top) / ring.expanded(ratio.bottom)))
         expr = tidy_ratio(ring, ratio, short.base)
-        return Quantity(expr, short.signs(expr))
+        signs = short.signs(expr)
+        is_wanted = len(short.numbers) > 1 and signs not in ((1, 1), (-1, -1))
+        condition = attempt(limits.SHORTER_FORMULA, lambda: _condition(short, expr)) if is_wanted else None
+        return Quantity(expr, signs, condition=condition)
 
     minors = {k: hurwitz_determinant(ring, [ring.constant(1), *a], k) for k in hurwitz_orders(len(a))}
     return Factor(tuple(map(quantity, a)), {k: quantity(minor) for k, minor in minors.items()}, count)
+
+
+def _condition(short: Shorthand, expr: Expr) -> Relational | None:
+    """R0A > R0B, if `expr` is a positive multiple of R0A - R0B, and likewise for any factor in the numbers alone."""
+    form = short(expr)
+    gap = next((f for f in Mul.make_args(form) if f.is_Add and f.free_symbols <= set(short.numbers)), None)
+    if gap is None or not (sign := short.base.sign((form / gap).xreplace(short.rates))):
+        return None
+    losses = -Add(*filter(is_negated, Add.make_args(sign * gap)))
+    return Gt(sign * gap + losses, losses, evaluate=False)

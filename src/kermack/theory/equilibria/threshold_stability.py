@@ -6,13 +6,11 @@ In every formula a compartment or a definition stands for its value at that stat
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import truediv
 
-from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, S, Symbol
-from sympy.core.relational import Relational
+from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, Symbol
 
 from kermack.algebra import limits
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
@@ -20,21 +18,17 @@ from kermack.algebra.matrices import determinant, rows_of
 from kermack.algebra.rational import Ratio, Ring, is_zero
 from kermack.algebra.tidy import size, tidy, tidy_ratio
 from kermack.algebra.work import attempt
-from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.theory.equilibria.entry_names import with_names
 from kermack.theory.equilibria.evident import DiagonalBlock, signed, split
+from kermack.theory.equilibria.healthy_formulas import HealthyFormulas
 from kermack.theory.equilibria.jacobian_checks import Probe
 from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
 from kermack.theory.equilibria.m_matrices import Dominance, m_matrix
 from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
 from kermack.theory.equilibria.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
-from kermack.theory.reproduction.assumptions import assumptions_of
-from kermack.theory.reproduction.autonomous import reproduction
-from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.totals import conservation
 
 _HIGHEST_TESTED = 3  # degree, for the Routh-Hurwitz conditions of the infected
 _LARGEST_EXPANDED = 8  # compartments in a block
@@ -63,74 +57,9 @@ class ThresholdStability:
         return False if above else self.uninfected.is_stable or None
 
 
-class _Healthy:
-    """Formulas at the disease-free state."""
-
-    def __init__(self, model: Model) -> None:
-        self.model, self.result, self.short = model, reproduction(model), shorthand_of(model)
-        assert self.result.disease_free is not None
-        self.found, self.assumptions = self.result.disease_free, assumptions_of(model)
-        self.names: dict[Symbol, Expr] = {}
-        constants = {S.Zero, S.One, *(total.name for total in conservation(model).totals)}
-        self.plain = {x: value for x, value in self.found.state.items() if value in constants}
-        self.definitions: dict[Symbol, Expr] = {}
-        for name in (name for name in model.bodies if name in model.varying - constants):
-            with suppress(KermackError):  # it matters only if the Jacobian uses it
-                value = self.at(model.bodies[name])
-                is_kept = value.args and not model.varying.isdisjoint(value.free_symbols)
-                (self.definitions if is_kept else self.plain)[name] = value
-
-    def at(self, expr: Expr) -> Expr:
-        """`expr` without what is zero there, and with each conditional on the branch that it takes."""
-        tests = {test: self._truth(test) for test in expr.atoms(Relational)}
-        return substitute(expr.xreplace(tests).xreplace(self.found.assumed), self.plain)
-
-    def _truth(self, test: Relational) -> Expr:
-        """At a tie, as in max(0, I), the side that counts is the one with a few infected."""
-        gap = self.model.expand(test.lhs - test.rhs)
-        value = self.found.domain.value(gap.xreplace(self.found.state))
-        nearby = {x: level or S(1e-9) for x, level in self.found.state.items()}
-        return test.func(value or self.found.domain.value(gap.xreplace(nearby)), 0)
-
-    def in_states(self, expr: Expr) -> Expr:
-        return self.at(self.model.expand(expr.xreplace(self.names).xreplace(self.short.rates)))
-
-    def written(self, expr: Expr) -> Expr:
-        return substitute(self.in_states(expr), self.found.state)
-
-    def plain_sign(self, expr: Expr) -> int | None:
-        """The sign that shows without a formula for the state."""
-        return self.found.domain.sign(self.in_states(expr))
-
-    def sign(self, expr: Expr) -> int | None:
-        """Under the assumptions, by which a compartment that is not empty is positive."""
-        if (found := self.plain_sign(expr)) is not None:
-            return found
-        whole = self.written(expr)
-        return self.assumptions.sign(whole) or self.assumptions.sign(self.found.written_out(whole))
-
-    def without_rates(self, expr: Expr) -> Expr:
-        return tidy(expr.xreplace(self.short.rates), self.found.domain)
-
-    @cached_property
-    def rates(self) -> dict[Symbol, Expr]:
-        return {x: self.in_states(rate) for x, rate in self.model.equations.items() if self.found.state[x] != 0}
-
-
-def is_at_rest(model: Model) -> bool:
-    """Whether the state at which R0 is taken is an equilibrium."""
-    found = reproduction(model).disease_free
-    if found is None or found.basis != "initial":
-        return found is not None and found.cycle is None
-    rates = (model.equations[x] for x in general_jacobian(model).states)
-    with suppress(KermackError):
-        return all(map(is_zero, map(_Healthy(model).written, rates)))
-    return False
-
-
 def threshold_stability(model: Model, fresh: Iterator[Symbol]) -> ThresholdStability | None:
     """None if the rates have no derivative there, or if the infected are not a block of their own."""
-    general, healthy, infected = general_jacobian(model), _Healthy(model), infection(model).compartments
+    general, healthy, infected = general_jacobian(model), HealthyFormulas(model), infection(model).compartments
     try:
         matrix = _with_transitions_named(healthy, general.states, general.matrix.applyfunc(healthy.at))
     except KermackError:
@@ -151,7 +80,9 @@ def threshold_stability(model: Model, fresh: Iterator[Symbol]) -> ThresholdStabi
     return ThresholdStability(whole, healthy.names, definitions, first, second, transitions, _by_signs(healthy, second))
 
 
-def _with_transitions_named(healthy: _Healthy, states: Sequence[Symbol], matrix: ImmutableMatrix) -> ImmutableMatrix:
+def _with_transitions_named(
+    healthy: HealthyFormulas, states: Sequence[Symbol], matrix: ImmutableMatrix
+) -> ImmutableMatrix:
     """An exit rate that depends on the hosts' density is a constant here, and V has a name for it."""
     rows, matrices = matrix.tolist(), healthy.result.matrices
     for k, x in enumerate(infection(healthy.model).compartments):
@@ -163,7 +94,7 @@ def _with_transitions_named(healthy: _Healthy, states: Sequence[Symbol], matrix:
     return ImmutableMatrix(rows)
 
 
-def _uninfected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
+def _uninfected(healthy: HealthyFormulas, whole: DiagonalBlock) -> Spectrum:
     evident, blocks = split(healthy.model, whole, healthy.names)
     spectra = []
     for block in blocks:
@@ -174,7 +105,7 @@ def _uninfected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
     return Spectrum(tuple(replace(e, sign=e.sign or healthy.sign(e.value)) for e in evident), tuple(spectra))
 
 
-def _infected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
+def _infected(healthy: HealthyFormulas, whole: DiagonalBlock) -> Spectrum:
     """A compartment that infects by itself stays a block, so that its eigenvalue is written in terms of R0."""
     evident, blocks = split(healthy.model, whole, healthy.names, with_totals=False)
     transmitting = {x for strain in healthy.result.strains for x in strain.compartments}
@@ -185,13 +116,13 @@ def _infected(healthy: _Healthy, whole: DiagonalBlock) -> Spectrum:
     return Spectrum(tuple(others), tuple(_spectrum(healthy, block) for block in blocks))
 
 
-def _spectrum(healthy: _Healthy, block: DiagonalBlock) -> BlockSpectrum:
+def _spectrum(healthy: HealthyFormulas, block: DiagonalBlock) -> BlockSpectrum:
     if len(block.states) > _LARGEST_EXPANDED:
         return BlockSpectrum(block)
     return attempt(limits.BLOCK_POLYNOMIAL, lambda: _factored(healthy, block)) or BlockSpectrum(block)
 
 
-def _factored(healthy: _Healthy, block: DiagonalBlock) -> BlockSpectrum:
+def _factored(healthy: HealthyFormulas, block: DiagonalBlock) -> BlockSpectrum:
     strain = _strain(healthy, block)
     ring = Ring([*block.matrix, *(strain[2] if strain else ())], [EIGENVALUE])
     monics = monic_factors(ring, block.matrix)
@@ -206,7 +137,7 @@ def _factored(healthy: _Healthy, block: DiagonalBlock) -> BlockSpectrum:
     return BlockSpectrum(block, tuple(factors), product, is_transmitting=strain is not None)
 
 
-def _strain(healthy: _Healthy, block: DiagonalBlock) -> tuple[Symbol, int, ImmutableMatrix] | None:
+def _strain(healthy: HealthyFormulas, block: DiagonalBlock) -> tuple[Symbol, int, ImmutableMatrix] | None:
     """For a block that transmits: the name of its reproduction number, its index among the strains, and its V."""
     result, infected = healthy.result, infection(healthy.model).compartments
     for k, (number, strain) in enumerate(zip(healthy.short.numbers, result.strains, strict=False)):
@@ -217,7 +148,11 @@ def _strain(healthy: _Healthy, block: DiagonalBlock) -> tuple[Symbol, int, Immut
 
 
 def _threshold_term(
-    healthy: _Healthy, ring: Ring, constant: Ratio, others: list[Ratio], strain: tuple[Symbol, int, ImmutableMatrix]
+    healthy: HealthyFormulas,
+    ring: Ring,
+    constant: Ratio,
+    others: list[Ratio],
+    strain: tuple[Symbol, int, ImmutableMatrix],
 ) -> Quantity | None:
     """The constant term as det V (1 - R0^steps), over those of the block's `others` factors, if that is what it is."""
     number, index, v = strain
@@ -229,10 +164,15 @@ def _threshold_term(
     if not is_zero(healthy.written(ring.factored(constant / ratio)) - 1 + found.formula**found.steps):
         return None
     signs = (1, -1) if healthy.sign(scale) == 1 else OPEN
-    return None if others and signs == OPEN else Quantity(Mul(scale, 1 - number**found.steps), signs, number)
+    if others and signs == OPEN:
+        return None
+    is_taken = number.name in healthy.model.symbols  # the model has an R0 of its own
+    return Quantity(Mul(scale, 1 - (found.formula if is_taken else number) ** found.steps), signs, number)
 
 
-def _factor(healthy: _Healthy, ring: Ring, a: list[Ratio], constant: Quantity | None, is_transmitting: bool) -> Factor:
+def _factor(
+    healthy: HealthyFormulas, ring: Ring, a: list[Ratio], constant: Quantity | None, is_transmitting: bool
+) -> Factor:
     """The signs are sought only for a low degree. Beyond it the M-matrix argument is the shorter."""
     is_tested = len(a) <= _HIGHEST_TESTED
 
@@ -254,14 +194,14 @@ def _factor(healthy: _Healthy, ring: Ring, a: list[Ratio], constant: Quantity | 
     return Factor((*map(quantity, a[:-1]), constant or quantity(a[-1])), minors)
 
 
-def _in_terms_of_r0(healthy: _Healthy, expr: Expr) -> Quantity:
+def _in_terms_of_r0(healthy: HealthyFormulas, expr: Expr) -> Quantity:
     short, whole = healthy.short, healthy.written(expr)
     signs = short.signs(whole)
     form = short(whole) if signs == (1, -1) else expr
     return Quantity(form if form.has(*short.numbers) and size(form) <= 2 * size(expr) else expr, signs)
 
 
-def _product(healthy: _Healthy, block: DiagonalBlock) -> tuple[tuple[Expr, ...], Expr] | None:
+def _product(healthy: HealthyFormulas, block: DiagonalBlock) -> tuple[tuple[Expr, ...], Expr] | None:
     """det(z I - block) as the product of the diagonal's z + k, and a term for each cycle, as one expands it by hand."""
     stand_ins = [Dummy("d", dummy_index=k) for k in range(len(block.states))]
     rows = [
@@ -277,7 +217,7 @@ def _product(healthy: _Healthy, block: DiagonalBlock) -> tuple[tuple[Expr, ...],
     return diagonal, cycles.xreplace(dict(zip(stand_ins, diagonal, strict=True)))
 
 
-def _transitions(healthy: _Healthy, infected: DiagonalBlock) -> tuple[Dominance, ...] | None:
+def _transitions(healthy: HealthyFormulas, infected: DiagonalBlock) -> tuple[Dominance, ...] | None:
     """The proof that the block is F - V, with F >= 0 and V a non-singular M-matrix."""
     matrices = healthy.result.matrices
     if matrices is None or any(entry != 0 and healthy.sign(entry) not in (0, 1) for entry in set(matrices.f)):
@@ -288,7 +228,7 @@ def _transitions(healthy: _Healthy, infected: DiagonalBlock) -> tuple[Dominance,
     return m_matrix(replace(infected, matrix=healthy.short.named(matrices.v)), healthy.sign, healthy.without_rates)
 
 
-def _by_signs(healthy: _Healthy, infected: Spectrum) -> bool:
+def _by_signs(healthy: HealthyFormulas, infected: Spectrum) -> bool:
     factors = [factor for block in infected.blocks for factor in block.factors]
     if any(e.sign != -1 for e in infected.evident) or not all(block.factors for block in infected.blocks):
         return False
@@ -297,11 +237,10 @@ def _by_signs(healthy: _Healthy, infected: Spectrum) -> bool:
     return bool(failing) and all(q.signs[0] == 1 for q in quantities) and failing == set(healthy.short.numbers)
 
 
-def _check(healthy: _Healthy, whole: DiagonalBlock, spectra: Sequence[Spectrum]) -> None:
+def _check(healthy: HealthyFormulas, whole: DiagonalBlock, spectra: Sequence[Spectrum]) -> None:
     model, result = healthy.model, healthy.result
-    numbers = {
-        name: s.formula for name, s in zip(healthy.short.numbers, result.strains, strict=False) if s.formula is not None
-    }
+    pairs = zip(healthy.short.numbers, result.strains, strict=False)
+    numbers = {name: s.formula for name, s in pairs if s.formula is not None and name.name not in model.symbols}
     probe = Probe(model, healthy.found.domain, healthy.found.point, {**numbers, **healthy.names})
     probe.check_matrix(whole.matrix, expected := probe.jacobian())
     blocks = [block for spectrum in spectra for block in spectrum.blocks]
