@@ -36,7 +36,7 @@ Gap = Literal["large", "jacobian", "disease_free", "not_at_rest", "closed_forms"
 
 MOST_STATES = 20
 
-_MOST_NAMES = 20  # with more, a Jacobian is shown as the chain rule gives it
+_LONGEST_MATRIX = 200  # symbols. With more, a Jacobian is shown as the chain rule gives it
 _LONGEST_CLOSED = 30  # symbols in a coefficient at a positive state in closed form
 _MOST_STATES_CLOSED = 3  # beyond these, a positive state's formula says less than its equations do
 
@@ -46,7 +46,7 @@ class SymbolicStability:
     """`gaps` are the parts that the model should have, but that were not derived."""
 
     general: GeneralJacobian | None = None
-    named: Named | None = None  # its matrix with names, unless it takes too many
+    named: Named | None = None  # its matrix with names, unless that is too long
     at_disease_free: ThresholdStability | None = None
     at_solutions: dict[int, Linearisation] = field(default_factory=dict)  # by their index in `symbols.solutions`
     at_positive: PositiveStability | None = None
@@ -81,26 +81,31 @@ def symbolic_stability(found: Derivation) -> SymbolicStability:
     elif reproduction(model).disease_free is not None:
         result.gaps.append("not_at_rest")
     result.at_solutions = run("closed_forms", lambda: _closed_forms(found, result.gaps)) or {}
-    is_done = any(_is_positive(found.symbols.solutions[k]) for k in result.at_solutions)
-    if not is_done and _may_be_positive(found):
+    closed = {k: linear for k, linear in result.at_solutions.items() if _is_positive(found.symbols.solutions[k])}
+    if _may_be_positive(found) and not (closed and all(map(_is_quadratic, closed.values()))):
         named = result.named or (general.matrix, {})
-        result.at_positive = run(
-            "positive", lambda: positive_stability(model, named, _assumed(found), _example(found), fresh)
-        )
+        positive = run("positive", lambda: positive_stability(model, named, _assumed(found), _example(found), fresh))
+        if not closed or (positive is not None and positive.spectrum.is_stable):
+            result.at_positive = positive
+            result.at_solutions = {k: linear for k, linear in result.at_solutions.items() if k not in closed}
     return result
+
+
+def _is_quadratic(linear: Linearisation) -> bool:
+    """Up to this degree a state's formula gives the shorter proof, and beyond it the state's equations do."""
+    return all(len(factor.coefficients) <= 2 for factor in linear.factors)
 
 
 def _general(model: Model) -> GeneralJacobian:
     general = general_jacobian(model)
     probe = Probe(model, domain_of(model), arbitrary_state(model, domain_of(model)))
-    if np.isfinite(expected := probe.jacobian()).all():
-        probe.check_matrix(general.matrix, expected)
+    probe.check_matrix(general.matrix, probe.jacobian())
     return general
 
 
 def _named(model: Model, general: GeneralJacobian) -> Named | None:
     named = with_names(general.matrix, model, series(model, "jacobian"))
-    return None if general.forces and len(named[1]) > _MOST_NAMES else named
+    return None if general.forces and sum(map(size, filter(None, named[0]))) > _LONGEST_MATRIX else named
 
 
 def _written_state(solution: Solution) -> dict[Symbol, Expr]:
@@ -130,9 +135,8 @@ def _at_solution(found: Derivation, solution: Solution) -> Linearisation | None:
     model, state, domain = found.model, _written_state(solution), shorthand_of(found.model).base
     if (linear := linearised(model, state, found.symbols.assumed)) is not None:
         probe = Probe(model, domain, np.array([domain.value(state[x]) if x in state else 0.0 for x in model.states]))
-        if np.isfinite(expected := probe.jacobian()).all():
-            probe.check_matrix(linear.jacobian, expected)
-            probe.check_factors(linear.factors, expected)
+        probe.check_matrix(linear.jacobian, expected := probe.jacobian())
+        probe.check_factors(linear.factors, expected)
     return linear
 
 

@@ -113,23 +113,14 @@ def _deflated(block: DiagonalBlock, members: Sequence[int], pivot: int) -> Diago
     return changed.part([i for i in range(len(rows)) if i != pivot])
 
 
-def signed(
-    model: Model,
-    found: Evident,
-    rates: Mapping[Symbol, Expr],
-    sign: Callable[[Expr], int | None],
-    names: Mapping[Symbol, Expr],
-) -> Evident:
-    """The eigenvalue with its proved sign. `rates` vanish at the equilibrium, for the compartments that are not empty.
+def signed(found: Evident, model: Model, written: Callable[[Expr], Expr]) -> Evident:
+    """The eigenvalue with the sign that shows once it is `written` in the compartments that are not empty.
 
-    Taking away the rate per head may show the sign, as it turns r - 2 r N/K into -r N/K.
+    Taking away their rate per head, which is zero, may show it: that turns r - 2 r N/K into -r N/K.
     """
-    if (
-        (known := sign(found.value)) is not None
-        or found.reason == "rest"
-        or not rates.keys() >= set(found.compartments)
-    ):
+    domain, total = domain_of(model), written(Add(*found.compartments))
+    if (known := domain.sign(written(found.value))) is not None or found.reason == "rest" or total == 0:
         return replace(found, sign=known)
-    per_head = Add(*(rates[x] for x in found.compartments)) / Add(*found.compartments)
-    value = tidy(model.expand(found.value.xreplace(names).xreplace(exit_rates(model)) - per_head), domain_of(model))
-    return found if (known := sign(value)) is None else replace(found, equal=value, sign=known)
+    per_head = written(Add(*(model.equations[x] for x in found.compartments))) / total
+    value = tidy(written(found.value) - per_head, domain)
+    return found if (known := domain.sign(value)) is None else replace(found, equal=value, sign=known)

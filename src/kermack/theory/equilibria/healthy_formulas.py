@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import cached_property
 
 from sympy import Expr, S, Symbol
 from sympy.core.relational import Relational
@@ -29,7 +28,8 @@ class HealthyFormulas:
         self.found, self.assumptions = self.result.disease_free, assumptions_of(model)
         self.names: dict[Symbol, Expr] = {}
         constants = {S.Zero, S.One, *(total.name for total in conservation(model).totals)}
-        self.plain = {x: value for x, value in self.found.state.items() if value in constants}
+        self.state = {x: self._decided(value) for x, value in self.found.state.items()}
+        self.plain = {x: value for x, value in self.state.items() if value in constants}
         self.definitions: dict[Symbol, Expr] = {}
         for name in (name for name in model.bodies if name in model.varying - constants):
             with suppress(KermackError):  # it matters only if the Jacobian uses it
@@ -39,8 +39,10 @@ class HealthyFormulas:
 
     def at(self, expr: Expr) -> Expr:
         """`expr` without what is zero there, and with each conditional on the branch that it takes."""
-        tests = {test: self._truth(test) for test in expr.atoms(Relational)}
-        return substitute(expr.xreplace(tests).xreplace(self.found.assumed), self.plain)
+        return substitute(self._decided(expr).xreplace(self.found.assumed), self.plain)
+
+    def _decided(self, expr: Expr) -> Expr:
+        return expr.xreplace({test: self._truth(test) for test in expr.atoms(Relational)})
 
     def _truth(self, test: Relational) -> Expr:
         """At a tie, as in max(0, I), the side that counts is the one with a few infected."""
@@ -53,7 +55,7 @@ class HealthyFormulas:
         return self.at(self.model.expand(expr.xreplace(self.names).xreplace(self.short.rates)))
 
     def written(self, expr: Expr) -> Expr:
-        return substitute(self.in_states(expr), self.found.state)
+        return substitute(self.in_states(expr), self.state)
 
     def plain_sign(self, expr: Expr) -> int | None:
         """The sign that shows without a formula for the state."""
@@ -68,10 +70,6 @@ class HealthyFormulas:
 
     def without_rates(self, expr: Expr) -> Expr:
         return tidy(expr.xreplace(self.short.rates), self.found.domain)
-
-    @cached_property
-    def rates(self) -> dict[Symbol, Expr]:
-        return {x: self.in_states(rate) for x, rate in self.model.equations.items() if self.found.state[x] != 0}
 
 
 def is_at_rest(model: Model) -> bool:

@@ -9,10 +9,10 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
-from sympy import Add, Dummy, Expr, ImmutableMatrix, S, Symbol
+from sympy import Add, Dummy, Expr, ImmutableMatrix, Symbol
 
 from kermack.algebra import limits
+from kermack.algebra.domain import Domain
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
 from kermack.algebra.matrices import characteristic, rows_of
 from kermack.algebra.polynomials import gcd, times
@@ -24,7 +24,7 @@ from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.theory.context import domain_of
 from kermack.theory.equilibria.entry_names import Named
-from kermack.theory.equilibria.evident import DiagonalBlock, Evident, signed, split
+from kermack.theory.equilibria.evident import DiagonalBlock, signed, split
 from kermack.theory.equilibria.jacobian_checks import Probe, arbitrary_state
 from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
 from kermack.theory.equilibria.relations import Relations
@@ -64,14 +64,13 @@ def positive_stability(
     diagonal = _diagonal(model, named, {x for e in evident if e.reason == "total" for x in e.compartments})
     expected = probe.jacobian()
     probe.check_split((e.value for e in evident), (block.matrix for block in blocks), expected)
-    per_head = probe.values(model.equations[x] / x if x in diagonal else S.Zero for x in states)
-    probe.check_matrix(with_diagonal(states, matrix, diagonal), expected - np.diag(per_head))
-    evident = [_signed(model, e, diagonal, names, assumed) for e in evident]
+    restored = {x: entry + model.equations[x] / x for x, entry in diagonal.items()}
+    probe.check_matrix(with_diagonal(states, matrix, restored), expected)
+    evident = [e if e.reason == "rest" else replace(e, value=diagonal.get(e.compartments[0], e.value)) for e in evident]
+    evident = [signed(e, model, partial(_written, model, names, assumed)) for e in evident]
     found = PositiveStability(diagonal, Spectrum(tuple(evident), tuple(map(BlockSpectrum, blocks))), assumed)
     if all(len(block.states) <= HIGHEST_TESTED for block in blocks):
-        found = attempt(limits.ENDEMIC_SIGNS, lambda: _tested(found, names, assumed, probe)) or replace(
-            found, is_cut=True
-        )
+        found = attempt(limits.ENDEMIC_SIGNS, lambda: _tested(model, found, names)) or replace(found, is_cut=True)
     if example is not None:
         probe.check_split((e.equal or e.value for e in evident), (block.matrix for block in blocks), expected)
         probe.check_equalities(found.relations)
@@ -81,18 +80,8 @@ def positive_stability(
     return replace(found, spectrum=replace(found.spectrum, blocks=spectra), names=meanings)
 
 
-def _signed(
-    model: Model,
-    found: Evident,
-    diagonal: Mapping[Symbol, Expr],
-    names: Mapping[Symbol, Expr],
-    assumed: Mapping[Symbol, Expr],
-) -> Evident:
-    def sign(expr: Expr) -> int | None:
-        return domain_of(model).sign(model.expand(expr.xreplace(names).xreplace(exit_rates(model))).xreplace(assumed))
-
-    value = found.value if found.reason == "rest" else diagonal.get(found.compartments[0], found.value)
-    return signed(model, replace(found, value=value), model.equations, sign, names)
+def _written(model: Model, names: Mapping[Symbol, Expr], assumed: Mapping[Symbol, Expr], expr: Expr) -> Expr:
+    return model.expand(expr.xreplace(names).xreplace(exit_rates(model))).xreplace(assumed)
 
 
 def _diagonal(model: Model, named: Named, kept: Container[Symbol]) -> dict[Symbol, Expr]:
@@ -111,16 +100,15 @@ def _diagonal(model: Model, named: Named, kept: Container[Symbol]) -> dict[Symbo
     return found
 
 
-def _tested(
-    found: PositiveStability, names: Mapping[Symbol, Expr], assumed: Mapping[Symbol, Expr], probe: Probe
-) -> PositiveStability:
+def _tested(model: Model, found: PositiveStability, names: Mapping[Symbol, Expr]) -> PositiveStability:
     evident, blocks = found.spectrum.evident, [spectrum.block for spectrum in found.spectrum.blocks]
     doubtful = {e: e.value.xreplace(names) for e in evident if e.sign is None}
     matrices = [block.matrix.xreplace(names) for block in blocks]
     entries = [*doubtful.values(), *(entry for matrix in matrices for entry in matrix if entry != 0)]
     if not entries:
         return found
-    relations = Relations(probe.model, entries, assumed)
+    relations, inside = Relations(model, entries, found.assumed), Domain(domain_of(model).ranges)
+    probe = Probe(model, inside, arbitrary_state(model, inside))  # the relations divide by parameters that may be 0
     evident = tuple(
         replace(e, sign=relations.sign(relations.ratio(doubtful[e]))) if e in doubtful else e for e in evident
     )

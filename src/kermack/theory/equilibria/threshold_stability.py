@@ -101,7 +101,7 @@ def _uninfected(healthy: HealthyFormulas, whole: DiagonalBlock) -> Spectrum:
         negated = replace(block, matrix=-block.matrix)
         proof = m_matrix(negated, healthy.sign, healthy.without_rates) if len(block.states) > 2 else None
         spectra.append(replace(_spectrum(healthy, block), dominance=proof[0] if proof else None))
-    evident = [signed(healthy.model, e, healthy.rates, healthy.plain_sign, healthy.names) for e in evident]
+    evident = [signed(e, healthy.model, healthy.in_states) for e in evident]
     return Spectrum(tuple(replace(e, sign=e.sign or healthy.sign(e.value)) for e in evident), tuple(spectra))
 
 
