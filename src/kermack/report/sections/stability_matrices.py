@@ -20,14 +20,15 @@ Group = tuple[Symbol, ...]
 
 _ROOM = LINE - 3.5  # ems, beside the matrix's name
 _MOST_COLUMNS = 10
+_FEWEST_CUT = 5  # compartments. A smaller matrix is better fitted by naming its entries, which the writers do
 
 
 def add_matrix(
     section: Section, model: Model, name: str, states: Group, matrix: ImmutableMatrix, groups: Sequence[Group] = ()
 ) -> Equations:
     """`name` is such as J or J^0. The matrix is cut between the `groups`, and further if it has to be."""
-    groups = _fitting(section, model, states, matrix, groups or [states])
-    if len(groups) == 1:
+    groups = _fitting(section, model, states, matrix, groups or [states]) if len(states) >= _FEWEST_CUT else []
+    if len(groups) < 2:
         return section.equation(name, "=", matrix if matrix.rows > 1 else matrix[0, 0])
     places = [[states.index(x) for x in group] for group in groups]
     outline, blocks = [], []

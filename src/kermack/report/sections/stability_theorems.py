@@ -35,8 +35,6 @@ from kermack.theory.structure.infected import infection
 
 Shown = Callable[[Any], Any]
 
-_FEWEST_IN_BLOCKS = 5  # compartments
-
 
 def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStability) -> None:
     model, states = letters.model, found.jacobian.states
@@ -44,8 +42,7 @@ def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStabili
     infected = infection(model).compartments
     others = tuple(x for x in states if x not in infected)
     section.say(_supposing(assumptions_of(model).conditions), Message("stability.at_disease_free"))
-    groups = [others, infected] if len(states) >= _FEWEST_IN_BLOCKS else []
-    add_matrix(section, model, "J^0", states, shown(found.jacobian.matrix), groups)
+    add_matrix(section, model, "J^0", states, shown(found.jacobian.matrix), [others, infected])
     definitions = {shown(name): shown(value) for name, value in found.definitions.items()}
     add_names(section, {**{name: shown(meaning) for name, meaning in found.names.items()}, **definitions})
     introduce_entries(section, list(found.names))
@@ -91,7 +88,8 @@ def _add_healthy_block(
             *([(shown(cycles),)] if cycles.is_Add or cycles.could_extract_minus_sign() else [shown(cycles)]),
         )
     if not found.factors and not found.product:
-        go_on(section, Message("stability.no_polynomial"))
+        constant = Message("stability.constant_term", name=Message("stability.the_constant"))
+        go_on(section, Message("stability.no_polynomial"), constant if found.is_transmitting else None)
     for factor in found.factors:
         if len(factor.coefficients) == 1 and (q := factor.coefficients[0]).expr is not None:
             root = shown(negated(q.expr))

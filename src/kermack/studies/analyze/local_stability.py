@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 from kermack.algebra import limits
 from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
+from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -64,7 +65,9 @@ def symbolic_stability(found: Derivation) -> SymbolicStability:
                 return work()
             except Disagreement:
                 step.failures.append(Message("stability.disagrees", part=Message(f"stability.part.{part}")))
-                return None
+            except KermackError:  # a formula has a pole at the equilibrium
+                pass
+            return None
 
         if (value := step("symbols", checked, limits.LINEARISATION)) is None:
             result.gaps.append(part)
@@ -72,9 +75,9 @@ def symbolic_stability(found: Derivation) -> SymbolicStability:
 
     if len(conservation(model).states) > MOST_STATES:
         return SymbolicStability(gaps=["large"])
-    if (general := run("jacobian", lambda: _general(model))) is None:
+    if (first := run("jacobian", lambda: _general(model))) is None:
         return result
-    result.general, result.named = general, _named(model, general)
+    result.general, result.named = first
     fresh = series(model, "jacobian", 1 + len(result.named[1] if result.named else ()))
     if is_at_rest(model):
         result.at_disease_free = run("disease_free", lambda: threshold_stability(model, fresh))
@@ -83,7 +86,7 @@ def symbolic_stability(found: Derivation) -> SymbolicStability:
     result.at_solutions = run("closed_forms", lambda: _closed_forms(found, result.gaps)) or {}
     closed = {k: linear for k, linear in result.at_solutions.items() if _is_positive(found.symbols.solutions[k])}
     if _may_be_positive(found) and not (closed and all(map(_is_quadratic, closed.values()))):
-        named = result.named or (general.matrix, {})
+        named = result.named or (first[0].matrix, {})
         positive = run("positive", lambda: positive_stability(model, named, _assumed(found), _example(found), fresh))
         if not closed or (positive is not None and positive.spectrum.is_stable):
             result.at_positive = positive
@@ -96,16 +99,13 @@ def _is_quadratic(linear: Linearisation) -> bool:
     return all(len(factor.coefficients) <= 2 for factor in linear.factors)
 
 
-def _general(model: Model) -> GeneralJacobian:
+def _general(model: Model) -> tuple[GeneralJacobian, Named | None]:
     general = general_jacobian(model)
-    probe = Probe(model, domain_of(model), arbitrary_state(model, domain_of(model)))
-    probe.check_matrix(general.matrix, probe.jacobian())
-    return general
-
-
-def _named(model: Model, general: GeneralJacobian) -> Named | None:
-    named = with_names(general.matrix, model, series(model, "jacobian"))
-    return None if general.forces and sum(map(size, filter(None, named[0]))) > _LONGEST_MATRIX else named
+    matrix, names = with_names(general.matrix, model, series(model, "jacobian"))
+    probe = Probe(model, domain_of(model), arbitrary_state(model, domain_of(model)), names)
+    probe.check_matrix(matrix, probe.jacobian())
+    is_long = sum(map(size, filter(None, matrix))) > _LONGEST_MATRIX
+    return general, None if general.forces and is_long else (matrix, names)
 
 
 def _written_state(solution: Solution) -> dict[Symbol, Expr]:

@@ -14,7 +14,7 @@ from kermack.model.notation import is_negated
 Named = tuple[ImmutableMatrix, dict[Symbol, Expr]]  # a matrix, and what the abbreviations in it stand for
 
 _FEWEST_STATES_NAMED = 5
-_MOST_UNNAMED = 45  # symbols in a smaller matrix
+_LONGEST_ROW = 20  # symbols, in a smaller matrix that does without names
 _SHORTEST_NAMED, _SHORTEST_CONSTANT, _ALWAYS_NAMED = 3, 6, 12  # symbols in a product
 _LONGEST_MULTIPLE = 4
 _FEWEST_REPEATS = 3
@@ -22,7 +22,9 @@ _FEWEST_REPEATS = 3
 
 def with_names(matrix: ImmutableMatrix, model: Model, fresh: Iterator[Symbol]) -> Named:
     """The names are given in the order of reading."""
-    is_crowded = matrix.rows >= _FEWEST_STATES_NAMED or sum(map(size, matrix)) > _MOST_UNNAMED
+    is_crowded = matrix.rows >= _FEWEST_STATES_NAMED or any(
+        sum(map(size, row)) > _LONGEST_ROW for row in matrix.tolist()
+    )
     multiples, names = _long_products(matrix, model, is_crowded), dict[Expr, Symbol]()
 
     def name(meaning: Expr) -> Symbol:

@@ -79,7 +79,7 @@ def _gradients(model: Model, states: Sequence[Symbol], totals: Sequence[Total]) 
     known |= {total.pivot: [-total.weights.get(x, S.Zero) for x in states] for total in totals}
     for name in (name for name in model.bodies if name in model.varying):
         body = _differentiable(model, model.bodies[name])
-        links = [(part, known[y]) for y in known if body.has(y) for part in _own_partials(name, body, y)]
+        links = [(part, known[y]) for y in known if body.has(y) for part in _own_partials(model, name, body, y)]
         known[name] = _chained(links, len(states))
     return known
 
@@ -88,14 +88,15 @@ def _differentiable(model: Model, expr: Expr) -> Expr:
     return model.expand(expr) if expr.has(Abs, Max, Min, Piecewise) else expr
 
 
-def _own_partials(name: Symbol, body: Expr, y: Symbol) -> Iterator[Expr]:
+def _own_partials(model: Model, name: Symbol, body: Expr, y: Symbol) -> Iterator[Expr]:
     """The terms of d body/dy. That of a denominator N is written as -name/N."""
     factors = Mul.make_args(body)
     for k, factor in enumerate(factors):
         if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
             yield name * factor.exp * derivative(factor.base, y) / factor.base
         else:
-            yield Mul(*factors[:k], derivative(factor, y), *factors[k + 1 :])
+            slope = _partial(model, Add.make_args(factor), y)
+            yield from (Mul(*factors[:k], slope, *factors[k + 1 :]),) if factors[1:] else Add.make_args(slope)
 
 
 def _partial(model: Model, terms: Sequence[Expr], y: Symbol) -> Expr:

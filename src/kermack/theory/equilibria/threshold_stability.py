@@ -28,6 +28,7 @@ from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
 from kermack.theory.equilibria.m_matrices import Dominance, m_matrix
 from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
 from kermack.theory.equilibria.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
+from kermack.theory.reproduction.autonomous import linearisation
 from kermack.theory.structure.infected import infection
 
 _HIGHEST_TESTED = 3  # degree, for the Routh-Hurwitz conditions of the infected
@@ -117,9 +118,10 @@ def _infected(healthy: HealthyFormulas, whole: DiagonalBlock) -> Spectrum:
 
 
 def _spectrum(healthy: HealthyFormulas, block: DiagonalBlock) -> BlockSpectrum:
-    if len(block.states) > _LARGEST_EXPANDED:
-        return BlockSpectrum(block)
-    return attempt(limits.BLOCK_POLYNOMIAL, lambda: _factored(healthy, block)) or BlockSpectrum(block)
+    is_small = len(block.states) <= _LARGEST_EXPANDED
+    found = attempt(limits.BLOCK_POLYNOMIAL, lambda: _factored(healthy, block)) if is_small else None
+    is_transmitting = any(set(strain.compartments) == set(block.states) for strain in healthy.result.strains)
+    return replace(found or BlockSpectrum(block), is_transmitting=is_transmitting)
 
 
 def _factored(healthy: HealthyFormulas, block: DiagonalBlock) -> BlockSpectrum:
@@ -134,7 +136,7 @@ def _factored(healthy: HealthyFormulas, block: DiagonalBlock) -> BlockSpectrum:
     if len(monics) > 1 and any(q.expr is None for factor in factors for q in factor.coefficients):
         factors = []  # they could not be checked
     product = _product(healthy, block) if len(monics) == 1 and len(block.states) > 2 else None
-    return BlockSpectrum(block, tuple(factors), product, is_transmitting=strain is not None)
+    return BlockSpectrum(block, tuple(factors), product)
 
 
 def _strain(healthy: HealthyFormulas, block: DiagonalBlock) -> tuple[Symbol, int, ImmutableMatrix] | None:
@@ -220,12 +222,13 @@ def _product(healthy: HealthyFormulas, block: DiagonalBlock) -> tuple[tuple[Expr
 def _transitions(healthy: HealthyFormulas, infected: DiagonalBlock) -> tuple[Dominance, ...] | None:
     """The proof that the block is F - V, with F >= 0 and V a non-singular M-matrix."""
     matrices = healthy.result.matrices
-    if matrices is None or any(entry != 0 and healthy.sign(entry) not in (0, 1) for entry in set(matrices.f)):
+    f, v = (matrices.f, matrices.v) if matrices else linearisation(healthy.model, healthy.plain, healthy.found.assumed)
+    if any(entry != 0 and healthy.sign(entry) not in (0, 1) for entry in dict.fromkeys(f)):
         return None
-    triples = zip(infected.matrix, matrices.f, matrices.v, strict=True)
-    if not all(is_zero(healthy.written(Add(entry, -f, v))) for entry, f, v in triples):
+    gaps = (healthy.in_states(Add(a, -b, c)) for a, b, c in zip(infected.matrix, f, v, strict=True))
+    if not all(is_zero(gap) or is_zero(healthy.written(gap)) for gap in gaps):
         return None
-    return m_matrix(replace(infected, matrix=healthy.short.named(matrices.v)), healthy.sign, healthy.without_rates)
+    return m_matrix(replace(infected, matrix=healthy.short.named(v)), healthy.sign, healthy.without_rates)
 
 
 def _by_signs(healthy: HealthyFormulas, infected: Spectrum) -> bool:
