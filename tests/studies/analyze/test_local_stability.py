@@ -14,7 +14,7 @@ from sympy import Gt, Symbol, cancel
 import kermack
 from kermack.report.document import Document, Theorem
 from kermack.report.sections.stability import add_stability
-from kermack.report.sections.stability_factors import Lettering
+from kermack.report.sections.stability_factors import StabilityLetters
 from kermack.report.writers.markdown import MarkdownWriter
 from kermack.studies.analyze import local_stability
 from kermack.studies.analyze.derivation import Derivation
@@ -150,7 +150,7 @@ def test_a_jacobian_that_disagrees_with_the_numbers_is_withheld(monkeypatch):
     [("x' = r*x*(1 - x)", "lambda"), (SEIRS, "z"), (SEIRS.replace("mu", "z1").replace("omega", "zeta"), "xi")],
 )
 def test_the_eigenvalue_has_a_letter_of_its_own(text, letter):
-    assert Lettering(kermack.parse(text)).eigenvalue.name == letter
+    assert StabilityLetters(kermack.parse(text)).eigenvalue.name == letter
 
 
 @settings(max_examples=4)

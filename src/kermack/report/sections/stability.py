@@ -21,13 +21,13 @@ _MOST_EIGENVALUES = 10
 
 
 def add_stability(report: Section, found: Derivation) -> None:
-    from kermack.report.sections.stability_factors import Lettering
+    from kermack.report.sections.stability_factors import StabilityLetters
     from kermack.report.sections.stability_jacobians import add_symbolic
 
     section, listed = report.section(Message("stability.title")), found.listed.found if found.listed else ()
     if not conservation(found.model).states:
         return
-    letters = Lettering(found.model)
+    letters = StabilityLetters(found.model)
     section.say(Message("stability.method", letter=letters.eigenvalue))
     section.introduce([math("J")], Message("stability.symbol.jacobian"))
     section.introduce([letters.eigenvalue], Message("stability.symbol.eigenvalue"))

@@ -35,7 +35,7 @@ WHEN: dict[Signs, str] = {
 _HIGHEST_WRITTEN_OUT = 5  # degree
 
 
-class Lettering:
+class StabilityLetters:
     """The symbols of one model's section. No coefficient's name is used twice."""
 
     def __init__(self, model: Model) -> None:
@@ -117,21 +117,21 @@ def negated(expr: Expr) -> Expr:
     return -expr if gap is None else Mul(*(-f if f is gap else f for f in factors))
 
 
-def _case(letters: Lettering, quantity: Quantity) -> tuple[str, Any]:
+def _case(letters: StabilityLetters, quantity: Quantity) -> tuple[str, Any]:
     """The key of the sentence on when it is positive, and the number or the inequality that the sentence names."""
     if quantity.condition is not None:
         return "when", quantity.condition
     return WHEN.get(quantity.signs, "open"), quantity.number or letters.number
 
 
-def sign_of_root(letters: Lettering, quantity: Quantity, name: Any) -> Message:
+def sign_of_root(letters: StabilityLetters, quantity: Quantity, name: Any) -> Message:
     """For the root of z + `quantity`."""
     when, number = _case(letters, quantity)
     return Message(f"stability.negative.{when}", name=name, number=math(number))
 
 
 def add_factor(
-    section: Section, letters: Lettering, factor: Factor, shown: Callable[[Any], Any], key: str
+    section: Section, letters: StabilityLetters, factor: Factor, shown: Callable[[Any], Any], key: str
 ) -> list[Symbol]:
     """The polynomial, introduced by the sentence `key`, and the coefficients that are short enough."""
     x, names = letters.eigenvalue, letters.coefficients(len(factor.coefficients))
@@ -152,7 +152,7 @@ def add_factor(
 
 
 def add_conditions(
-    section: Section, letters: Lettering, factor: Factor, names: Sequence[Symbol], shown: Callable[[Any], Any]
+    section: Section, letters: StabilityLetters, factor: Factor, names: Sequence[Symbol], shown: Callable[[Any], Any]
 ) -> None:
     conditions = [(math(name, "> 0"), q) for name, q in zip(names, factor.coefficients, strict=True)]
     conditions += [(math(f"Delta_{k} > 0"), q) for k, q in factor.determinants.items()]

@@ -13,7 +13,7 @@ from kermack.model.message import Message
 from kermack.report.document import Equations, Section
 from kermack.report.formula import Formula, Stacked, math
 from kermack.report.sections.equilibria import shortened
-from kermack.report.sections.stability_factors import WHEN, Lettering, add_conditions, add_factor, sign_of_root
+from kermack.report.sections.stability_factors import WHEN, StabilityLetters, add_conditions, add_factor, sign_of_root
 from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.report.sections.stability_theorems import add_disease_free, add_positive, introduce_entries
 from kermack.studies.analyze.derivation import Derivation
@@ -28,7 +28,7 @@ _LONGEST_FORMULA = 70
 _LONGEST_SHORTENED = 45  # a longer formula seldom gains from R0, and trying is slow
 
 
-def add_symbolic(section: Section, letters: Lettering, found: Derivation) -> None:
+def add_symbolic(section: Section, letters: StabilityLetters, found: Derivation) -> None:
     symbolic = symbolic_stability(found)
     for failure in symbolic.failures:
         section.warn(failure)
@@ -44,7 +44,7 @@ def add_symbolic(section: Section, letters: Lettering, found: Derivation) -> Non
         add_positive(section, letters, symbolic, general, has_numbers)
 
 
-def _add_general(outer: Section, letters: Lettering, symbolic: SymbolicStability) -> Equations:
+def _add_general(outer: Section, letters: StabilityLetters, symbolic: SymbolicStability) -> Equations:
     model, general = letters.model, symbolic.general
     assert general is not None
     section = outer.section(None, model.notation)
@@ -92,7 +92,7 @@ def _title(found: Derivation, index: int) -> Message:
     return Message("stability.with", title=title, parts=parts or [math(y, "> 0") for y in solution.state])
 
 
-def _add_closed_form(section: Section, letters: Lettering, linear: Linearisation) -> None:
+def _add_closed_form(section: Section, letters: StabilityLetters, linear: Linearisation) -> None:
     short, x = shorthand_of(letters.model), letters.eigenvalue
 
     def shown(expr: Expr) -> Any:
@@ -119,7 +119,7 @@ def _add_closed_form(section: Section, letters: Lettering, linear: Linearisation
     section.say(_verdict(letters, linear))
 
 
-def _verdict(letters: Lettering, linear: Linearisation) -> Message:
+def _verdict(letters: StabilityLetters, linear: Linearisation) -> Message:
     doubtful = [q.condition for factor in linear.factors for q in factor.quantities if q.signs != (1, 1)]
     if doubtful and None not in doubtful:
         return Message("stability.verdict.when", conditions=[math(c) for c in dict.fromkeys(doubtful)])

@@ -12,7 +12,7 @@ from kermack.model.message import Message
 from kermack.report.document import Equations, Section
 from kermack.report.formula import math
 from kermack.report.sections.stability_factors import (
-    Lettering,
+    StabilityLetters,
     add_conditions,
     add_evident,
     add_factor,
@@ -36,7 +36,7 @@ from kermack.theory.structure.infected import infection
 Shown = Callable[[Any], Any]
 
 
-def add_disease_free(outer: Section, letters: Lettering, found: ThresholdStability) -> None:
+def add_disease_free(outer: Section, letters: StabilityLetters, found: ThresholdStability) -> None:
     model, states = letters.model, found.jacobian.states
     section, shown = letters.at(outer, Message("stability.disease_free"), "0")
     infected = infection(model).compartments
@@ -68,7 +68,7 @@ def introduce_entries(section: Section, names: Sequence[Symbol]) -> None:
 
 
 def _add_healthy_block(
-    section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown, with_conditions: bool
+    section: Section, letters: StabilityLetters, found: BlockSpectrum, shown: Shown, with_conditions: bool
 ) -> None:
     block, x = found.block, letters.eigenvalue
     if len(block.states) == 1 and found.factors and (q := found.factors[0].coefficients[0]).expr is not None:
@@ -111,7 +111,7 @@ def _add_healthy_block(
         section.say(_dominance(found.dominance, shown, "stability.negated"), Message("stability.negated.so"))
 
 
-def _add_block(section: Section, letters: Lettering, found: BlockSpectrum, shown: Shown) -> None:
+def _add_block(section: Section, letters: StabilityLetters, found: BlockSpectrum, shown: Shown) -> None:
     block = found.block
     if block.is_changed and len(block.states) <= HIGHEST_TESTED:
         go_on(section, Message("stability.block_is", order=math(block.states)))
@@ -130,7 +130,7 @@ def _supposing(conditions: Sequence[Relational]) -> Message | None:
     return Message("stability.suppose", conditions=[math(c) for c in conditions]) if conditions else None
 
 
-def _add_threshold(section: Section, letters: Lettering, found: ThresholdStability, shown: Shown) -> None:
+def _add_threshold(section: Section, letters: StabilityLetters, found: ThresholdStability, shown: Shown) -> None:
     model, number = letters.model, letters.number
     healthy, assumed, numbers = reproduction(model).disease_free, assumptions_of(model), shorthand_of(model).numbers
     assert healthy is not None
@@ -163,7 +163,7 @@ def _add_threshold(section: Section, letters: Lettering, found: ThresholdStabili
 
 
 def add_positive(
-    outer: Section, letters: Lettering, symbolic: SymbolicStability, general: Equations, has_numbers: bool
+    outer: Section, letters: StabilityLetters, symbolic: SymbolicStability, general: Equations, has_numbers: bool
 ) -> None:
     found, model = symbolic.at_positive, letters.model
     assert found is not None
@@ -204,7 +204,7 @@ def add_positive(
 
 
 def _add_positive_jacobian(
-    section: Section, letters: Lettering, symbolic: SymbolicStability, general: Equations, shown: Shown
+    section: Section, letters: StabilityLetters, symbolic: SymbolicStability, general: Equations, shown: Shown
 ) -> None:
     assert symbolic.general is not None and symbolic.at_positive is not None
     states, diagonal = symbolic.general.states, symbolic.at_positive.diagonal
@@ -224,7 +224,9 @@ def _add_positive_jacobian(
     add_matrix(section, letters.model, "J^*", states, shown(with_diagonal(states, symbolic.named[0], diagonal)))
 
 
-def _add_positive_verdict(section: Section, letters: Lettering, found: PositiveStability, has_numbers: bool) -> None:
+def _add_positive_verdict(
+    section: Section, letters: StabilityLetters, found: PositiveStability, has_numbers: bool
+) -> None:
     spectrum, assumed = found.spectrum, assumptions_of(letters.model)
     quantities = [q for block in spectrum.blocks for q in block.factors[0].quantities]
     signs = [q.signs[0] for q in quantities]
