@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from sympy import Rational, Symbol, cancel, real_roots, simplify
 
 import kermack
-from kermack.studies.analyze.derivation import symbolic_stability
+from kermack.studies.analyze.local_stability import symbolic_stability
 from kermack.theory.equilibria.multistart import searched_equilibria
 from kermack.theory.equilibria.steady_states import equilibria
 

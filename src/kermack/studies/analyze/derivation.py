@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from kermack.algebra import limits
 from kermack.algebra.limits import Allowance
@@ -16,9 +16,7 @@ from kermack.studies.analyze.self_checks import SelfCheck
 from kermack.theory.dynamics.closed_form import ClosedForm
 from kermack.theory.dynamics.kinds import Dynamics
 from kermack.theory.equilibria.formulas import EquilibriumFormulas
-from kermack.theory.equilibria.routh_hurwitz import Linearisation, linearised
 from kermack.theory.equilibria.steady_states import Equilibria
-from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.elasticity import Elasticity
 from kermack.theory.reproduction.hypotheses import Hypothesis
 from kermack.theory.structure.bounds import PopulationBound
@@ -82,25 +80,3 @@ class StepRunner:
             cause = f"{type(error).__name__}: {error}"[:200]
             self.failures.append(Message("analysis.failed", step=Message(f"analysis.step.{name}"), cause=cause))
             return None
-
-
-class SymbolicStability(NamedTuple):
-    at_disease_free: Linearisation | None
-    at_solutions: dict[int, Linearisation]  # for the equilibria in closed form, by their index in `symbols.solutions`
-    failures: list[Message]
-
-
-def symbolic_stability(found: Derivation) -> SymbolicStability:
-    """Local stability in symbols. Only a full report shows it, so it is derived when that is written."""
-    model, step, healthy = found.model, StepRunner(), reproduction(found.model).disease_free
-    first, others = None, {}
-
-    def each() -> None:
-        for k, solution in enumerate(found.symbols.solutions):
-            if solution.unknown is None and (linear := linearised(model, solution.state, found.symbols.assumed)):
-                others[k] = linear
-
-    if healthy is not None and healthy.basis == "stable" and healthy.is_exact:
-        first = step("symbols", lambda: linearised(model, healthy.state, healthy.assumed), limits.LINEARISATION)
-    step("symbols", each, limits.LINEARISATIONS)
-    return SymbolicStability(first, others, step.failures)
