@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from kermack.algebra.balls import precision
+from kermack.algebra.polynomials import value_at
+from kermack.algebra.rational import Ratio
 from kermack.algebra.work import spend
+
+_LOW_DEGREE = 4  # of a field in which exact arithmetic is as quick as balls
 
 
 class RealRoot:
@@ -56,12 +61,11 @@ def words(p: fmpq_poly) -> float:
 RATIONALS = RealRoot(fmpq_poly([0, 1]), 0)
 
 
-@dataclass(frozen=True, eq=False)
 class Algebraic:
     """A real algebraic number, as a polynomial in a root. It is zero exactly when that polynomial is."""
 
-    root: RealRoot
-    poly: fmpq_poly
+    def __init__(self, root: RealRoot, poly: fmpq_poly) -> None:
+        self.root, self.poly = root, poly
 
     def _poly_of(self, other: Any) -> fmpq_poly:
         return other.poly if isinstance(other, Algebraic) else fmpq_poly(other)
@@ -106,11 +110,52 @@ class Algebraic:
             working *= 2
             if working <= bits:
                 continue
-            spend(20 + words(self.poly) + len(self.poly) * working / 500)
-            with precision(working):
-                value = arb_poly(self.poly.coeffs())(self.root.ball(working))
-            if not self or value.rel_accuracy_bits() >= bits:
+            if (value := self.enclosure(working)).is_zero() or value.rel_accuracy_bits() >= bits:
                 return value
+
+    def enclosure(self, working: int) -> arb:
+        """What arithmetic with `working` binary digits gives."""
+        spend(20 + words(self.poly) + len(self.poly) * working / 500)
+        with precision(working):
+            return arb_poly(self.poly.coeffs())(self.root.ball(working))
 
     def sign(self) -> int:
         return 0 if not self else 1 if self.ball(2) > 0 else -1
+
+
+class Unreduced(Algebraic):
+    """A rational function of other numbers of the field, enclosed from their balls.
+
+    Its polynomial has coefficients of many thousand digits, and is worked out only to tell if it is zero, or on demand.
+    """
+
+    def __init__(self, root: RealRoot, ratio: Ratio, point: Mapping[int, Algebraic]) -> None:
+        self.root, self._ratio, self._point = root, ratio, {k: point[k] for k in sorted(ratio.variables())}
+        self._enclosures: dict[int, arb] = {}
+
+    @cached_property
+    def poly(self) -> fmpq_poly:  # type: ignore[override]
+        return _reduced(self.root, self._ratio, self._point).poly
+
+    def __bool__(self) -> bool:
+        return not self.ball(2).is_zero()
+
+    def enclosure(self, working: int) -> arb:
+        if working not in self._enclosures:
+            balls = {k: value.enclosure(working) for k, value in self._point.items()}
+            with precision(working):
+                value = value_at(self._ratio.top, balls, arb(0)) / value_at(self._ratio.bottom, balls, arb(0))
+            is_in_doubt = working > 256 and not (value > 0 or value < 0 or value.is_zero())
+            self._enclosures[working] = super().enclosure(working) if is_in_doubt else value
+        return self._enclosures[working]
+
+
+def evaluated(ratio: Ratio, point: Mapping[int, Algebraic]) -> Algebraic:
+    """The value at a point, whose coordinates lie in one field, and at which the denominator does not vanish."""
+    root = next(iter(point.values())).root if point else RATIONALS
+    return _reduced(root, ratio, point) if root.minimal.degree() <= _LOW_DEGREE else Unreduced(root, ratio, point)
+
+
+def _reduced(root: RealRoot, ratio: Ratio, point: Mapping[int, Algebraic]) -> Algebraic:
+    top = value_at(ratio.top, point, root.element(0))
+    return top if ratio.bottom.is_one() else top / value_at(ratio.bottom, point, root.element(0))

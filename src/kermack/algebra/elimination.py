@@ -7,7 +7,7 @@ a polynomial in them alone is taken not to vanish.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from kermack.algebra.polynomials import Poly, coefficient_sign, coefficients, factors, substituted, variables
@@ -44,11 +44,26 @@ class Elimination:
     nonnegative: frozenset[int]  # unknowns, and parameters that are positive
     late: frozenset[int] = frozenset()  # solved for only when nothing else can be
     last: int | None = None  # later still
+    is_early: bool = False  # the late unknowns are not solved for at all
 
     def cases(self, equations: Iterable[Poly], nonzero: Iterable[Poly] = ()) -> Iterator[Case]:
         excluded = list(nonzero)
         if not any(p.is_zero() for p in excluded):
             yield from self._refine(_excluding(Case(_products(equations), ()), excluded))
+
+    def staged_cases(
+        self, equations: Iterable[Poly], definitions: Sequence[Poly], nonzero: Iterable[Poly] = ()
+    ) -> Iterator[Case]:
+        """The cases of all the equations. Those that define the `late` unknowns wait until the others are solved.
+
+        Given the forces of infection, a model is linear. Put into their definitions only then, the state leaves each
+        force as a factor of its own equation, so that the faces without a disease split off.
+        """
+        for case in replace(self, is_early=True).cases(equations, nonzero):
+            waiting = definitions
+            for index, value in case.solved:
+                waiting = [substituted(p, index, value.top, value.bottom) for p in waiting]
+            yield from self._refine(replace(case, equations=(*case.equations, *_products(waiting))))
 
     def _refine(self, start: Case) -> Iterator[Case]:
         pending = [start]
@@ -129,7 +144,8 @@ class Elimination:
             branching = 1 if self._never_vanishes(a, case, positive) else 3
             return index == self.last, index in self.late, is_nonlinear, growth * branching
 
-        pivots = [(row, index) for row, found in enumerate(degrees) for index in self.unknowns if found[index] == 1]
+        wanted = self.unknowns - self.late if self.is_early else self.unknowns
+        pivots = [(row, index) for row, found in enumerate(degrees) for index in wanted if found[index] == 1]
         if not pivots:
             return []
         spend(len(pivots) * (10 + 2 * len(residue)))

@@ -27,7 +27,9 @@ class RemainderElimination(Elimination):
                 a = coefficients(g, index)[-1]
                 h = g - a * g.context().gen(index) ** int(g.degrees()[index])
                 without_f, without_g = (_without(case, case.equations[residue.index(p)]) for p in (f, g))
-                reduced = replace(without_f, equations=(*without_f.equations, *_products([_remainder(f, g, index)])))
+                reduced = replace(
+                    without_f, equations=(*without_f.equations, *_products([pseudo_remainder(f, g, index)]))
+                )
                 degenerate = replace(without_g, equations=(*without_g.equations, *_products([a, h])))
                 return [_excluding(reduced, [a]), degenerate]
             if holding:
@@ -35,7 +37,8 @@ class RemainderElimination(Elimination):
         return []
 
 
-def _remainder(f: Poly, g: Poly, index: int) -> Poly:
+def pseudo_remainder(f: Poly, g: Poly, index: int) -> Poly:
+    """The remainder of f, times a power of the leading coefficient of g, in the generator at `index`."""
     x, a, degree = g.context().gen(index), coefficients(g, index)[-1], g.degrees()[index]
     while not f.is_zero() and (excess := int(f.degrees()[index] - degree)) >= 0:
         f = times(a, f) - times(coefficients(f, index)[-1] * x**excess, g)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
 
-from kermack.algebra.algebraic import RATIONALS, Algebraic, real_roots
+from kermack.algebra.algebraic import RATIONALS, Algebraic, RealRoot, evaluated, real_roots
 from kermack.algebra.elimination import Case, Elimination
 from kermack.algebra.feasibility import Constraint, real_solution
 from kermack.algebra.groebner import NotFinite, univariate_form
-from kermack.algebra.polynomials import Poly, times, value_at, variables
+from kermack.algebra.polynomials import Poly, coefficient_sign, times, value_at, variables
 from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.resultants import projected
 
 Point = dict[int, Algebraic]
 
@@ -50,25 +51,43 @@ class Solutions:
     families: list[SolutionFamily] = field(default_factory=list)
 
 
-def solve(ring: Ring, rules: Elimination, equations: Sequence[Poly], nonzero: Sequence[Poly] = ()) -> Solutions:
-    """The isolated solutions and the continua. Every generator of the ring must be an unknown."""
+def solve(
+    ring: Ring,
+    rules: Elimination,
+    equations: Sequence[Poly],
+    nonzero: Sequence[Poly] = (),
+    definitions: Sequence[Poly] = (),
+) -> Solutions:
+    """The isolated solutions and the continua. Every generator of the ring must be an unknown.
+
+    `definitions` are the further equations that define the late unknowns.
+    """
     found = Solutions()
-    _collect(ring, rules, list(equations), list(nonzero), found)
+    cases = list(
+        rules.staged_cases(equations, definitions, nonzero) if definitions else rules.cases(equations, nonzero)
+    )
+    if definitions and _most_left(cases) > 2:  # there may be more forces of infection than are independent
+        cases = min(list(rules.cases([*equations, *definitions], nonzero)), cases, key=_most_left)
+    _collect(ring, rules, cases, found)
     families = [f for f in found.families if not any(other.covers(f) for other in found.families)]
     return Solutions([point for point in found.points if not any(f.holds(point) for f in families)], families)
 
 
-def _collect(ring: Ring, rules: Elimination, equations: list[Poly], nonzero: list[Poly], found: Solutions) -> None:
-    for case in rules.cases(equations, nonzero):
+def _most_left(cases: list[Case]) -> int:
+    return max((len(case.equations) for case in cases), default=0)
+
+
+def _collect(ring: Ring, rules: Elimination, cases: Iterable[Case], found: Solutions) -> None:
+    for case in cases:
         free = sorted(rules.unknowns - {index for index, _ in case.solved})
         try:
-            points = [_completed(case, partial, rules) for partial in _roots(case, free)]
+            points = [_completed(case, partial, rules) for partial in _roots(case, free, rules)]
             found.points += filter(None, points)
         except NotFinite:
             _collect_continuum(ring, rules, case, free, found)
 
 
-def _roots(case: Case, free: list[int]) -> list[Point]:
+def _roots(case: Case, free: list[int], rules: Elimination) -> list[Point]:
     """The real solutions of what elimination has left."""
     residue = case.residue
     if not free:
@@ -76,13 +95,39 @@ def _roots(case: Case, free: list[int]) -> list[Point]:
     if len(residue) < len(free):
         raise NotFinite
     if len(free) == 1:
-        degrees = {monomial[free[0]]: coefficient for monomial, coefficient in residue[0].terms()}
-        p = fmpq_poly([degrees.get(k, 0) for k in range(max(degrees) + 1)])
-        return [{free[0]: root.value} for root in real_roots(p)]
+        return [{free[0]: root.value} for root in real_roots(_univariate(residue[0], free[0]))]
+    if len(free) == len(residue) == 2 and (points := _by_resultant(case, free, rules)) is not None:
+        return points
+    return _by_groebner(residue, free, case.nonzero)
+
+
+def _univariate(p: Poly, index: int) -> fmpq_poly:
+    degrees = {monomial[index]: coefficient for monomial, coefficient in p.terms()}
+    return fmpq_poly([degrees.get(k, 0) for k in range(max(degrees) + 1)])
+
+
+def _by_resultant(case: Case, free: list[int], rules: Elimination) -> list[Point] | None:
+    f, g = case.residue
+    y, x = sorted(free, key=lambda k: f.degrees()[k] + g.degrees()[k])
+    if (projection := projected(f, g, x, y)) is None:
+        return None
+
+    def allowed(p: Poly) -> list[RealRoot]:
+        is_signed = x in rules.nonnegative
+        if p in case.nonzero or (is_signed and len(p) > 1 and coefficient_sign(p)):
+            return []
+        return [root for root in real_roots(_univariate(p, x)) if not is_signed or root.value.sign() >= 0]
+
+    points = [{x: root.value} for p in projection.regular for root in allowed(p)]
+    points = [point | {y: evaluated(projection.y, point)} for point in points]
+    return points + [point for p in projection.others if allowed(p) for point in _by_groebner([f, g, p], free, ())]
+
+
+def _by_groebner(system: list[Poly], free: list[int], nonzero: Sequence[Poly]) -> list[Point]:
     try:
-        minimal, coordinates = univariate_form(_restricted(residue, free, []))
+        minimal, coordinates = univariate_form(_restricted(system, free, []))
     except NotFinite:
-        minimal, coordinates = univariate_form(_restricted(residue, free, case.nonzero))
+        minimal, coordinates = univariate_form(_restricted(system, free, nonzero))
     return [dict(zip(free, map(root.element, coordinates[-len(free) :]), strict=True)) for root in real_roots(minimal)]
 
 
@@ -99,13 +144,12 @@ def _restricted(system: list[Poly], free: list[int], nonzero: Sequence[Poly]) ->
 def _completed(case: Case, partial: Point, rules: Elimination) -> Point | None:
     """The whole solution, if it belongs to the case and is non-negative."""
     point = dict(partial)
-    zero = (next(iter(point.values())).root if point else RATIONALS).element(0)
     if any(point[k].sign() < 0 for k in rules.nonnegative & point.keys()):
         return None
-    if not all(value_at(p, point, zero) for p in case.nonzero):
+    if not all(evaluated(Ratio(p, p**0), point) for p in case.nonzero):
         return None
     for index, ratio in reversed(case.solved):
-        point[index] = value_at(ratio.top, point, zero) / value_at(ratio.bottom, point, zero)
+        point[index] = evaluated(ratio, point)
         if index in rules.nonnegative and point[index].sign() < 0:
             return None
     return point
@@ -129,7 +173,7 @@ def _collect_continuum(ring: Ring, rules: Elimination, case: Case, free: list[in
     known = [times(ring.context.gen(k), ratio.bottom) - ratio.top for k, ratio in case.solved]
     faces = [ratio.top for ratio in signed if variables(ratio.top)]
     for k, face in enumerate(faces):
-        _collect(ring, rules, [*known, *case.residue, face], [*case.nonzero, *faces[:k]], found)
+        _collect(ring, rules, rules.cases([*known, *case.residue, face], [*case.nonzero, *faces[:k]]), found)
 
 
 def _trials(free: list[int]) -> Iterator[dict[int, fmpq]]:

@@ -55,7 +55,8 @@ class PolynomialSystem:
 
     def solutions(self) -> Solutions:
         """Every non-negative solution of a system in which no parameter is left."""
-        return solve(self.ring, self._rules(), self.equations, self.nonzero)
+        count = len(self.equations) - len(self.late)
+        return solve(self.ring, self._rules(), self.equations[:count], self.nonzero, self.equations[count:])
 
     def triangular(self, last: Symbol | None = None, nonzero: Sequence[Symbol] = ()) -> Iterator[Triangular | None]:
         """The isolated solutions for generic parameters, less those proved negative. None stands for any other case."""
