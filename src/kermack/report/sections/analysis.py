@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from sympy import Symbol
@@ -71,21 +71,39 @@ def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     reproduction.conclude_r0(report, result.r0)
     section = reproduction.add_reproduction(report, result.r0, found.hypotheses)
     reproduction.add_phases(section, found.phases, len(phases(result.model)))
-    reproduction.add_elasticities(section, found.elasticities)
-    add_course(report, found)
-    if found.listed:
-        conclude_equilibria(report, found.model, found.listed)
-        add_equilibria(report, found.model, found.listed, found.symbols, is_brief)
-    if not is_brief:
-        add_stability(report, found)
-    if found.direction:
-        direction.add_direction(report, found.direction)
+    if found.diseases:
+        _add_several(report, found, is_brief)
+    else:
+        reproduction.add_elasticities(section, found.elasticities)
+        _add_long_run(report, found, is_brief)
+        if found.direction:
+            direction.add_direction(report, found.direction)
     if found.bistability:
         bistability.add_bistability(report, found.bistability)
     if found.oscillation:
         oscillation.add_oscillation(report, found.oscillation)
     if found.closed_form:
         _add_closed_form(report, found.closed_form, result.model.symbols)
+
+
+def _add_several(report: Document, found: Derivation, is_brief: bool) -> None:
+    """Each disease in turn, then what is left to say of the whole model, and the invasions."""
+    from kermack.report.sections import invasions, strains
+
+    strains.conclude_diseases(report, found)
+    strains.add_diseases(report, found, is_brief)
+    _add_long_run(report, found if is_brief else replace(found, symbols=strains.beyond_submodels(found)), is_brief)
+    invasions.conclude_invasions(report, found)
+    invasions.add_invasions(report, found, is_brief)
+
+
+def _add_long_run(report: Document, found: Derivation, is_brief: bool) -> None:
+    add_course(report, found)
+    if found.listed:
+        conclude_equilibria(report, found.model, found.listed)
+        add_equilibria(report, found.model, found.listed, found.symbols, is_brief)
+    if not is_brief:
+        add_stability(report, found)
 
 
 def _scope(result: Analysis) -> list[Message]:
@@ -132,6 +150,7 @@ def to_json(result: Analysis) -> dict[str, Any]:
         "elasticities": result.elasticities,
         **equilibria_json(found.model, found.listed, found.symbols),
         "bifurcation": found.direction and direction.to_json(found.direction),
+        "invasions": [],
         "bistability": found.bistability and bistability.to_json(found.bistability),
         "oscillation": found.oscillation and oscillation.to_json(found.oscillation),
         "outbreak": found.outbreak and asdict(found.outbreak),
@@ -140,8 +159,20 @@ def to_json(result: Analysis) -> dict[str, Any]:
         "notices": [*_scope(result), *share_notices(found.model), *conservation(found.model).notices],
         "warnings": [*found.failures, *(check.text for check in found.checks if not check.agrees)],
     }
+    _add_strains(reply, found)
     if found.periodic is not None:
         from kermack.report.sections.periodic import periodic_json
 
         reply |= periodic_json(found.periodic)
     return reply
+
+
+def _add_strains(reply: dict[str, Any], found: Derivation) -> None:
+    listed = reply["r0"]["strains"]
+    for strain in listed:
+        strain["direction"] = found.direction.direction if found.direction and len(listed) == 1 else None
+    if found.diseases:
+        from kermack.report.sections import invasions, strains
+
+        strains.extend_json(reply, found)
+        reply["invasions"] = invasions.invasions_json(found.invasions)

@@ -27,12 +27,14 @@ from kermack.theory.reproduction.autonomous import Reproduction, reproduction
 from kermack.theory.reproduction.elasticity import elasticities
 from kermack.theory.reproduction.hypotheses import hypotheses
 from kermack.theory.reproduction.r0 import r0_value
+from kermack.theory.reproduction.submodels import diseases
 from kermack.theory.structure.bounds import bounds
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.positivity import positivity
 
 if TYPE_CHECKING:
     from kermack.theory.dynamics.periodic_orbit import PeriodicOrbit
+    from kermack.theory.equilibria.invasions import Invasion
     from kermack.theory.proofs.theorems import GlobalResults
 
 MOST_PHASES = 24
@@ -60,6 +62,11 @@ class Analysis(Result):
     @property
     def elasticities(self) -> dict[str, float | None]:
         return {e.parameter.name: e.value for e in self.derivation.elasticities}
+
+    @property
+    def invasions(self) -> tuple[Invasion, ...]:
+        """With several diseases: for each equilibrium that has one alone, whether each other can invade it."""
+        return self.derivation.invasions
 
 
 @study()
@@ -139,9 +146,14 @@ def _with_bifurcations(found: Derivation, step: StepRunner) -> Derivation:
     from kermack.theory.bifurcation.equilibria.direction import direction
 
     model = found.model
+    if step("r0", lambda: diseases(model)):
+        from kermack.studies.analyze.diseases import with_diseases
+
+        found = with_diseases(found, step)
+    else:
+        found = replace(found, direction=step("bifurcation", lambda: direction(model)))
     return replace(
         found,
-        direction=step("bifurcation", lambda: direction(model)),
         bistability=None if model.unvalued else step("bifurcation", lambda: bistability(model)),
         oscillation=None if model.unvalued else step("bifurcation", lambda: limit_cycles(model)),
     )

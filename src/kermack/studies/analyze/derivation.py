@@ -21,6 +21,7 @@ from kermack.theory.equilibria.steady_states import Equilibria
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.elasticity import Elasticity
 from kermack.theory.reproduction.hypotheses import Hypothesis
+from kermack.theory.reproduction.submodels import Disease
 from kermack.theory.structure.bounds import PopulationBound
 from kermack.theory.structure.positivity import Positivity
 
@@ -29,11 +30,22 @@ if TYPE_CHECKING:
     from kermack.theory.bifurcation.cycles.limit_cycles import Oscillation
     from kermack.theory.bifurcation.equilibria.bistability import Bistability
     from kermack.theory.bifurcation.equilibria.direction import Direction
+    from kermack.theory.equilibria.invasions import Invasion
     from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
     from kermack.theory.proofs.theorems import GlobalResults
     from kermack.theory.reproduction.final_size import Outbreak
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class DiseaseResults:
+    """The `direction` is that of the bifurcation where the disease's own number is 1."""
+
+    disease: Disease
+    submodel: Model | None
+    direction: Direction | None
+    elasticities: tuple[Elasticity, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +67,8 @@ class Derivation:
     fate: Fate | None = None  # of the run from the initial state, where R0 is no threshold
     periodic: PeriodicAnalysis | None = None
     direction: Direction | None = None
+    diseases: tuple[DiseaseResults, ...] = ()  # if there are several. `direction` is then that of the fittest
+    invasions: tuple[Invasion, ...] = ()
     bistability: Bistability | None = None
     oscillation: Oscillation | None = None
     proofs: GlobalResults | None = None

@@ -1,0 +1,178 @@
+"""The invasion numbers in symbols, in terms of the resident's equilibrium.
+
+A compartment or definition of the resident stands here for its value at that equilibrium.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from sympy import Add, Expr, ImmutableMatrix, S, Symbol
+
+from kermack.algebra import limits
+from kermack.algebra.domain import Domain
+from kermack.algebra.matrices import derivative, jacobian
+from kermack.algebra.rational import is_zero
+from kermack.algebra.tidy import common_factor_out, size
+from kermack.algebra.work import attempt
+from kermack.model.arithmetic import substitute
+from kermack.model.errors import KermackError
+from kermack.model.evaluation import Array
+from kermack.model.model import Model
+from kermack.numerics.spectra import solved, spectral_radius
+from kermack.theory.context import domain_of, expansion_of
+from kermack.theory.equilibria.formulas import equilibrium_formulas
+from kermack.theory.equilibria.invasions import Challenge, challenges, invader_matrices
+from kermack.theory.letters import series
+from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.reproduction.exit_rates import exit_rates
+from kermack.theory.reproduction.next_generation import NextGeneration, largest
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.reproduction.submodels import diseases, submodels
+from kermack.theory.structure.terms import spelled
+
+_LONGEST = 200  # symbols in the formula
+_LONGEST_CLOSED = 45
+
+
+@dataclass(frozen=True)
+class InvasionFormula:
+    """The invader's equations to first order, x' = `new` - V x = (F - V) x, and the spectral radius of F V^-1."""
+
+    new: dict[Symbol, Expr]
+    forces: dict[Symbol, Expr]  # the invader's own, which `new` keeps under their names, to first order
+    f: ImmutableMatrix
+    v: ImmutableMatrix
+    rates: dict[Symbol, Expr] = field(default_factory=dict)  # names for exit rates that the resident raises
+    number: Expr | None = None  # None where it has no short form
+    closed: Expr | None = None  # with the resident's equilibrium put in, in terms of the reproduction numbers
+    agrees: bool = True  # with the matrices in floating point. If not, nothing of it is to be shown
+
+
+def invasion_formulas(model: Model) -> dict[Challenge, InvasionFormula | None]:
+    """None where the equations have no derivative on the face, or at a limit on work."""
+    fresh = series(model, "invasion")
+    return {c: attempt(limits.INVASION_FORMULA, lambda c=c: _formula(model, c, fresh)) for c in challenges(model)}  # type: ignore[misc]
+
+
+class _FirstOrder:
+    """Linearises in the invader on the resident's face. Definitions that do not vanish there keep their names."""
+
+    def __init__(self, model: Model, challenge: Challenge) -> None:
+        absent, vanishes = set(challenge.resident.absent), expansion_of(model).vanishes
+        self.model, self.held = model, challenge.resident.held
+        self.constants = {name: model.expand(name) for name in model.bodies if name not in model.varying}
+        small = [name for name in model.bodies if name in model.varying and vanishes(name, absent)]
+        self.zeros = dict.fromkeys((*absent, *small), S.Zero)
+        self.variables = list(challenge.compartments)
+        self.forces: dict[Symbol, Expr] = {}
+        for name in small:
+            if (body := self(model.bodies[name])) != 0:
+                self.forces[name] = body
+                self.variables.append(name)
+
+    def __call__(self, expr: Expr) -> Expr:
+        expr = expr.xreplace(self.constants).xreplace(self.held)
+        slopes = {x: substitute(derivative(expr, x), self.zeros) for x in self.variables if expr.has(x)}
+        return common_factor_out([slope * x for x, slope in slopes.items() if slope != 0] or [S.Zero])
+
+    def terms(self, exprs: Iterable[Expr]) -> list[Expr]:
+        return [linear for term in spelled(self.model, exprs) if (linear := self(term)) != 0]
+
+    def written_out(self, expr: Expr) -> Expr:
+        for name, body in reversed(self.forces.items()):
+            expr = expr.xreplace({name: body})
+        return expr
+
+
+def _formula(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> InvasionFormula | None:
+    try:
+        found = _linearised(model, challenge, fresh)
+    except KermackError:
+        return None
+    point = _state_on_face(model, challenge)
+    domain, (f, v) = _domain_at(model, found, point), invader_matrices(model, challenge, point)
+    if not (np.isfinite(f).all() and np.isfinite(v).all() and v.diagonal().all()):
+        return None
+    values = [[domain.value(entry) for entry in matrix] for matrix in (found.f, found.v)]
+    if not np.allclose(values, [f.ravel(), v.ravel()], rtol=1e-7, atol=1e-12 * abs(v).max()):
+        return replace(found, agrees=False)
+    number = attempt(limits.INVASION_NUMBER, lambda: _spectral_radius(found, domain))
+    if number is None or size(number) > _LONGEST or math.isnan(value := domain.value(number)) or value < 0:
+        return found
+    if not math.isclose(value, spectral_radius(solved(v[None], f[None]))[0], rel_tol=1e-6, abs_tol=1e-12):
+        return replace(found, agrees=False)
+    written = number.xreplace(found.rates).xreplace(exit_rates(model))
+    closed = attempt(limits.INVASION_NUMBER, lambda: _closed(model, challenge, written))
+    return replace(found, number=number, closed=closed)
+
+
+def _linearised(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> InvasionFormula:
+    linear, carriers = _FirstOrder(model, challenge), challenge.compartments
+    new = {x: linear.terms(rates) for x, rates in challenge.new.items()}
+    leaving = [Add(*linear.terms([*challenge.new[x], -model.equations[x]])) for x in carriers]
+    slopes = [[[derivative(linear.written_out(term), y) for term in new[x]] for y in carriers] for x in carriers]
+    f = [[common_factor_out([part for part in parts if part != 0] or [S.Zero]) for parts in row] for row in slopes]
+    v = jacobian(map(linear.written_out, leaving), carriers).applyfunc(lambda entry: _with_exit_rate(model, entry))
+    raised = [rate for rate in dict.fromkeys(v.diagonal()) if rate.is_Add and rate.has(*model.varying)]
+    names = dict(zip(raised if len(carriers) > 2 else (), fresh, strict=False))
+    gathered = {x: common_factor_out(terms or [S.Zero]) for x, terms in new.items()}
+    forces = {name: body for name, body in linear.forces.items() if _needs(linear, gathered.values(), name)}
+    named = v.applyfunc(lambda entry: names.get(entry, entry))
+    return InvasionFormula(gathered, forces, ImmutableMatrix(f), named, {name: rate for rate, name in names.items()})
+
+
+def _needs(linear: _FirstOrder, exprs: Iterable[Expr], name: Symbol) -> bool:
+    used = set().union(*(expr.free_symbols for expr in exprs))
+    for other, body in reversed(linear.forces.items()):
+        used |= body.free_symbols if other in used else set()
+    return name in used
+
+
+def _with_exit_rate(model: Model, entry: Expr) -> Expr:
+    """The entry with its constant part under the name that it has in R0."""
+    constant, varying = entry.as_independent(*model.varying, as_Add=True)
+    rates = exit_rates(model) if constant.is_Add else {}
+    return next((name for name, rate in rates.items() if is_zero(rate - constant)), constant) + varying
+
+
+def _state_on_face(model: Model, challenge: Challenge) -> Array:
+    """Some state at which the resident is present. The linearisation holds there whether it is at rest or not."""
+    healthy = reproduction(model).disease_free
+    assert healthy is not None
+    hosts = healthy.point[healthy.point > 0].min(initial=healthy.point.max() or 1.0)
+    shares = np.random.default_rng(0).uniform(0.3, 0.6, len(model.states))
+    point = np.where(healthy.point > 0, healthy.point, hosts / len(model.states)) * shares
+    return point * [x not in challenge.resident.absent for x in model.states]
+
+
+def _domain_at(model: Model, found: InvasionFormula, point: Array) -> Domain:
+    domain = domain_of(model).with_values({x: S(value) for x, value in zip(model.states, point, strict=True)})
+    for meanings in ({name: model.expand(name) for name in model.bodies} | exit_rates(model), found.rates):
+        values = {name: domain.value(meaning) for name, meaning in meanings.items()}
+        domain = domain.with_values({name: S(value) for name, value in values.items() if math.isfinite(value)})
+    return domain
+
+
+def _spectral_radius(found: InvasionFormula, domain: Domain) -> Expr | None:
+    radii = NextGeneration(found.f, found.v, domain).radii()
+    return None if radii is None else largest(radii)
+
+
+def _closed(model: Model, challenge: Challenge, number: Expr) -> Expr | None:
+    """The number at the resident's endemic state, if there is just one and it has a closed form."""
+    submodel = submodels(model)[diseases(model).index(challenge.resident)]
+    if submodel is None or len(solutions := equilibrium_formulas(submodel).solutions) != 1:
+        return None
+    if solutions[0].unknown is not None or equilibrium_formulas(submodel).assumed:
+        return None
+    at_rest = model.expand(number).xreplace(dict.fromkeys(challenge.resident.absent, S.Zero) | solutions[0].state)
+    short = shorthand_of(model)
+    closed = short(at_rest)
+    numbers = {name: s.formula for name, s in zip(short.numbers, short.result.strains, strict=True)}
+    meanings = {name: formula for name, formula in numbers.items() if formula is not None} | short.rates
+    is_equal = math.isclose(short.base.value(closed.xreplace(meanings)), short.base.value(at_rest), rel_tol=1e-6)
+    return closed if is_equal and size(closed) <= _LONGEST_CLOSED and not closed.has(*model.states) else None
