@@ -18,14 +18,13 @@ from kermack.report.sections.equilibria import labels
 from kermack.report.sections.strains import held_equalities
 from kermack.studies.analyze.derivation import Derivation, StepRunner
 from kermack.studies.analyze.diseases import competition
-from kermack.theory.equilibria.invasions import Challenge, Invasion, present
+from kermack.theory.equilibria.invasions import Challenge, Invasion, alike, challenges, present
 from kermack.theory.equilibria.steady_states import Equilibria
 
 if TYPE_CHECKING:
     from kermack.theory.equilibria.invasion_formulas import InvasionFormula
 
-_WIDEST_MATRIX = 36  # symbols in a row
-_MOST_DERIVED = 6
+_FULLEST_MATRIX = 60  # symbols in the entries that are not zero
 _MOST_ROWS = 24
 
 
@@ -83,11 +82,10 @@ def _add_table(section: Section, names: Sequence[Formula], found: Sequence[Invas
             i.invader,
             i.value,
             Rounded(i.growth_rate, 4) if i.succeeds is not None else 0,
-            answer(i.succeeds),
         ]
         for i in found[:_MOST_ROWS]
     ]
-    columns = ("state", "resident", "settled", "invader", "number", "growth", "succeeds")
+    columns = ("state", "resident", "settled", "invader", "number", "growth")
     header = [Message(f"invasion.column.{column}") for column in columns]
     return section.table(header, rows, Message("invasion.table"), summary=True)
 
@@ -107,7 +105,7 @@ def _add_formulas(section: Section, model: Model) -> None:
         return
     section.say(Message("invasion.method"))
     section.say(Message("invasion.rule"))
-    for challenge, formula in list(formulas.items())[:_MOST_DERIVED]:
+    for challenge, formula in formulas.items():
         tags = {"invader": challenge.invader.tag, "resident": challenge.resident.tag}
         stars = {x: starred(x) for x in model.varying if x not in challenge.compartments}
         part = section.section(Message("invasion.pair", **tags))
@@ -118,7 +116,9 @@ def _add_formulas(section: Section, model: Model) -> None:
             part.warn(Message("invasion.disagrees", **tags))
         else:
             part.say(Message("invasion.not_derived"))
-    if len(formulas) > _MOST_DERIVED:
+        if others := [c.invader.tag for c in alike(model, challenge)[1:]]:
+            part.say(Message("invasion.alike", others=others, invader=challenge.invader.tag))
+    if sum(len(alike(model, c)) for c in formulas) < len(challenges(model)):
         section.say(Message("invasion.more_pairs"))
     _add_exclusion(section, {c: f.closed for c, f in formulas.items() if f and f.closed is not None})
 
@@ -160,7 +160,7 @@ def _times(row: ImmutableMatrix, carriers: Sequence[Symbol], first: int) -> list
 
 
 def _is_narrow(matrix: ImmutableMatrix) -> bool:
-    return sum(max(map(size, matrix.col(k))) for k in range(matrix.cols)) <= _WIDEST_MATRIX
+    return sum(size(entry) for entry in matrix if entry != 0) <= _FULLEST_MATRIX
 
 
 def _add_number(section: Section, name: Symbol, found: InvasionFormula, stars: dict[Symbol, Symbol]) -> None:

@@ -48,10 +48,10 @@ def _way(each: DiseaseResults) -> str | None:
 def _headline(model: Model, each: DiseaseResults) -> list[Message]:
     disease, way = each.disease, _way(each)
     values = {"tag": disease.tag, "names": reproduction.listed(disease.strain.compartments)}
-    if way is None:
+    if each.direction is None or way is None:
         return [Message("strains.is", **values)]
     number = number_of(model, disease)
-    sentence = Message(f"strains.direction.{way}", number=number, **values)
+    sentence = Message(f"strains.direction.{way}", number=number, name=each.direction.parameter, **values)
     return [sentence, *([Message("strains.persists", tag=disease.tag, number=number)] if way == "backward" else [])]
 
 

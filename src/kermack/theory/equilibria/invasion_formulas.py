@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from sympy import Add, Expr, ImmutableMatrix, S, Symbol
@@ -25,7 +26,7 @@ from kermack.model.model import Model
 from kermack.numerics.spectra import solved, spectral_radius
 from kermack.theory.context import domain_of, expansion_of
 from kermack.theory.equilibria.formulas import equilibrium_formulas
-from kermack.theory.equilibria.invasions import Challenge, challenges, invader_matrices
+from kermack.theory.equilibria.invasions import Challenge, alike, challenges, invader_matrices
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.exit_rates import exit_rates
@@ -33,6 +34,8 @@ from kermack.theory.reproduction.next_generation import NextGeneration, largest
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.reproduction.submodels import diseases, submodels
 from kermack.theory.structure.terms import spelled
+
+MOST_DERIVED = 6
 
 _LONGEST = 200  # symbols in the formula
 _LONGEST_CLOSED = 45
@@ -53,9 +56,9 @@ class InvasionFormula:
 
 
 def invasion_formulas(model: Model) -> dict[Challenge, InvasionFormula | None]:
-    """None where the equations have no derivative on the face, or at a limit on work."""
-    fresh = series(model, "invasion")
-    return {c: attempt(limits.INVASION_FORMULA, lambda c=c: _formula(model, c, fresh)) for c in challenges(model)}  # type: ignore[misc]
+    """For the first few challenges that differ. None where the face has no derivative, or at a limit on work."""
+    fresh, distinct = series(model, "invasion"), [c for c in challenges(model) if c is alike(model, c)[0]]
+    return {c: attempt(limits.INVASION_FORMULA, partial(_formula, model, c, fresh)) for c in distinct[:MOST_DERIVED]}
 
 
 class _FirstOrder:
@@ -71,7 +74,7 @@ class _FirstOrder:
         self.forces: dict[Symbol, Expr] = {}
         for name in small:
             if (body := self(model.bodies[name])) != 0:
-                self.forces[name] = body
+                self.forces[name] = typed if is_zero(body - (typed := model.bodies[name])) else body
                 self.variables.append(name)
 
     def __call__(self, expr: Expr) -> Expr:

@@ -82,6 +82,13 @@ def challenges(model: Model) -> tuple[Challenge, ...]:
     return tuple(found)
 
 
+def alike(model: Model, challenge: Challenge) -> list[Challenge]:
+    """Those with its resident and compartments. Beside the resident, such invaders give rise to one another."""
+    return [
+        c for c in challenges(model) if (c.resident, c.compartments) == (challenge.resident, challenge.compartments)
+    ]
+
+
 def _blocks(model: Model, absent: Sequence[Symbol]) -> list[set[Symbol]]:
     """The irreducible blocks of the linearisation across a face. A term counts for y if y alone can set it going."""
     vanishes, empty = expansion_of(model).vanishes, set(absent)
