@@ -23,6 +23,7 @@ from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.stability import UNDECIDED, Stability
 from kermack.theory.equilibria.exact import Continuum, ExactEquilibria, Point, exact_equilibria
 from kermack.theory.equilibria.multistart import searched_equilibria
+from kermack.theory.equilibria.named_forces import with_named_forces
 from kermack.theory.reproduction.autonomous import reproduction, without_formula
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
@@ -80,11 +81,11 @@ def equilibria(model: Model) -> Equilibria:
 def _exact(model: Model) -> tuple[ExactEquilibria | None, Message | None]:
     if is_large(model):
         return None, Message("equilibria.large")
-    is_cut_short = False
-    for is_shared in (True, False) if model.varying & model.bodies.keys() else (False,):
+    is_cut_short, named = False, with_named_forces(model)
+    for is_shared in (True, False) if named.varying & named.bodies.keys() else (False,):
         try:
             with budget(limits.EXACT_EQUILIBRIA):
-                if found := exact_equilibria(model, share=is_shared):
+                if found := exact_equilibria(named if is_shared else model, share=is_shared):
                     return found, None
         except OverBudget:
             is_cut_short = True
