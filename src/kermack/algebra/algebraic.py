@@ -134,7 +134,7 @@ class Unreduced(Algebraic):
         self._enclosures: dict[int, arb] = {}
 
     @cached_property
-    def poly(self) -> fmpq_poly:  # type: ignore[override]
+    def poly(self) -> fmpq_poly:
         return _reduced(self.root, self._ratio, self._point).poly
 
     def __bool__(self) -> bool:

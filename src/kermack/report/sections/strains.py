@@ -42,7 +42,7 @@ def conclude_diseases(report: Section, found: Derivation) -> None:
 
 
 def _way(each: DiseaseResults) -> str | None:
-    return each.direction and each.direction.direction
+    return each.direction.direction if each.direction else None
 
 
 def _headline(model: Model, each: DiseaseResults) -> list[Message]:
@@ -62,7 +62,7 @@ def add_diseases(report: Document, found: Derivation, is_brief: bool) -> None:
         _add_summary(section, found.model, each)
         if is_brief:
             continue
-        part = section.section(None, each.submodel and each.submodel.notation)
+        part = section.section(None, each.submodel.notation if each.submodel else None)
         if each.submodel is None:
             part.say(*_why_in_the_whole(number_of(found.model, each.disease), each))
         else:
