@@ -51,7 +51,7 @@ def document(
         add_course(report, found)
         section = report.section(Message("r0.dependence"))
         reproduction.add_phases(section, found.phases, len(phases(model)))
-        reproduction.add_elasticities(section, found.elasticities)
+        reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
     if found.proofs is not None:
         add_proofs(report, found.proofs, is_brief=is_brief)
     if not is_brief:
@@ -69,15 +69,17 @@ def summary(result: Analysis, **options: Any) -> Document:
 def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     found = result.derivation
     reproduction.conclude_r0(report, result.r0)
-    section = reproduction.add_reproduction(report, result.r0, found.hypotheses)
+    # A disease that has a sub-model gets its pathways there.
+    explained = [k for k, each in enumerate(found.diseases) if each.submodel is None] if found.diseases else None
+    section = reproduction.add_reproduction(report, result.r0, found.hypotheses, explained=explained, is_brief=is_brief)
     reproduction.add_phases(section, found.phases, len(phases(result.model)))
     if found.diseases:
         _add_several(report, found, is_brief)
     else:
-        reproduction.add_elasticities(section, found.elasticities)
+        reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
         _add_long_run(report, found, is_brief)
         if found.direction:
-            direction.add_direction(report, found.direction)
+            direction.add_direction(report, found.direction, is_brief)
     if found.bistability:
         bistability.add_bistability(report, found.bistability)
     if found.oscillation:
@@ -92,7 +94,7 @@ def _add_several(report: Document, found: Derivation, is_brief: bool) -> None:
 
     strains.conclude_diseases(report, found)
     strains.add_diseases(report, found, is_brief)
-    _add_long_run(report, found if is_brief else replace(found, symbols=strains.beyond_submodels(found)), is_brief)
+    _add_long_run(report, found, is_brief)
     invasions.conclude_invasions(report, found)
     invasions.add_invasions(report, found, is_brief)
 
@@ -102,8 +104,9 @@ def _add_long_run(report: Document, found: Derivation, is_brief: bool) -> None:
     if found.listed:
         conclude_equilibria(report, found.model, found.listed)
         add_equilibria(report, found.model, found.listed, found.symbols, is_brief)
-    if not is_brief:
-        add_stability(report, found)
+    if not is_brief:  # where one disease is alone, its sub-model and the invasion numbers decide
+        own = replace(found.symbols, solutions=found.symbols.solutions[found.symbols.inherited :], inherited=0)
+        add_stability(report, replace(found, symbols=own))
 
 
 def _scope(result: Analysis) -> list[Message]:

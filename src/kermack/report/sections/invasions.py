@@ -12,7 +12,7 @@ from kermack.algebra.rational import is_zero
 from kermack.algebra.tidy import size
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.report.document import Section
+from kermack.report.document import Section, Table
 from kermack.report.formula import Formula, Rounded, Terms, math, starred
 from kermack.report.sections.equilibria import labels
 from kermack.report.sections.strains import held_equalities
@@ -58,9 +58,10 @@ def add_invasions(report: Section, found: Derivation, is_brief: bool) -> None:
     section = report.section(Message("invasion.title"))
     if not is_brief:
         _add_formulas(section, found.model)
-    values = section.section(Message("stability.at_values") if not is_brief else None)
+    values = section.section(Message("stability.at_values"))
     if found.listed and found.invasions:
         table = _add_table(values, labels(found.listed.found), found.invasions)
+        section.table(table.header, table.rows, table.caption, summary=True).report = False
         values.say(Message("invasion.table_meaning", table=table))
         if any(i.is_settled is False for i in found.invasions):
             values.say(Message("invasion.unsettled"))
@@ -70,7 +71,7 @@ def add_invasions(report: Section, found: Derivation, is_brief: bool) -> None:
         values.say(Message("invasion.no_state" if found.listed.complete else "invasion.no_state_found"))
 
 
-def _add_table(section: Section, names: Sequence[Formula], found: Sequence[Invasion]) -> Any:
+def _add_table(section: Section, names: Sequence[Formula], found: Sequence[Invasion]) -> Table:
     def answer(truth: bool | None) -> Message:
         return Message("common.undecided" if truth is None else "invasion.yes" if truth else "invasion.no")
 
@@ -87,7 +88,7 @@ def _add_table(section: Section, names: Sequence[Formula], found: Sequence[Invas
     ]
     columns = ("state", "resident", "settled", "invader", "number", "growth")
     header = [Message(f"invasion.column.{column}") for column in columns]
-    return section.table(header, rows, Message("invasion.table"), summary=True)
+    return section.table(header, rows, Message("invasion.table"))
 
 
 def _name(challenge: Challenge) -> Symbol:
@@ -173,6 +174,10 @@ def _add_number(section: Section, name: Symbol, found: InvasionFormula, stars: d
         section.equation(name**number.exp.q, "=", number.base)
     else:
         section.equation(name, "=", number)
+    if found.where:
+        section.say(Message("invasion.parts"))
+        section.equations((x, "=", meaning.xreplace(stars)) for x, meaning in found.where.items())
+        section.introduce(found.where, Message("invasion.abbreviations", name=name))
     if found.closed is not None:
         section.say(Message("invasion.closed"))
         section.equation(name, "=", found.closed)

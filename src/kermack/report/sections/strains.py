@@ -17,7 +17,6 @@ from kermack.report.sections.model import add_equations
 from kermack.report.sections.stability import add_stability
 from kermack.studies.analyze.derivation import Derivation, DiseaseResults
 from kermack.studies.analyze.diseases import submodel_derivation
-from kermack.theory.equilibria.formulas import EquilibriumFormulas, Solution
 from kermack.theory.equilibria.invasions import present
 from kermack.theory.equilibria.steady_states import Equilibria
 from kermack.theory.reproduction.autonomous import reproduction as reproduction_of
@@ -62,10 +61,11 @@ def add_diseases(report: Document, found: Derivation, is_brief: bool) -> None:
         _add_summary(section, found.model, each)
         if is_brief:
             continue
-        part = section.section(None, each.submodel.notation if each.submodel else None)
         if each.submodel is None:
-            part.say(*_why_in_the_whole(number_of(found.model, each.disease), each))
+            section.say(*_why_in_the_whole(number_of(found.model, each.disease), each))
+            part = section.section(None, replace(found.model.notation, tag=each.disease.tag))
         else:
+            part = section.section(None, each.submodel.notation)
             _add_submodel(part, found, each.disease, each.submodel)
         _add_dependence(part, number_of(found.model, each.disease), each)
         _keep_from_summary(part)
@@ -105,7 +105,7 @@ def _add_submodel(section: Section, whole: Derivation, disease: Disease, submode
     # The whole model lists the equilibria at its values, and gives them their names.
     later = Equilibria((), False, Message("strains.listed_later"))
     add_equilibria(section, submodel, later, found.symbols)
-    add_stability(section, found)  # type: ignore[arg-type]
+    add_stability(section, found)
     for failure in found.failures:
         section.warn(failure)
 
@@ -125,18 +125,6 @@ def _keep_from_summary(section: Section) -> None:
             block.blocks[:] = [b for b in block.blocks if not isinstance(b, Finding) or b.warning]
         elif not isinstance(block, Finding):
             block.summary = False
-
-
-def beyond_submodels(found: Derivation) -> EquilibriumFormulas:
-    """The whole model's formulas, less those that the sub-models give."""
-
-    def is_given(solution: Solution) -> bool:
-        return any(
-            each.submodel and all(solution.state.get(x, 0) == 0 and x != solution.unknown for x in each.disease.absent)
-            for each in found.diseases
-        )
-
-    return replace(found.symbols, solutions=tuple(s for s in found.symbols.solutions if not is_given(s)))
 
 
 def extend_json(reply: dict[str, Any], found: Derivation) -> None:

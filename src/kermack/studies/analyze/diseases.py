@@ -21,7 +21,7 @@ from kermack.theory.equilibria.formulas import equilibrium_formulas
 from kermack.theory.equilibria.invasions import Invasion, invasions
 from kermack.theory.equilibria.steady_states import Equilibrium
 from kermack.theory.reproduction.autonomous import Strain, reproduction
-from kermack.theory.reproduction.elasticity import Elasticity, elasticities, strain_elasticities
+from kermack.theory.reproduction.elasticity import Elasticity, elasticities, elasticities_of
 from kermack.theory.reproduction.hypotheses import hypotheses
 from kermack.theory.reproduction.submodels import Disease, diseases, submodels
 from kermack.theory.structure.infected import infection
@@ -59,7 +59,8 @@ def _results(model: Model, disease: Disease, submodel: Model | None, step: StepR
         return direction(submodel) if submodel else direction_along(model, _own_parameters(model, disease))
 
     def slopes() -> tuple[Elasticity, ...]:
-        return strain_elasticities(model, disease.strain) or (elasticities(submodel) if submodel else ())
+        own = replace(reproduction(model), formula=disease.strain.formula, value=disease.strain.value)
+        return elasticities_of(own) if own.in_parameters is not None else elasticities(submodel) if submodel else ()
 
     found = step("bifurcation", way)
     return DiseaseResults(disease, submodel, found, step("elasticities", slopes, limits.ELASTICITIES) or ())

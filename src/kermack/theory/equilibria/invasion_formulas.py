@@ -6,12 +6,12 @@ A compartment or definition of the resident stands here for its value at that eq
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from sympy import Add, Expr, ImmutableMatrix, S, Symbol
+from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, S, Symbol
 
 from kermack.algebra import limits
 from kermack.algebra.domain import Domain
@@ -30,15 +30,18 @@ from kermack.theory.equilibria.invasions import Challenge, alike, challenges, in
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.exit_rates import exit_rates
-from kermack.theory.reproduction.next_generation import NextGeneration, largest
+from kermack.theory.reproduction.next_generation import Circuit, NextGeneration, largest
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.reproduction.submodels import diseases, submodels
+from kermack.theory.structure.populations import populations
 from kermack.theory.structure.terms import spelled
 
 MOST_DERIVED = 6
 
 _LONGEST = 200  # symbols in the formula
 _LONGEST_CLOSED = 45
+_FEW_PATHWAYS = 4
+_LONGEST_UNNAMED = 4  # a pathway, or a divisor in it
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class InvasionFormula:
     v: ImmutableMatrix
     rates: dict[Symbol, Expr] = field(default_factory=dict)  # names for exit rates that the resident raises
     number: Expr | None = None  # None where it has no short form
+    where: dict[Symbol, Expr] = field(default_factory=dict)  # its abbreviations
     closed: Expr | None = None  # with the resident's equilibrium put in, in terms of the reproduction numbers
     agrees: bool = True  # with the matrices in floating point. If not, nothing of it is to be shown
 
@@ -85,11 +89,6 @@ class _FirstOrder:
     def terms(self, exprs: Iterable[Expr]) -> list[Expr]:
         return [linear for term in spelled(self.model, exprs) if (linear := self(term)) != 0]
 
-    def written_out(self, expr: Expr) -> Expr:
-        for name, body in reversed(self.forces.items()):
-            expr = expr.xreplace({name: body})
-        return expr
-
 
 def _formula(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> InvasionFormula | None:
     try:
@@ -103,36 +102,43 @@ def _formula(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> Inv
     values = [[domain.value(entry) for entry in matrix] for matrix in (found.f, found.v)]
     if not np.allclose(values, [f.ravel(), v.ravel()], rtol=1e-7, atol=1e-12 * abs(v).max()):
         return replace(found, agrees=False)
-    number = attempt(limits.INVASION_NUMBER, lambda: _spectral_radius(found, domain))
-    if number is None or size(number) > _LONGEST or math.isnan(value := domain.value(number)) or value < 0:
+    radius = attempt(limits.INVASION_NUMBER, lambda: _spectral_radius(model, challenge, found, domain))
+    if radius is None or max(map(size, (radius[0], *radius[1].values()))) > _LONGEST:
+        return found
+    number, where = radius
+    written = _written_out(number, where)
+    if math.isnan(value := domain.value(written)) or value < 0:
         return found
     if not math.isclose(value, spectral_radius(solved(v[None], f[None]))[0], rel_tol=1e-6, abs_tol=1e-12):
         return replace(found, agrees=False)
-    written = number.xreplace(found.rates).xreplace(exit_rates(model))
-    closed = attempt(limits.INVASION_NUMBER, lambda: _closed(model, challenge, written))
-    return replace(found, number=number, closed=closed)
+    written = _written_out(written, exit_rates(model) | found.rates)
+    closed = None if where else attempt(limits.INVASION_NUMBER, lambda: _closed(model, challenge, written))
+    names = dict(zip(where, fresh, strict=False))
+    where = {names[x]: meaning.xreplace(names) for x, meaning in where.items()}
+    return replace(found, number=number.xreplace(names), where=where, closed=closed)
+
+
+def _written_out(expr: Expr, meanings: Mapping[Symbol, Expr]) -> Expr:
+    """Each of the `meanings` uses only those before it."""
+    for name in reversed(list(meanings)):
+        expr = expr.xreplace({name: meanings[name]})
+    return expr
 
 
 def _linearised(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> InvasionFormula:
     linear, carriers = _FirstOrder(model, challenge), challenge.compartments
     new = {x: linear.terms(rates) for x, rates in challenge.new.items()}
     leaving = [Add(*linear.terms([*challenge.new[x], -model.equations[x]])) for x in carriers]
-    slopes = [[[derivative(linear.written_out(term), y) for term in new[x]] for y in carriers] for x in carriers]
+    opened = partial(_written_out, meanings=linear.forces)
+    slopes = [[[derivative(opened(term), y) for term in new[x]] for y in carriers] for x in carriers]
     f = [[common_factor_out([part for part in parts if part != 0] or [S.Zero]) for parts in row] for row in slopes]
-    v = jacobian(map(linear.written_out, leaving), carriers).applyfunc(lambda entry: _with_exit_rate(model, entry))
+    v = jacobian(map(opened, leaving), carriers).applyfunc(lambda entry: _with_exit_rate(model, entry))
     raised = [rate for rate in dict.fromkeys(v.diagonal()) if rate.is_Add and rate.has(*model.varying)]
     names = dict(zip(raised if len(carriers) > 2 else (), fresh, strict=False))
     gathered = {x: common_factor_out(terms or [S.Zero]) for x, terms in new.items()}
-    forces = {name: body for name, body in linear.forces.items() if _needs(linear, gathered.values(), name)}
+    forces = _needed(gathered.values(), linear.forces)
     named = v.applyfunc(lambda entry: names.get(entry, entry))
     return InvasionFormula(gathered, forces, ImmutableMatrix(f), named, {name: rate for rate, name in names.items()})
-
-
-def _needs(linear: _FirstOrder, exprs: Iterable[Expr], name: Symbol) -> bool:
-    used = set().union(*(expr.free_symbols for expr in exprs))
-    for other, body in reversed(linear.forces.items()):
-        used |= body.free_symbols if other in used else set()
-    return name in used
 
 
 def _with_exit_rate(model: Model, entry: Expr) -> Expr:
@@ -160,9 +166,43 @@ def _domain_at(model: Model, found: InvasionFormula, point: Array) -> Domain:
     return domain
 
 
-def _spectral_radius(found: InvasionFormula, domain: Domain) -> Expr | None:
-    radii = NextGeneration(found.f, found.v, domain).radii()
-    return None if radii is None else largest(radii)
+def _spectral_radius(
+    model: Model, challenge: Challenge, found: InvasionFormula, domain: Domain
+) -> tuple[Expr, dict[Symbol, Expr]] | None:
+    """The formula, and the long parts that it has under provisional names."""
+    names: dict[Expr, Symbol] = {}
+
+    def name(part: Expr) -> Expr:
+        return names.setdefault(part, Dummy(f"d{len(names)}")) if size(part) > _LONGEST_UNNAMED else part
+
+    home = {x: k for k, population in enumerate(populations(model)) for x in population.infected}
+    species = [home.get(x, -1) for x in challenge.compartments]
+    radii = [_in_parts(circuit, name) for circuit in NextGeneration(found.f, found.v, domain, species).circuits]
+    if None in radii:
+        return None
+    number = largest(radii, domain)
+    return number, _needed([number], {x: part for part, x in names.items()})
+
+
+def _in_parts(circuit: Circuit, name: Callable[[Expr], Expr]) -> Expr | None:
+    """The radius whole if it is short, and else with names for its pathways and for their long divisors."""
+
+    def named(formula: Expr) -> Expr:
+        powers = (factor.as_base_exp() for factor in Mul.make_args(formula))
+        return name(Mul(*((name(base) if n.is_negative else base) ** n for base, n in powers)))
+
+    shape, count = circuit.shape, len(circuit.kinds)
+    if shape is None or (len(circuit.pathways) <= _FEW_PATHWAYS and size(circuit.radius) <= _LONGEST_CLOSED):
+        return circuit.radius
+    sums = [Add(*(named(way.formula) for way in circuit.between(j, i))) for i in range(count) for j in range(count)]
+    return shape.radius(shape.cycle(ImmutableMatrix(count, count, sums), circuit.domain), circuit.domain)
+
+
+def _needed(exprs: Iterable[Expr], meanings: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    used = set().union(*(expr.free_symbols for expr in exprs))
+    for name in reversed(list(meanings)):
+        used |= meanings[name].free_symbols if name in used else set()
+    return {name: meaning for name, meaning in meanings.items() if name in used}
 
 
 def _closed(model: Model, challenge: Challenge, number: Expr) -> Expr | None:
@@ -172,7 +212,8 @@ def _closed(model: Model, challenge: Challenge, number: Expr) -> Expr | None:
         return None
     if solutions[0].unknown is not None or equilibrium_formulas(submodel).assumed:
         return None
-    at_rest = model.expand(number).xreplace(dict.fromkeys(challenge.resident.absent, S.Zero) | solutions[0].state)
+    state = {x: _written_out(value, solutions[0].where) for x, value in solutions[0].state.items()}
+    at_rest = model.expand(number).xreplace(dict.fromkeys(challenge.resident.absent, S.Zero) | state)
     short = shorthand_of(model)
     closed = short(at_rest)
     numbers = {name: s.formula for name, s in zip(short.numbers, short.result.strains, strict=True)}
