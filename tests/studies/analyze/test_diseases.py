@@ -102,13 +102,10 @@ def test_one_disease_has_its_direction_and_no_invasions(tmp_path):
     assert ([strain["direction"] for strain in reply["r0"]["strains"]], reply["invasions"]) == (["forward"], [])
 
 
-def test_a_strain_that_mutates_has_a_direction_only_while_the_mutant_cannot_spread():
-    text = COMPETING.replace("J' =", "J' = q*g*I +") + "m = 1; a = 4; g = 2; h = 3; q = 0.1; b = "
-    results = [kermack.analyze(kermack.parse(text + b)).derivation.diseases[0] for b in ("1", "9")]
-    assert [(each.submodel, each.direction and each.direction.direction) for each in results] == [
-        (None, "forward"),
-        (None, None),
-    ]
+def test_a_strain_that_mutates_has_its_direction_in_the_whole():
+    text = COMPETING.replace("J' =", "J' = q*g*I +") + "m = 1; a = 4; b = 1; g = 2; h = 3; q = 0.1"
+    first, _ = kermack.analyze(kermack.parse(text)).derivation.diseases
+    assert (first.submodel, first.direction.direction, first.direction.value) == (None, "forward", pytest.approx(2))
 
 
 def test_a_resident_on_the_lower_branch_decides_nothing():

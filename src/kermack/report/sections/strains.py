@@ -51,36 +51,29 @@ def _headline(model: Model, each: DiseaseResults) -> list[Message]:
         return [Message("strains.is", **values)]
     number = number_of(model, disease)
     sentence = Message(f"strains.direction.{way}", number=number, name=each.direction.parameter, **values)
-    return [sentence, *([Message("strains.persists", tag=disease.tag, number=number)] if way == "backward" else [])]
+    return [sentence, *([Message("strains.persists", number=number)] if way == "backward" else [])]
 
 
 def add_diseases(report: Document, found: Derivation, is_brief: bool) -> None:
     for each in found.diseases:
-        key = "strains.title" if each.submodel is None else "strains.title_alone"
-        section = report.section(Message(key, tag=each.disease.tag))
-        _add_summary(section, found.model, each)
-        if is_brief:
-            continue
-        if each.submodel is None:
-            section.say(*_why_in_the_whole(number_of(found.model, each.disease), each))
-            part = section.section(None, replace(found.model.notation, tag=each.disease.tag))
-        else:
-            part = section.section(None, each.submodel.notation)
-            _add_submodel(part, found, each.disease, each.submodel)
-        _add_dependence(part, number_of(found.model, each.disease), each)
-        _keep_from_summary(part)
+        disease, submodel, number = each.disease, each.submodel, number_of(found.model, each.disease)
+        section = report.section(Message("strains.title_alone" if submodel else "strains.title", tag=disease.tag))
+        if submodel is None:
+            section.say(*_why_in_the_whole(number, each), summary=True)
+        notation = submodel.notation if submodel else replace(found.model.notation, tag=disease.tag)
+        _add_summary(section.section(None, notation), number, each)
+        if not is_brief:
+            part = section.section(None, notation)
+            if submodel:
+                _add_submodel(part, found, disease, submodel)
+            _add_dependence(part, number, each)
+            _keep_from_summary(part)
 
 
-def _add_summary(section: Section, model: Model, each: DiseaseResults) -> None:
-    number, found = number_of(model, each.disease), each.direction
-    sentences = [_held(each.disease)] if each.submodel else _why_in_the_whole(number, each)
-    if found and found.direction:
-        key = "strains.threshold" if found.value is not None else "strains.threshold_symbolic"
-        way = Message(f"strains.way.{found.direction}")
-        sentences.append(Message(key, number=number, name=found.parameter, value=found.value, way=way))
-        sentences += direction.verdict(found)[1:]
-    if any(sentences):
-        section.say(*sentences, summary=True).report = False
+def _add_summary(section: Section, number: Symbol, each: DiseaseResults) -> None:
+    held = _held(each.disease) if each.submodel else None
+    if held or each.direction:
+        section.say(held, *(direction.verdict(each.direction) if each.direction else ()), summary=True).report = False
     if valued := [(e.parameter, e.value) for e in each.elasticities if e.value][:_MOST_ELASTICITIES]:
         shown = [Message("r0.elasticity_of", name=p, value=Rounded(value, 3)) for p, value in valued]
         section.say(Message("strains.elasticities", number=number, values=shown), summary=True).report = False

@@ -53,7 +53,7 @@ def with_diseases(found: Derivation, step: StepRunner) -> Derivation:
 
 
 def _results(model: Model, disease: Disease, submodel: Model | None, step: StepRunner) -> DiseaseResults:
-    """One that has no sub-model bifurcates in the whole, if the other numbers are below 1."""
+    """One that has no sub-model bifurcates in the whole, where the other numbers are below 1."""
 
     def way() -> Direction | None:
         return direction(submodel) if submodel else direction_along(model, _own_parameters(model, disease))
