@@ -42,6 +42,8 @@ LINEARISATION = Allowance(1.5, "linearisation")  # at the disease-free state
 LINEARISATIONS = Allowance(1.5, "linearisation")  # at all the others
 SHORTER_FORMULA = Allowance(0.25, "shorter_formulas")
 ROOT_SIGNS = Allowance(0.6, "root_count")
+INVASION_FORMULA = Allowance(1.5, "invasion_formulas")  # for each pair of diseases
+INVASION_NUMBER = Allowance(0.5)  # of that, for the spectral radius, and again for its closed form
 LONG_RUN = Allowance(1.0, "runs")  # for each stretch, and for the Lyapunov exponent
 ORBIT_SEARCH = Allowance(20.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 

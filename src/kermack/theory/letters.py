@@ -14,7 +14,9 @@ from kermack.model.model import Model
 from kermack.model.names import spelled_out
 from kermack.theory.context import per_model
 
-Role = Literal["exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian"]
+Role = Literal[
+    "exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian", "invasion"
+]
 
 # Each role takes the first of its letters that is free, in this order of the roles.
 _PREFERRED: dict[Role, str] = {
@@ -25,6 +27,7 @@ _PREFERRED: dict[Role, str] = {
     "direction": "hsy",  # abbreviations in the null vectors and in a
     "characteristic": "pqr",  # the coefficients of a characteristic polynomial
     "jacobian": "jel",  # abbreviations in a Jacobian
+    "invasion": "DQM",  # an invader's exit rates at another disease's equilibrium
 }
 _SPARE = "BCGUWYZgnqrsuyz"
 

@@ -14,6 +14,7 @@ from kermack.model.model import Model
 from kermack.report.data import complex_number, formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Formula, Rounded, math, starred
+from kermack.report.sections.presence import presence
 from kermack.report.sections.reproduction import state_rows
 from kermack.theory.equilibria.formulas import EquilibriumFormulas, Solution
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
@@ -38,7 +39,8 @@ def shortened(short: Shorthand, expr: Expr) -> Expr:
 def kind_of(model: Model, equilibrium: Equilibrium) -> Text:
     if not infection(model).compartments:
         return None
-    return Message("equilibria.endemic" if equilibrium.kind == "endemic" else "equilibria.disease_free")
+    plain = Message("equilibria.endemic" if equilibrium.kind == "endemic" else "equilibria.disease_free")
+    return presence(model, equilibrium) or plain
 
 
 def verdict_of(equilibrium: Equilibrium) -> Message:
@@ -76,6 +78,8 @@ def _clause(model: Model, equilibrium: Equilibrium, name: Formula) -> Message:
         counted = [x for x in infected_hosts(model) if x in amounts] or list(amounts)
         total = Rounded(sum(amounts[x] for x in counted), 4)
         parts = [Message("equilibria.all_infected" if counted == list(amounts) else "equilibria.hosts", amount=total)]
+    if present := presence(model, equilibrium):
+        return Message("strains.clause", name=name, verdict=verdict, parts=parts, present=present)
     return Message("equilibria.clause_endemic", name=name, verdict=verdict, parts=parts)
 
 

@@ -128,7 +128,7 @@ def add_reproduction(report: Section, result: Reproduction, conditions: Sequence
     section = report.section(Message("r0.title"))
     if not found.compartments:
         return section
-    key = "r0.infected" if model.infected is None else "r0.infected_given"
+    key = "r0.infected" if (model.whole or model).infected is None else "r0.infected_given"
     section.say(Message(key, names=listed(found.compartments)), summary=True)
     for notice in found.notices:
         section.say(notice, summary=True)

@@ -25,7 +25,7 @@ from kermack.model.names import fresh_name
 from kermack.model.parts import REAL, Compartment
 from kermack.theory.context import field_of, per_model
 from kermack.theory.dynamics.phases import frozen_at, phase_at, phases
-from kermack.theory.dynamics.stability import Stability, certified, numerical
+from kermack.theory.dynamics.stability import Stability, certified, enclosed, numerical
 from kermack.theory.structure.levels import held_on_levels
 from kermack.theory.structure.totals import conservation, reduced_field, restricted
 
@@ -86,7 +86,10 @@ class Autonomous(Dynamics):
         return numerical(restricted(self.model, matrix, found.totals, found.states))
 
     def proved_stability(self, point: Mapping[Symbol, Algebraic]) -> Stability:
-        return certified(self._jacobian, point, list(self._rates.values()))
+        model, found = self.model, conservation(self.model)
+        rates, meanings = [model.equations[x] for x in found.states], model.values | model.bodies | found.pivots()
+        quick = enclosed(rates, {x: point[x] for x in found.states}, meanings)
+        return quick or certified(self._jacobian, point, list(self._rates.values()))
 
     @cached_property
     def _rates(self) -> dict[Symbol, Expr]:

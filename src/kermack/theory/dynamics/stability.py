@@ -15,6 +15,7 @@ from sympy.core.relational import Relational
 from kermack.algebra import limits
 from kermack.algebra.algebraic import Algebraic
 from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
+from kermack.algebra.gradients import enclosed_jacobian
 from kermack.algebra.hurwitz import Inertia, hurwitz_orders, inertia
 from kermack.algebra.matrices import characteristic
 from kermack.algebra.work import OverBudget, budget
@@ -68,10 +69,18 @@ def _planar(a: list[Any], sign: Callable[[Any], int]) -> str | None:
     return {1: "node", 0: "degenerate node", -1: "focus"}[sign(a[1] * a[1] - a[2] * 4)]
 
 
+def enclosed(rates: list[Expr], point: Mapping[Symbol, Algebraic], meanings: Mapping[Symbol, Expr]) -> Stability | None:
+    """Stability proved by Routh's criterion on balls alone. None if the rates are not rational, or a sign is zero."""
+    bits = _bits(len(rates))
+    balls = {x: value.ball(bits) for x, value in point.items()}
+    with precision(bits), contextlib.suppress(Inconclusive):
+        return _proved(enclosed_jacobian(rates, balls, meanings))
+    return None
+
+
 def certified(jacobian: ImmutableMatrix, point: Mapping[Symbol, Algebraic], rates: list[Expr]) -> Stability:
     """Stability proved by Routh's criterion: on balls, and in the point's number field when a sign is exactly zero."""
-    size = jacobian.rows
-    bits = 256 + 32 * size
+    size, bits = jacobian.rows, _bits(jacobian.rows)
     balls = {x: value.ball(bits) for x, value in point.items()}
     with precision(bits):
         try:
@@ -82,18 +91,30 @@ def certified(jacobian: ImmutableMatrix, point: Mapping[Symbol, Algebraic], rate
                 return UNDECIDED
         except Inconclusive:
             return UNDECIDED
-        a = matrix.charpoly().coeffs()[::-1] if size else [arb(1)]
-        eigenvalues = _ordered([complex(z) for z in acb_mat(matrix.mid()).eig(algorithm="approx")] if size else [])
-        floats = np.array([float(entry) for entry in matrix.entries()]).reshape(size, size)
-        found = None
         with contextlib.suppress(Inconclusive):
-            found = inertia(a, ball_sign), _planar(a, ball_sign)
-    found = found or _exactly(jacobian, point)
-    if found is None:
-        return numerical(floats)
-    count, planar = found
+            return _proved(matrix)
+        found = _exactly(jacobian, point)
+        return numerical(_floats(matrix)) if found is None else _proved(matrix, found)
+
+
+def _bits(size: int) -> int:
+    return 256 + 32 * size
+
+
+def _floats(matrix: arb_mat) -> Array:
+    entries = [0.0 if entry.contains(0) else float(entry) for entry in matrix.entries()]
+    return np.array(entries).reshape(matrix.nrows(), matrix.ncols())
+
+
+def _proved(matrix: arb_mat, known: tuple[Inertia, str | None] | None = None) -> Stability:
+    """Raises Inconclusive if the balls leave a sign open, unless the inertia and the planar type are `known`."""
+    size = matrix.nrows()
+    a = matrix.charpoly().coeffs()[::-1] if size else [arb(1)]
+    count, planar = known or (inertia(a, ball_sign), _planar(a, ball_sign))
+    eigenvalues = _ordered([complex(z) for z in acb_mat(matrix.mid()).eig(algorithm="approx")] if size else [])
     shown = tuple(0.0 if c.contains(0) else float(c) for c in a) if size <= _LONGEST_POLYNOMIAL else ()
-    return Stability(_verdict(count), Evidence.PROVED, _on_axis(eigenvalues, count), count, floats, shown, planar)
+    on_axis = _on_axis(eigenvalues, count)
+    return Stability(_verdict(count), Evidence.PROVED, on_axis, count, _floats(matrix), shown, planar)
 
 
 def _exactly(jacobian: ImmutableMatrix, point: Mapping[Symbol, Algebraic]) -> tuple[Inertia, str | None] | None:

@@ -35,8 +35,12 @@ class Elasticity:
 @per_model
 def elasticities(model: Model) -> tuple[Elasticity, ...]:
     """One for each parameter on which R0 depends, the largest in size first. With several strains, of the fittest."""
-    result = r0_of(model)
-    formula = result.in_parameters
+    return elasticities_of(r0_of(model))
+
+
+def elasticities_of(result: Reproduction) -> tuple[Elasticity, ...]:
+    """Those of this formula, which may be one strain's. Without a formula, those of the model's R0."""
+    model, formula = result.model, result.in_parameters
     found = _by_differences(model, result) if formula is None else _from_formula(result, formula)
     return tuple(sorted(found, key=lambda e: -round(abs(e.value or 0), 9)))
 
