@@ -54,6 +54,8 @@ HURWITZ_DETERMINANT = Allowance(0.2)  # for each one there
 SHORTER_FORMULA = Allowance(0.25, "shorter_formulas")
 ROOT_SIGN = Allowance(0.4, "root_count")  # for each sign on which the count of endemic states rests
 ROOT_SIGNS = Allowance(3.0, "root_count")
+INVASION_FORMULA = Allowance(1.5, "invasion_formulas")  # for each pair of diseases
+INVASION_NUMBER = Allowance(0.5)  # of that, for the spectral radius, and again for its closed form
 LONG_RUN = Allowance(1.0, "runs")  # for each stretch, and for the Lyapunov exponent
 ORBIT_SEARCH = Allowance(20.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 

@@ -15,8 +15,9 @@ from kermack.model.names import spelled_out
 from kermack.theory.context import per_model
 
 Role = Literal[
-    "exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian", "factor"
-]
+    "exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian", "factor",
+    "invasion",
+]  # fmt: skip
 
 # Each role takes the first of its letters that is free, in this order of the roles.
 _PREFERRED: dict[Role, str] = {
@@ -28,6 +29,7 @@ _PREFERRED: dict[Role, str] = {
     "characteristic": "pqr",  # the coefficients of a characteristic polynomial
     "jacobian": "jel",  # abbreviations in a Jacobian
     "factor": "DMW",  # polynomials in the force of infection that recur in the endemic state
+    "invasion": "UYZ",  # an invader's exit rates at another disease's equilibrium
 }
 _SPARE = "BCGUWYZgnqrsuyz"
 

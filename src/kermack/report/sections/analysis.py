@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from kermack.model.message import Message
@@ -64,17 +64,17 @@ def summary(result: Analysis, **options: Any) -> Document:
 def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     found = result.derivation
     reproduction.conclude_r0(report, result.r0)
-    section = reproduction.add_reproduction(report, result.r0, found.hypotheses, is_brief=is_brief)
+    # A disease that has a sub-model gets its pathways there.
+    explained = [k for k, each in enumerate(found.diseases) if each.submodel is None] if found.diseases else None
+    section = reproduction.add_reproduction(report, result.r0, found.hypotheses, explained=explained, is_brief=is_brief)
     reproduction.add_phases(section, found.phases, len(phases(result.model)))
-    reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
-    add_course(report, found)
-    if found.listed:
-        conclude_equilibria(report, found.model, found.listed)
-        add_equilibria(report, found.model, found.listed, found.symbols, is_brief)
-    if not is_brief:
-        add_stability(report, found)
-    if found.direction:
-        direction.add_direction(report, found.direction, is_brief)
+    if found.diseases:
+        _add_several(report, found, is_brief)
+    else:
+        reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
+        _add_long_run(report, found, is_brief)
+        if found.direction:
+            direction.add_direction(report, found.direction, is_brief)
     if found.bistability:
         bistability.add_bistability(report, found.bistability)
     if found.oscillation:
@@ -83,6 +83,27 @@ def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
         from kermack.report.sections.solution import add_closed_form
 
         add_closed_form(report, found.model, found.closed_form, is_brief)
+
+
+def _add_several(report: Document, found: Derivation, is_brief: bool) -> None:
+    """Each disease in turn, then what is left to say of the whole model, and the invasions."""
+    from kermack.report.sections import invasions, strains
+
+    strains.conclude_diseases(report, found)
+    strains.add_diseases(report, found, is_brief)
+    _add_long_run(report, found, is_brief)
+    invasions.conclude_invasions(report, found)
+    invasions.add_invasions(report, found, is_brief)
+
+
+def _add_long_run(report: Document, found: Derivation, is_brief: bool) -> None:
+    add_course(report, found)
+    if found.listed:
+        conclude_equilibria(report, found.model, found.listed)
+        add_equilibria(report, found.model, found.listed, found.symbols, is_brief)
+    if not is_brief:  # where one disease is alone, its sub-model and the invasion numbers decide
+        own = replace(found.symbols, solutions=found.symbols.solutions[found.symbols.inherited :], inherited=0)
+        add_stability(report, replace(found, symbols=own))
 
 
 def _scope(result: Analysis) -> list[Message]:
@@ -118,6 +139,7 @@ def to_json(result: Analysis) -> dict[str, Any]:
         "elasticities": result.elasticities,
         **equilibria_json(found.model, found.listed, found.symbols),
         "bifurcation": found.direction and direction.to_json(found.direction),
+        "invasions": [],
         "bistability": found.bistability and bistability.to_json(found.bistability),
         "oscillation": found.oscillation and oscillation.to_json(found.oscillation),
         "outbreak": found.outbreak and asdict(found.outbreak),
@@ -126,8 +148,20 @@ def to_json(result: Analysis) -> dict[str, Any]:
         "notices": [*_scope(result), *share_notices(found.model), *conservation(found.model).notices],
         "warnings": [*found.failures, *(check.text for check in found.checks if not check.agrees)],
     }
+    _add_strains(reply, found)
     if found.periodic is not None:
         from kermack.report.sections.periodic import periodic_json
 
         reply |= periodic_json(found.periodic)
     return reply
+
+
+def _add_strains(reply: dict[str, Any], found: Derivation) -> None:
+    listed = reply["r0"]["strains"]
+    for strain in listed:
+        strain["direction"] = found.direction.direction if found.direction and len(listed) == 1 else None
+    if found.diseases:
+        from kermack.report.sections import invasions, strains
+
+        strains.extend_json(reply, found)
+        reply["invasions"] = invasions.invasions_json(found.invasions)

@@ -12,7 +12,6 @@ from kermack.algebra.tidy import common_factor_out, size
 from kermack.model.message import Message
 from kermack.report.document import Equations, Section
 from kermack.report.formula import Formula, Stacked, math
-from kermack.report.sections.equilibria import shortened
 from kermack.report.sections.stability_factors import WHEN, StabilityLetters, add_conditions, add_factor, sign_of_root
 from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.report.sections.stability_theorems import add_disease_free, add_positive, introduce_entries
@@ -96,7 +95,7 @@ def _add_closed_form(section: Section, letters: StabilityLetters, linear: Linear
     short, x = shorthand_of(letters.model), letters.eigenvalue
 
     def shown(expr: Expr) -> Any:
-        formula = shortened(short, expr) if size(expr) <= _LONGEST_SHORTENED else short.named(expr)
+        formula = short.shortened(expr) if size(expr) <= _LONGEST_SHORTENED else short.named(expr)
         return formula if size(formula) <= _LONGEST_FORMULA else None
 
     matrix = short.named(linear.jacobian)
