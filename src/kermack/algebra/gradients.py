@@ -60,7 +60,7 @@ def enclosed_jacobian(rates: Sequence[Expr], point: Mapping[Symbol, arb], meanin
     `meanings` has the other symbols. Raises Inconclusive if a rate is not rational, or has a pole there.
 
     >>> x, y = Symbol("x"), Symbol("y")
-    >>> float(enclosed_jacobian([x / y], {x: arb(2)}, {y: 1 + x})[0, 0]) == 1 / 9
+    >>> (9 * enclosed_jacobian([x / y], {x: arb(2)}, {y: 1 + x})[0, 0]).contains(1)
     True
     """
     size = len(point)

@@ -20,8 +20,8 @@ from kermack.studies.analyze import local_stability
 from kermack.studies.analyze.derivation import Derivation
 from kermack.studies.analyze.local_stability import symbolic_stability
 from kermack.theory.dynamics.kinds import dynamics_of
-from kermack.theory.equilibria.formulas import equilibrium_formulas
-from kermack.theory.equilibria.jacobians import general_jacobian
+from kermack.theory.equilibria.endemic.formulas import equilibrium_formulas
+from kermack.theory.equilibria.local.jacobians import general_jacobian
 from kermack.theory.equilibria.steady_states import equilibria
 from kermack.theory.reproduction.exit_rates import exit_rates
 

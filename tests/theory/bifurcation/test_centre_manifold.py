@@ -14,8 +14,8 @@ from kermack import load, parse, with_values
 from kermack.report.document import Theorem
 from kermack.report.sections.direction import document, to_json
 from kermack.report.topics import json_of
-from kermack.theory.bifurcation.equilibria.centre_manifold import CentreManifold
-from kermack.theory.bifurcation.equilibria.direction import direction, direction_along
+from kermack.theory.bifurcation.transcritical.centre_manifold import CentreManifold
+from kermack.theory.bifurcation.transcritical.direction import direction, direction_along
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.structure.infected import infection
 

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 from kermack import bifurcate, load, parse, with_values
 from kermack.theory.bifurcation.equilibria.bistability import bistability
-from kermack.theory.bifurcation.equilibria.direction import direction
+from kermack.theory.bifurcation.transcritical.direction import direction
 
 TREATED = parse("""
     S -> I: b*S*I

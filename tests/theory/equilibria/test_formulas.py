@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from sympy import Symbol, cancel
 
 import kermack
-from kermack.theory.equilibria.formulas import checked_reduction, equilibrium_formulas
-from kermack.theory.equilibria.residuals import admissible_roots, agrees_with_numbers
-from kermack.theory.equilibria.root_count import possible_roots, root_count
+from kermack.theory.equilibria.endemic.formulas import checked_reduction, equilibrium_formulas
+from kermack.theory.equilibria.endemic.residuals import admissible_roots, agrees_with_numbers
+from kermack.theory.equilibria.endemic.root_count import possible_roots, root_count
 from kermack.theory.equilibria.steady_states import equilibria
 from kermack.theory.structure.totals import conservation
 

@@ -13,8 +13,8 @@ from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
 from kermack.report.formula import math
 from kermack.report.sections.reproduction import conditions_json
-from kermack.theory.bifurcation.equilibria.direction import Direction
 from kermack.theory.bifurcation.normal_forms import Coefficients
+from kermack.theory.bifurcation.transcritical.direction import Direction
 from kermack.theory.reproduction.assumptions import assumptions_of
 
 

@@ -16,10 +16,10 @@ from kermack.model.message import Message
 from kermack.model.notation import Notation
 from kermack.report.document import Section
 from kermack.report.formula import Formula, Stacked, Terms, math, starred
-from kermack.theory.bifurcation.equilibria.backward import LONGEST, BackwardCondition, BackwardInequality, Contest
-from kermack.theory.bifurcation.equilibria.centre_manifold import Contribution
-from kermack.theory.bifurcation.equilibria.direction import Direction
-from kermack.theory.bifurcation.equilibria.sign_of_a import MOST_TERMS, CriticalValue, SignProof
+from kermack.theory.bifurcation.transcritical.backward import LONGEST, BackwardCondition, BackwardInequality, Contest
+from kermack.theory.bifurcation.transcritical.centre_manifold import Contribution
+from kermack.theory.bifurcation.transcritical.direction import Direction
+from kermack.theory.bifurcation.transcritical.sign_of_a import MOST_TERMS, CriticalValue, SignProof
 from kermack.theory.reproduction.exit_rates import exit_rates
 
 _RELATIONS = {1: "> 0", -1: "< 0"}

@@ -19,14 +19,14 @@ from kermack.report.document import Section
 from kermack.report.formula import Formula, math, starred
 from kermack.report.sections.reproduction import state_rows
 from kermack.report.sections.roots import CountOfStates, add_polynomial
-from kermack.theory.equilibria.at_threshold import AtThreshold
-from kermack.theory.equilibria.back_substitution import Reduction
-from kermack.theory.equilibria.balances import RestEquation
-from kermack.theory.equilibria.formulas import MOST_STATES, EquilibriumFormulas, checked_reduction
-from kermack.theory.equilibria.residuals import admissible_roots
-from kermack.theory.equilibria.root_count import RootCount, root_count
-from kermack.theory.equilibria.solution import Solution
-from kermack.theory.equilibria.solving_order import LinearStep
+from kermack.theory.equilibria.endemic.at_threshold import AtThreshold
+from kermack.theory.equilibria.endemic.back_substitution import Reduction
+from kermack.theory.equilibria.endemic.balances import RestEquation
+from kermack.theory.equilibria.endemic.formulas import MOST_STATES, EquilibriumFormulas, checked_reduction
+from kermack.theory.equilibria.endemic.residuals import admissible_roots
+from kermack.theory.equilibria.endemic.root_count import RootCount, root_count
+from kermack.theory.equilibria.endemic.solution import Solution
+from kermack.theory.equilibria.endemic.solving_order import LinearStep
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of

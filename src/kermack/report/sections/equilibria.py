@@ -13,8 +13,8 @@ from kermack.report.data import complex_number, formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Formula, Rounded, math
 from kermack.report.sections.presence import presence
-from kermack.theory.equilibria.formulas import EquilibriumFormulas
-from kermack.theory.equilibria.solution import Solution
+from kermack.theory.equilibria.endemic.formulas import EquilibriumFormulas
+from kermack.theory.equilibria.endemic.solution import Solution
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.populations import infected_hosts

@@ -12,9 +12,9 @@ from kermack.model.model import Model
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Rounded, Stacked, Terms, math
 from kermack.theory.bifurcation.equilibria.bistability import fold_of
-from kermack.theory.bifurcation.equilibria.direction import direction
-from kermack.theory.equilibria.back_substitution import Reduction
-from kermack.theory.equilibria.root_count import RootCount, cases, possible_roots, sign_changes
+from kermack.theory.bifurcation.transcritical.direction import direction
+from kermack.theory.equilibria.endemic.back_substitution import Reduction
+from kermack.theory.equilibria.endemic.root_count import RootCount, cases, possible_roots, sign_changes
 from kermack.theory.letters import numbered
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.shorthand import shorthand_of

@@ -15,9 +15,9 @@ from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.report.document import Joined, Paragraph, Section, Text
 from kermack.report.formula import Formula, math, starred
-from kermack.theory.equilibria.evident import Evident
-from kermack.theory.equilibria.routh_hurwitz import Factor, Quantity, Signs
-from kermack.theory.equilibria.spectrum import EIGENVALUE
+from kermack.theory.equilibria.local.evident import Evident
+from kermack.theory.equilibria.local.routh_hurwitz import Factor, Quantity, Signs
+from kermack.theory.equilibria.local.spectrum import EIGENVALUE
 from kermack.theory.letters import letters_of, series
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infection

@@ -17,8 +17,8 @@ from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.report.sections.stability_theorems import add_disease_free, add_positive, introduce_entries
 from kermack.studies.analyze.derivation import Derivation
 from kermack.studies.analyze.local_stability import MOST_STATES, SymbolicStability, symbolic_stability
-from kermack.theory.equilibria.jacobians import GeneralJacobian, general_jacobian
-from kermack.theory.equilibria.routh_hurwitz import Linearisation
+from kermack.theory.equilibria.local.jacobians import GeneralJacobian, general_jacobian
+from kermack.theory.equilibria.local.routh_hurwitz import Linearisation
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.totals import conservation
 

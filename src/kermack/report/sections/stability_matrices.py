@@ -9,10 +9,10 @@ from sympy import Expr, ImmutableMatrix, S, Symbol
 
 from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.report.breaking import LINE, Breaker
 from kermack.report.catalogue import Words
 from kermack.report.document import Equations, Section
 from kermack.report.formula import math, starred
-from kermack.report.page import LINE, Breaker
 from kermack.theory.structure.flows import connected
 from kermack.theory.structure.infected import infection
 
@@ -58,7 +58,7 @@ def add_names(section: Section, names: Mapping[Expr, Expr], *, opening: Message 
 def _fitting(
     section: Section, model: Model, states: Group, matrix: ImmutableMatrix, groups: Sequence[Group]
 ) -> list[Group]:
-    ruler = Breaker(Words(), section.notation, {})
+    ruler = Breaker(Words(), section.notation)
     measured = {entry: ruler.width(entry) for entry in set(matrix)}
     widths = dict(zip(product(states, repeat=2), map(measured.__getitem__, matrix), strict=True))
     found = [group for group in groups if group]

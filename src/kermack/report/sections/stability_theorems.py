@@ -23,11 +23,11 @@ from kermack.report.sections.stability_factors import (
 )
 from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.studies.analyze.local_stability import SymbolicStability
-from kermack.theory.equilibria.m_matrices import Dominance
-from kermack.theory.equilibria.positive_stability import HIGHEST_TESTED, PositiveStability, with_diagonal
-from kermack.theory.equilibria.routh_hurwitz import OPEN
-from kermack.theory.equilibria.spectrum import BlockSpectrum
-from kermack.theory.equilibria.threshold_stability import ThresholdStability
+from kermack.theory.equilibria.local.m_matrices import Dominance
+from kermack.theory.equilibria.local.positive_stability import HIGHEST_TESTED, PositiveStability, with_diagonal
+from kermack.theory.equilibria.local.routh_hurwitz import OPEN
+from kermack.theory.equilibria.local.spectrum import BlockSpectrum
+from kermack.theory.equilibria.local.threshold_stability import ThresholdStability
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of

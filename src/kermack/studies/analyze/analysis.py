@@ -20,7 +20,7 @@ from kermack.theory.context import is_large
 from kermack.theory.dynamics.closed_form import closed_form
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.dynamics.phases import phases
-from kermack.theory.equilibria.formulas import equilibrium_formulas
+from kermack.theory.equilibria.endemic.formulas import equilibrium_formulas
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium, equilibria
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Reproduction, reproduction
@@ -143,7 +143,7 @@ def _with_course(whole: Model, r0: Reproduction, found: Derivation, step: StepRu
 def _with_bifurcations(found: Derivation, step: StepRunner) -> Derivation:
     from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
     from kermack.theory.bifurcation.equilibria.bistability import bistability
-    from kermack.theory.bifurcation.equilibria.direction import direction
+    from kermack.theory.bifurcation.transcritical.direction import direction
 
     model = found.model
     if step("r0", lambda: diseases(model)):

@@ -15,7 +15,7 @@ from kermack.model.model import Model
 from kermack.studies.analyze.self_checks import SelfCheck
 from kermack.theory.dynamics.closed_form import ClosedForm
 from kermack.theory.dynamics.kinds import Dynamics
-from kermack.theory.equilibria.formulas import EquilibriumFormulas
+from kermack.theory.equilibria.endemic.formulas import EquilibriumFormulas
 from kermack.theory.equilibria.steady_states import Equilibria
 from kermack.theory.reproduction.elasticity import Elasticity
 from kermack.theory.reproduction.hypotheses import Hypothesis
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from kermack.studies.compare.fate import Fate
     from kermack.theory.bifurcation.cycles.limit_cycles import Oscillation
     from kermack.theory.bifurcation.equilibria.bistability import Bistability
-    from kermack.theory.bifurcation.equilibria.direction import Direction
+    from kermack.theory.bifurcation.transcritical.direction import Direction
     from kermack.theory.equilibria.invasions import Invasion
     from kermack.theory.equilibria.periodic_solutions import PeriodicAnalysis
     from kermack.theory.proofs.theorems import GlobalResults

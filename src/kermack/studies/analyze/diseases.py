@@ -14,10 +14,10 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.analyze.derivation import Derivation, DiseaseResults, StepRunner
 from kermack.studies.analyze.self_checks import SelfCheck
-from kermack.theory.bifurcation.equilibria.direction import Direction, direction, direction_along
+from kermack.theory.bifurcation.transcritical.direction import Direction, direction, direction_along
 from kermack.theory.context import expansion_of
 from kermack.theory.dynamics.kinds import dynamics_of
-from kermack.theory.equilibria.formulas import equilibrium_formulas
+from kermack.theory.equilibria.endemic.formulas import equilibrium_formulas
 from kermack.theory.equilibria.invasions import Invasion, invasions
 from kermack.theory.equilibria.steady_states import Equilibrium
 from kermack.theory.reproduction.autonomous import Strain, reproduction

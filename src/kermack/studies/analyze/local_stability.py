@@ -19,14 +19,14 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.studies.analyze.derivation import Derivation, StepRunner
 from kermack.theory.context import domain_of
-from kermack.theory.equilibria.entry_names import Named, with_names
-from kermack.theory.equilibria.formulas import Solution
-from kermack.theory.equilibria.healthy_formulas import is_at_rest
-from kermack.theory.equilibria.jacobian_checks import Disagreement, Probe, arbitrary_state
-from kermack.theory.equilibria.jacobians import GeneralJacobian, general_jacobian
-from kermack.theory.equilibria.positive_stability import PositiveStability, positive_stability
-from kermack.theory.equilibria.routh_hurwitz import Linearisation, linearised
-from kermack.theory.equilibria.threshold_stability import ThresholdStability, threshold_stability
+from kermack.theory.equilibria.endemic.solution import Solution
+from kermack.theory.equilibria.local.entry_names import Named, with_names
+from kermack.theory.equilibria.local.healthy_formulas import is_at_rest
+from kermack.theory.equilibria.local.jacobian_checks import Disagreement, Probe, arbitrary_state
+from kermack.theory.equilibria.local.jacobians import GeneralJacobian, general_jacobian
+from kermack.theory.equilibria.local.positive_stability import PositiveStability, positive_stability
+from kermack.theory.equilibria.local.routh_hurwitz import Linearisation, linearised
+from kermack.theory.equilibria.local.threshold_stability import ThresholdStability, threshold_stability
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of
@@ -108,11 +108,6 @@ def _general(model: Model) -> tuple[GeneralJacobian, Named | None]:
     return general, None if general.forces and is_long else (matrix, names)
 
 
-def _written_state(solution: Solution) -> dict[Symbol, Expr]:
-    """The state in the parameters alone."""
-    return solution.state
-
-
 def _is_positive(solution: Solution) -> bool:
     return all(value != 0 for value in solution.state.values())
 
@@ -121,7 +116,7 @@ def _closed_forms(found: Derivation, gaps: list[Gap]) -> dict[int, Linearisation
     """A positive state is left to its equations, unless the model is small and its formula settles the matter."""
     is_small, kept = len(conservation(found.model).states) <= _MOST_STATES_CLOSED, {}
     for k, solution in enumerate(found.symbols.solutions):
-        if solution.unknown is not None or (_is_positive(solution) and not is_small):
+        if solution.unknown is not None or solution.where or (_is_positive(solution) and not is_small):
             continue
         linear = attempt(limits.CLOSED_LINEARISATION, partial(_at_solution, found, solution))
         if linear is not None and (not _is_positive(solution) or _is_enough(found, linear)):
@@ -132,7 +127,7 @@ def _closed_forms(found: Derivation, gaps: list[Gap]) -> dict[int, Linearisation
 
 
 def _at_solution(found: Derivation, solution: Solution) -> Linearisation | None:
-    model, state, domain = found.model, _written_state(solution), shorthand_of(found.model).base
+    model, state, domain = found.model, solution.state, shorthand_of(found.model).base
     if (linear := linearised(model, state, found.symbols.assumed)) is not None:
         probe = Probe(model, domain, np.array([domain.value(state[x]) if x in state else 0.0 for x in model.states]))
         probe.check_matrix(linear.jacobian, expected := probe.jacobian())

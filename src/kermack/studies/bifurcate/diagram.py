@@ -15,9 +15,9 @@ from kermack.studies.result import Result
 from kermack.theory.bifurcation.cycles.orbit_branches import OrbitBranch
 from kermack.theory.bifurcation.equilibria.arcs import Branch, RegimeInterval, branches_of, stretches_of
 from kermack.theory.bifurcation.equilibria.branches import Method, arcs_of
-from kermack.theory.bifurcation.equilibria.direction import direction_at, is_threshold
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint, special_points
 from kermack.theory.bifurcation.family import ParameterFamily
+from kermack.theory.bifurcation.transcritical.direction import direction_at, is_threshold
 from kermack.theory.context import Progress
 
 _MOST_FOR_CYCLES = 16  # compartments: the variational equations number their square

@@ -25,7 +25,7 @@ from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.numerics.spectra import solved, spectral_radius
 from kermack.theory.context import domain_of, expansion_of
-from kermack.theory.equilibria.formulas import equilibrium_formulas
+from kermack.theory.equilibria.endemic.formulas import equilibrium_formulas
 from kermack.theory.equilibria.invasions import Challenge, alike, challenges, invader_matrices
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction

@@ -14,9 +14,9 @@ from kermack.model.model import Model
 from kermack.model.presentation import Presentable
 from kermack.theory.bifurcation.equilibria.branches import by_algebra
 from kermack.theory.bifurcation.equilibria.components import NotAlgebraic
-from kermack.theory.bifurcation.equilibria.direction import direction
 from kermack.theory.bifurcation.equilibria.special_points import special_points
 from kermack.theory.bifurcation.family import ParameterFamily, Span, unvalued
+from kermack.theory.bifurcation.transcritical.direction import direction
 from kermack.theory.context import per_model
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria

@@ -15,7 +15,7 @@ from kermack.theory.bifurcation.family import Face, Kind, ParameterFamily, spect
 from kermack.theory.bifurcation.normal_forms import Coefficients, Hopf, Way, hopf, invasion
 
 if TYPE_CHECKING:
-    from kermack.theory.bifurcation.equilibria.direction import Direction
+    from kermack.theory.bifurcation.transcritical.direction import Direction
 
 Type = Literal["transcritical", "fold", "hopf", "pitchfork", "border", "period-doubling", "torus"]
 

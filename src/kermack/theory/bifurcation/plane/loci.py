@@ -18,10 +18,10 @@ from kermack.numerics.curves import SolutionCurve, traced
 from kermack.numerics.newton import newton
 from kermack.numerics.spectra import ordered_eigenvalues
 from kermack.theory.bifurcation.equilibria.continued import path_on
-from kermack.theory.bifurcation.equilibria.direction import is_threshold
 from kermack.theory.bifurcation.equilibria.special_points import SpecialPoint
 from kermack.theory.bifurcation.family import Face, ParameterFamily, Span
 from kermack.theory.bifurcation.normal_forms import Way, hopf, invasion
+from kermack.theory.bifurcation.transcritical.direction import is_threshold
 
 CurveType = Literal["threshold", "transcritical", "fold", "hopf", "border"]
 MeetingType = Literal["reversal", "cusp", "bogdanov-takens", "bautin", "crossing", "end"]  # the most telling first

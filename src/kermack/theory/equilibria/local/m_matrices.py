@@ -9,7 +9,7 @@ from itertools import permutations
 from sympy import Add, Expr, ImmutableMatrix, Symbol
 
 from kermack.algebra.matrices import irreducible_blocks, principal_minors
-from kermack.theory.equilibria.evident import DiagonalBlock
+from kermack.theory.equilibria.local.evident import DiagonalBlock
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,9 @@ from kermack.algebra.rational import is_rational_in
 from kermack.algebra.tidy import common_factor_out
 from kermack.algebra.work import attempt
 from kermack.model.model import Model
-from kermack.theory.equilibria.balances import RestEquation, RestSystem, at_rest, balances, given_names
-from kermack.theory.equilibria.solving_order import SolvingOrder, degree_in, solving_order
-from kermack.theory.equilibria.symmetry import twins_of
+from kermack.theory.equilibria.endemic.balances import RestEquation, RestSystem, at_rest, balances, given_names
+from kermack.theory.equilibria.endemic.solving_order import SolvingOrder, degree_in, solving_order
+from kermack.theory.equilibria.endemic.symmetry import twins_of
 from kermack.theory.letters import numbered, series
 from kermack.theory.structure.infected import infection
 

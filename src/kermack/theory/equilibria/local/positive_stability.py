@@ -23,13 +23,13 @@ from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.theory.context import domain_of
-from kermack.theory.equilibria.entry_names import Named
-from kermack.theory.equilibria.evident import DiagonalBlock, signed, split
-from kermack.theory.equilibria.jacobian_checks import Probe, arbitrary_state
-from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
-from kermack.theory.equilibria.relations import Relations
-from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity
-from kermack.theory.equilibria.spectrum import BlockSpectrum, Spectrum
+from kermack.theory.equilibria.local.entry_names import Named
+from kermack.theory.equilibria.local.evident import DiagonalBlock, signed, split
+from kermack.theory.equilibria.local.jacobian_checks import Probe, arbitrary_state
+from kermack.theory.equilibria.local.jacobians import general_jacobian, with_exit_rate
+from kermack.theory.equilibria.local.relations import Relations
+from kermack.theory.equilibria.local.routh_hurwitz import OPEN, Factor, Quantity
+from kermack.theory.equilibria.local.spectrum import BlockSpectrum, Spectrum
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.reproduction.shorthand import shorthand_of
 

@@ -13,10 +13,10 @@ from kermack.algebra.polynomials import variables
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import tidy
 from kermack.model.evaluation import float_value
-from kermack.theory.bifurcation.equilibria.named_ratios import NamedRatios
-from kermack.theory.bifurcation.equilibria.second_order import SecondOrder
 from kermack.theory.bifurcation.family import Face, ParameterFamily
 from kermack.theory.bifurcation.normal_forms import Coefficients
+from kermack.theory.bifurcation.transcritical.named_ratios import NamedRatios
+from kermack.theory.bifurcation.transcritical.second_order import SecondOrder
 from kermack.theory.letters import numbered, series
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.disease_free import DiseaseFree

@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 
 from kermack.algebra.matrices import reachable
 from kermack.algebra.work import spend
-from kermack.theory.equilibria.balances import RestEquation, RestSystem
+from kermack.theory.equilibria.endemic.balances import RestEquation, RestSystem
 
 _LARGEST_MIXED = 3  # equations that are solved together for unknowns other than their own
 

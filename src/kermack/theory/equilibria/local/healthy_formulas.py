@@ -12,7 +12,7 @@ from kermack.algebra.tidy import tidy
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.theory.equilibria.jacobians import general_jacobian
+from kermack.theory.equilibria.local.jacobians import general_jacobian
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of

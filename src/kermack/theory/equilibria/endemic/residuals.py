@@ -9,7 +9,7 @@ from sympy import Add, Expr, Symbol
 
 from kermack.model.evaluation import Mask, Tape
 from kermack.model.model import Model
-from kermack.theory.equilibria.back_substitution import Reduction
+from kermack.theory.equilibria.endemic.back_substitution import Reduction
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.structure.terms import terms_of
 from kermack.theory.structure.totals import conservation

@@ -13,9 +13,9 @@ from kermack.algebra.tidy import tidy_ratio
 from kermack.algebra.work import OverBudget, budget, omit
 from kermack.model.model import Model
 from kermack.theory.context import is_large, per_model
-from kermack.theory.equilibria.back_substitution import Reduction, reduction
-from kermack.theory.equilibria.residuals import agrees_with_numbers
-from kermack.theory.equilibria.solution import Solution
+from kermack.theory.equilibria.endemic.back_substitution import Reduction, reduction
+from kermack.theory.equilibria.endemic.residuals import agrees_with_numbers
+from kermack.theory.equilibria.endemic.solution import Solution
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.submodels import diseases, submodels
 from kermack.theory.structure.infected import infection
@@ -76,7 +76,7 @@ def checked_reduction(model: Model, assumed: Mapping[Symbol, Expr], count: int) 
 
 
 def _by_elimination(model: Model, assumed: dict[Symbol, Expr]) -> tuple[Solution, ...]:
-    from kermack.theory.equilibria.by_elimination import eliminated_solutions
+    from kermack.theory.equilibria.endemic.by_elimination import eliminated_solutions
 
     if (found := eliminated_solutions(model, assumed)) is None:
         omit("equilibrium_formulas")

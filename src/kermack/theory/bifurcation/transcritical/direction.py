@@ -19,18 +19,18 @@ from kermack.model.errors import KermackError
 from kermack.model.evaluation import Array
 from kermack.model.model import Model
 from kermack.model.presentation import Presentable
-from kermack.theory.bifurcation.equilibria.backward import BackwardCondition, Contest
-from kermack.theory.bifurcation.equilibria.centre_manifold import CentreManifold
-from kermack.theory.bifurcation.equilibria.sign_of_a import SignOfA
-from kermack.theory.bifurcation.equilibria.threshold_search import (
+from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
+from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
+from kermack.theory.bifurcation.transcritical.backward import BackwardCondition, Contest
+from kermack.theory.bifurcation.transcritical.centre_manifold import CentreManifold
+from kermack.theory.bifurcation.transcritical.sign_of_a import SignOfA
+from kermack.theory.bifurcation.transcritical.threshold_search import (
     COARSE,
     FINE,
     ThresholdPoint,
     ThresholdSearch,
     has_simple_zero,
 )
-from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
-from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
 from kermack.theory.context import domain_of, is_large, per_model
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Strain, reproduction

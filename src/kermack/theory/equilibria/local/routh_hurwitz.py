@@ -19,7 +19,7 @@ from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
-from kermack.theory.equilibria.jacobians import general_jacobian
+from kermack.theory.equilibria.local.jacobians import general_jacobian
 from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 
 Signs = tuple[int | None, int | None]  # proved inside the parameters' ranges: where R0 < 1, and where R0 > 1

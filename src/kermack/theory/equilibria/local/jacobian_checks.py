@@ -17,8 +17,8 @@ from kermack.algebra.domain import Domain
 from kermack.model.evaluation import Array, Tape
 from kermack.model.model import Model
 from kermack.theory.context import field_of
-from kermack.theory.equilibria.jacobians import general_jacobian
-from kermack.theory.equilibria.routh_hurwitz import Factor
+from kermack.theory.equilibria.local.jacobians import general_jacobian
+from kermack.theory.equilibria.local.routh_hurwitz import Factor
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.structure.totals import restricted
 

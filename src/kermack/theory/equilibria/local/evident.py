@@ -13,7 +13,7 @@ from kermack.algebra.rational import is_zero
 from kermack.algebra.tidy import tidy
 from kermack.model.model import Model
 from kermack.theory.context import domain_of
-from kermack.theory.equilibria.jacobians import with_exit_rate
+from kermack.theory.equilibria.local.jacobians import with_exit_rate
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.structure.flows import connected
 

@@ -16,7 +16,7 @@ from kermack.algebra.tidy import common_factor_out, tidy
 from kermack.model.model import Model
 from kermack.model.notation import is_negated
 from kermack.theory.context import domain_of
-from kermack.theory.equilibria.forces import ForcedForm, forced_form
+from kermack.theory.equilibria.endemic.forces import ForcedForm, forced_form
 from kermack.theory.letters import series
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.exit_rates import exit_rates

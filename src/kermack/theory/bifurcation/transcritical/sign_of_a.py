@@ -13,8 +13,8 @@ from sympy import S, Symbol
 from kermack.algebra import limits
 from kermack.algebra.rational import Ratio
 from kermack.algebra.work import OverBudget, attempt, check
-from kermack.theory.bifurcation.equilibria.centre_manifold import CentreManifold
-from kermack.theory.bifurcation.equilibria.named_ratios import Terms
+from kermack.theory.bifurcation.transcritical.centre_manifold import CentreManifold
+from kermack.theory.bifurcation.transcritical.named_ratios import Terms
 
 MOST_TERMS = 150  # of a formula that is worth printing
 _MOST_THRESHOLDS = 3

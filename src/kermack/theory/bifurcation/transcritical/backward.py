@@ -16,9 +16,9 @@ from kermack.algebra.rational import Ratio
 from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
 from kermack.model.evaluation import float_value
-from kermack.theory.bifurcation.equilibria.named_ratios import Terms
-from kermack.theory.bifurcation.equilibria.sign_of_a import MOST_TERMS, CriticalValue, SignOfA, SignProof
 from kermack.theory.bifurcation.normal_forms import Way
+from kermack.theory.bifurcation.transcritical.named_ratios import Terms
+from kermack.theory.bifurcation.transcritical.sign_of_a import MOST_TERMS, CriticalValue, SignOfA, SignProof
 
 LONGEST = 130  # symbols in a formula that is worth printing
 _MOST_CAUSES = 3

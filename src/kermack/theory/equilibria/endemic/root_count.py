@@ -17,8 +17,8 @@ from kermack.algebra.tidy import size, tidy
 from kermack.algebra.work import attempt
 from kermack.model.model import Model
 from kermack.model.parts import POSITIVE
-from kermack.theory.equilibria.at_threshold import AtThreshold, at_threshold
-from kermack.theory.equilibria.back_substitution import Reduction, Rows
+from kermack.theory.equilibria.endemic.at_threshold import AtThreshold, at_threshold
+from kermack.theory.equilibria.endemic.back_substitution import Reduction, Rows
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.structure.infected import infection
 

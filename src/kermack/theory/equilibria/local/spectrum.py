@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from sympy import Dummy, Expr
 
-from kermack.theory.equilibria.evident import DiagonalBlock, Evident
-from kermack.theory.equilibria.m_matrices import Dominance
-from kermack.theory.equilibria.routh_hurwitz import Factor
+from kermack.theory.equilibria.local.evident import DiagonalBlock, Evident
+from kermack.theory.equilibria.local.m_matrices import Dominance
+from kermack.theory.equilibria.local.routh_hurwitz import Factor
 
 EIGENVALUE = Dummy("z")
 

@@ -15,7 +15,7 @@ from kermack.algebra.work import attempt
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.theory.context import domain_of, expansion_of
-from kermack.theory.equilibria.solution import Solution
+from kermack.theory.equilibria.endemic.solution import Solution
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infection

@@ -20,14 +20,14 @@ from kermack.algebra.tidy import size, tidy, tidy_ratio
 from kermack.algebra.work import attempt
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.theory.equilibria.entry_names import with_names
-from kermack.theory.equilibria.evident import DiagonalBlock, signed, split
-from kermack.theory.equilibria.healthy_formulas import HealthyFormulas
-from kermack.theory.equilibria.jacobian_checks import Probe
-from kermack.theory.equilibria.jacobians import general_jacobian, with_exit_rate
-from kermack.theory.equilibria.m_matrices import Dominance, m_matrix
-from kermack.theory.equilibria.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
-from kermack.theory.equilibria.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
+from kermack.theory.equilibria.local.entry_names import with_names
+from kermack.theory.equilibria.local.evident import DiagonalBlock, signed, split
+from kermack.theory.equilibria.local.healthy_formulas import HealthyFormulas
+from kermack.theory.equilibria.local.jacobian_checks import Probe
+from kermack.theory.equilibria.local.jacobians import general_jacobian, with_exit_rate
+from kermack.theory.equilibria.local.m_matrices import Dominance, m_matrix
+from kermack.theory.equilibria.local.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
+from kermack.theory.equilibria.local.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
 from kermack.theory.reproduction.autonomous import linearisation
 from kermack.theory.structure.infected import infection
 

@@ -13,8 +13,8 @@ from kermack.algebra.tidy import size, tidy
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.theory.equilibria.back_substitution import Reduction
-from kermack.theory.equilibria.balances import at_rest
+from kermack.theory.equilibria.endemic.back_substitution import Reduction
+from kermack.theory.equilibria.endemic.balances import at_rest
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.reproduction.shorthand import shorthand_of

@@ -17,7 +17,7 @@ from kermack.algebra.tidy import tidy_ratio
 from kermack.algebra.work import spend
 from kermack.model.model import Model
 from kermack.theory.context import domain_of
-from kermack.theory.equilibria.jacobians import with_exit_rate
+from kermack.theory.equilibria.local.jacobians import with_exit_rate
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.structure.totals import conservation
 

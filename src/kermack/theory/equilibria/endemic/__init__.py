@@ -1,0 +1,1 @@
+"""The equilibria in symbols, and how many are endemic."""
