@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -68,7 +69,12 @@ def _sorted(parts: Sequence[Expr], key: Callable[[Expr], Any]) -> list[Expr]:
         return list(parts)
     ranked = sorted(((key(part), part) for part in parts), key=itemgetter(0))
     ties = ([part for _, part in group] for _, group in groupby(ranked, key=itemgetter(0)))
-    return [part for tied in ties for part in (sorted(tied, key=str) if len(tied) > 1 else tied)]
+    return [part for tied in ties for part in (sorted(tied, key=_in_natural_order) if len(tied) > 1 else tied)]
+
+
+def _in_natural_order(part: Expr) -> str:
+    """So that k2 comes before k10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(4), str(part))
 
 
 def is_negated(term: Expr) -> bool:

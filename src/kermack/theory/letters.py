@@ -11,7 +11,7 @@ from typing import Literal
 from sympy import Symbol
 
 from kermack.model.model import Model
-from kermack.model.names import spelled_out
+from kermack.model.names import fresh_name, spelled_out
 from kermack.theory.context import per_model
 
 Role = Literal[
@@ -25,7 +25,7 @@ _PREFERRED: dict[Role, str] = {
     "polynomial": "ABC",  # the coefficients of the polynomial whose roots are the endemic states
     "equilibrium": "cnz",  # abbreviations in those states
     "reproduction": "PGU",  # abbreviations in R0
-    "direction": "hsy",  # abbreviations in the null vectors and in a
+    "direction": "syu",  # abbreviations in the null vectors and in a
     "characteristic": "pqr",  # the coefficients of a characteristic polynomial
     "jacobian": "jel",  # abbreviations in a Jacobian
     "factor": "DMW",  # polynomials in the force of infection that recur in the endemic state
@@ -56,6 +56,11 @@ def series(model: Model, role: Role, first: int = 1) -> Iterator[Symbol]:
 
 def numbered(model: Model, role: Role, how_many: int, first: int = 1) -> list[Symbol]:
     return list(islice(series(model, role, first), how_many))
+
+
+def number_symbol(model: Model) -> Symbol:
+    """R0, or R0A for a sub-model. It gives way to an R0 of the model's own."""
+    return Symbol(f"R0{model.tag}" if model.tag else fresh_name("R0", model.symbols))
 
 
 def tags(how_many: int) -> list[str]:

@@ -67,7 +67,7 @@ def test_the_json_is_the_same_when_slowed_under_load_and_with_another_hash_seed(
 
 
 def test_a_second_analysis_of_a_model_is_charged_like_the_first(monkeypatch):
-    monkeypatch.setenv("KERMACK_PATIENCE", "0.2")
+    monkeypatch.setenv("KERMACK_PATIENCE", "0.02")
     model = kermack.load("sis-partial-immunity")
     first, second = (kermack.json_of(kermack.analyze(model)) for _ in range(2))
     assert first["left_out"]

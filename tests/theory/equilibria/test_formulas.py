@@ -156,7 +156,7 @@ def test_a_sum_that_holds_the_infected_is_not_taken_for_constant():
 def test_each_disease_alone_is_a_state_of_the_whole():
     model = kermack.load("hiv-malaria")
     states = states_of(model)
-    assert sorted((state["IM"] > 0, state["IH"] > 0) for state in states) == [(False, True), *[(True, False)] * 2]
+    assert sorted((state["I_M"] > 0, state["I_H"] > 0) for state in states) == [(False, True), *[(True, False)] * 2]
     for state in states:
         assert abs(rates_of(model)(np.array([state[x.name] for x in model.states]))).max() < 1e-9
 

@@ -35,6 +35,7 @@ def add_steps(section: Section, result: Direction, values: Message, *, stands_al
     section.say(Message("direction.rule"))
     section.introduce([math("a"), math("b")], Message("direction.symbols.coefficients"))
     section.introduce([math("w"), math("v")], Message("direction.symbols.vectors"))
+    section.introduce([math("x"), math("f")], Message("direction.symbols.system"))
     if result.condition:
         steps = _DirectionSteps(result, result.condition, values)
         if part := attempt(limits.CENTRE_MANIFOLD_FORMULAS, partial(steps.written, stands_alone=stands_alone)):

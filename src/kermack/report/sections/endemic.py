@@ -197,10 +197,7 @@ class _Derivation:
         return {x for x in self.found.system.constants if x in self.model.symbols.values()}
 
     def _balance(self, equation: RestEquation) -> Formula:
-        sides = (
-            (equation.losses, equation.gains) if equation.kind == "definition" else (equation.gains, equation.losses)
-        )
-        return math(sides[0].xreplace(self.stars), "=", sides[1].xreplace(self.stars))
+        return math(equation.losses.xreplace(self.stars), "=", equation.gains.xreplace(self.stars))
 
     def _add_steps(self, steps: Sequence[LinearStep], *, is_solved: bool) -> None:
         """Steps of one unknown each, or one step of several."""
@@ -244,8 +241,7 @@ class _Derivation:
 
     def _add_equation(self, count: RootCount | None) -> None:
         found, section, x = self.found, self.section, self.stars[self.found.unknown]
-        is_definition = found.order.closing[0].kind == "definition"
-        section.say(Message("endemic.ratio" if is_definition else "endemic.ratio_of_flows"))
+        section.say(Message("endemic.ratio"))
         ratio = self.shown(found.ratios[0])
         section.equation("H(", x, ") =", ratio, "= 1", summary=self.summary and not found.polynomial)
         section.introduce([math("H")], Message("endemic.symbol.ratio"))

@@ -83,7 +83,7 @@ def add_equilibria(
         from kermack.report.sections.endemic import add_formulas
 
         add_formulas(section, model, symbols, is_short=is_short, is_brief=is_brief)
-        if not is_brief and symbols.reduction:
+        if listed.found and not is_brief and any(getattr(block, "title", None) for block in section.blocks):
             section = section.section(Message("equilibria.at_values"))
     if listed.found:
         _add_table(section, model, listed.found)

@@ -15,6 +15,7 @@ from kermack.report.document import Section
 from kermack.report.formula import Formula, Rounded, math
 from kermack.report.sections.r0_summary import equals, listed
 from kermack.studies.threshold.herd_immunity import Campaign, HerdImmunity, herd_immunity
+from kermack.theory.letters import number_symbol
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.pathways import breakdowns, namer
 from kermack.theory.reproduction.shorthand import shorthand_of
@@ -105,7 +106,7 @@ def _name(found: HerdImmunity, subscript: str) -> Symbol:
 def _number(found: HerdImmunity) -> Formula:
     if found.power is None:
         return math(_name(found, "T"))
-    return math(Symbol(f"R0{found.r0.model.tag}"), f"^{found.power}" if found.power != 1 else "")
+    return math(number_symbol(found.r0.model), f"^{found.power}" if found.power != 1 else "")
 
 
 def _add_threshold(section: Section, found: HerdImmunity, number: Formula | None) -> None:

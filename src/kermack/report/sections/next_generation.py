@@ -13,6 +13,7 @@ from kermack.algebra.domain import Domain
 from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
 from kermack.model.message import Message
+from kermack.model.model import Model
 from kermack.report.document import Section
 from kermack.report.formula import Formula, Rounded, Terms, math
 from kermack.report.sections.r0_summary import (
@@ -24,6 +25,8 @@ from kermack.report.sections.r0_summary import (
     side_by_side,
     strain_list,
 )
+from kermack.report.working import bracketed, introduce_eigenvalue
+from kermack.theory.letters import number_symbol
 from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.dominant_root import order_of, shortened
 from kermack.theory.reproduction.next_generation import Pathway
@@ -70,14 +73,19 @@ def _add_split(section: Section, result: Reproduction) -> None:
 
 def _introduce_matrices(section: Section) -> None:
     section.introduce([math("F"), math("V")], Message("r0.symbol.jacobians"))
+    section.introduce([math("rho")], Message("r0.symbol.radius"))
+
+
+def _introduce_number(section: Section, model: Model) -> None:
+    section.introduce([number_symbol(model)], Message("r0.symbol.strains" if model.tag else "r0.symbol.r0"))
 
 
 def _add_numbers(section: Section, result: Reproduction, shown: Collection[int] = ()) -> None:
     """R0 with no steps, or as the largest of the strains' numbers. Those that are `shown` already have formulas."""
     if result.formula is None and result.value is None:
         return
-    short, whole = shorthand_of(result.model), Symbol(f"R0{result.model.tag}")
-    section.introduce([math(whole)], Message("r0.symbol.r0"))
+    short, whole = shorthand_of(result.model), number_symbol(result.model)
+    _introduce_number(section, result.model)
     if result.disease_free is not None and result.disease_free.cycle is not None:
         section.say(Message("r0.floquet"))
         section.equation(whole, "=", result.value)
@@ -186,7 +194,8 @@ class _Walkthrough:
             section.say(Message("r0.host_to_host", steps=strain.steps))
             value = strain.value and strain.value**strain.steps
             section.equation(found.name, f"^{strain.steps}", *equals(cycle, value))
-        section.introduce([math(found.name)] * is_alone, Message("r0.symbol.r0"))
+        if is_alone:
+            _introduce_number(section, self.result.model)
 
     def _written_out(self, found: Breakdown, domain: Domain) -> Expr | None:
         """The number as one formula, if that says more than its pathways side by side."""
@@ -209,7 +218,8 @@ class _Walkthrough:
             section.say(self._dead_ends(found), block)
         else:
             section.say(Message("r0.rank_one", count=len(rows)))
-            section.equation("det(lambda I - K) =", _power(len(self.classes) - 1), "(lambda - tr K) = 0")
+            x = introduce_eigenvalue(section, self.result.model)
+            section.equation("det(", x, "I - K) =", x ** (len(self.classes) - 1), "(", x, "- tr K) = 0")
             section.say(Message("r0.trace"))
 
     def _dead_ends(self, found: Breakdown) -> Message | None:
@@ -234,7 +244,8 @@ class _Walkthrough:
         section.introduce([math(letter)] * (not is_k), Message("r0.symbol.small"))
         is_lower = order_of(found.matrix) > shape.steps * shape.degree
         section.say(Message("r0.characteristic_cancels" if is_lower else "r0.characteristic"))
-        section.equation(f"det(lambda I - {letter}) =", _polynomial(found), "= 0")
+        x = introduce_eigenvalue(section, self.result.model)
+        section.equation("det(", x, f"I - {letter}) =", _polynomial(found, x), "= 0")
         section.say(Message("r0.largest_root"))
 
     def _add_meanings(self, found: Breakdown, domain: Domain) -> None:
@@ -266,16 +277,13 @@ def _plain(matrix: ImmutableMatrix) -> Any:
     return matrix[0, 0] if matrix.shape == (1, 1) else matrix
 
 
-def _power(exponent: int) -> str:
-    return "" if exponent == 0 else "lambda" if exponent == 1 else f"lambda^{exponent}"
-
-
-def _polynomial(found: Breakdown) -> Formula:
+def _polynomial(found: Breakdown, x: Symbol) -> Formula:
     """The characteristic polynomial of the small-domain matrix, with its roots at zero taken out."""
     shape, degree = found.shape, found.shape.steps * found.shape.degree
-    parts: list[Any] = [_power(degree)]
+    parts: list[Any] = [x**degree]
     for order, coefficient in enumerate(shape.coefficients(found.matrix), 1):
         if coefficient != 0:
-            parts += ["-", (coefficient,) if coefficient.is_Add else coefficient, _power(degree - order * shape.steps)]
+            exponent = degree - order * shape.steps
+            parts += ["-", bracketed(coefficient), *[x**exponent] * (exponent > 0)]
     zeros = found.matrix.rows - degree
-    return math(_power(zeros), (math(*parts),)) if zeros else math(*parts)
+    return math(x**zeros, (math(*parts),)) if zeros else math(*parts)

@@ -55,6 +55,7 @@ def add_periodic(report: Document, result: PeriodicAnalysis, is_brief: bool = Fa
     _add_disease_free(report.section(Message("periodic.free.title")), result)
     if headline is result.reproduction:
         _add_number(section := report.section(Message("r0.title")), result)
+        section.introduce([math("R0")], Message("r0.symbol.r0"))
         if not is_brief:
             from kermack.report.sections.pulse_steps import add_period_dependence
 
@@ -176,6 +177,7 @@ def _add_matrices(section: Section, result: PeriodicAnalysis) -> None:
         f, v = (matrix[0, 0] if matrix.shape == (1, 1) else matrix for matrix in matrices)
         section.say(Message("periodic.number.matrices"))
         section.equations([("F(t) =", f), ("V(t) =", v)])
+        section.introduce([math("F"), math("V")], Message("r0.symbol.jacobians"))
 
 
 def periodic_json(result: PeriodicAnalysis) -> dict[str, Any]:

@@ -75,6 +75,7 @@ def _add_product(section: Section, result: PeriodicAnalysis, closed: ClosedOrbit
     entries = _Entries(model, linear, piece)
     section.equations(entries.row(i, j) for i, j in entries.names)
     section.introduce(entries.names.values(), Message("monodromy.symbol.entries"))
+    section.introduce([entries.s], Message("monodromy.symbol.time"))
     section.say(Message("monodromy.product", end=piece.end))
     section.equation(product, "=", (linear.jump * entries.at_end()).applyfunc(merged))
     varying = [entries.names[k, k] for k in range(len(linear.order)) if not entries.is_steady(k)]

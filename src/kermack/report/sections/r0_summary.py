@@ -15,6 +15,7 @@ from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Section
 from kermack.report.formula import Formula, math
+from kermack.theory.letters import number_symbol
 from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.pathways import Breakdown, breakdowns
 from kermack.theory.reproduction.respelling import Respelling
@@ -93,7 +94,7 @@ def add_summary(section: Section, result: Reproduction) -> None:
     if result.formula is None and result.value is None:
         return
     names, strains = shorthand_of(result.model).numbers, result.strains
-    whole, is_several = Symbol(f"R0{result.model.tag}"), 1 < len(strains) <= MOST_NAMED
+    whole, is_several = number_symbol(result.model), 1 < len(strains) <= MOST_NAMED
     if not (is_several or len(strains) == 1):
         section.equation(whole, *equals(None if strains else result.formula, result.value), summary=True).report = False
         return

@@ -192,6 +192,8 @@ def _add_disease_free(section: Section, result: Reproduction) -> None:
     levels = [level_row(result, name, starred(x, "0")) for x, name in kept.items() if name in own]
     section.equations([*levels, *rows])
     section.introduce([math(starred(x, "0")) for x in kept if kept[x] != 0], Message("r0.symbol.state"))
+    totals = {total.name for total in conservation(result.model).totals}
+    section.introduce([name for name in own if name not in totals], Message("r0.symbol.state"))
 
 
 def _add_conditions(section: Section, conditions: Sequence[Hypothesis]) -> None:

@@ -9,6 +9,7 @@ from kermack.model.message import Message
 from kermack.report.document import Section
 from kermack.report.formula import Formula, Rounded, math
 from kermack.report.sections.equilibria import MOST_SHOWN, labels, planar_type
+from kermack.report.working import introduce_eigenvalue
 from kermack.theory.structure.totals import conservation
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def add_stability(report: Section, found: Derivation) -> None:
     letters = StabilityLetters(found.model)
     section.say(Message("stability.method", letter=letters.eigenvalue))
     section.introduce([math("J")], Message("stability.symbol.jacobian"))
-    section.introduce([letters.eigenvalue], Message("stability.symbol.eigenvalue"))
+    introduce_eigenvalue(section, found.model)
     add_symbolic(section, letters, found)
     if listed:
         _add_numbers(section.section(Message("stability.at_values")), listed[:MOST_SHOWN], letters.eigenvalue)

@@ -9,18 +9,16 @@ from typing import Any
 
 from sympy import Expr, Mul, Symbol
 
-from kermack.formats.typeset import name_parts
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.names import fresh_name
 from kermack.report.document import Joined, Paragraph, Section, Text
 from kermack.report.formula import Formula, math, starred
+from kermack.report.working import eigenvalue_letter
 from kermack.theory.equilibria.local.evident import Evident
 from kermack.theory.equilibria.local.routh_hurwitz import Factor, Quantity, Signs
 from kermack.theory.equilibria.local.spectrum import EIGENVALUE
-from kermack.theory.letters import letters_of, series
+from kermack.theory.letters import number_symbol, series
 from kermack.theory.reproduction.shorthand import shorthand_of
-from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
 
 WHEN: dict[Signs, str] = {
@@ -39,9 +37,9 @@ class StabilityLetters:
     """The symbols of one model's section. No coefficient's name is used twice."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.eigenvalue = model, _eigenvalue_letter(model.whole or model)
+        self.model, self.eigenvalue = model, eigenvalue_letter(model)
         self._coefficients, numbers = series(model, "characteristic"), shorthand_of(model).numbers
-        self.number = numbers[0] if len(numbers) == 1 else Symbol("R0")
+        self.number = numbers[0] if len(numbers) == 1 else number_symbol(model)
 
     def coefficients(self, count: int) -> list[Symbol]:
         return list(islice(self._coefficients, count))
@@ -56,13 +54,6 @@ class StabilityLetters:
         notation = replace(notation, rank={**rank, self.eigenvalue: -1})
         notation = notation.with_variables(self.eigenvalue, *(marked[x] for x in notation.variables & marked.keys()))
         return outer.section(title, notation), lambda expr: expr.xreplace({**marked, EIGENVALUE: self.eigenvalue})
-
-
-def _eigenvalue_letter(model: Model) -> Symbol:
-    """Where there is infection, lambda is its force, whether or not the model names it."""
-    taken = {*(name_parts(name)[0] for name in model.symbols), *letters_of(model).values()}
-    letters = (*(() if infection(model).compartments else ("lambda",)), "z", "zeta", "xi", "chi", "psi", "s", "x")
-    return Symbol(next((letter for letter in letters if letter not in taken), fresh_name("eig", model.symbols)))
 
 
 def go_on(section: Section, *sentences: Text) -> None:

@@ -89,6 +89,8 @@ def _add_totals(section: Section, model: Model) -> None:
         level = total.level if total.level.free_symbols & set(model.unvalued) else domain_of(model).value(total.level)
         name = () if total.name.is_number or total.name == level else ("=", total.name)
         rows.append((Terms([weight * x for x, weight in total.weights.items()]), *name, "=", level))
+        if total.name.is_Symbol and total.name.name not in model.symbols:
+            section.introduce([total.name], Message("region.symbol.total", names=list(total.weights)))
     section.equations(rows, summary=len(found.totals) <= _MOST_SHOWN)
     if len(found.totals) <= _MOST_SHOWN:
         section.say(Message("structure.level_set", names=[total.pivot for total in found.totals]))

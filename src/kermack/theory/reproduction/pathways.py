@@ -15,7 +15,7 @@ from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import reachable
 from kermack.model.model import Model
 from kermack.model.names import spelled_out
-from kermack.theory.letters import tags
+from kermack.theory.letters import number_symbol, tags
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.dominant_root import Shape
 from kermack.theory.reproduction.next_generation import Circuit, NextGeneration, Pathway
@@ -66,7 +66,7 @@ def breakdowns(result: Reproduction, spelled: NextGeneration | None = None) -> l
 
 def _breakdown(result: Reproduction, plain: Circuit, circuit: Circuit, tag: str) -> Breakdown:
     assert result.matrices is not None and plain.shape is not None
-    size, whole = len(circuit.kinds), Symbol(f"R0{tag}")
+    size, whole = len(circuit.kinds), Symbol(f"R0{tag}") if tag else number_symbol(result.model)
     labels = _labels([result.matrices.species[next(iter(kind.weights))] for kind in circuit.kinds])
     named = namer(result.model, tag, r"\d+" if size == 1 else f"[{''.join(labels)}]{{2}}\\d*")
     names: dict[Expr, Expr] = {S.Zero: S.Zero}

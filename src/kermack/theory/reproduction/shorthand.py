@@ -16,7 +16,7 @@ from kermack.algebra.work import attempt
 from kermack.model.model import Model
 from kermack.model.parts import Range
 from kermack.theory.context import domain_of, per_model
-from kermack.theory.letters import tags
+from kermack.theory.letters import number_symbol, tags
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.exit_rates import exit_rates
 
@@ -33,7 +33,7 @@ class Shorthand:
         self.base = state.domain if state else domain_of(model)
         self._leaving = matrices.v.free_symbols if matrices else set()
         self.rates = exit_rates(model)
-        self.numbers = [Symbol(f"R0{tag}") for tag in ([model.tag] if len(strains) == 1 else tags(len(strains)))]
+        self.numbers = [number_symbol(model)] if len(strains) == 1 else [Symbol(f"R0{t}") for t in tags(len(strains))]
         # R0^steps is rational where R0 is a root, so it has a symbol of its own until a formula is finished.
         self._cycles = {Dummy(f"R{k}"): s.formula**s.steps for k, s in enumerate(strains) if s.formula is not None}
         is_free = len(self._cycles) == len(strains) and model.symbols.keys().isdisjoint(map(str, self.numbers))
