@@ -32,7 +32,9 @@ class Lettering:
         self._printed = {name_parts(name)[:2] for name in self._taken}
         self._stems = {stem for stem, _ in self._printed}
         self._numbered = {stem for stem, below in self._printed if _is_number(below)}
-        bare = {stem for stem, below in self._printed if not below} | (self._numbered & _VECTORS)
+        bare = (
+            {stem for stem, below in self._printed if not below} | (self._numbered & _VECTORS) | (self._stems & {"f"})
+        )
         self._bare = bare.union(*(group for group in _TOGETHER if group & bare))
         self._r0 = fresh_name("R0", self._taken)  # as formulas have it
 

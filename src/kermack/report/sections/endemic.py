@@ -50,7 +50,7 @@ def add_formulas(
     if symbols.inherited and not is_brief:
         section.say(Message("endemic.alone"))
     if found and not (is_brief and is_short):
-        _Derivation(section, model, found, summary=not is_short and summary).add(is_brief=is_brief)
+        _Derivation(section, model, found, summary=not is_short and summary).add()
     shown = symbols.solutions[0 if is_brief else symbols.inherited :][:_MOST_SOLUTIONS] if is_short or not found else ()
     for k, solution in enumerate(shown):
         _add_solution(section, model, solution, summary, is_first=k == 0, is_derived=bool(found) and not is_brief)
@@ -134,7 +134,7 @@ class _Derivation:
         terms = sorted(self.model.notation.summands(polynomial), key=degree, reverse=True)
         return tuple(self.shown(term, is_whole=False) for term in terms)
 
-    def add(self, *, is_brief: bool = False) -> None:
+    def add(self) -> None:
         found, given = self.found, [self.stars[x] for x in self.found.order.given]
         self._add_names()
         is_long = len(found.ratios) > 1 and sum(map(size, (*found.values.values(), *found.ratios))) > _LONGEST_PAIR
@@ -145,13 +145,13 @@ class _Derivation:
         for is_single, steps in groupby(found.order.steps, key=lambda step: len(step.unknowns) == 1):
             for group in [list(steps)] if is_single else ([step] for step in steps):
                 if is_single and group[0] is not found.order.steps[0]:
-                    self.section.say(Message("endemic.then"))
+                    self.section.say(Message("endemic.then"), summary=self.summary)
                 self._add_steps(group, is_solved=not is_long)
         if found.first:
             self._add_first(*found.first)
         closing = [self._balance(equation) for equation in found.order.closing]
-        self.section.say(Message("endemic.left", count=len(closing)))
-        self.section.equations(closing)
+        self.section.say(Message("endemic.left", count=len(closing)), summary=self.summary)
+        self.section.equations(closing, summary=self.summary)
         if len(closing) > 1:
             if not is_long:
                 self.section.say(Message("endemic.ratio"))
@@ -159,7 +159,7 @@ class _Derivation:
                 self._define(ratio.xreplace(self.factors) for ratio in found.ratios)
             self.section.say(Message("endemic.pair", names=given))
         else:
-            self._add_equation(None if is_brief else attempt(limits.ROOT_SIGNS, lambda: root_count(self.model, found)))
+            self._add_equation(attempt(limits.ROOT_SIGNS, lambda: root_count(self.model, found)))
 
     def _add_names(self) -> None:
         found, system, section = self.found, self.found.system, self.section
@@ -241,9 +241,9 @@ class _Derivation:
 
     def _add_equation(self, count: RootCount | None) -> None:
         found, section, x = self.found, self.section, self.stars[self.found.unknown]
-        section.say(Message("endemic.ratio"))
+        section.say(Message("endemic.ratio"), summary=self.summary)
         ratio = self.shown(found.ratios[0])
-        section.equation("H(", x, ") =", ratio, "= 1", summary=self.summary and not found.polynomial)
+        section.equation("H(", x, ") =", ratio, "= 1", summary=self.summary)
         section.introduce([math("H")], Message("endemic.symbol.ratio"))
         self._define([found.ratios[0].xreplace(self.factors)])
         if threshold := count.threshold if count else None:
@@ -252,7 +252,7 @@ class _Derivation:
         if found.polynomial:
             self._add_polynomial(threshold)
         if count:
-            CountOfStates(self.model, found, count, self.shown).add(section)
+            CountOfStates(self.model, found, count, self.shown, self.summary).add(section)
 
     def _add_polynomial(self, threshold: AtThreshold | None) -> None:
         found, section, x = self.found, self.section, self.stars[self.found.unknown]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from sympy import Expr, Symbol
@@ -84,7 +85,15 @@ def add_equilibria(
 
         add_formulas(section, model, symbols, is_short=is_short, is_brief=is_brief)
         if listed.found and not is_brief and any(getattr(block, "title", None) for block in section.blocks):
-            section = section.section(Message("equilibria.at_values"))
+            _add_list(part := section.section(Message("equilibria.at_values")), model, listed)
+            section.blocks += [replace(block, report=False) for block in part.blocks]  # the summary has no heading
+            for block in part.blocks:
+                block.summary = False
+            return
+    _add_list(section, model, listed)
+
+
+def _add_list(section: Section, model: Model, listed: Equilibria) -> None:
     if listed.found:
         _add_table(section, model, listed.found)
     for equilibrium, name in zip(listed.found[:MOST_SHOWN], labels(listed.found), strict=False):

@@ -53,6 +53,7 @@ class CountOfStates:
     found: Reduction
     count: RootCount
     shown: Callable[[Expr], Expr]
+    summary: bool  # whether the terminal states the theorem too
 
     def __post_init__(self) -> None:
         self.x, self.r0 = self.shown(self.found.unknown), shorthand_of(self.model).numbers[0]
@@ -86,7 +87,7 @@ class CountOfStates:
             statement = [_how_many(below | above, Message("endemic.when.always"))]
         else:
             statement = [_how_many(above, self.above), self._two() if has_fold else _how_many(below, self.below)]
-        proof = section.theorem(self._scope(), *statement)
+        proof = section.theorem(self._scope(), *statement, summary=self.summary)
         proof.say(Message("endemic.proof.positive", name=self.x))
         if len(self.names) == 2:
             proof.say(Message("endemic.proof.linear" if count.threshold else "endemic.proof.linear_sign"))
@@ -159,7 +160,7 @@ class CountOfStates:
             statement = [Message("endemic.count.at_least", when=self.above)]
         else:
             statement = [_how_many({1} if count.vanishes else {0, 1}, self.above), _how_many({0}, self.below)]
-        proof = section.theorem(self._scope(), *statement)
+        proof = section.theorem(self._scope(), *statement, summary=self.summary)
         proof.say(Message("endemic.proof.positive", name=x))
         if count.slope is None:
             section.say(Message("endemic.not_monotone"))
