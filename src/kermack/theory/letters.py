@@ -63,8 +63,7 @@ def number_symbol(model: Model) -> Symbol:
     return Symbol(f"R0{model.tag}" if model.tag else fresh_name("R0", model.symbols))
 
 
-def tags(how_many: int) -> list[str]:
-    """A, B and so on, for the diseases of a model. Past the alphabet they are numbered."""
-    if how_many > len(ascii_uppercase):
-        return [f"_{k + 1}" for k in range(how_many)]
-    return list(ascii_uppercase[:how_many])
+def tags(model: Model, how_many: int) -> list[str]:
+    """A, B and so on for the diseases, less the model's own names. Past the alphabet they are numbered."""
+    free = [letter for letter in ascii_uppercase if letter not in model.symbols]
+    return free[:how_many] if how_many <= len(free) else [f"_{k + 1}" for k in range(how_many)]

@@ -70,6 +70,8 @@ def verdict(result: Direction, more: Sequence[Message] = ()) -> list[Message]:
     if result.elsewhere:
         points = [math(c.parameter, "=", c.value) for c in result.elsewhere]
         found.append(Message(f"direction.elsewhere.{result.elsewhere[0].way}", points=points))
+    elif condition and not condition.always and result.direction == "forward":
+        found.append(Message("direction.elsewhere.condition"))
     return found
 
 

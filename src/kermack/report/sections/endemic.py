@@ -171,13 +171,11 @@ class _Derivation:
             section.say(Message("endemic.symmetric", equalities=pairs), summary=self.summary)
         if new := [x for x in system.bodies if x in used and x not in self.model.bodies and x in self.stars]:
             forces = [x for x in new if x in system.forces]
-            section.say(
-                Message("endemic.forces" if forces else "endemic.totals", count=len(forces)), summary=self.summary
-            )
+            section.say(Message("endemic.forces" if forces else "endemic.totals"), summary=self.summary)
             section.equations(((x, "=", system.bodies[x]) for x in new), summary=self.summary)
             section.introduce(forces, Message("endemic.symbol.force"))
             for total in (x for x in new if x in system.totals):
-                section.introduce([total], Message("endemic.symbol.total", names=system.totals[total]))
+                section.introduce([total], Message("region.symbol.total", names=system.totals[total]))
         constants = {x: value for x, value in system.constants.items() if x in used | self._folded() and x != value}
         if constants:
             section.say(

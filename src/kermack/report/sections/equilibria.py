@@ -53,7 +53,11 @@ def conclude_equilibria(report: Section, model: Model, listed: Equilibria) -> No
         opening = Message("equilibria.with_continuum" if len(found) > 1 else "equilibria.only_continuum")
     else:
         opening = Message(key, count=len(found)) if found else Message(f"{key}_none")
-    clauses = [_clause(model, e, name) for e, name in zip(found[:MOST_SHOWN], names, strict=False) if not e.continuum]
+    shown = [(e, name) for e, name in zip(found[:MOST_SHOWN], names, strict=False) if not e.continuum]
+    unstable = [name for e, name in shown if e.kind == "disease-free" and e.stable is False]
+    together = unstable if len(unstable) > 1 and infection(model).compartments else []
+    clauses = [Message("equilibria.clause_unstable", names=together)] * bool(together)
+    clauses += [_clause(model, e, name) for e, name in shown if name not in together]
     report.conclude(opening, *clauses)
 
 

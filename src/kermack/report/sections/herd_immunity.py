@@ -21,6 +21,7 @@ from kermack.theory.reproduction.pathways import breakdowns, namer
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.reproduction.type_number import kinds_in, rows_in, type_formula
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.populations import populations
 
 if TYPE_CHECKING:
     from kermack.studies.threshold.critical_coverage import CriticalFormulas, Unvaccinated
@@ -60,19 +61,29 @@ def add_herd_immunity(report: Section, result: Reproduction, *, is_brief: bool) 
     if (found := _found(result)) is None:
         return
     key = "herd.summary_unvaccinated" if found.campaigns else "herd.summary"
-    share = None if found.threshold is None else Message(key, share=found.threshold)
+    share = None if found.threshold is None else Message(key, share=found.threshold, whom=_whom(found))
     if sentences := list(filter(None, [share, *(_verdict(c) for c in found.campaigns if c.span)])):
         report.say(*sentences, summary=True).report = False
     is_moot = not found.campaigns and found.number is not None and found.number <= 1
     if is_brief or is_moot:
         return
+    from kermack.theory.bifurcation.transcritical.direction import direction
+
     section = report.section(Message("herd.title"))
     if found.campaigns:
         _add_vaccination(section, found)
     else:
         _add_threshold(section, found, _type_number(section, found) if found.is_proportional else None)
-    if found.threshold is not None or any(campaign.safe for campaign in found.campaigns):
+    is_forward = (way := direction(result.model)) and way.condition and way.condition.always == "forward"
+    if not is_forward and (found.threshold is not None or any(campaign.safe for campaign in found.campaigns)):
         section.say(Message("herd.backward"))
+
+
+def _whom(found: HerdImmunity) -> Message:
+    """With several populations, it matters which one is immunised."""
+    own = found.population.susceptible
+    is_one = len(populations(found.r0.model)) == 1 or not own
+    return Message("herd.susceptible" if is_one else "herd.susceptible_in", names=listed(own))
 
 
 def _type_number(section: Section, found: HerdImmunity) -> Formula | None:
@@ -118,7 +129,7 @@ def _add_threshold(section: Section, found: HerdImmunity, number: Formula | None
     elif found.number is not None and found.number <= 1:
         section.say(Message("herd.none_needed", number=number))
     else:
-        section.say(Message("herd.threshold", names=names, number=number))
+        section.say(Message("herd.threshold", whom=_whom(found), names=names, number=number))
         share = math(f"h_c{found.r0.model.tag}")
         section.equation(share, "= 1 - 1/", number, *equals(found.threshold))
         section.introduce([share], Message("herd.symbol.threshold"))

@@ -105,11 +105,13 @@ def add_summary(section: Section, result: Reproduction) -> None:
     section.equations([*lines.heads, *last, *lines.parts], summary=True).report = False
     if is_several:
         section.say(strain_list(result), summary=True).report = False
-    for name, strain, cycle in zip(names, strains, lines.cycles, strict=True):
-        if strain.steps > 1 and cycle is not None:
-            value = strain.value and strain.value**strain.steps
-            section.say(Message("r0.host_to_host", steps=strain.steps), summary=True).report = False
-            section.equation(name, f"^{strain.steps}", *equals(cycle, value), summary=True).report = False
+    for steps in sorted({strain.steps for strain in strains} - {1}):
+        own = (
+            (name, s, cycle) for name, s, cycle in zip(names, strains, lines.cycles, strict=True) if s.steps == steps
+        )
+        if rows := [(name, f"^{steps}", *equals(c, s.value and s.value**steps)) for name, s, c in own if c is not None]:
+            section.say(Message("r0.host_to_host", steps=steps), summary=True).report = False
+            section.equations(rows, summary=True).report = False
 
 
 class _Lines:

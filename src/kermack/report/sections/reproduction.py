@@ -24,6 +24,7 @@ from kermack.theory.reproduction.autonomous import Reproduction, Strain
 from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.reproduction.hypotheses import Hypothesis
 from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.reproduction.submodels import diseases
 from kermack.theory.structure.infected import infected_besides, infection
 from kermack.theory.structure.totals import conservation
 
@@ -110,6 +111,7 @@ def _contagions(result: Reproduction, value: Rounded) -> list[Message | None]:
     numbers = listed([Message("r0.several.number", value=s.value, names=listed(s.compartments)) for s in strains])
     key = "r0.several.above" if result.side == 1 else "r0.several.below"
     is_open = result.model.infected is None and len(infected) <= 2 * MOST_NAMED
+    is_open = is_open and not any(disease.produces for disease in diseases(result.model))  # as a reservoir does
     kept = (infected_besides(result.model, strain.compartments) for strain in reversed(strains) if is_open)
     lines = [Styled(f"infected: {', '.join(map(str, names))}", "code") for names in kept if names]
     return [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
@@ -85,7 +86,10 @@ def add_evident(
     sentences: list[Message | None] = [opening]
     for reason, run in groupby(found, key=lambda e: e.reason):
         for part in [[e] for e in run] if reason == "total" else [list(run)]:
-            names, values = [x for e in part for x in e.compartments], [shown(e.value) for e in part]
+            names, counts = [x for e in part for x in e.compartments], Counter(shown(e.value) for e in part)
+            values = [
+                v if n == 1 else Message("stability.evident.repeated", value=v, times=n) for v, n in counts.items()
+            ]
             key = f"stability.evident.{reason}"
             sentences.append(Message(key, names=names, values=values, replaced=part[0].replaced, count=len(part)))
     sentences += [

@@ -165,7 +165,10 @@ def _define_region(section: Section, model: Model, region: InvariantRegion, kept
         if len(bound.members) > 1 and name not in model.symbols.values():
             rows.append((name, "=", Terms([weight * x for x, weight in bound.weighted.items()])))
             if bound.weights or own_name(model, bound.members) is None:
-                section.introduce([name], Message("region.symbol.total", names=bound.members))
+                section.introduce(
+                    [name],
+                    Message("region.symbol.weighted" if bound.weights else "region.symbol.total", names=bound.members),
+                )
         if step.rate == 0:
             rows.append((bound.limit, "=", name, "(0)"))
             section.introduce([bound.limit], Message("region.symbol.start", name=name))

@@ -57,7 +57,7 @@ def breakdowns(result: Reproduction, spelled: NextGeneration | None = None) -> l
     if result.matrices is None or result.formula is None:
         return [None] * len(result.strains)
     circuits, own = result.matrices.circuits, (spelled or result.matrices).circuits
-    marks = [result.model.tag] if len(circuits) == 1 else tags(len(circuits))
+    marks = [result.model.tag] if len(circuits) == 1 else tags(result.model, len(circuits))
     return [
         _breakdown(result, plain, shown, tag) if 0 < len(plain.pathways) <= _MOST_PATHWAYS else None
         for plain, shown, tag in zip(circuits, own, marks, strict=True)

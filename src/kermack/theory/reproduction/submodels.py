@@ -44,7 +44,7 @@ def diseases(model: Model) -> tuple[Disease, ...]:
     strains = () if is_large(model) or model.whole else reproduction(model).strains
     if not 1 < len(strains) <= MOST_DISEASES:
         return ()
-    named = dict(zip(tags(len(strains)), strains, strict=True))
+    named = dict(zip(tags(model, len(strains)), strains, strict=True))
     return tuple(_disease(model, tag, named) for tag in named)
 
 
