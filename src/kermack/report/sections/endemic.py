@@ -22,7 +22,12 @@ from kermack.report.sections.roots import CountOfStates, add_polynomial
 from kermack.theory.equilibria.endemic.at_threshold import AtThreshold
 from kermack.theory.equilibria.endemic.back_substitution import Reduction
 from kermack.theory.equilibria.endemic.balances import RestEquation
-from kermack.theory.equilibria.endemic.formulas import MOST_STATES, EquilibriumFormulas, checked_reduction
+from kermack.theory.equilibria.endemic.formulas import (
+    LONGEST_CLOSED,
+    MOST_STATES,
+    EquilibriumFormulas,
+    checked_reduction,
+)
 from kermack.theory.equilibria.endemic.residuals import admissible_roots
 from kermack.theory.equilibria.endemic.root_count import RootCount, root_count
 from kermack.theory.equilibria.endemic.solution import Solution
@@ -49,12 +54,22 @@ def add_formulas(
         section.warn(Message("endemic.withheld"))
     if symbols.inherited and not is_brief:
         section.say(Message("endemic.alone"))
-    if found and not (is_brief and is_short):
-        _Derivation(section, model, found, summary=not is_short and summary).add()
-    shown = symbols.solutions[0 if is_brief else symbols.inherited :][:_MOST_SOLUTIONS] if is_short or not found else ()
-    for k, solution in enumerate(shown):
-        _add_solution(section, model, solution, summary, is_first=k == 0, is_derived=bool(found) and not is_brief)
-    if not (is_brief or shown or found):
+    others = list(symbols.solutions[0 if is_brief else symbols.inherited :])
+    if found:
+        own = others.pop() if found.polynomial else None
+        if not (is_brief and is_short):
+            _Derivation(section, model, found, summary=not is_short and summary).add()
+        if own and own.unknown is None and own.size < LONGEST_CLOSED:
+            section.say(Message("equilibria.endemic_state"), summary=is_short).report = False
+            section.say(Message("endemic.closed"))
+            _add_solution(section, model, own, is_short)
+    for k, solution in enumerate(others[:_MOST_SOLUTIONS]):
+        empty = [math(starred(x), "= 0") for x in found.system.divided if solution.state[x] == 0] if found else []
+        key = "another_state" if k else "endemic_state" if solution.kind == "endemic" else "state"
+        if empty or solution.unknown is None:
+            section.say(Message("endemic.lost" if empty else f"equilibria.{key}", empty=empty), summary=summary)
+        _add_solution(section, model, solution, summary)
+    if not (is_brief or others or found):
         _add_pair(section, model, symbols)
 
 
@@ -70,9 +85,7 @@ def _add_pair(section: Section, model: Model, symbols: EquilibriumFormulas) -> N
         _Derivation(section, model, found, summary=False).add()
 
 
-def _add_solution(
-    section: Section, model: Model, solution: Solution, summary: bool, *, is_first: bool, is_derived: bool
-) -> None:
+def _add_solution(section: Section, model: Model, solution: Solution, summary: bool) -> None:
     """One that elimination found, or the closed form in which a derivation ends."""
     short, unknown = shorthand_of(model), solution.unknown
     stars = {} if unknown is None else {unknown: starred(unknown)}
@@ -80,9 +93,6 @@ def _add_solution(
     state = {x: written(value).xreplace(stars) for x, value in solution.state.items() if x != unknown}
     formulas = [*state.values(), *map(written, solution.coefficients)]
     if unknown is None:
-        key = "equilibria.endemic_state" if solution.kind == "endemic" else "equilibria.state"
-        section.say(Message(key if is_first else "equilibria.another_state"), summary=summary).report = not is_derived
-        section.say(Message("endemic.closed")).report = is_derived
         section.equations(state_rows(state, "*"), summary=summary)
     else:
         part = section.section(None, model.notation.with_variables(star := stars[unknown]))

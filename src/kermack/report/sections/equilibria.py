@@ -14,7 +14,7 @@ from kermack.report.data import complex_number, formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Formula, Rounded, math
 from kermack.report.sections.presence import presence
-from kermack.theory.equilibria.endemic.formulas import EquilibriumFormulas
+from kermack.theory.equilibria.endemic.formulas import LONGEST_CLOSED, EquilibriumFormulas
 from kermack.theory.equilibria.endemic.solution import Solution
 from kermack.theory.equilibria.steady_states import Equilibria, Equilibrium
 from kermack.theory.structure.infected import infection
@@ -83,7 +83,7 @@ def add_equilibria(
     report: Section, model: Model, listed: Equilibria, symbols: EquilibriumFormulas, is_brief: bool = False
 ) -> None:
     section = report.section(Message("equilibria.title"))
-    is_short = len(symbols.solutions) == 1 and symbols.solutions[0].unknown is None and symbols.solutions[0].size < 80
+    is_short = [s.unknown is None and s.size < LONGEST_CLOSED for s in symbols.solutions] == [True]
     if is_short or model.unvalued or not is_brief:
         from kermack.report.sections.endemic import add_formulas
 

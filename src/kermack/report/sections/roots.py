@@ -88,7 +88,7 @@ class CountOfStates:
         else:
             statement = [_how_many(above, self.above), self._two() if has_fold else _how_many(below, self.below)]
         proof = section.theorem(self._scope(), *statement, summary=self.summary)
-        proof.say(Message("endemic.proof.positive", name=self.x))
+        self._add_positivity(proof)
         if len(self.names) == 2:
             proof.say(Message("endemic.proof.linear" if count.threshold else "endemic.proof.linear_sign"))
             return
@@ -131,8 +131,17 @@ class CountOfStates:
         proof.say(*(Message(f"endemic.sign.{key}", names=group, r0=self.r0) for key, group in groups.items()))
         if comparisons := self.count.comparisons:
             proof.say(Message("endemic.proof.comparisons", count=len(comparisons)))
-            forms = (dict.fromkeys(self.shown(form) for form in pair if form is not None) for pair in comparisons)
-            proof.equations([*[part for form in own for part in ("=", form)][1:], ">= 0"] for own in forms)
+            self._add_inequalities(proof, comparisons, ">= 0")
+
+    def _add_positivity(self, proof: Section) -> None:
+        if differences := self.count.differences:
+            proof.say(Message("endemic.proof.differences"))
+            self._add_inequalities(proof, differences, "> 0")
+        proof.say(Message("endemic.proof.positive", name=self.x))
+
+    def _add_inequalities(self, proof: Section, pairs: Sequence[tuple[Expr, Expr | None]], end: str) -> None:
+        forms = (dict.fromkeys(self.shown(form) for form in pair if form is not None) for pair in pairs)
+        proof.equations(([*[part for form in own for part in ("=", form)][1:], end] for own in forms), numbered=False)
 
     def _add_table(self, proof: Section) -> None:
         count = self.count
@@ -161,7 +170,7 @@ class CountOfStates:
         else:
             statement = [_how_many({1} if count.vanishes else {0, 1}, self.above), _how_many({0}, self.below)]
         proof = section.theorem(self._scope(), *statement, summary=self.summary)
-        proof.say(Message("endemic.proof.positive", name=x))
+        self._add_positivity(proof)
         if count.slope is None:
             section.say(Message("endemic.not_monotone"))
         else:

@@ -22,6 +22,7 @@ from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import assumptions, conservation
 
 MOST_STATES = 20
+LONGEST_CLOSED = 80  # symbols in a state whose closed form is worth printing
 _FEW_STATES = 5  # with several diseases, for elimination to be tried on the states where they coexist
 _LONGEST_WRITTEN = 700  # symbols in a formula without abbreviations
 _LONGEST_TIDIED = 400  # symbols before, and a tenth as many terms after
@@ -56,12 +57,13 @@ def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
     found, is_withheld = checked_reduction(model, assumed, 1)
     if found is None and not is_withheld:
         found, is_withheld = checked_reduction(model, assumed, 2)
+    if found is None or len(found.ratios) > 1:
+        solutions = _by_elimination(model, assumed)
+        return EquilibriumFormulas(solutions, assumed, None if solutions else found, is_withheld=is_withheld)
     # To divide an equation by its compartment loses the states where that is empty, as without an immune response.
-    is_partial = found is None or found.system.divided or len(found.ratios) > 1
-    if is_partial and ((solutions := _by_elimination(model, assumed)) or found is None):
-        return EquilibriumFormulas(solutions, assumed, is_withheld=is_withheld)
-    assert found is not None
-    return EquilibriumFormulas(_solutions(model, found), assumed, found)
+    others = _by_elimination(model, assumed) if found.system.divided else ()
+    lost = (solution for solution in others if any(solution.state.get(x) == 0 for x in found.system.divided))
+    return EquilibriumFormulas((*lost, *_solutions(model, found)), assumed, found)
 
 
 def checked_reduction(model: Model, assumed: Mapping[Symbol, Expr], count: int) -> tuple[Reduction | None, bool]:

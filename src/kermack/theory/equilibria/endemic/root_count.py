@@ -13,12 +13,12 @@ from kermack.algebra import limits
 from kermack.algebra.abbreviations import Abbreviations
 from kermack.algebra.matrices import derivative, determinant
 from kermack.algebra.rational import Ring, is_rational_in
-from kermack.algebra.tidy import size, tidy
+from kermack.algebra.tidy import size, tidy_ratio
 from kermack.algebra.work import attempt
 from kermack.model.model import Model
 from kermack.model.parts import POSITIVE
 from kermack.theory.equilibria.endemic.at_threshold import AtThreshold, at_threshold
-from kermack.theory.equilibria.endemic.back_substitution import Reduction, Rows
+from kermack.theory.equilibria.endemic.back_substitution import Reduction, Rows, coefficients_in
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.structure.infected import infection
 
@@ -37,6 +37,7 @@ class RootCount:
     is_general: bool = True  # False if that is proved at the model's values only
     vanishes: bool = False  # H tends to 0
     comparisons: tuple[tuple[Expr, Expr | None], ...] = ()  # not negative, each with a short form that shows it
+    differences: tuple[tuple[Expr, Expr | None], ...] = ()  # likewise, the positive constants that have a minus sign
 
     def side(self, *, above: bool) -> list[int | None]:
         return [sides[above] for sides in self.signs]
@@ -66,7 +67,7 @@ def root_count(model: Model, found: Reduction) -> RootCount:
     if not is_exact or found.unknown not in (*found.system.forces, *infection(model).compartments):
         return RootCount(False, threshold)
     signs = prover.coefficient_signs(threshold is not None) if found.polynomial else ()
-    count = RootCount(True, threshold, signs, comparisons=tuple(prover.comparisons))
+    count = RootCount(True, threshold, signs, comparisons=tuple(prover.comparisons), differences=prover.differences())
     is_settled = [possible_roots(count.side(above=side)) for side in (False, True)] == [{0}, {1}]
     if is_settled or threshold is None or not prover.is_positive(found.ratios[0]):
         return count
@@ -148,11 +149,25 @@ class _Prover:
         self.comparisons.append((gap, attempt(limits.SHORTER_FORMULA, partial(self._evident, gap))))
         return sign
 
+    def differences(self) -> tuple[tuple[Expr, Expr | None], ...]:
+        """The names and coefficients in the compartments' formulas that are positive, though they do not look it."""
+        found, plain = self.found, self.found.names.domain
+        sums = (base for value in found.values.values() for f in Mul.make_args(value) for base in f.as_base_exp()[:1])
+        sums = (base for base in sums if base.is_Add and not found.first and is_rational_in(base, [found.unknown]))
+        parts = (f for base in sums for c in coefficients_in(base, found.unknown) for f in Mul.make_args(c) if f.is_Add)
+        named = found.names.needed(found.values.values())
+        candidates = {**{part: part for part in parts}, **named}
+        hidden = (x for x, own in candidates.items() if plain.sign(x) != 1 and self.names.domain.sign(own) is None)
+        positive = (x for x in hidden if x not in self.model.bodies and self.sign(x) == 1)
+        return tuple((x, attempt(limits.SHORTER_FORMULA, partial(self._evident, candidates[x]))) for x in positive)
+
     def _evident(self, expr: Expr) -> Expr | None:
         """An equal formula that shows its sign, if a short one is found."""
-        signed = (form for form in self.names.opened(expr) if self.names.domain.sign(form) is not None)
-        forms = (tidy(form, self.names.domain) for form in islice(signed, 1))
-        return next((form for form in forms if size(form) <= _LONGEST_SHOWN), None)
+        for form in islice((f for f in self.names.opened(expr) if self.names.domain.sign(f) is not None), 1):
+            ring = Ring([form])
+            if size(found := tidy_ratio(ring, ring.ratio(form), self.names.domain)) <= _LONGEST_SHOWN:
+                return found
+        return None
 
     def vanishes(self) -> bool:
         """Whether H is a proper fraction times functions that are at most 1."""
