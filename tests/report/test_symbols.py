@@ -197,3 +197,15 @@ def test_no_letter_of_a_textbook_report_means_two_things(name):
 @pytest.mark.parametrize("path", THESIS, ids=lambda path: path.stem)
 def test_no_letter_of_a_thesis_means_two_things(path):
     assert symbol_faults(document_of(analyze(load(path)))) == []
+
+
+def test_a_formula_that_two_sections_abbreviate_is_written_out_once():
+    a, b, first, second = symbols("a b P1 c1")
+    document = Document("Two sections")
+    for name in (first, second):
+        section = document.section(name.name)
+        section.equation(name, "=", a**2 - b)
+        section.introduce([name], name.name)
+    text = MarkdownWriter(document, "en", "figures").write()
+    assert text.count("a^{2} - b") == 1
+    assert "c_{1} = P_{1}" in text

@@ -53,6 +53,7 @@ ENDEMIC_SIGNS = Allowance(0.6)  # at a positive equilibrium
 HURWITZ_DETERMINANT = Allowance(0.2)  # for each one there
 SHORTER_FORMULA = Allowance(0.25, "shorter_formulas")
 ROOT_SIGN = Allowance(0.4, "root_count")  # for each sign on which the count of endemic states rests
+EVIDENT_SIGN = Allowance(0.3)  # for a form that shows such a sign to the reader
 ROOT_SIGNS = Allowance(3.0, "root_count")
 INVASION_FORMULA = Allowance(1.5, "invasion_formulas")  # for each pair of diseases
 INVASION_NUMBER = Allowance(0.5)  # of that, for the spectral radius, and again for its closed form

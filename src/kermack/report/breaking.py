@@ -95,6 +95,7 @@ class Breaker:
     def displays(self, rows: Sequence[Formula]) -> list[list[DisplayLine]]:
         """The display of the rows, then one that defines the names brought in for it, and so on for that one."""
         displays, given = [], rows
+        rows = list(map(self._names.restated, rows))
         while rows:
             sides = [self._sides(row) for row in self._abreast(rows)]
             room = self.line - max(self.width(*left) for left, _ in sides)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain, count
 
 from sympy import Add, Expr, ImmutableMatrix, Symbol
 
 from kermack.formats.typeset import name_parts
-from kermack.report.formula import Formula, Sign
+from kermack.report.formula import Formula, Sign, is_relation, numbering
 
 
 class PartNames:
@@ -30,11 +30,27 @@ class PartNames:
         return stem
 
     def learn(self, row: Formula) -> None:
-        """Notes an abbreviation that the text defines, so that its formula gets no second name."""
-        if len(row.parts) == 3 and row.parts[1] == Sign("="):
-            name, _, meaning = row.parts
-            if isinstance(name, Symbol) and name in self._introduced and isinstance(meaning, Add):
-                self.known.setdefault(meaning, name)
+        """Notes the abbreviations that the text defines, so that their formulas get no second name."""
+        for k in self._defined_at(row):
+            self.known.setdefault(row.parts[k + 2], row.parts[k])
+
+    def restated(self, row: Formula) -> Formula:
+        """Where another section has named a formula already, the row gives that name in its place."""
+        parts = list(row.parts)
+        for k in self._defined_at(row):
+            own, other = numbering(parts[k]), numbering(first := self.known.get(parts[k + 2]))
+            if own and other and first in self._introduced and own[0] != other[0] and own[2] == other[2]:
+                parts[k + 2] = first
+        return Formula(tuple(parts))
+
+    def _defined_at(self, row: Formula) -> Iterator[int]:
+        """The places at which `name = sum` begins."""
+        parts = [Sign(","), *row.parts, Sign(",")]
+        for k in range(len(parts) - 4):
+            before, name, sign, meaning, after = parts[k : k + 5]
+            is_whole = before in (Sign(","), Sign("\u2003")) and (after == Sign(",") or is_relation(after))
+            if is_whole and isinstance(name, Symbol) and sign == Sign("=") and isinstance(meaning, Add):
+                yield from [k] * (name in self._introduced)
 
     def name(self, expr: Expr) -> Symbol:
         self.known[expr] = Symbol(f"{self._stem}_{next(self._count)}")

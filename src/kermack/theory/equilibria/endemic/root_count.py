@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, pairwise, product
+from itertools import pairwise, product
 
 from sympy import Add, Expr, Float, Mul, Symbol, exp
 
@@ -146,7 +146,7 @@ class _Prover:
         if not self.is_positive(a_bottom * b_bottom) or (sign := self.sign(gap)) is None:
             return None
         gap = b_top * a_bottom - a_top * b_bottom if sign < 0 else gap
-        self.comparisons.append((gap, attempt(limits.SHORTER_FORMULA, partial(self._evident, gap))))
+        self.comparisons.append((gap, attempt(limits.EVIDENT_SIGN, partial(self._evident, gap))))
         return sign
 
     def differences(self) -> tuple[tuple[Expr, Expr | None], ...]:
@@ -159,15 +159,18 @@ class _Prover:
         candidates = {**{part: part for part in parts}, **named}
         hidden = (x for x, own in candidates.items() if plain.sign(x) != 1 and self.names.domain.sign(own) is None)
         positive = (x for x in hidden if x not in self.model.bodies and self.sign(x) == 1)
-        return tuple((x, attempt(limits.SHORTER_FORMULA, partial(self._evident, candidates[x]))) for x in positive)
+        return tuple((x, attempt(limits.EVIDENT_SIGN, partial(self._evident, candidates[x]))) for x in positive)
 
     def _evident(self, expr: Expr) -> Expr | None:
         """An equal formula that shows its sign, if a short one is found."""
-        for form in islice((f for f in self.names.opened(expr) if self.names.domain.sign(f) is not None), 1):
-            ring = Ring([form])
-            if size(found := tidy_ratio(ring, ring.ratio(form), self.names.domain)) <= _LONGEST_SHOWN:
-                return found
-        return None
+        names, kept = self.names, list[Symbol]()
+        if (first := next((form for form in names.opened(expr) if names.domain.sign(form) is not None), None)) is None:
+            return None
+        for name in reversed(names.needed([expr])):  # as many stay as can
+            if first.has(name) or names.domain.sign(names.written_out(expr, keep=[*kept, *first.free_symbols, name])):
+                kept.append(name)
+        ring = Ring([form := names.written_out(expr, keep=kept)])
+        return found if size(found := tidy_ratio(ring, ring.ratio(form), names.domain)) <= _LONGEST_SHOWN else None
 
     def vanishes(self) -> bool:
         """Whether H is a proper fraction times functions that are at most 1."""
