@@ -67,6 +67,8 @@ def _defined_twice(rows, own):
     by_name, by_formula = defaultdict(list), defaultdict(set)
     for row, notation in rows:
         name, sign, *rest = (*row.parts, None, None)[: max(len(row.parts), 2)]
+        if Sign(">") in rest:  # a proof may put an abbreviation in a form that shows its sign
+            continue
         if isinstance(name, Symbol) and sign == Sign("=") and _is_abbreviation(name, own) and symbols_in(math(*rest)):
             by_name[_printed(name, notation)].append(formula := _printed(math(*rest), notation))
             if getattr(rest[0], "is_Add", False):
