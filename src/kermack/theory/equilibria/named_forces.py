@@ -5,17 +5,19 @@ Where diseases infect each other's infected, elimination ends in few unknowns on
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import replace
 
-from sympy import Add, Dummy, Expr, Mul, Symbol
+from sympy import Mul
 
-from kermack.algebra.rational import Ring
+from kermack.model.arithmetic import substitute
+from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.model.parts import Definition, Flow
+from kermack.model.parts import Definition
 from kermack.theory.context import expansion_of
+from kermack.theory.equilibria.endemic.forces import forced_form
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
 
 
 def with_named_forces(model: Model) -> Model:
@@ -26,28 +28,20 @@ def with_named_forces(model: Model) -> Model:
     infected, vanishes = set(infection(model).compartments), expansion_of(model).vanishes
     if len(infected) < 3 or any(vanishes(name, infected) for name in model.varying & model.bodies.keys()):
         return model
-    flows, per_head = [], defaultdict(list)
-    for flow in flows_of(model):
-        if flow.target and flow.source in Mul.make_args(flow.rate) and vanishes(flow.rate / flow.source, infected):
-            per_head[flow.source, flow.target].append(flow.rate / flow.source)
-        else:
-            flows.append(flow)
-    if sum(source in infected for source, _ in per_head) < 2:
+    moves = (f for f in flows_of(model) if f.target and f.source in infected and f.source in Mul.make_args(f.rate))
+    if len({(f.source, f.target) for f in moves if vanishes(f.rate / f.source, infected)}) < 2:
         return model
-    forces: dict[Symbol, Expr] = {}
-    for (source, target), rates in per_head.items():
-        flows.append(Flow(source, target, _named(model, model.expand(Add(*rates)), forces) * source))
-    compartments = tuple(replace(c, terms=()) for c in model.compartments)
-    definitions = (*model.definitions, *(Definition(name, body) for name, body in forces.items()))
-    return replace(model, compartments=compartments, definitions=definitions, flows=tuple(flows))
-
-
-def _named(model: Model, rate: Expr, forces: dict[Symbol, Expr]) -> Expr:
-    """The rate as a constant multiple of one of the `forces`, which it joins if it is none."""
-    ring = Ring([rate, *forces.values()])
-    for name, body in forces.items():
-        multiple = ring.ratio(rate) / ring.ratio(body)
-        if all(model.varying.isdisjoint(ring.generators[k].free_symbols) for k in multiple.variables()):
-            return ring.factored(multiple) * name
-    forces[name := Dummy(f"force{len(forces)}")] = rate
-    return name
+    form = forced_form(model, {})
+    terms = model.terms | form.terms
+    named = replace(
+        model,
+        compartments=tuple(replace(c, terms=tuple(terms[c.symbol])) for c in model.compartments),
+        definitions=(*model.definitions, *(Definition(name, form.bodies[name]) for name in form.forces)),
+        flows=(),
+    )
+    try:
+        for expr in named.expressions():
+            substitute(model.expand(expr), model.values)
+    except KermackError:  # a force was scaled by what is zero at the model's values
+        return model
+    return named if conservation(named) == conservation(model) else model

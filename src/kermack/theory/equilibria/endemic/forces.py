@@ -100,41 +100,47 @@ class _Unnamed:
     def __init__(
         self, model: Model, terms: Mapping[Symbol, list[Expr]], unknowns: set[Symbol], named: Iterable[Symbol]
     ) -> None:
-        self.model, self.unknowns, self.named = model, unknowns, set(named)
-        self._changed: dict[tuple[Expr, bool], set[Symbol]] = defaultdict(set)  # by kernel, and whether as a loss
-        every = [(x, term) for x in terms for term in terms[x]]
-        for x, term in every:
-            self._changed[self._split(term)[1], is_negated(term)].add(x)
+        self.model, self.named = model, set(named)
+        self._losses: dict[Expr, dict[Symbol, Expr]] = defaultdict(dict)  # by kernel, each loser's coefficient
+        every = [(x, term, *term.as_independent(*unknowns, as_Add=False)) for x in terms for term in terms[x]]
+        self._gained = {kernel for _, term, _, kernel in every if not is_negated(term)}
+        for x, term, constant, kernel in every:
+            if is_negated(term):
+                self._losses[kernel][x] = -constant
         by_use: dict[Use, dict[Expr, Expr]] = defaultdict(dict)
         by_rate: dict[Expr, dict[Use, Expr]] = defaultdict(dict)
         self.terms: dict[Symbol, list[Expr]] = {x: [] for x in terms}
-        for x, term in every:
-            constant, kernel = self._split(term)
-            if (host := self._host(kernel)) is None:
+        for x, term, constant, kernel in every:
+            if (host := self._host(x, constant, kernel)) is None:
                 self.terms[x].append(term)
             else:
                 rate, use = kernel / host, (x, host)
                 by_use[use][rate] = by_rate[rate][use] = by_use[use].get(rate, S.Zero) + constant
-        forces = min(_rank_one(by_use), [(uses, rates) for rates, uses in _rank_one(by_rate)], key=len)
+        forces, drained = _fewest_forces(by_use, by_rate)
         self.bodies: dict[Symbol, Expr] = {}
         for name, (uses, rates) in zip(self._names(forces), map(_normalised, forces), strict=True):
             self.bodies[name] = common_factor_out(c * rate for rate, c in rates.items())
             for (x, host), multiple in uses.items():
                 self.terms[x].append(multiple * name * host)
+                if host in drained:
+                    self.terms[host].append(-multiple * name * host)
 
-    def _split(self, term: Expr) -> tuple[Expr, Expr]:
-        return term.as_independent(*self.unknowns, as_Add=False)
-
-    def _host(self, kernel: Expr) -> Expr | None:
-        """The class that a term of this kernel infects, if it is an infection."""
+    def _host(self, x: Symbol, constant: Expr, kernel: Expr) -> Expr | None:
+        """The class that a term in the equation of x infects, if it is an infection."""
         found, factors = infection(self.model), Mul.make_args(kernel)
         if not kernel.is_Mul or not self.named.isdisjoint(factors):
             return None
-        losers = self._changed[kernel, True] if self._changed[kernel, False] else ()
+        losses = self._losses[kernel] if kernel in self._gained else {}
+
+        def misfit(y: Symbol) -> tuple[bool, int]:
+            """Where two infected classes infect each other, a term belongs to the one whose loss it is or shares."""
+            is_own = (x == y) == is_negated(constant)
+            return not is_own, len(set(Mul.make_args(losses[y])) - set(Mul.make_args(constant)))
+
         complements = (f for f in factors if f.is_Add and _is_complement(self.model, f))
-        hosts = (*found.susceptible, *complements, *(x for x in self.model.states if x in losers))
+        hosts = (*found.susceptible, *complements, *sorted(losses, key=misfit))
         vanishes, infected = expansion_of(self.model).vanishes, set(found.compartments)
-        return next((x for x in hosts if x in factors and vanishes(kernel / x, infected)), None)
+        return next((y for y in hosts if y in factors and vanishes(kernel / y, infected)), None)
 
     def _names(self, forces: list[Force]) -> Iterator[Symbol]:
         """lambda for the only one. Several are told apart by their hosts, as lambda_h is for S_h, or by numbers."""
@@ -151,6 +157,21 @@ class _Unnamed:
             name = next(name for name in options if name.replace("_", "") not in taken)
             taken.add(name.replace("_", ""))
             yield Symbol(name.removesuffix("_"))
+
+
+def _fewest_forces(
+    by_use: Mapping[Use, dict[Expr, Expr]], by_rate: Mapping[Expr, dict[Use, Expr]]
+) -> tuple[list[Force], set[Expr]]:
+    """With them, the hosts whose losses they leave out: those are the sums of what other classes gain from them."""
+
+    def is_drained(host: Expr) -> bool:
+        columns = ([c for (_, y), c in uses.items() if y == host] for uses in by_rate.values())
+        return all((total := Add(*column)) == 0 or is_zero(total) for column in columns)
+
+    plain = min(_rank_one(by_use), [(uses, rates) for rates, uses in _rank_one(by_rate)], key=len)
+    drained = {host for x, host in by_use if x == host and is_drained(host)} if len(plain) > 2 else set()
+    gains = _rank_one({(x, host): row for (x, host), row in by_use.items() if x != host or host not in drained})
+    return (gains, drained) if len(gains) < len(plain) else (plain, set())
 
 
 def _rank_one(table: Mapping[Row, dict[Column, Expr]]) -> list[tuple[dict[Row, Expr], dict[Column, Expr]]]:
