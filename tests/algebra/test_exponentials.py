@@ -8,6 +8,7 @@ from sympy import S, exp, lambdify, oo, sin, symbols
 
 from kermack.algebra.domain import Domain
 from kermack.algebra.exponentials import monotone
+from kermack.model.parts import Range
 
 x, a = symbols("x a")
 
@@ -46,3 +47,8 @@ def test_what_is_proved_holds_on_a_grid(c):
             values = [lambdify(x, expr, "mpmath")(mpmath.mpf(2) ** k) for k in (-40, -6, -3, -1, 0, 1, 2, 4, 40)]
         assert all(found.direction * (after - before) > 0 for before, after in pairwise(values))
         assert [float(found.at_zero), float(found.at_infinity)] == pytest.approx([values[0], values[-1]], abs=1e-9)
+
+
+def test_a_declared_range_does_not_hide_a_fall_before_it():
+    """The derivative (x - 1) e^x is negative below 1, and the proof is for all x > 0."""
+    assert monotone((x - 2) * exp(x), x, Domain({x: Range(S(3), S(10))}), {}) is None

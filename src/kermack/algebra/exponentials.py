@@ -16,7 +16,7 @@ from kermack.algebra.domain import Domain
 from kermack.algebra.polynomials import Poly, coefficients, factorization
 from kermack.algebra.rational import Ratio, Ring
 from kermack.algebra.tidy import tidy, tidy_ratio
-from kermack.model.parts import Range
+from kermack.model.parts import POSITIVE, Range
 
 _MOST_DERIVATIVES = 8
 
@@ -70,6 +70,7 @@ class _Calculus:
     """Rational functions of T, the first generator, and of growing exponentials exp(rate T), the next ones."""
 
     def __init__(self, expr: Expr, variable: Symbol, domain: Domain, values: Mapping[Symbol, Expr]) -> None:
+        domain = domain.with_ranges({variable: POSITIVE})  # the proof starts at 0, whatever range was declared
         self.variable, self.values, self.domain = variable, values, domain
         self.bodies: dict[Symbol, Expr] = {}
         self.rates: dict[Symbol, Expr] = {}

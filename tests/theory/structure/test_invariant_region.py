@@ -140,3 +140,10 @@ def test_every_thesis_model_is_well_posed(path):
     assert "exists for all" in written(model)
     if not any(step.bound.feeders for step in region_of(model).inequalities):
         assert_runs_obey(model, [float(model.evaluate(value)) for value in model.initial.values()], 200)
+
+
+def test_a_conserved_total_with_a_signed_member_bounds_nothing():
+    """x + y = 1, yet x and z grow without bound as y falls."""
+    model = kermack.parse("x' = x*z\ny' = -x*z\nz' = x - z\nx(0) = 2; z(0) = 1\ny(0) = -1 in (-inf, inf)")
+    assert bounds(model) == ()
+    assert invariant_region(model, (), ()).unbounded == model.states

@@ -23,6 +23,7 @@ from kermack.theory.reproduction.submodels import Disease, diseases
 from kermack.theory.structure.flows import flows_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.terms import terms_of
+from kermack.theory.structure.totals import conservation
 
 _NEUTRAL = 1e-9  # a growth rate this small, beside the rates of the linearisation, is not told from zero
 
@@ -124,7 +125,8 @@ def _invasions_at(model: Model, place: int) -> Iterator[Invasion]:
     equilibrium = equilibria(model).found[place]
     alone, point = () if equilibrium.continuum else present(model, equilibrium), equilibrium.point(model)
     for challenge in (c for c in challenges(model) if alone == (c.resident.tag,)):
-        absent = positions(model, challenge.resident.absent)
+        # The equilibrium's eigenvalues leave out the counters, so those across the face must too.
+        absent = positions(model, (x for x in challenge.resident.absent if x not in conservation(model).counters))
         across = field_of(model).jacobian(point)[np.ix_(absent, absent)]
         if point[absent].any() or not abs(across).max() < 1e25:
             continue

@@ -63,7 +63,8 @@ def bounds(model: Model) -> tuple[PopulationBound, ...]:
 
 def conserved_limits(model: Model) -> dict[Symbol, Expr]:
     """The most that each compartment of a conserved total can hold."""
-    conserved = [total for total in conservation(model).totals if min(total.weights.values()) > 0]
+    signed = {c.symbol for c in model.compartments if c.range.low < 0}
+    conserved = [t for t in conservation(model).totals if min(t.weights.values()) > 0 and signed.isdisjoint(t.weights)]
     return {x: total.name / weight for total in conserved for x, weight in total.weights.items()}
 
 
