@@ -121,7 +121,7 @@ def _larger_root(k: ImmutableMatrix, domain: Domain) -> Expr:
 
 
 def _whole_root(square: Expr, domain: Domain) -> Expr | None:
-    """The positive root of a perfect square, or None.
+    """The positive square root of a perfect square, or None.
 
     The dominant eigenvalue of an irreducible matrix is simple and positive, so neither a discriminant nor a cycle
     vanishes, and its root keeps the sign that it has at the model's values.

@@ -19,6 +19,7 @@ from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.reproduction.subsystem import subsystem
+from kermack.theory.structure.totals import equalities_with
 
 _LONGEST_FACTOR = 40  # symbols
 
@@ -38,7 +39,7 @@ def at_threshold(model: Model, found: Reduction, sign: Callable[[Expr], int | No
     if len(result.strains) != 1 or (formula := result.strains[0].formula) is None or not result.disease_free:
         return None
     healthy, steps, at = result.disease_free, result.strains[0].steps, at_rest(model, found.system, found.unknown)
-    cycle, power = formula**steps, short.numbers[0] ** steps
+    cycle, power = formula.xreplace(equalities_with(model, healthy.assumed)) ** steps, short.numbers[0] ** steps
     try:
         start = substitute(found.names.written_out(found.ratios[0], keep=healthy.levels), {found.unknown: at})
     except KermackError:
@@ -58,7 +59,7 @@ def at_threshold(model: Model, found: Reduction, sign: Callable[[Expr], int | No
 
 
 def _at_rest(model: Model, healthy: DiseaseFree, expr: Expr) -> Expr:
-    """A part of the disease-free state that is a square root is known by its equation, which gives a parameter."""
+    """`expr` modulo the disease-free equations whose solution is a square root. Each is solved for a parameter."""
     rates = (rate.xreplace(healthy.state) for rate in subsystem(model).rates.values())
     for rate in (rate for rate in rates if rate.has(*healthy.abbreviations) and not is_zero(rate)):
         slopes = ((p.symbol, derivative(rate, p.symbol)) for p in model.parameters)

@@ -71,7 +71,7 @@ class Reduction:
 
 
 def reduction(model: Model, assumed: Mapping[Symbol, Expr], count: int = 1) -> Reduction | None:
-    """To `count` unknowns. If one will not do for all states, it may for the symmetric ones."""
+    """The equations reduced to `count` unknowns. If one is too few for all states, the symmetric ones are tried."""
     found = _first(model, balances(model, assumed), assumed, {}, count)
     if found is None and count == 1 and (twins := twins_of(model)):
         found = _first(model, balances(model, assumed, twins), assumed, twins, count)
@@ -79,7 +79,7 @@ def reduction(model: Model, assumed: Mapping[Symbol, Expr], count: int = 1) -> R
 
 
 def _renumbered(model: Model, found: Reduction) -> Reduction:
-    """Without the gaps that names leave which were given and then not needed."""
+    """The reduction with its abbreviations numbered without gaps, in the order of their use."""
     names, own = found.names, set(numbered(model, "equilibrium", len(found.names.meanings)))
     shown = names.needed(
         [*found.values.values(), *found.order.given, *(found.first or ())[1:], *found.ratios, *found.polynomial]

@@ -19,7 +19,7 @@ from kermack.theory.equilibria.endemic.solution import Solution
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.submodels import diseases, submodels
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.totals import assumptions, conservation
+from kermack.theory.structure.totals import conservation, equalities_with
 
 MOST_STATES = 20
 _FEW_STATES = 5  # with several diseases, for elimination to be tried on the states where they coexist
@@ -48,7 +48,7 @@ def equilibrium_formulas(model: Model) -> EquilibriumFormulas:
         return EquilibriumFormulas()
     result = reproduction(model)
     healthy = result.disease_free
-    assumed = healthy.assumed if healthy else assumptions(model, conservation(model).totals, model.vector_field)
+    assumed = equalities_with(model, healthy.assumed if healthy else {})
     if len(result.strains) > 1:
         return _of_several(model, assumed)
     if not infection(model).compartments or (healthy and (healthy.is_on_continuum or healthy.drift == "drained")):
@@ -92,7 +92,10 @@ def _of_several(model: Model, assumed: dict[Symbol, Expr]) -> EquilibriumFormula
         if not d.held
         for found in part.solutions
     ]
-    covered = [d.absent for d, part in parts if part.solutions and not d.held]
+    solved = [(d, part) for d, part in parts if part.solutions and not d.held]
+    # A total may be conserved at the model's values with one disease, though not with all.
+    assumed = {p: value for _, part in solved for p, value in part.assumed.items()} | assumed
+    covered = [d.absent for d, _ in solved]
     is_small = len(conservation(model).states) <= _FEW_STATES or not diseases(model)
     others = _by_elimination(model, assumed) if is_small else ()
     left = (s for s in others if not any(all(s.state.get(x, 0) == 0 for x in absent) for absent in covered))

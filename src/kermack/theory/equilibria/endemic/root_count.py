@@ -113,7 +113,7 @@ class _Prover:
         return attempt(limits.ROOT_SIGN, lambda: self.names.domain.sign(whole))
 
     def is_positive(self, expr: Expr) -> bool:
-        """Or zero, as a compartment that nothing fills is."""
+        """Whether a product is positive by the signs of its factors, or is 0, as a class that nothing fills is."""
         powers = (f.args if f.is_Pow and f.exp.is_Integer else (f, 1) for f in Mul.make_args(expr))
         signs = [sign and sign**count for base, count in powers for sign in [self.sign(base)]]
         return expr == 0 or (all(signs) and signs.count(-1) % 2 == 0)

@@ -82,7 +82,7 @@ def _is_linear(equations: Sequence[RestEquation], unknowns: Set[Symbol]) -> bool
 
 
 def _empties(step: LinearStep) -> bool:
-    """Whether it would take for zero what has a factor that may vanish, as in I (beta S - gamma) = 0."""
+    """Whether the step would give only the trivial solution, as I = 0 from I (beta S - gamma) = 0."""
     zeros = dict.fromkeys(step.unknowns, S.Zero)
     is_homogeneous = all(equation.net.xreplace(zeros) == 0 for equation in step.equations)
     return is_homogeneous and any(equation.gains != 0 for equation in step.equations)
@@ -120,7 +120,7 @@ def _mixed_blocks(unused: list[RestEquation], pending: list[Symbol], count: int)
 
 
 def _independent(unused: list[RestEquation], system: RestSystem, infected: Set[Symbol]) -> tuple[RestEquation, ...]:
-    """A total's definition, its own equation and those of its members hold one too many. The least telling goes."""
+    """The unused equations, less one for each total: its definition, its rate and its members' rates are dependent."""
 
     def worth(e: RestEquation) -> int:
         is_implied = e.kind == "sum" or e.owner in system.constants
