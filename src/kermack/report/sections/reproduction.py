@@ -59,7 +59,7 @@ def to_json(result: Reproduction) -> dict[str, Any]:
         "value": result.value,
         "formula": text(result.formula),
         "is_threshold": result.is_threshold,
-        "assumes": conditions_json(result.model, assumptions_of(result.model).conditions),
+        "assumes": conditions_json(result.model, assumptions_of(result.model).of_r0),
         "assumes_complete": assumptions_of(result.model).complete,
         "reason": result.reason,
         "evidence": result.evidence,

@@ -77,6 +77,8 @@ class CountOfStates:
         is_restricted = self.found.twins or system.divided or self.found.first or not system.are_constants_unique
         scope = Message(f"endemic.scope.{key if self.count.is_general else 'values'}", conditions=assumed.conditions)
         positive = [Message("endemic.scope.positive", name=self.shown(y)) for y in self.found.order.given[1:]]
+        if key == "stable" and self.count.is_general and assumed.conditions:
+            positive.insert(0, Message("stability.suppose", conditions=assumed.conditions))
         return Joined(scope, *positive, Message("endemic.scope.kind") if is_restricted else None)
 
     def _add_by_descartes(self, section: Section) -> None:
@@ -89,7 +91,8 @@ class CountOfStates:
         proof = section.theorem(self._scope(), *statement)
         proof.say(Message("endemic.proof.positive", name=self.x))
         if len(self.names) == 2:
-            proof.say(Message("endemic.proof.linear" if count.threshold else "endemic.proof.linear_sign"))
+            is_plain = count.threshold is not None and (below, above) == ({0}, {1})
+            proof.say(Message("endemic.proof.linear" if is_plain else "endemic.proof.linear_sign"))
             return
         self._add_signs(proof)
         self._add_table(proof)

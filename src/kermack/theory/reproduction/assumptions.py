@@ -3,7 +3,7 @@ stable without disease, and that no flow is negative."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -36,6 +36,7 @@ from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.reproduction.subsystem import subsystem
+from kermack.theory.structure.totals import conservation, equalities_with
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Assumptions:
     """Conditions on the parameters that hold at the model's values. Unless they are `complete`, there may be more.
 
     `held` keep the flows non-negative, `regime` are those of the disease-free state, and `branches` keep each
-    conditional on the branch that it takes there.
+    conditional on the branch that it takes there. R0's formula takes the `equalities`. Statements on equilibria also
+    take those in `conserving`, which keep a total constant while the disease is there.
     """
 
     domain: Domain
@@ -51,11 +53,16 @@ class Assumptions:
     regime: tuple[Relational, ...] = ()
     branches: tuple[Relational, ...] = ()
     equalities: tuple[Relational, ...] = ()
+    conserving: tuple[Relational, ...] = ()
     complete: bool = True
 
     @property
-    def conditions(self) -> tuple[Relational, ...]:
+    def of_r0(self) -> tuple[Relational, ...]:
         return (*self.held, *self.regime, *self.branches, *self.equalities)
+
+    @property
+    def conditions(self) -> tuple[Relational, ...]:
+        return (*self.of_r0, *(equality for equality in self.conserving if equality not in self.equalities))
 
     def sign(self, expr: Expr) -> int | None:
         """The sign of `expr` wherever the inequalities hold strictly, or None if it is not proved.
@@ -98,15 +105,21 @@ def _with_slack(gap: Expr, domain: Domain) -> dict[Symbol, Expr]:
 def assumptions_of(model: Model) -> Assumptions:
     result, found = r0_of(model), Assumptions(domain_of(model), shares_of(model).conditions)
     healthy = result.disease_free
+    if not all(total.general for total in conservation(model).totals):
+        found = replace(found, conserving=_equations(equalities_with(model, healthy.assumed if healthy else {})))
     if healthy is None or not healthy.is_exact or is_large(model):
         return found
-    found = replace(found, equalities=tuple(Eq(p, value, evaluate=False) for p, value in healthy.assumed.items()))
+    found = replace(found, equalities=_equations(healthy.assumed))
     if not dynamics_of(result.model).has_equilibria and (system := subsystem(result.model)).is_forced:
         return replace(found, complete=system.is_linear)  # only linear equations are sure to have one orbit
     try:
         return attempt(limits.ASSUMPTIONS, lambda: _with_regime(found, result)) or replace(found, complete=False)
     except (KermackError, ZeroDivisionError):
         return replace(found, complete=False)
+
+
+def _equations(values: Mapping[Symbol, Expr]) -> tuple[Relational, ...]:
+    return tuple(Eq(p, value, evaluate=False) for p, value in values.items())
 
 
 def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:

@@ -252,6 +252,16 @@ def assumptions(model: Model, totals: Iterable[Total], rates: Mapping[Symbol, Ex
     return found
 
 
+def equalities_with(model: Model, known: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """The `known` equalities, and the further ones under which the model's totals are conserved in symbols.
+
+    A total may be conserved only because the disease kills nobody, which the disease-free state does not show.
+    """
+    totals = [total for total in conservation(model).totals if not total.general]
+    further = assumptions(model, totals, {x: model.vector_field[x].xreplace(known) for t in totals for x in t.weights})
+    return {**{p: value.xreplace(further) for p, value in known.items()}, **further}
+
+
 def _equality(model: Model, vanishing: Expr) -> dict[Symbol, Expr]:
     """Solve an expression that is zero at the model's values for one of its parameters."""
     values = {p: model.values[p] for p in sorted(vanishing.free_symbols & model.values.keys(), key=str)}
