@@ -51,7 +51,7 @@ class Compact:
         if expr.is_Add:
             return self._sum([self(term) for term in expr.args])
         if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-            return expr.func(*map(self, expr.args))
+            return _without_opposites(expr.func(*map(self, expr.args)))
         whole = expr.func(*(self(arg) if isinstance(arg, Expr) else arg for arg in expr.args))
         for factor in Mul.make_args(whole):
             function = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
@@ -236,3 +236,17 @@ class Compact:
 
     def _unmasked(self, expr: Expr) -> Expr:
         return expr.xreplace({mask: function for function, mask in self._functions.items()})
+
+
+def _without_opposites(product: Expr) -> Expr:
+    """SymPy multiplies out a lone minus sign, so a - b and b - a may both be factors. The second gives way."""
+    sums: list[Expr] = []
+    parts = []
+    for factor in Mul.make_args(product):
+        base, count = factor.as_base_exp()
+        if base.is_Add and count.is_Integer and -base in sums:
+            parts += [S.NegativeOne**count, (-base) ** count]
+        else:
+            sums.append(base)
+            parts.append(factor)
+    return product if len(sums) == len(parts) else Mul(*parts)

@@ -178,3 +178,26 @@ def test_long_formulas_keep_their_abbreviations_in_the_json():
     used = set(re.findall(r"[A-Za-z]\w*", " ".join(formulas)))
     assert entry["where"] and used <= {*map(str, entry["where"]), *map(str, model.values), str(entry["unknown"])}
     assert assert_all_are_given(model) == 2
+
+
+def test_where_a_root_can_give_a_negative_compartment_the_count_is_only_a_bound():
+    """Z* = (R0/(1 + beta b/(q d)) - 1) a/p is negative just above R0 = 1, though the root is positive."""
+    text = (
+        "T' = s - d*T - beta*T*I\nI' = beta*T*I - a*I - p*I*Z\nZ' = q*I*Z - b*Z\ns=1; d=1; beta=2; a=1; p=1; q=1; b=3"
+    )
+    model = kermack.parse(text)
+    assert not count_of(model).is_exact
+    assert [state["Z"] for state in states_of(model)] == [0]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "count"),
+    [
+        ("allee", {"r": 0.62, "K": 22, "A": 4.3, "beta": 0.13, "d": 0.19}, 2),
+        ("predator-disease", {"r": 0.52, "a": 0.68, "m": 0.054, "beta": 0.15, "mu": 0.42}, 0),
+        ("prey-disease-lv", {"r": 0.16, "a": 1.8, "beta": 0.31, "d": 3.5, "e": 3.6, "m": 4.8}, 1),
+    ],
+)
+def test_no_disease_free_state_is_given_as_endemic(name, values, count):
+    model = kermack.with_values(kermack.load(THESIS.parent / "habits" / f"{name}.epi"), values)
+    assert assert_all_are_given(model) == count

@@ -40,7 +40,8 @@ def _implications(found: Derivation) -> list[Message]:
     names, tags = labels(found.listed.found), outcome.tags
     stable = [names[k] for k in dict.fromkeys(i.place for i in found.invasions) if found.listed.found[k].stable]
     verdict = Message(f"invasion.outcome.{outcome.kind}", tags=tags, states=stable, count=len(tags))
-    return [verdict, _coexistence(found.model, found.listed, outcome.kind in ("bistable", "exclusion"))]
+    doubt = [] if found.listed.complete else [Message("invasion.outcome.of_those_found")]
+    return [verdict, *doubt, _coexistence(found.model, found.listed, outcome.kind in ("bistable", "exclusion"))]
 
 
 def _coexistence(model: Model, listed: Equilibria, is_excluded: bool) -> Message:

@@ -84,7 +84,9 @@ class CountOfStates:
 
     def _add_by_descartes(self, section: Section) -> None:
         count, (below, above) = self.count, (possible_roots(self.count.side(above=side)) for side in (False, True))
-        has_fold = count.signs[::2] == ((1, 1), (1, -1)) and len(self.names) == 3 and below != {0}
+        if not count.is_exact:  # a root may give a negative compartment
+            below, above = {0, max(below)}, {0, max(above)}
+        has_fold = count.is_exact and count.signs[::2] == ((1, 1), (1, -1)) and len(self.names) == 3 and below != {0}
         if count.threshold is None:
             statement = [_how_many(below | above, Message("endemic.when.always"))]
         else:
@@ -92,7 +94,7 @@ class CountOfStates:
         proof = section.theorem(self._scope(), *statement, summary=self.summary)
         self._add_positivity(proof)
         if len(self.names) == 2:
-            is_plain = count.threshold is not None and (below, above) == ({0}, {1})
+            is_plain = count.threshold is not None and count.signs == ((1, 1), (1, -1))
             proof.say(Message("endemic.proof.linear" if is_plain else "endemic.proof.linear_sign"))
             return
         self._add_signs(proof)
@@ -140,7 +142,7 @@ class CountOfStates:
         if differences := self.count.differences:
             proof.say(Message("endemic.proof.differences"))
             self._add_inequalities(proof, differences, "> 0")
-        proof.say(Message("endemic.proof.positive", name=self.x))
+        proof.say(Message("endemic.proof.positive" if self.count.is_exact else "endemic.proof.bound", name=self.x))
 
     def _add_inequalities(self, proof: Section, pairs: Sequence[tuple[Expr, Expr | None]], end: str) -> None:
         forms = (dict.fromkeys(self.shown(form) for form in pair if form is not None) for pair in pairs)

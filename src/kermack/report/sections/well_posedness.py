@@ -18,7 +18,7 @@ from kermack.model.parts import TIME
 from kermack.report.document import Block, Section
 from kermack.report.formula import Formula, Stacked, Terms, derivative, math, starred
 from kermack.report.working import bracketed
-from kermack.theory.context import domain_of, is_large
+from kermack.theory.context import domain_of, is_large, shares_of
 from kermack.theory.structure.bounds import PopulationBound, bounds, falls_at_events
 from kermack.theory.structure.faces import FaceConditions, FaceRate, Smoothness, face_conditions, smoothness
 from kermack.theory.structure.invariant_region import InvariantRegion, TotalInequality, invariant_region
@@ -59,7 +59,7 @@ def add_positivity(section: Section, model: Model, signs: Positivity) -> ShownPo
     found, smooth = steps
     signed = [c.symbol for c in model.compartments if c.range.low < 0]
     proof = section.theorem(
-        _scope(() if found.is_general else None),
+        _scope(shares_of(model).joint if found.is_general else None),
         Message("positivity.walled", walls=walls) if walls else Message("positivity.statement"),
         Message("positivity.confined") if found.is_confined else None,
         Message("positivity.signed", names=signed) if signed else None,
@@ -198,7 +198,8 @@ def _lasts(model: Model, signs: ShownPositivity, region: InvariantRegion) -> boo
 
 
 def _statement(model: Model, signs: ShownPositivity, region: InvariantRegion, kept: list[Formula]) -> list[Message]:
-    sentences = [_scope(region.assumes if signs.is_general else None), Message("region.invariant")]
+    assumes = None if region.assumes is None else (*shares_of(signs.model).joint, *region.assumes)
+    sentences = [_scope(assumes if signs.is_general else None), Message("region.invariant")]
     if any(step.rate != 0 for step in region.inequalities):
         sentences.append(Message("region.attracts_those", conditions=kept) if kept else Message("region.attracts"))
     if signs.smooth is not None and _lasts(model, signs, region):

@@ -113,7 +113,9 @@ def _first(
         if (usual := names.domain.value(at_rest(model, system, order.given[0]))) > 0:
             names.domain = names.domain.with_values({order.given[0]: S(0.99 * usual)})  # to choose the factors' signs
         with suppress(ZeroDivisionError):
-            return _carried_out(system, order, names, twins)
+            found = _carried_out(system, order, names, twins)
+            if any(found.values.get(x) != 0 for x in infection(model).compartments if x not in twins):
+                return found
     return None
 
 
@@ -145,7 +147,7 @@ def _carried_out(
             constant, shape = compact.split(value)
             values[x] = compact.named(constant) * shape if x in system.bodies else value
     sides = [[compact(side.xreplace(values)) for side in (e.gains, e.losses)] for e in order.closing]
-    ratios = tuple(gains / losses for gains, losses in sides)
+    ratios = tuple(compact(gains / losses) if losses != 0 else S.Zero for gains, losses in sides)
     if any(side == 0 for pair in sides for side in pair) or not all(map(compact.varies, ratios)):
         raise ZeroDivisionError
     found = Reduction(system, order, values, names, ratios, twins, matrices)

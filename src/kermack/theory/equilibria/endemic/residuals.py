@@ -11,10 +11,12 @@ from kermack.model.evaluation import Mask, Tape
 from kermack.model.model import Model
 from kermack.theory.equilibria.endemic.back_substitution import Reduction
 from kermack.theory.reproduction.autonomous import reproduction
+from kermack.theory.structure.infected import infection
 from kermack.theory.structure.terms import terms_of
 from kermack.theory.structure.totals import conservation
 
 _LARGEST_RESIDUAL = 1e-6
+_LEAST_SHARE = 1e-14  # of the largest compartment. Fewer infected are what rounding leaves of none
 
 
 def agrees_with_numbers(model: Model, found: Reduction) -> bool:
@@ -53,7 +55,9 @@ def _at_roots(model: Model, found: Reduction, values: Mapping[Symbol, float]) ->
     roots = np.roots(coefficients if np.isfinite(coefficients).all() else []).astype(complex)
     formulas = found.state(model)
     states = _evaluated([found.unknown, *formulas.values()], found.names.meanings, {**values, found.unknown: roots})[1:]
-    return roots, states, (roots.imag == 0) & (roots.real > 0) & (states.real >= 0).all(axis=0)
+    infected = states.real[[x in infection(model).compartments for x in formulas]]
+    is_endemic = (infected > _LEAST_SHARE * abs(states).max(axis=0, initial=0)).any(axis=0)
+    return roots, states, (roots.imag == 0) & (roots.real > 0) & (states.real >= 0).all(axis=0) & is_endemic
 
 
 def _residuals_at_roots(model: Model, found: Reduction, values: Mapping[Symbol, float]) -> list[float]:

@@ -30,7 +30,9 @@ _LONGEST_SHOWN = 80  # symbols
 class RootCount:
     """What is proved, for all parameter values inside their ranges, of the equation H = 1 that a reduction leaves."""
 
-    is_exact: bool  # its positive roots and the endemic states correspond one to one
+    is_exact: (
+        bool  # its positive roots and the endemic states correspond one to one. If not, `signs` bound their number
+    )
     threshold: AtThreshold | None = None
     signs: tuple[Sides, ...] = ()  # of the coefficients of the polynomial, from the highest down
     slope: Expr | None = None  # H'/H, if it is negative
@@ -59,14 +61,17 @@ def possible_roots(signs: Sequence[int | None]) -> set[int]:
 
 def root_count(model: Model, found: Reduction) -> RootCount:
     prover = _Prover(model, found)
-    is_exact = all(map(prover.is_regular, found.matrices)) and all(map(prover.is_positive, found.values.values()))
-    is_exact = is_exact and all(prover.is_positive(e.losses.xreplace(found.values)) for e in found.order.closing)
-    is_exact = is_exact and not (found.first and found.names.meanings[found.order.given[1]].has(found.unknown))
+    # Then each endemic state gives a positive root: no step loses one, and H = 1 divides by nothing that vanishes.
+    is_complete = all(map(prover.is_regular, found.matrices))
+    is_complete = is_complete and prover.is_positive(found.order.closing[0].losses.xreplace(found.values))
+    is_complete = is_complete and not (found.first and found.names.meanings[found.order.given[1]].has(found.unknown))
     is_own = not found.first and (bool(found.top) or not found.polynomial)
     threshold = attempt(limits.ROOT_SIGN, partial(at_threshold, model, found, prover.sign)) if is_own else None
-    if not is_exact or found.unknown not in (*found.system.forces, *infection(model).compartments):
+    if not is_complete or found.unknown not in (*found.system.forces, *infection(model).compartments):
         return RootCount(False, threshold)
     signs = prover.coefficient_signs(threshold is not None) if found.polynomial else ()
+    if not all(map(prover.is_positive, found.values.values())):
+        return RootCount(False, threshold, signs, comparisons=tuple(prover.comparisons))
     count = RootCount(True, threshold, signs, comparisons=tuple(prover.comparisons), differences=prover.differences())
     is_settled = [possible_roots(count.side(above=side)) for side in (False, True)] == [{0}, {1}]
     if is_settled or threshold is None or not prover.is_positive(found.ratios[0]):
