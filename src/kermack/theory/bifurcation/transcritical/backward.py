@@ -38,7 +38,7 @@ class BackwardInequality:
 
 
 class Contest:
-    """The core of a as gains less losses, and the inequalities that say when the gains win."""
+    """The factor of a that has its sign, written as gains minus losses, and the inequality that says a > 0."""
 
     def __init__(self, analysis: SignOfA) -> None:
         self.analysis, self.manifold, self.names = analysis, analysis.manifold, analysis.names
@@ -69,10 +69,10 @@ class Contest:
         return self._in_parameters(causes) or next(chain(filter(None, solved), self._implicit(causes)))
 
     def _in_parameters(self, causes: Sequence[Symbol]) -> BackwardInequality | None:
-        """With no abbreviation at all, if that is short enough."""
+        """The inequality with no abbreviation at all, if that is short enough."""
         if self.analysis.in_parameters is None:
             return None
-        names, (rest, used) = self.names, self.analysis.in_parameters
+        names, (rest, used), levels = self.names, self.analysis.in_parameters, self.manifold.healthy.levels
         lines = [(cause, *line) for cause in causes if (line := self._line(rest, cause))]
         bounds = [line for line in lines[::-1] if names.evident_sign(line[1])]
         # A positive level says that without this cause the bifurcation is always forward.
@@ -81,7 +81,8 @@ class Contest:
             sign = names.evident_sign(slope)
             sides = (cause, names.tidied(level / slope)) if sign else (cause * names.tidied(slope), names.tidied(level))
             if size(relation := (Lt if sign == -1 else Gt)(*sides, evaluate=False)) <= LONGEST:
-                return BackwardInequality(relation, cause=cause, is_written_out=True, threshold=used)
+                is_free = not any(x in relation.free_symbols and value.has(cause) for x, value in levels.items())
+                return BackwardInequality(relation, {}, cause, is_free, is_written_out=True, threshold=used)
         whole = names.tidied(rest)
         is_short = size(whole) <= LONGEST and rest.variables()
         return (
@@ -94,7 +95,7 @@ class Contest:
         return (self.names.ring.whole(parts[1]), -self.names.ring.whole(parts[0])) if len(parts) == 2 else None
 
     def _solved(self, cause: Symbol) -> BackwardInequality | None:
-        """With the names that depend on the cause written out, and no others."""
+        """The bound on the cause, once the names that depend on it are written out. None unless it is linear."""
         names = self.names
         if any(level.has(cause) for level in self.manifold.healthy.levels.values()):
             return None
@@ -108,7 +109,7 @@ class Contest:
         return self._bound(cause, line[0] / scale, line[1] / scale, is_free=True)
 
     def _implicit(self, causes: Sequence[Symbol]) -> Iterator[BackwardInequality]:
-        """With the entries left as they are, though they depend on the cause."""
+        """Inequalities that keep the entries of w and v, though these depend on the cause, the most telling first."""
         names, bottom = self.names, self.names.ring.whole(self.opened.bottom)
         for cause in causes[:1]:
             if cause not in names.symbols(bottom) and (line := self._line(self.opened, cause)):
@@ -176,13 +177,17 @@ class BackwardCondition:
     def used_threshold(self) -> CriticalValue | None:
         """The one that the proof or the condition has put in, or else the first."""
         used = (step.threshold for step in (*self.proofs, self.inequality) if step)
-        first = partial(next, self.analysis.thresholds(), None)
-        return next(filter(None, used), None) or attempt(limits.DIRECTION_IN_PARAMETERS, first)
+        return next(filter(None, used), None) or self._first_threshold
+
+    @cached_property
+    def _first_threshold(self) -> CriticalValue | None:
+        return attempt(limits.DIRECTION_IN_PARAMETERS, partial(next, self.analysis.thresholds(), None))
 
     @cached_property
     def threshold(self) -> tuple[Symbol, Expr] | None:
-        """A parameter's value at R0 = 1, with no abbreviation."""
-        if (found := self.used_threshold) is None or len(found.value) > MOST_TERMS:
+        """A parameter's value at R0 = 1, with no abbreviation. It is the varied one if R0 = 1 is linear in that."""
+        options = (self._first_threshold, self.used_threshold)
+        if (found := next((t for t in options if t and len(t.value) <= MOST_TERMS), None)) is None:
             return None
         names, expansion = self.analysis.names, self.analysis.manifold.expansion
         value = names.written_out(found.value, [*expansion.at_rest, *expansion.constants])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from sympy import Expr, Lt, Symbol
+from sympy import Lt, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
@@ -22,29 +22,31 @@ from kermack.model.presentation import Presentable
 from kermack.theory.bifurcation.family import Face, ParameterFamily, spectrum
 from kermack.theory.bifurcation.normal_forms import Coefficients, Way, invasion
 from kermack.theory.bifurcation.transcritical.backward import BackwardCondition, Contest
+from kermack.theory.bifurcation.transcritical.bifurcation_parameter import (
+    MOST_CANDIDATES,
+    candidate_crossings,
+    free_parameters,
+    transmission_parameters,
+)
 from kermack.theory.bifurcation.transcritical.centre_manifold import CentreManifold
 from kermack.theory.bifurcation.transcritical.sign_of_a import SignOfA
 from kermack.theory.bifurcation.transcritical.threshold_search import (
     COARSE,
-    FINE,
     ThresholdPoint,
     ThresholdSearch,
     has_simple_zero,
 )
-from kermack.theory.context import domain_of, is_large, per_model
-from kermack.theory.reproduction.assumptions import assumptions_of
+from kermack.theory.context import is_large, per_model
+from kermack.theory.equilibria.local.provisos import is_on_kink, local_assumptions
 from kermack.theory.reproduction.autonomous import Strain, reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.subsystem import NoReproductionNumber
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.totals import population_sizes
 
 T = TypeVar("T")
 
-_MOST_CANDIDATES = 4
 _BRIEF = 60  # terms in a step of the first attempt at a proof
 _RANDOM_LINES, _RANDOM_POINTS = 120, 4000
-_SCALES = 0.5 ** np.arange(1, 40)
 
 
 @dataclass(frozen=True)
@@ -76,13 +78,19 @@ class Direction(Presentable):
     is_withheld: bool = False  # the formulas disagreed with the numbers
 
     @property
+    def conditions(self) -> tuple[Relational, ...]:
+        """What a statement for all values assumes of the parameters."""
+        own = self.condition.analysis.manifold.assumes if self.condition else ()
+        return (*local_assumptions(self.model).conditions, *own)
+
+    @property
     def assumes(self) -> tuple[Relational, ...]:
-        """What a statement for all values assumes. With several strains, the numbers of the others are below 1."""
+        """The `conditions`, and with several strains, that the numbers of the others are below 1."""
         result = reproduction(self.model)
         levels = result.disease_free.levels if result.disease_free else {}
         others = [s.formula for s in result.strains if self.strain and s != self.strain and s.formula is not None]
         below = (Lt(formula.xreplace(levels), 1, evaluate=False) for formula in others)
-        return (*assumptions_of(self.model).conditions, *below)
+        return (*self.conditions, *below)
 
 
 def is_threshold(family: ParameterFamily, z: Array) -> bool:
@@ -97,39 +105,7 @@ def _healthy(model: Model) -> DiseaseFree | None:
         found = disease_free(model)
     except NoReproductionNumber:
         return None
-    return found if found.basis == "stable" else None
-
-
-def transmission_parameters(model: Model, healthy: DiseaseFree) -> list[Symbol]:
-    """The parameters that multiply new infections and leave the disease-free state alone, the strongest first."""
-    found = infection(model)
-    terms = [model.expand(term.expr) for terms in found.new.values() for term in terms]
-    barred = {*_moving(healthy), *healthy.assumed, *population_sizes(model)}
-    names = [p.symbol for p in model.parameters if p.symbol not in barred and p.value != 0 and p.range.low >= 0]
-    names = [p for p in names if any(_multiplies(term, p) for term in terms)]
-    if len(names) < 2:
-        return names
-    return _strongest_first(ThresholdSearch(model, healthy), names)
-
-
-def _moving(healthy: DiseaseFree) -> set[Symbol]:
-    return set().union(*(value.xreplace(healthy.levels).free_symbols for value in healthy.state.values()))
-
-
-def _strongest_first(search: ThresholdSearch, names: Sequence[Symbol]) -> list[Symbol]:
-    """By how much each raises the growth rate. Those with no upper end come first, since they go furthest."""
-    growth = search.growth(search.own * (1 + 1e-3 * np.array([[p == q for q in search.names] for p in names])))
-    effect = dict(zip(names, np.round((growth - growth.min()) / (np.ptp(growth) or 1), 2), strict=True))
-    return sorted(names, key=lambda p: (domain_of(search.model).range_of(p).high.is_finite, -effect[p]))
-
-
-def _multiplies(term: Expr, p: Symbol) -> bool:
-    """Whether p is a factor of the term, or of a positive summand in one of its factors, as in (p I + q J) S/N."""
-    if term.is_Add:
-        return any(_multiplies(part, p) for part in term.args if not part.could_extract_minus_sign())
-    if term.is_Pow:
-        return bool(term.exp.is_positive) and _multiplies(term.base, p)
-    return term == p or (term.is_Mul and any(_multiplies(factor, p) for factor in term.args))
+    return found if found.basis == "stable" and not is_on_kink(model, found) else None
 
 
 @per_model
@@ -143,7 +119,7 @@ def direction_along(model: Model, allowed: Set[Symbol]) -> Direction | None:
     if (healthy := _healthy(model)) is None:
         return None
     search, names = ThresholdSearch(model, healthy), transmission_parameters(model, healthy)
-    for crossing in _crossings(search, healthy, names, allowed):
+    for crossing in candidate_crossings(search, healthy, names, allowed):
         family = _family(search, crossing.parameter, crossing.row)
         found = invasion(Face(family, ~family.infected), np.r_[search.states(crossing.row[None])[0], crossing.value])
         if found and found.b:
@@ -173,30 +149,6 @@ def _family(search: ThresholdSearch, parameter: Symbol, row: Array) -> Parameter
     return ParameterFamily(search.model, [parameter]).with_constants(dict(zip(search.names, row.tolist(), strict=True)))
 
 
-def _free_parameters(search: ThresholdSearch, healthy: DiseaseFree) -> list[Symbol]:
-    """Those that can vary alone, with the same formula for the disease-free state."""
-    tied = {*healthy.assumed, *(p for value in healthy.assumed.values() for p in value.free_symbols)}
-    return [p for p in search.names if p not in tied]
-
-
-def _crossings(
-    search: ThresholdSearch, healthy: DiseaseFree, names: Sequence[Symbol], allowed: Set[Symbol]
-) -> Iterator[ThresholdPoint]:
-    """Along a transmission parameter, then along any other, and last with the rest of the transmission scaled down."""
-    first = [p for p in names if p in allowed][:_MOST_CANDIDATES]
-    for p in first:
-        yield from search.crossings(search.own, [p], FINE)
-    if others := [p for p in _free_parameters(search, healthy) if p in allowed and p not in first]:
-        moving = _moving(healthy)
-        others = sorted(_strongest_first(search, others), key=moving.__contains__)
-        for crossing in attempt(limits.CROSSINGS, lambda: search.crossings(search.own, others, COARSE)) or ():
-            yield from search.crossings(search.own, [crossing.parameter], FINE)
-    if len(names) > 1:
-        rows = search.own * np.where([p in names for p in search.names], _SCALES[:, None], 1)
-        for row in rows[search.growth(rows) < 0][:1]:
-            yield from search.crossings(row, first, FINE)
-
-
 @dataclass(frozen=True)
 class _CriticalPoint:
     """A `row` of values with R0 = 1, and the coefficients that were `found` there along the family's parameter."""
@@ -214,7 +166,7 @@ class _CriticalPoint:
 
     @property
     def candidates(self) -> list[Symbol]:
-        return [self.parameter, *(p for p in self.transmission if p != self.parameter)][: _MOST_CANDIDATES + 1]
+        return [self.parameter, *(p for p in self.transmission if p != self.parameter)][: MOST_CANDIDATES + 1]
 
     def described(self, allowance: limits.Allowance, *, is_valued: bool, is_alone: bool) -> Direction:
         """`is_alone` says that no diagram shows the other crossings, so that they are sought."""
@@ -274,7 +226,7 @@ class _CriticalPoint:
 
     def _elsewhere(self) -> tuple[ThresholdPoint, ...]:
         """For each parameter, the nearest crossing of the other direction."""
-        found = self._search(self.search.own, _free_parameters(self.search, self.healthy)) if self.found.a else []
+        found = self._search(self.search.own, free_parameters(self.search, self.healthy)) if self.found.a else []
         nearest: dict[Symbol, ThresholdPoint] = {}
         for crossing in (crossing for crossing in found if crossing.way not in (None, _way(self.found))):
             nearest.setdefault(crossing.parameter, crossing)
@@ -283,7 +235,7 @@ class _CriticalPoint:
     def _sampled(self, analysis: SignOfA) -> list[ThresholdPoint]:
         """Random points of R0 = 1. If a has the sign of a short polynomial, they are first those of the other sign."""
         search, generators = self.search, analysis.names.ring.generators
-        is_free = list(map(_free_parameters(search, self.healthy).__contains__, search.names))
+        is_free = list(map(free_parameters(search, self.healthy).__contains__, search.names))
         rows = np.where(is_free, search.scattered_rows(_RANDOM_POINTS), self.row)
         if (short := analysis.in_parameters) and all(generators[k] in search.names for k in short[0].variables()):
             points = rows[:, [search.names.index(g) if g in search.names else 0 for g in generators]]

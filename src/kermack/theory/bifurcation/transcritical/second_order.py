@@ -11,12 +11,12 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from sympy import Add, Dummy, Expr, Piecewise, S, Symbol
-from sympy.core.relational import Relational
 
 from kermack.algebra.work import spend
 from kermack.model.arithmetic import as_branches, substitute
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
+from kermack.theory.equilibria.local.provisos import decided
 from kermack.theory.reproduction.disease_free import DiseaseFree
 from kermack.theory.structure.infected import infection
 
@@ -68,7 +68,7 @@ class SecondOrder:
         if not expr.args:
             return Jet(expr)
         if isinstance(branches := expr if expr.is_Add or expr.is_Mul or expr.is_Pow else as_branches(expr), Piecewise):
-            return self(next(value for value, test in branches.args if self._holds(test)))
+            return self(next(value for value, test in branches.args if decided(self.model, self.healthy, test)))
         parts = [self(arg) for arg in expr.args]
         if expr.is_Add:
             return Jet(Add(*(p.value for p in parts)), Add(*(p.slope for p in parts)), _sum(p.curvature for p in parts))
@@ -80,10 +80,6 @@ class SecondOrder:
                 return Jet(u**n)
             return _composed(parts[0], u**n, n * u ** (n - 1), n * (n - 1) // 2 * u ** (n - 2))
         return self._function(expr, parts)
-
-    def _holds(self, test: Expr) -> bool:
-        gaps = {t: self.written_out(self(t.lhs - t.rhs).value) for t in test.atoms(Relational)}
-        return bool(test.xreplace({t: t.func(self.healthy.domain.value(gap), 0) for t, gap in gaps.items()}))
 
     def _function(self, expr: Expr, parts: list[Jet]) -> Jet:
         """Its arguments are written out, since algebra cannot look inside it."""

@@ -85,7 +85,7 @@ class SignOfA:
 
     @cached_property
     def core(self) -> Core:
-        """The weights are often proportional on R0 = 1, as the flows of infection to hosts and to vectors are."""
+        """a without a positive factor. At R0 = 1 the parts' weights are often proportional, so one can be taken out."""
         names, (first, *others) = self.names, self.manifold.parts
         whole = Core(names(S.One), self.manifold.half_a)
         if names.evident_sign(first.weight) != 1:
@@ -111,7 +111,7 @@ class SignOfA:
         return self.names.evident_sign(ratio) == 1 and fixed.isdisjoint(self.names.symbols(ratio))
 
     def proofs(self, sign: int, most: int = limits.MOST_TERMS) -> tuple[SignProof, ...] | None:
-        """That every bracket has one sign, or else that the core has. `sign` is the one to expect, or 0."""
+        """Proofs that all brackets have the same sign, or else one for the core. `sign` is the one to expect, or 0."""
         names, parts, found = self.names, self.manifold.parts, []
         if len(parts) > 1 and all(names.evident_sign(part.weight) == 1 for part in parts):
             sides = {names.value(part.bracket) > 0 for part in parts}
@@ -179,6 +179,7 @@ class SignOfA:
         if not (sign and self.in_parameters):
             return None
         names, (rest, used) = self.names, self.in_parameters
+        used = used or next(self.thresholds(), None)
         is_positive = used and names.domain.range_of(used.parameter).low >= 0
         facts = [names.unsigned(names.written_out(used.value, names.meanings)).top] if used and is_positive else []
         if not (names.poly_sign(rest.top) == sign or names.is_implied(sign * rest.top, facts)):

@@ -21,7 +21,7 @@ _FEWEST_REPEATS = 3
 
 
 def with_names(matrix: ImmutableMatrix, model: Model, fresh: Iterator[Symbol]) -> Named:
-    """The names are given in the order of reading."""
+    """The matrix with a `fresh` name for each long product and repeated sum, numbered in the order of reading."""
     is_crowded = matrix.rows >= _FEWEST_STATES_NAMED or any(
         sum(map(size, row)) > _LONGEST_ROW for row in matrix.tolist()
     )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 
 from sympy import Expr, S, Symbol
-from sympy.core.relational import Relational
 
 from kermack.algebra.rational import is_zero
 from kermack.algebra.tidy import tidy
@@ -13,6 +12,7 @@ from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
 from kermack.theory.equilibria.local.jacobians import general_jacobian
+from kermack.theory.equilibria.local.provisos import decided
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of
@@ -28,7 +28,7 @@ class HealthyFormulas:
         self.found, self.assumptions = self.result.disease_free, assumptions_of(model)
         self.names: dict[Symbol, Expr] = {}
         constants = {S.Zero, S.One, *(total.name for total in conservation(model).totals)}
-        self.state = {x: self._decided(value) for x, value in self.found.state.items()}
+        self.state = {x: decided(model, self.found, value) for x, value in self.found.state.items()}
         self.plain = {x: value for x, value in self.state.items() if value in constants}
         self.definitions: dict[Symbol, Expr] = {}
         for name in (name for name in model.bodies if name in model.varying - constants):
@@ -39,17 +39,7 @@ class HealthyFormulas:
 
     def at(self, expr: Expr) -> Expr:
         """`expr` without what is zero there, and with each conditional on the branch that it takes."""
-        return substitute(self._decided(expr).xreplace(self.found.assumed), self.plain)
-
-    def _decided(self, expr: Expr) -> Expr:
-        return expr.xreplace({test: self._truth(test) for test in expr.atoms(Relational)})
-
-    def _truth(self, test: Relational) -> Expr:
-        """At a tie, as in max(0, I), the side that counts is the one with a few infected."""
-        gap = self.model.expand(test.lhs - test.rhs)
-        value = self.found.domain.value(gap.xreplace(self.found.state))
-        nearby = {x: level or S(1e-9) for x, level in self.found.state.items()}
-        return test.func(value or self.found.domain.value(gap.xreplace(nearby)), 0)
+        return substitute(decided(self.model, self.found, expr).xreplace(self.found.assumed), self.plain)
 
     def in_states(self, expr: Expr) -> Expr:
         return self.at(self.model.expand(expr.xreplace(self.names).xreplace(self.short.rates)))

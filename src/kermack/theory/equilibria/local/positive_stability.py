@@ -1,11 +1,11 @@
-"""Local stability of an equilibrium with no empty compartment, in terms of that state and with no formula for it.
+"""Local stability of an equilibrium with every compartment positive, in terms of that state and with no formula for it.
 
 In every formula a compartment or a definition stands for its value at that state.
 """
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -85,7 +85,10 @@ def _written(model: Model, names: Mapping[Symbol, Expr], assumed: Mapping[Symbol
 
 
 def _diagonal(model: Model, named: Named, kept: Container[Symbol]) -> dict[Symbol, Expr]:
-    """J_ii - f_i/x_i where that is shorter, as -Lambda/S is than -lambda - mu. The `kept` show a total as they are."""
+    """The diagonal entries that get shorter when f_i/x_i = 0 is subtracted: -lambda - mu becomes -Lambda/S.
+
+    Those of `kept` stay as they are, since their rows are added up to show the eigenvalue of a total.
+    """
 
     def length(expr: Expr) -> tuple[int, int]:
         return size(expr), len(Add.make_args(expr))
@@ -115,13 +118,20 @@ def _tested(model: Model, found: PositiveStability, names: Mapping[Symbol, Expr]
     spectra = []
     for block, matrix in zip(blocks, matrices, strict=True):
         factor = _factor(relations, matrix)
-        coefficients = (q if q.expr is None else replace(q, expr=relations.put_in(q.expr)) for q in factor.coefficients)
-        probe.check_factors([Factor(tuple(coefficients), {})], probe.matrix(matrix.applyfunc(relations.put_in)))
-        spectra.append(BlockSpectrum(block, (factor,)))
+        expected = probe.matrix(matrix.applyfunc(relations.prepared).applyfunc(relations.put_in))
+        probe.check_factors([_mapped(factor, relations.put_in)], expected)
+        spectra.append(BlockSpectrum(block, (_mapped(factor, relations.with_brackets),)))
     shown = relations.shown([*entries, *found.diagonal.values()])
     return replace(
         found, spectrum=Spectrum(evident, tuple(spectra)), relations=shown, positive=tuple(relations.brackets)
     )
+
+
+def _mapped(factor: Factor, change: Callable[[Expr], Expr]) -> Factor:
+    def changed(q: Quantity) -> Quantity:
+        return q if q.expr is None else replace(q, expr=change(q.expr))
+
+    return Factor(tuple(map(changed, factor.coefficients)), {k: changed(q) for k, q in factor.determinants.items()})
 
 
 def _factor(relations: Relations, matrix: ImmutableMatrix) -> Factor:
@@ -131,7 +141,8 @@ def _factor(relations: Relations, matrix: ImmutableMatrix) -> Factor:
 
     def quantity(ratio: Ratio) -> Quantity:
         expr, sign = relations.expr(ratio) if len(ratio) <= _MOST_TERMS else None, relations.sign(ratio)
-        return Quantity(expr if expr is not None and size(expr) <= _LONGEST else None, (sign, sign))
+        is_short = expr is not None and size(relations.with_brackets(expr)) <= _LONGEST
+        return Quantity(expr if is_short else None, (sign, sign))
 
     def minor(order: int) -> Quantity:
         if len(a) <= 4:

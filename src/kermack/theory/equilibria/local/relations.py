@@ -37,9 +37,9 @@ class Relations:
         self._written |= {k: rate for k, rate in rates.items() if self.domain.sign(rate) != 1} | dict(assumed)
         self.brackets: dict[Expr, Symbol] = {}
         self.brackets = self._positive_brackets(list(self._balances()))
-        named = {d: self._prepared(body) for d, body in model.bodies.items() if d not in self._written}
+        named = {d: self.prepared(body) for d, body in model.bodies.items() if d not in self._written}
         equations = [*self._balances(), *(u - bracket for bracket, u in self.brackets.items())]
-        self.ring = Ring([*equations, *named, *named.values(), *map(self._prepared, entries), *rates, *rates.values()])
+        self.ring = Ring([*equations, *named, *named.values(), *map(self.prepared, entries), *rates, *rates.values()])
         self._rates = {self.ring.index[k]: self.ring.ratio(rate) for k, rate in rates.items()}
         self._fixed = {*rates, *(p for rate in rates.values() for p in rate.free_symbols)}
         self._fixed.update(*(g.free_symbols for g in self.ring.generators if not g.is_Symbol))
@@ -54,7 +54,8 @@ class Relations:
     def _keeps_name(self, definition: Symbol) -> bool:
         return definition in self.model.varying and self.domain.sign(self.model.expand(definition)) == 1
 
-    def _prepared(self, expr: Expr) -> Expr:
+    def prepared(self, expr: Expr) -> Expr:
+        """With the names of no known sign written out, and a symbol for each positive bracket."""
         return expr.xreplace(self._written).xreplace(self.brackets)
 
     def _balances(self) -> Iterator[Expr]:
@@ -63,7 +64,7 @@ class Relations:
         for x in (x for x in model.states if x not in conservation(model).counters):
             per_head = Add(*(term / x for term in model.terms[x] if x in Mul.make_args(term)))
             others = Add(*(term for term in model.terms[x] if x not in Mul.make_args(term)))
-            yield self._prepared(others + Add(*(x * term for term in Add.make_args(with_exit_rate(model, per_head)))))
+            yield self.prepared(others + Add(*(x * term for term in Add.make_args(with_exit_rate(model, per_head)))))
 
     def _positive_brackets(self, equations: Sequence[Expr]) -> dict[Expr, Symbol]:
         found: dict[Expr, Symbol] = {}
@@ -103,7 +104,7 @@ class Relations:
 
     def ratio(self, expr: Expr) -> Ratio:
         """One of the entries, with the solutions put in."""
-        return self.ring.ratio(self._prepared(expr)).at(self.solved)
+        return self.ring.ratio(self.prepared(expr)).at(self.solved)
 
     def sign(self, ratio: Ratio) -> int | None:
         """With the exit rates written out, if their names hide it."""
@@ -116,28 +117,28 @@ class Relations:
         return below and above and above * below
 
     def expr(self, ratio: Ratio) -> Expr:
-        """With a total back under its name where it is a factor."""
+        """With a total back under its name where it is a factor. A bracket keeps its symbol."""
         for index in self._totals:
             unit = self.ring.ratio(self.ring.generators[index]) / self.solved[index]
             ratio = min(ratio, *(ratio * unit**power for power in (1, -1, -2)), key=_length)
-        return self._plain(ratio)
+        return tidy_ratio(self.ring, ratio, self.domain)
 
-    def _plain(self, ratio: Ratio) -> Expr:
-        return tidy_ratio(self.ring, ratio, self.domain).xreplace({u: b for b, u in self.brackets.items()})
+    def with_brackets(self, expr: Expr) -> Expr:
+        return expr.xreplace({u: bracket for bracket, u in self.brackets.items()})
 
     def shown(self, exprs: Iterable[Expr]) -> dict[Expr, Expr]:
         """The solutions for the totals, and for the quantities in these formulas."""
-        used, found = set().union(*(self._prepared(expr).free_symbols for expr in exprs)), {}
+        used, found = set().union(*(self.prepared(expr).free_symbols for expr in exprs)), {}
         for index, value in self.solved.items():
             if (name := self.ring.generators[index]) in used or index in self._totals:
-                form = self._plain(value) if index in self._totals else self.expr(value)
-                found[self._plain(self.ring.ratio(name))] = form
+                form = tidy_ratio(self.ring, value, self.domain) if index in self._totals else self.expr(value)
+                found[self.with_brackets(name)] = self.with_brackets(form)
         return found
 
     def put_in(self, expr: Expr) -> Expr:
-        """One of the entries with the solutions put in by SymPy, as a check on `ratio` and `expr`."""
+        """A `prepared` formula with the solutions put in by SymPy, as a check on `ratio` and `expr`."""
         solutions = {self.ring.generators[index]: self.ring.factored(value) for index, value in self.solved.items()}
-        return self._prepared(expr).xreplace(solutions).xreplace({u: b for b, u in self.brackets.items()})
+        return expr.xreplace(solutions)
 
 
 def _solution(ring: Ring, equation: Ratio, index: int, sign: Callable[[Ratio], int | None]) -> Ratio | None:

@@ -32,7 +32,7 @@ _MOST_STATES = 9
 
 @dataclass(frozen=True)
 class Quantity:
-    """Something that must be positive for stability. `expr` is None if it is too long to print."""
+    """A coefficient or Hurwitz determinant, positive if stable. `expr` is None if it is too long to print."""
 
     expr: Expr | None
     signs: Signs

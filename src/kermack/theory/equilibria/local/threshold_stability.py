@@ -26,6 +26,7 @@ from kermack.theory.equilibria.local.healthy_formulas import HealthyFormulas
 from kermack.theory.equilibria.local.jacobian_checks import Probe
 from kermack.theory.equilibria.local.jacobians import general_jacobian, with_exit_rate
 from kermack.theory.equilibria.local.m_matrices import Dominance, m_matrix
+from kermack.theory.equilibria.local.provisos import is_on_kink
 from kermack.theory.equilibria.local.routh_hurwitz import OPEN, Factor, Quantity, monic_factors
 from kermack.theory.equilibria.local.spectrum import EIGENVALUE, BlockSpectrum, Spectrum
 from kermack.theory.reproduction.autonomous import linearisation
@@ -61,6 +62,8 @@ class ThresholdStability:
 def threshold_stability(model: Model, fresh: Iterator[Symbol]) -> ThresholdStability | None:
     """None if the rates have no derivative there, or if the infected are not a block of their own."""
     general, healthy, infected = general_jacobian(model), HealthyFormulas(model), infection(model).compartments
+    if is_on_kink(model, healthy.found):
+        return None
     try:
         matrix = _with_transitions_named(healthy, general.states, general.matrix.applyfunc(healthy.at))
     except KermackError:
