@@ -108,6 +108,12 @@ def test_a_condition_that_no_positive_threshold_meets_gives_way_to_a_proof():
     assert (found["always"], found["backward_when"]) == ("forward", None)
 
 
-def test_the_threshold_is_solved_for_the_parameter_that_is_varied():
-    found = to_json(direction(kermack.load("sis-partial-immunity")))
-    assert [str(p) for p in found["threshold"]] == [found["parameter"]]
+def test_a_share_and_a_condition_on_the_hosts_are_used_together():
+    """F has the entry f b K (r - m)/r, which is positive for 0 < f < 1 and r > m."""
+    text = """
+        S' = r*S*(1 - S/K) - b*S*I - m*S
+        E' = (1 - f)*b*S*I - (e + m)*E
+        I' = f*b*S*I + e*E - (d + m)*I
+        m = 0.1; b = 2; r = 0.7; K = 7; f = 0.6; e = 0.6; d = 1
+    """
+    assert symbolic_stability(Derivation(dynamics_of(kermack.parse(text)), 0.0, False)).at_disease_free.has_threshold

@@ -177,17 +177,13 @@ class BackwardCondition:
     def used_threshold(self) -> CriticalValue | None:
         """The one that the proof or the condition has put in, or else the first."""
         used = (step.threshold for step in (*self.proofs, self.inequality) if step)
-        return next(filter(None, used), None) or self._first_threshold
-
-    @cached_property
-    def _first_threshold(self) -> CriticalValue | None:
-        return attempt(limits.DIRECTION_IN_PARAMETERS, partial(next, self.analysis.thresholds(), None))
+        first = partial(next, self.analysis.thresholds(), None)
+        return next(filter(None, used), None) or attempt(limits.DIRECTION_IN_PARAMETERS, first)
 
     @cached_property
     def threshold(self) -> tuple[Symbol, Expr] | None:
-        """A parameter's value at R0 = 1, with no abbreviation. It is the varied one if R0 = 1 is linear in that."""
-        options = (self._first_threshold, self.used_threshold)
-        if (found := next((t for t in options if t and len(t.value) <= MOST_TERMS), None)) is None:
+        """A parameter's value at R0 = 1, with no abbreviation."""
+        if (found := self.used_threshold) is None or len(found.value) > MOST_TERMS:
             return None
         names, expansion = self.analysis.names, self.analysis.manifold.expansion
         value = names.written_out(found.value, [*expansion.at_rest, *expansion.constants])
