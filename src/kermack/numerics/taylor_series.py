@@ -20,9 +20,14 @@ def _series(*coefficients: Any) -> acb_series:
     return acb_series([acb(c) for c in coefficients], prec=ORDER + 1)
 
 
+def _sign_ahead(x: acb_series) -> int:
+    """The sign for small s > 0, so that max(0, I) at I = 0 is expanded on the side to which the direction leads."""
+    return int(np.sign(next(filter(None, (float(x[k].real) for k in range(ORDER + 1))), 0)))
+
+
 class _SeriesEvaluator(Evaluator):
     def __init__(self, point: Mapping[Symbol, acb_series], shared: Mapping[Symbol, Expr]) -> None:
-        super().__init__(point, lambda q: _series(arb(q)), lambda x: int(np.sign(float(x[0].real))))
+        super().__init__(point, lambda q: _series(arb(q)), _sign_ahead)
         self.shared = shared
 
     def transcendental(self, expr: Expr) -> acb_series:

@@ -76,11 +76,9 @@ def verdict(result: Direction, more: Sequence[Message] = ()) -> list[Message]:
 
 
 def all_values(result: Direction) -> Message:
-    assumed = assumptions_of(result.model)
-    if not assumed.complete:
-        values = Message("direction.values.stable")
-    else:
-        values = Message(f"direction.values.{'under' if assumed.conditions else 'all'}", conditions=assumed.conditions)
+    conditions, is_complete = result.conditions, assumptions_of(result.model).complete
+    key = ("under" if conditions else "all") if is_complete else "stable_under" if conditions else "stable"
+    values = Message(f"direction.values.{key}", conditions=conditions)
     return Message("direction.values.one_strain", values=values) if result.strain else values
 
 

@@ -167,8 +167,7 @@ class _DirectionSteps:
         weights = Message("direction.force_weights", entries=forces) if forces else None
         section.say(Message("direction.left", lead=manifold.leads[1]), weights)
         self._add_entries(section, manifold.v)
-        if manifold.is_metzler:
-            section.say(Message("direction.perron"))
+        section.say(Message("direction.perron"))
 
     def _product(self, part: Contribution) -> Expr:
         return Mul(2, self.names.tidied(part.weight), self.names.collected(part.bracket))

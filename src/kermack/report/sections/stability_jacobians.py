@@ -14,10 +14,11 @@ from kermack.report.document import Equations, Section
 from kermack.report.formula import Formula, Stacked, math
 from kermack.report.sections.stability_factors import WHEN, StabilityLetters, add_conditions, add_factor, sign_of_root
 from kermack.report.sections.stability_matrices import add_matrix, add_names
-from kermack.report.sections.stability_theorems import add_disease_free, add_positive, introduce_entries
+from kermack.report.sections.stability_theorems import add_disease_free, add_positive, introduce_entries, supposing
 from kermack.studies.analyze.derivation import Derivation
 from kermack.studies.analyze.local_stability import MOST_STATES, SymbolicStability, symbolic_stability
 from kermack.theory.equilibria.local.jacobians import GeneralJacobian, general_jacobian
+from kermack.theory.equilibria.local.provisos import local_assumptions
 from kermack.theory.equilibria.local.routh_hurwitz import Linearisation
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.totals import conservation
@@ -98,6 +99,8 @@ def _add_closed_form(section: Section, letters: StabilityLetters, linear: Linear
         formula = short.shortened(expr) if size(expr) <= _LONGEST_SHORTENED else short.named(expr)
         return formula if size(formula) <= _LONGEST_FORMULA else None
 
+    if opening := supposing(local_assumptions(letters.model).conditions):
+        section.say(opening)
     matrix = short.named(linear.jacobian)
     if matrix.rows > 1 and sum(map(size, matrix)) <= _LONGEST_MATRIX:
         section.say(Message("stability.there"))

@@ -27,7 +27,7 @@ from kermack.studies.check import linearised
 from kermack.studies.check.enclosures import BITS
 from kermack.studies.check.rounding import always_fits, fits
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
-from kermack.theory.bifurcation.transcritical.direction import transmission_parameters
+from kermack.theory.bifurcation.transcritical.bifurcation_parameter import transmission_parameters
 from kermack.theory.context import domain_of
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting

@@ -66,7 +66,8 @@ class Assumptions:
             return found
         gaps = [c.gts - c.lts for c in (*self.held, *self.regime) if c.free_symbols & expr.free_symbols]
         for k, gap in enumerate(gaps):
-            if way := _with_slack(gap, self.domain):
+            # A share's range already holds it below 1, and a slack would lose that it is above 0.
+            if self.domain.sign(gap) is None and (way := _with_slack(gap, self.domain)):
                 expr, gaps[k + 1 :] = expr.xreplace(way), [other.xreplace(way) for other in gaps[k + 1 :]]
                 if (found := self.domain.sign(expr)) is not None:
                     return found
