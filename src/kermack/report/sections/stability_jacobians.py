@@ -38,10 +38,7 @@ def add_symbolic(section: Section, letters: StabilityLetters, found: Derivation)
     if symbolic.at_disease_free:
         add_disease_free(section, letters, symbolic.at_disease_free)
     for k, linear in symbolic.at_solutions.items():
-        own = section.section(_title(found, k), letters.model.notation)
-        if equalities := [math(p, "=", value) for p, value in found.symbols.assumed.items()]:
-            own.say(Message("stability.suppose", conditions=equalities))
-        _add_closed_form(own, letters, linear)
+        _add_closed_form(section.section(_title(found, k), letters.model.notation), letters, linear)
     if symbolic.at_positive and general:
         has_numbers = any(min(e.state.values()) > 0 for e in (found.listed.found if found.listed else ()))
         add_positive(section, letters, symbolic, general, has_numbers)

@@ -25,7 +25,7 @@ from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.studies.analyze.local_stability import SymbolicStability
 from kermack.theory.equilibria.local.m_matrices import Dominance
 from kermack.theory.equilibria.local.positive_stability import HIGHEST_TESTED, PositiveStability, with_diagonal
-from kermack.theory.equilibria.local.provisos import conserving_equalities, local_assumptions
+from kermack.theory.equilibria.local.provisos import local_assumptions
 from kermack.theory.equilibria.local.routh_hurwitz import OPEN
 from kermack.theory.equilibria.local.spectrum import BlockSpectrum
 from kermack.theory.equilibria.local.threshold_stability import ThresholdStability
@@ -234,7 +234,7 @@ def _add_positive_verdict(
     if spectrum.is_stable or is_unstable:
         verdict = "unstable" if is_unstable else "stable"
         proof = section.theorem(
-            supposing((*assumed.held, *conserving_equalities(letters.model))),
+            supposing(tuple(dict.fromkeys((*assumed.held, *assumed.equalities, *assumed.conserving)))),
             Message(f"stability.positive_is.{verdict}"),
         )
         is_bounded = any(bounds.high.is_finite for bounds in assumed.domain.ranges.values())

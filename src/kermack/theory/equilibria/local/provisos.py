@@ -1,4 +1,4 @@
-"""What the theorems on an equilibrium need beyond what R0 does: smooth rates, and totals that stay conserved."""
+"""What the theorems on an equilibrium need beyond what R0 does: rates that are smooth there."""
 
 from __future__ import annotations
 
@@ -17,25 +17,15 @@ from kermack.theory.context import per_model
 from kermack.theory.reproduction.assumptions import Assumptions, assumptions_of
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree
-from kermack.theory.structure.totals import assumptions, conservation
-
-
-@per_model
-def conserving_equalities(model: Model) -> tuple[Relational, ...]:
-    """Those by which a total that the Jacobian eliminates is conserved, as d = 0 for deaths from the disease."""
-    healthy = reproduction(model).disease_free
-    held = healthy.assumed if healthy else {}
-    rates = {x: rate.xreplace(held) for x, rate in model.vector_field.items()}
-    found = held | assumptions(model, conservation(model).totals, rates)
-    return tuple(Eq(p, value, evaluate=False) for p, value in found.items())
+from kermack.theory.structure.totals import conservation
 
 
 @per_model
 def local_assumptions(model: Model) -> Assumptions:
-    """Those of R0, with those equalities, and with one for each conditional that is at a tie by the model's values."""
-    healthy = reproduction(model).disease_free
+    """The model's, with an equality for each conditional that is at a tie by the model's values."""
+    healthy, assumed = reproduction(model).disease_free, assumptions_of(model)
     ties = _tied_values(model, healthy) if healthy else ()
-    return replace(assumptions_of(model), equalities=tuple(dict.fromkeys((*conserving_equalities(model), *ties))))
+    return replace(assumed, equalities=tuple(dict.fromkeys((*assumed.equalities, *ties))))
 
 
 def _tied_values(model: Model, healthy: DiseaseFree) -> Iterator[Relational]:
