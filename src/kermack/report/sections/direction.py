@@ -88,7 +88,7 @@ def coefficients_json(found: Coefficients | None) -> dict[str, Any]:
 
 def to_json(result: Direction) -> dict[str, Any]:
     condition, text = result.condition, _Texts(result)
-    backward, threshold = (condition.backward, condition.threshold) if condition else (None, None)
+    backward, thresholds = (condition.backward, condition.thresholds) if condition else (None, {})
     cause = condition and condition.inequality and condition.inequality.cause
     return {
         "parameter": result.parameter.name,
@@ -103,7 +103,7 @@ def to_json(result: Direction) -> dict[str, Any]:
         "where": {text(name): text(value) for name, value in condition.where.items()} if condition else {},
         "cause": cause and cause.name,
         "sampled": result.sampled or None,
-        "threshold": threshold and {threshold[0]: text(threshold[1])},
+        "threshold": {p: text(value) for p, value in thresholds.items()} or None,
         "forward_without": [{"name": r.name.name, "along": r.along.name} for r in result.removals],
         "elsewhere": [{"parameter": c.parameter.name, "value": c.value, "direction": c.way} for c in result.elsewhere],
     }

@@ -125,7 +125,7 @@ def extend_json(reply: dict[str, Any], found: Derivation) -> None:
     for entry, each in zip(reply["r0"]["strains"], found.diseases, strict=True):
         entry |= _disease_json(each)
         if each.direction is not None and each.direction is found.direction:
-            reply["bifurcation"]["strain"] = each.disease.tag
+            reply["bifurcation"]["strain"] = each.disease.strain.compartments
     for entry, equilibrium in zip(reply["equilibria"], found.listed.found if found.listed else (), strict=True):
         entry["present"] = present(found.model, equilibrium)
 

@@ -47,9 +47,10 @@ def with_diseases(found: Derivation, step: StepRunner) -> Derivation:
     restricted = step("r0", lambda: submodels(model)) or [None] * len(diseases(model))
     results = tuple(_results(model, *pair, step) for pair in zip(diseases(model), restricted, strict=True))
     fittest = max(results, key=lambda each: (each.direction is not None, each.disease.strain.value or 0))
+    whole = step("bifurcation", lambda: direction(model))
     invaded = step("invasions", lambda: invasions(model)) or ()
     checks = (*found.checks, *_checks(found.listed.found if found.listed else (), invaded))
-    return replace(found, diseases=results, direction=fittest.direction, invasions=invaded, checks=checks)
+    return replace(found, diseases=results, direction=whole or fittest.direction, invasions=invaded, checks=checks)
 
 
 def _results(model: Model, disease: Disease, submodel: Model | None, step: StepRunner) -> DiseaseResults:

@@ -11,7 +11,7 @@ from sympy import Expr, Gt, Lt, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
-from kermack.algebra.polynomials import Poly, factorization
+from kermack.algebra.polynomials import Poly, coefficients, factorization
 from kermack.algebra.rational import Ratio
 from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
@@ -181,11 +181,21 @@ class BackwardCondition:
         return next(filter(None, used), None) or attempt(limits.DIRECTION_IN_PARAMETERS, first)
 
     @cached_property
-    def threshold(self) -> tuple[Symbol, Expr] | None:
-        """A parameter's value at R0 = 1, with no abbreviation."""
-        if (found := self.used_threshold) is None or len(found.value) > MOST_TERMS:
-            return None
+    def thresholds(self) -> dict[Symbol, Expr]:
+        """A parameter's value at R0 = 1, with no abbreviation. With several routes, that of each route's parameter."""
+        if (first := self.used_threshold) is None:
+            return {}
+        every = attempt(limits.DIRECTION_IN_PARAMETERS, lambda: list(self.analysis.thresholds())) or []
+        others = (other for other in every if self._is_another_route(first, other.parameter))
+        return {one.parameter: self._written(one) for one in (first, *others) if len(one.value) <= MOST_TERMS}
+
+    def _is_another_route(self, found: CriticalValue, p: Symbol) -> bool:
+        """Whether more of p lowers the critical value by a term, and not by a factor."""
+        index, top = self.analysis.names.ring.index[p], found.value.top
+        return p != found.parameter and len(parts := coefficients(top, index)) > 1 and not parts[0].is_zero()
+
+    def _written(self, found: CriticalValue) -> Expr:
         names, expansion = self.analysis.names, self.analysis.manifold.expansion
         value = names.written_out(found.value, [*expansion.at_rest, *expansion.constants])
         rates = {k: names.ring.factored(rate) for k, rate in names.meanings.items() if k in names.symbols(value)}
-        return found.parameter, names.tidied(value).xreplace(rates)
+        return names.tidied(value).xreplace(rates)
