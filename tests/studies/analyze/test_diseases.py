@@ -91,7 +91,7 @@ def test_each_strain_has_its_own_results_in_json(tmp_path):
     first, second = reply["r0"]["strains"]
     assert (first["name"], first["direction"], second["direction"]) == ("A", "forward", "forward")
     assert (first["elasticities"], second["elasticities"]) == ({"a": 1, "g": -1}, {"b": 1, "h": -1})
-    assert (reply["bifurcation"]["strain"], reply["bifurcation"]["value"]) == ("B", pytest.approx(2))
+    assert (reply["bifurcation"]["strain"], reply["bifurcation"]["value"]) == (["J"], pytest.approx(2))
     for invasion in reply["invasions"]:
         assert reply["equilibria"][invasion["equilibrium"]]["present"] == [invasion["resident"]]
     assert len(reply["invasions"]) == 2
