@@ -46,6 +46,9 @@ class Contest:
         # The core with the leads, the totals and the entries of open sign put in.
         self.put = [x for x in self.names.entries if not self.names.signs[x] or x in known]
         self.opened = self.names.written_out(analysis.core.form, self.put)
+        if len(self.opened) > MOST_TERMS:  # as with several vaccinated classes, whose entries have open signs
+            self.put = [x for x in self.put if x in known]
+            self.opened = self.names.written_out(analysis.core.form, self.put)
 
     @cached_property
     def split(self) -> tuple[Terms, Terms] | None:
