@@ -125,6 +125,12 @@ def test_thesis_models_at_random_points_of_the_threshold(name):
     assert direction(model).condition.always == ("forward" if name in FORWARD else None)
 
 
+@pytest.mark.slow
+def test_two_doses_and_two_routes_at_random_points_of_the_threshold():
+    model = load(THESIS.parent / "pathways" / "covid-two-doses.epi")
+    assert set(compared(model, 150)) == {"forward", "backward"}
+
+
 def test_deaths_cause_the_backward_bifurcation_of_dengue():
     reply = to_json(direction(load(THESIS / "dengue.epi")))
     assert reply["cause"] == "delta"

@@ -140,9 +140,12 @@ class _DirectionSteps:
             notes.append(Message("direction.conserved", entries=conserved))
         if notes:
             section.say(*notes)
+        systems: dict[tuple[Symbol, ...], list[Symbol]] = {}
         for entry in (entry for entry in entries if entry in manifold.coupled):
-            section.say(Message("direction.coupled", entry=entry, entries=list(manifold.coupled[entry])))
-            forms = (self.names.collected(manifold.form(row)) for row in manifold.coupled[entry].values())
+            systems.setdefault(tuple(manifold.coupled[entry]), []).append(entry)
+        for unknowns, solved in systems.items():
+            section.say(Message("direction.coupled", entry=solved, entries=list(unknowns)))
+            forms = (self.names.collected(manifold.form(row)) for row in manifold.coupled[solved[0]].values())
             section.equations((("0 =", form) for form in forms), numbered=False)
 
     def _add_right_vector(self, section: Section, opening: Message | None) -> None:

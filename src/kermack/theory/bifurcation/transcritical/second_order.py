@@ -114,15 +114,15 @@ class SecondOrder:
         return self._as_force(name, found) or found
 
     def _as_force(self, name: Symbol, found: Jet) -> Jet | None:
-        """A force of infection vanishes without the infected and grows with them, and its slope is a factor."""
+        """A force of infection vanishes without the infected and grows with them."""
         changes = found.slope.free_symbols & set(self.w.values())
         infected = {self.w[x] for x in (*infection(self.model).compartments, *self.forces)}
-        if found.value != 0 or not changes or not changes <= infected or len(found.curvature) > 1:
-            return None
-        scales = {key: key / found.slope for key in found.curvature}
-        if any(scale.has(*changes) for scale in scales.values()) or self.healthy.domain.sign(found.slope) != 1:
+        if found.value != 0 or not changes or not changes <= infected or self.healthy.domain.sign(found.slope) != 1:
             return None
         self.w[name], self.forces[name] = (w := self.entry("w", name)), found.slope
+        scales = {key: key / found.slope for key in found.curvature}
+        if any(scale.has(*changes) for scale in scales.values()):  # several routes, each with its own curvature
+            return Jet(S.Zero, w, found.curvature)
         return Jet(S.Zero, w, _sum({w: scale * found.curvature[key]} for key, scale in scales.items()))
 
 
