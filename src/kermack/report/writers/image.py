@@ -72,7 +72,8 @@ def _localize_ticks(figure: Figure, point: str) -> None:
             return super().__call__(value, position).replace(".", point)
 
         def get_offset(self) -> str:
-            return rf"$\times 10^{{{self.orderOfMagnitude}}}$" if super().get_offset() else ""
+            power = super().get_offset().removeprefix("1e").replace("\N{MINUS SIGN}", "-")
+            return rf"$\times 10^{{{power}}}$" if power else ""
 
     for axes in [*figure.axes, *(child for parent in figure.axes for child in parent.child_axes)]:
         for axis in (axes.xaxis, axes.yaxis):
