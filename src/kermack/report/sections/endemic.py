@@ -7,11 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from sympy import Add, Expr, Mul, S, Symbol
+from sympy import Add, Expr, Mul, Symbol
 
 from kermack.algebra import limits
-from kermack.algebra.matrices import derivative
-from kermack.algebra.tidy import common_factor_out, size
+from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
 from kermack.model.message import Message
 from kermack.model.model import Model
@@ -63,12 +62,14 @@ def add_formulas(
             section.say(Message("equilibria.endemic_state"), summary=is_short).report = False
             section.say(Message("endemic.closed"))
             _add_solution(section, model, own, is_short)
+    used = len(found.polynomial) if found and len(found.polynomial) > 2 else 0  # names of coefficients
     for k, solution in enumerate(others[:_MOST_SOLUTIONS]):
         empty = [math(starred(x), "= 0") for x in found.system.divided if solution.state[x] == 0] if found else []
         key = "another_state" if k else "endemic_state" if solution.kind == "endemic" else "state"
         if empty or solution.unknown is None:
             section.say(Message("endemic.lost" if empty else f"equilibria.{key}", empty=empty), summary=summary)
-        _add_solution(section, model, solution, summary)
+        _add_solution(section, model, solution, summary, used)
+        used += len(solution.coefficients)
     if not (is_brief or others or found):
         _add_pair(section, model, symbols)
 
@@ -85,7 +86,7 @@ def _add_pair(section: Section, model: Model, symbols: EquilibriumFormulas) -> N
         _Derivation(section, model, found, summary=False).add()
 
 
-def _add_solution(section: Section, model: Model, solution: Solution, summary: bool) -> None:
+def _add_solution(section: Section, model: Model, solution: Solution, summary: bool, first: int = 0) -> None:
     """One that elimination found, or the closed form in which a derivation ends."""
     short, unknown = shorthand_of(model), solution.unknown
     stars = {} if unknown is None else {unknown: starred(unknown)}
@@ -101,7 +102,7 @@ def _add_solution(section: Section, model: Model, solution: Solution, summary: b
         part.say(Message("equilibria.in_terms_of", unknown=meaning), summary=summary)
         part.equations(state_rows(state, "*"), summary=summary)
         part.say(Message("equilibria.polynomial", unknown=star), summary=summary)
-        add_polynomial(part, model, star, formulas[len(state) :], summary=summary)
+        add_polynomial(part, model, star, formulas[len(state) :], summary=summary, first=first)
     section.equations(((name, "=", value) for name, value in solution.where.items()), summary=summary)
     if summary and (used := [name for name in short.rates if any(f.has(name) for f in formulas)]):
         rows = ((name, "=", short.rates[name]) for name in used if name not in solution.where)
@@ -212,7 +213,7 @@ class _Derivation:
         section, values = self.section, {x: self.found.values[x] for step in steps for x in step.unknowns}
         rows = [(self.stars[x], "=", self.shown(value)) for x, value in values.items()]
         if len(steps) == len(values):
-            ways = [_rearranged(step.equations[0], step.unknowns[0]).xreplace(self.stars) for step in steps]
+            ways = [step.equations[0].solved_for(step.unknowns[0]).xreplace(self.stars) for step in steps]
             ends = [row[1:] if is_solved and row[2] != way else () for row, way in zip(rows, ways, strict=True)]
             section.equations((row[0], "=", way, *end) for row, way, end in zip(rows, ways, ends, strict=True))
             section.equations(rows, summary=self.summary).report = False
@@ -283,15 +284,6 @@ class _Derivation:
 
 def _source(step: LinearStep) -> Message:
     return Message(f"endemic.source.{step.equations[0].kind}", name=step.unknowns[0], owner=step.equations[0].owner)
-
-
-def _rearranged(equation: RestEquation, x: Symbol) -> Expr:
-    """A balance that is linear in x, solved for it."""
-    for own, other in ((equation.losses, equation.gains), (equation.gains, equation.losses)):
-        if not other.has(x):
-            rest = own.xreplace({x: S.Zero})
-            return (other - rest) / common_factor_out(Add.make_args(derivative(own, x)))
-    return equation.net.xreplace({x: S.Zero}) / -derivative(equation.net, x)
 
 
 def _recurring(found: Reduction) -> list[Expr]:

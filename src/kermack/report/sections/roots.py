@@ -31,14 +31,16 @@ _SIGNS = {
 }
 
 
-def coefficient_names(model: Model, degree: int) -> list[Symbol]:
+def coefficient_names(model: Model, degree: int, first: int = 0) -> list[Symbol]:
     """From the highest down."""
-    return numbered(model, "polynomial", degree + 1, first=0)[::-1]
+    return numbered(model, "polynomial", degree + 1, first)[::-1]
 
 
-def add_polynomial(section: Section, model: Model, x: Symbol, sides: Sequence[Text], *, summary: bool) -> None:
-    """The equation, and what each of its coefficients equals, from the highest down."""
-    names = coefficient_names(model, len(sides) - 1)
+def add_polynomial(
+    section: Section, model: Model, x: Symbol, sides: Sequence[Text], *, summary: bool, first: int = 0
+) -> None:
+    """The equation, and what each of its coefficients equals, from the highest down to the one numbered `first`."""
+    names = coefficient_names(model, len(sides) - 1, first)
     section.equation(Terms([name * x**k for k, name in enumerate(names[::-1])][::-1]), "= 0", summary=summary)
     section.say(Message("endemic.coefficients"), summary=summary)
     section.equations(((name, "=", side) for name, side in zip(names, sides, strict=True)), summary=summary)
@@ -69,10 +71,11 @@ class CountOfStates:
             self._add_by_slope(section)
         else:
             section.say(Message("endemic.admissible", name=self.x))
+            self._add_existence(section)
         if count.slope is None and not (count.signs and possible_roots(count.side(above=False)) == {0}):
             self._add_fold_along_parameter(section)
 
-    def _scope(self) -> Text:
+    def _scope(self, *, is_count: bool = True) -> Text:
         assumed, system = assumptions_of(self.model), self.found.system
         key = "stable" if not assumed.complete else "under" if assumed.conditions else "all"
         is_restricted = self.found.twins or system.divided or self.found.first or not system.are_constants_unique
@@ -80,7 +83,7 @@ class CountOfStates:
         positive = [Message("endemic.scope.positive", name=self.shown(y)) for y in self.found.order.given[1:]]
         if key == "stable" and self.count.is_general and assumed.conditions:
             positive.insert(0, Message("stability.suppose", conditions=assumed.conditions))
-        return Joined(scope, *positive, Message("endemic.scope.kind") if is_restricted else None)
+        return Joined(scope, *positive, Message("endemic.scope.kind") if is_restricted and is_count else None)
 
     def _add_by_descartes(self, section: Section) -> None:
         count, (below, above) = self.count, (possible_roots(self.count.side(above=side)) for side in (False, True))
@@ -166,6 +169,16 @@ class CountOfStates:
         sentence = proof.say()
         table = proof.table([*header, Message("endemic.changes"), Message("endemic.roots")], rows, caption)
         sentence.text = Joined(Message("endemic.proof.descartes"), Message("endemic.proof.table", table=table))
+
+    def _add_existence(self, section: Section) -> None:
+        """By the intermediate value theorem, between the disease-free total and one with no susceptible left."""
+        if (why := self.count.depletion) and (start := self.count.threshold):
+            statement = Message("endemic.count.at_least", when=self.above)
+            proof = section.theorem(self._scope(is_count=False), statement, summary=self.summary)
+            infected, remainder = self.shown(why.infected), self.shown(why.remainder)
+            names = {"total": self.x, "level": start.at, "infected": infected, "remainder": remainder}
+            proof.say(Message("endemic.proof.concave", **names))
+            proof.say(Message("endemic.proof.runs_out", power=start.power, **names))
 
     def _add_by_slope(self, section: Section) -> None:
         """The count that follows from H(0), from H's limit, and from its slope if that is negative."""

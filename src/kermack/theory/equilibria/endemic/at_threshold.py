@@ -44,7 +44,7 @@ def at_threshold(model: Model, found: Reduction, sign: Callable[[Expr], int | No
         start = substitute(found.names.written_out(found.ratios[0], keep=healthy.levels), {found.unknown: at})
     except KermackError:
         return None
-    if is_zero(_at_rest(model, healthy, start - cycle)):
+    if is_zero(modulo_rest(model, healthy, start - cycle)):
         return AtThreshold(power, at=at)
     gap, second = 1 - cycle, S.One
     # With R0 the larger root of x^2 - t x + d, the polynomial is (1 - R0)(1 + R0 - t) at 1. For d < 0, R0 exceeds t.
@@ -58,7 +58,7 @@ def at_threshold(model: Model, found: Reduction, sign: Callable[[Expr], int | No
     return AtThreshold(power, short.named(factor * second) if size(factor * second) <= _LONGEST_FACTOR else None)
 
 
-def _at_rest(model: Model, healthy: DiseaseFree, expr: Expr) -> Expr:
+def modulo_rest(model: Model, healthy: DiseaseFree, expr: Expr) -> Expr:
     """`expr` modulo the disease-free equations whose solution is a square root. Each is solved for a parameter."""
     rates = (rate.xreplace(healthy.state) for rate in subsystem(model).rates.values())
     for rate in (rate for rate in rates if rate.has(*healthy.abbreviations) and not is_zero(rate)):

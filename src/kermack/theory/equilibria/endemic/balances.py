@@ -10,7 +10,7 @@ from typing import Literal
 from sympy import Add, Expr, S, Symbol
 
 from kermack.algebra.abbreviations import Abbreviations
-from kermack.algebra.matrices import components
+from kermack.algebra.matrices import components, derivative
 from kermack.algebra.rational import Ring, is_zero
 from kermack.algebra.tidy import common_factor_out, tidy
 from kermack.model.model import Model
@@ -39,6 +39,13 @@ class RestEquation:
     @cached_property
     def net(self) -> Expr:
         return self.gains - self.losses
+
+    def solved_for(self, x: Symbol) -> Expr:
+        """The balance must be linear in x."""
+        for own, other in ((self.losses, self.gains), (self.gains, self.losses)):
+            if not other.has(x):
+                return (other - own.xreplace({x: S.Zero})) / common_factor_out(Add.make_args(derivative(own, x)))
+        return self.net.xreplace({x: S.Zero}) / -derivative(self.net, x)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from kermack.model.model import Model
 from kermack.model.parts import POSITIVE
 from kermack.theory.equilibria.endemic.at_threshold import AtThreshold, at_threshold
 from kermack.theory.equilibria.endemic.back_substitution import Reduction, Rows, coefficients_in
+from kermack.theory.equilibria.endemic.existence import Depletion, depletion
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.structure.infected import infection
 
@@ -40,6 +41,7 @@ class RootCount:
     vanishes: bool = False  # H tends to 0
     comparisons: tuple[tuple[Expr, Expr | None], ...] = ()  # not negative, each with a short form that shows it
     differences: tuple[tuple[Expr, Expr | None], ...] = ()  # likewise, the positive constants that have a minus sign
+    depletion: Depletion | None = None  # where the unknown is a total: why there is an endemic state for R0 > 1
 
     def side(self, *, above: bool) -> list[int | None]:
         return [sides[above] for sides in self.signs]
@@ -68,7 +70,8 @@ def root_count(model: Model, found: Reduction) -> RootCount:
     is_own = not found.first and (bool(found.top) or not found.polynomial)
     threshold = attempt(limits.ROOT_SIGN, partial(at_threshold, model, found, prover.sign)) if is_own else None
     if not is_complete or found.unknown not in (*found.system.forces, *infection(model).compartments):
-        return RootCount(False, threshold)
+        why = attempt(limits.ROOT_SIGN, partial(depletion, model, found, threshold, prover.sign)) if threshold else None
+        return RootCount(False, threshold, depletion=why)
     signs = prover.coefficient_signs(threshold is not None) if found.polynomial else ()
     if not all(map(prover.is_positive, found.values.values())):
         return RootCount(False, threshold, signs, comparisons=tuple(prover.comparisons))

@@ -45,11 +45,16 @@ def solving_order(system: RestSystem, given: Sequence[Symbol], infected: Set[Sym
     def cost(step: LinearStep) -> int:
         return sum(bulk.get(x, 0) for x in set().union(*(e.net.free_symbols for e in step.equations)))
 
+    def preference(step: LinearStep) -> tuple[bool, int]:
+        """The susceptible are best taken as the rest of a given total: the last equation is then that of infection."""
+        is_rest = [(e.kind, e.owner) for e in step.equations] == [("definition", given[0])]
+        return not (is_rest and given[0] in system.totals and infected.isdisjoint(step.unknowns)), cost(step)
+
     def ways() -> Iterator[LinearStep]:
         """Given a force, a compartment's own equation shows that it is positive. Otherwise the shortest way is best."""
         yield from _definitions(unused, pending)
         own, mixed = _own_blocks(unused, pending, system), _mixed_blocks(unused, pending, 1)
-        yield from own if given[0] in system.forces else sorted([*own, *mixed], key=cost)
+        yield from own if given[0] in system.forces else sorted([*own, *mixed], key=preference)
         for count in range(1, _LARGEST_MIXED + 1):
             yield from _mixed_blocks(unused, pending, count)
 
