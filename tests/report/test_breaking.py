@@ -79,3 +79,9 @@ def test_the_terminal_wraps_a_formula_so_that_it_reads_back(first, second, third
     point = {name: 0.3 + 0.1 * k for k, name in enumerate(NAMES)}
     for again in (parse_expression(" ".join(part.split()), model) for part in (shown, said)):
         assert float(again.subs(point)) == pytest.approx(float(expr.subs(point)))
+
+
+@pytest.mark.parametrize("count", range(6, 20))
+def test_equal_to_zero_never_stands_alone(count):
+    (lines,) = displays(math(Add(*(Symbol(f"A{k}") * x**k for k in range(count))), "= 0"))
+    assert len(lines) == 1 or lines[-1].right.parts[0] != Sign("=")

@@ -209,3 +209,16 @@ def test_a_formula_that_two_sections_abbreviate_is_written_out_once():
     text = MarkdownWriter(document, "en", "figures").write()
     assert text.count("a^{2} - b") == 1
     assert "c_{1} = P_{1}" in text
+
+
+def test_a_disease_free_value_with_a_root_is_set_in_one_way():
+    text = MarkdownWriter(document_of(analyze(load("malaria-immunity"))), "en").write()
+    assert "S_{h}^{0}" in text
+    assert "S_{h,0}" not in text
+
+
+def test_two_polynomials_do_not_share_the_names_of_their_coefficients():
+    text = MarkdownWriter(
+        document_of(analyze(load(THESIS[0].parents[1] / "habits" / "logistic-total.epi"))), "en"
+    ).write()
+    assert [len(re.findall(rf"A_\{{{k}\}} *&? *=(?! *0)", text)) for k in range(6)] == [1] * 6

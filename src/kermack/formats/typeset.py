@@ -163,7 +163,7 @@ class TypesetPrinter(InfixPrinter, ABC):
     def raised(self, base: Expr, exponent: str) -> str:
         """`base` to an exponent that is already printed. On a name, it stands directly above the subscript."""
         if base.is_Symbol and base.name not in self._lookalikes:
-            if name_parts(base.name)[2]:
+            if name_parts(self.form(base)[0])[2]:
                 return self.scripts(self.bracket(self(base)), "", exponent)
             return self._name(*self.form(base), exponent)
         return self.scripts(self.within(base, Precedence.ATOM), "", exponent)

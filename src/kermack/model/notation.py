@@ -24,6 +24,7 @@ class Notation:
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # for S_old: ("S", "old")
     tag: str = ""  # of a sub-model, whose R0 is printed as R0A
     taken: frozenset[str] = frozenset()  # in a document: the names that a method's letters must not print like
+    aliases: Mapping[str, str] = field(default_factory=dict)  # in a document: S_0 is typeset as S^0
 
     def summands(self, expr: Expr) -> list[Expr]:
         if expr.is_Add and expr in self.typed:

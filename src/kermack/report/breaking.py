@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from sympy import Add, Expr, ImmutableMatrix, MatrixBase, Mul, Pow, Symbol
@@ -139,10 +140,11 @@ class Breaker:
 
     def _lines(self, left: tuple[Any, ...], right: tuple[Any, ...], room: float) -> list[DisplayLine]:
         lines: list[list[Any]] = [[]]
-        for segment in _segments(right):
-            whole = self.width(*segment) <= room and all(getattr(part, "cols", 0) <= MAX_COLUMNS for part in segment)
-            for piece in [segment] if whole else self._pieces(segment, room):
-                if lines[-1] and self.width(*lines[-1], *piece) > room:
+        for segment, following in pairwise([*_segments(right), []]):
+            own = room - self.width(*following) if following[1:] == [0] else room  # "= 0" gets no line to itself
+            whole = self.width(*segment) <= own and all(getattr(part, "cols", 0) <= MAX_COLUMNS for part in segment)
+            for piece in [segment] if whole else self._pieces(segment, own):
+                if lines[-1] and self.width(*lines[-1], *piece) > own:
                     is_factor = _is_factor(lines[-1][-1]) and _is_factor(piece[0])
                     lines.append([] if is_relation(piece[0]) else [_QUAD, *[Sign("×")] * is_factor])
                 lines[-1] += piece

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
+
+from sympy import Symbol
 
 from kermack.model.model import Model
 from kermack.model.notation import Notation
@@ -69,6 +71,7 @@ class Introduction(Block):
 
     symbols: Sequence[Formula]
     meaning: Text
+    aliases: Sequence[tuple[Symbol, Symbol]] = ()  # a name in formulas, and the one of `symbols` that it is set as
 
 
 @dataclass(eq=False)
@@ -119,10 +122,10 @@ class Section(Block):
         formulas = [math(*row) if isinstance(row, tuple | list) else math(row) for row in rows]
         return self.add(Equations(formulas, numbered, summary=summary))
 
-    def introduce(self, symbols: Iterable[Text], meaning: Text) -> None:
+    def introduce(self, symbols: Iterable[Text], meaning: Text, aliases: Mapping[Symbol, Symbol] = {}) -> None:
         """Enters symbols that the text brings in, and that are not the model's, in the table of symbols."""
         if entered := [each for symbol in symbols for each in members(math(symbol))]:
-            self.add(Introduction(entered, meaning, report=False))
+            self.add(Introduction(entered, meaning, list(aliases.items()), report=False))
 
     def table(
         self, header: Iterable[Text], rows: Iterable[Iterable[Text]], caption: Text = None, *, summary: bool = False

@@ -55,7 +55,7 @@ class Lettering:
 
     def is_part(self, name: str) -> bool:
         """Whether a name is that of a block J_12 or a component w_S, which has the form of its matrix or vector."""
-        return bool(re.fullmatch(r"[AFJKMV]_[1-9]{2}", name)) or (name[:2] in ("v_", "w_") and name[2:] in self._taken)
+        return bool(re.fullmatch(r"[AFJKMVX]_[1-9]{2}", name)) or (name[:2] in ("v_", "w_") and name[2:] in self._taken)
 
     def is_changed(self, symbol: Symbol) -> bool:
         """Whether the symbol gives way to one of the model's."""

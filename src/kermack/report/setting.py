@@ -46,7 +46,10 @@ class Setter:
         self.words = words
         self.printer = kind(notation, inline=inline, digits=DIGITS, point=words.point)
         self.printer.phrases = {word: words[f"common.{word}"] for word in ("if", "otherwise", "and", "or", "not")}
-        self.printer.form, self.printer.imaginary = cache(Lettering(self.printer.notation)), Letter("i")
+        form = Lettering(self.printer.notation)
+        aliases = {} if issubclass(kind, PlainPrinter) else self.printer.notation.aliases  # S^0 would read as a power
+        self.printer.form = cache(lambda x: form(Symbol(aliases[x.name]) if x.name in aliases else x))
+        self.printer.imaginary = Letter("i")
 
     def __call__(self, formula: Formula | None) -> str:
         if formula is None:

@@ -32,13 +32,15 @@ class Notations:
         names = {name for model in document.models for name in (model.whole or model).symbols}
         names |= {family.name for model in document.models for family in model.families}
         self._taken = frozenset(names | _contested(document))
+        self._aliases = {x.name: alias.name for block, _ in document.find(Introduction) for x, alias in block.aliases}
         self._made: dict[int, tuple[Notation | None, Notation]] = {}  # holds the key's object, so that its id stays
 
     def __call__(self, notation: Notation | None) -> Notation:
         if notation is not None and notation.taken is self._taken:
             return notation
         if id(notation) not in self._made:
-            self._made[id(notation)] = notation, replace(notation or Notation(), taken=self._taken)
+            made = replace(notation or Notation(), taken=self._taken, aliases=self._aliases)
+            self._made[id(notation)] = notation, made
         return self._made[id(notation)][1]
 
 
@@ -174,7 +176,8 @@ def _row(group: Sequence[GlossaryEntry]) -> list[Text]:
     notation, places = group[0].notation, list(dict.fromkeys(entry.place for entry in group))
     places = [place for place in places if isinstance(place, Block)] or places[:1]
     place = Joined(places[0], places[-1], separator="–") if len(places) > 2 else Joined(*places, separator=", ")
-    return [Noted(_listed([entry.symbol for entry in group]), notation), Noted(group[0].meaning, notation), place]
+    symbols = list(dict.fromkeys(_general(entry.symbol) for entry in group))
+    return [Noted(_listed(symbols), notation), Noted(group[0].meaning, notation), place]
 
 
 def _listed(symbols: Sequence[Formula]) -> Text:
@@ -184,7 +187,6 @@ def _listed(symbols: Sequence[Formula]) -> Text:
         number = numbering(_single(pair[1]))
         return (number[0], number[1] - pair[0], number[2]) if number else pair[0]
 
-    symbols = list(dict.fromkeys(map(_general, symbols)))
     if all(numbers := [numbering(_single(symbol)) for symbol in symbols]):  # a polynomial lists them backwards
         symbols = [symbol for _, symbol in sorted(zip(numbers, symbols, strict=True), key=lambda pair: pair[0] or ())]
     runs = ([symbol for _, symbol in pairs] for _, pairs in groupby(enumerate(symbols), run))

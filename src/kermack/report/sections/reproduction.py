@@ -191,11 +191,12 @@ def _add_disease_free(section: Section, result: Reproduction) -> None:
     section.say(Message(f"r0.state.{state.basis}"))
     own = {name: level for name, level in state.levels.items() if name in kept.values()}
     rows = state_rows({x: named(value) for x, value in kept.items() if value not in own}, "0")
-    levels = [level_row(result, name, starred(x, "0")) for x, name in kept.items() if name in own]
-    section.equations([*levels, *rows])
-    section.introduce([math(starred(x, "0")) for x in kept if kept[x] != 0], Message("r0.symbol.state"))
+    aliases = {name: starred(x, "0") for x, name in kept.items() if name in state.abbreviations}
+    firsts = ((name, None if name in aliases else starred(x, "0")) for x, name in kept.items() if name in own)
+    section.equations([*(level_row(result, name, first) for name, first in firsts), *rows])
     totals = {total.name for total in conservation(result.model).totals}
-    section.introduce([name for name in own if name not in totals], Message("r0.symbol.state"))
+    symbols = [*(starred(x, "0") for x in kept if kept[x] != 0), *(x for x in own if x not in {*totals, *aliases})]
+    section.introduce(symbols, Message("r0.symbol.state"), aliases)
 
 
 def _add_conditions(section: Section, conditions: Sequence[Hypothesis]) -> None:

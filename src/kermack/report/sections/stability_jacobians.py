@@ -60,10 +60,10 @@ def _add_general(outer: Section, letters: StabilityLetters, symbolic: SymbolicSt
     order = math(general.states if len(general.states) > 1 else general.states[0])
     if symbolic.named is None:
         section.say(Message("stability.chain_rule", order=order, names=general.forces))
-        whole = section.equation("J = A + B C")
-        section.introduce([math("A"), math("B"), math("C")], Message("stability.symbol.chain_rule"))
-        add_matrix(section, model, "A", general.states, general.direct)
-        section.equation("B =", general.weights, numbered=False)
+        whole = section.equation("J = X + Y Z")
+        section.introduce([math("X"), math("Y"), math("Z")], Message("stability.symbol.chain_rule"))
+        add_matrix(section, model, "X", general.states, general.direct)
+        section.equation("Y =", general.weights, numbered=False)
         return whole
     matrix, names = symbolic.named
     section.say(Message("stability.jacobian", order=order))

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import pairwise
 from numbers import Real
 from typing import ClassVar, NamedTuple
 
@@ -30,6 +31,8 @@ from kermack.report.text import Noted
 from kermack.report.writers.image import render
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+_WHERE = (Message("document.where"),)
 
 
 def without_controls(text: str) -> str:
@@ -252,7 +255,15 @@ class Writer(ABC):
             return self.block(self._symbols) if self.shows(self._symbols) else ""
 
     def contents(self, section: Section) -> str:
-        return self.joined([self.block(block) for block in section.blocks if self.shows(block)])
+        shown = [block for block in section.blocks if self.shows(block)]
+        return self.joined([self.block(self._continued(*pair)) for pair in pairwise([section, *shown])])
+
+    def _continued(self, before: Block, block: Block) -> Block:
+        """Definitions that follow those of a display's own parts open with "and", and not with a second "where"."""
+        is_where = isinstance(block, blocks.Paragraph) and getattr(block.text, "parts", ()) == _WHERE
+        if is_where and not self.summary and isinstance(before, blocks.Equations) and self._layout.displays[before][1:]:
+            return blocks.Paragraph(Message("common.and"))
+        return block
 
     def block(self, block: Block) -> str:
         if isinstance(block, Section):
