@@ -85,7 +85,7 @@ def _named_twice(made, entries):
 
 def _unexplained(rows, entries, own):
     def key(symbol, notation):  # without a star, and with any index in place of a subscript
-        bare = type(symbol)(symbol.name.rstrip("*").partition("^")[0])
+        bare = type(symbol)(notation.aliases.get(symbol.name, symbol.name).rstrip("*").partition("^")[0])
         return _printed(bare, replace(notation, labels={}))
 
     known = {key(x, e.notation) for e in entries for x in symbols_in(e.symbol)}

@@ -25,7 +25,9 @@ from kermack.report.writers.html import HtmlWriter
 from kermack.report.writers.markdown import MarkdownWriter
 from kermack.report.writers.terminal import TerminalWriter
 
-THESIS = sorted((Path(__file__).parents[1] / "models" / "thesis").glob("*.epi"))
+MODELS = Path(__file__).parents[1] / "models"
+THESIS = sorted(MODELS.glob("thesis/*.epi"))
+OTHERS = sorted({*MODELS.glob("*/*.epi")} - {*THESIS})
 LETTERS = [
     "a",
     "b",
@@ -199,6 +201,13 @@ def test_no_letter_of_a_thesis_means_two_things(path):
     assert symbol_faults(document_of(analyze(load(path)))) == []
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("path", OTHERS, ids=lambda path: path.stem)
+def test_the_full_report_of_any_other_model_has_no_letter_with_two_meanings(path):
+    """Among them are models whose R0 is 0, and that have no strain."""
+    assert [fault for fault in symbol_faults(document_of(analyze(load(path)))) if "two meanings" in fault] == []
+
+
 def test_a_formula_that_two_sections_abbreviate_is_written_out_once():
     a, b, first, second = symbols("a b P1 c1")
     document = Document("Two sections")
@@ -218,7 +227,5 @@ def test_a_disease_free_value_with_a_root_is_set_in_one_way():
 
 
 def test_two_polynomials_do_not_share_the_names_of_their_coefficients():
-    text = MarkdownWriter(
-        document_of(analyze(load(THESIS[0].parents[1] / "habits" / "logistic-total.epi"))), "en"
-    ).write()
+    text = MarkdownWriter(document_of(analyze(load(MODELS / "habits" / "logistic-total.epi"))), "en").write()
     assert [len(re.findall(rf"A_\{{{k}\}} *&? *=(?! *0)", text)) for k in range(6)] == [1] * 6

@@ -58,7 +58,7 @@ class CountOfStates:
     summary: bool  # whether the terminal states the theorem too
 
     def __post_init__(self) -> None:
-        self.x, self.r0 = self.shown(self.found.unknown), shorthand_of(self.model).numbers[0]
+        self.x, self.r0 = self.shown(self.found.unknown), shorthand_of(self.model).number
         self.names = coefficient_names(self.model, len(self.found.polynomial) - 1)
         self.above, self.below = (Message(f"endemic.when.{side}", r0=self.r0) for side in ("above", "below"))
 

@@ -18,7 +18,7 @@ from kermack.report.working import eigenvalue_letter
 from kermack.theory.equilibria.local.evident import Evident
 from kermack.theory.equilibria.local.routh_hurwitz import Factor, Quantity, Signs
 from kermack.theory.equilibria.local.spectrum import EIGENVALUE
-from kermack.theory.letters import number_symbol, series
+from kermack.theory.letters import series
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.totals import conservation
 
@@ -39,8 +39,7 @@ class StabilityLetters:
 
     def __init__(self, model: Model) -> None:
         self.model, self.eigenvalue = model, eigenvalue_letter(model)
-        self._coefficients, numbers = series(model, "characteristic"), shorthand_of(model).numbers
-        self.number = numbers[0] if len(numbers) == 1 else number_symbol(model)
+        self._coefficients, self.number = series(model, "characteristic"), shorthand_of(model).number
 
     def coefficients(self, count: int) -> list[Symbol]:
         return list(islice(self._coefficients, count))
@@ -152,6 +151,7 @@ def add_conditions(
     conditions = [(math(name, "> 0"), q) for name, q in zip(names, factor.coefficients, strict=True)]
     conditions += [(math(f"Delta_{k} > 0"), q) for k, q in factor.determinants.items()]
     rows = [_determinant(names, k, None if q.expr is None else shown(q.expr)) for k, q in factor.determinants.items()]
+    section.introduce([math("Delta_i")] if rows else [], Message("stability.symbol.minors"))
     is_general = None in rows
     rows = [] if is_general else rows
     listed = [condition for condition, _ in conditions]

@@ -33,9 +33,8 @@ class Shorthand:
         self.base = state.domain if state else domain_of(model)
         self._leaving = matrices.v.free_symbols if matrices else set()
         self.rates = exit_rates(model)
-        self.numbers = (
-            [number_symbol(model)] if len(strains) == 1 else [Symbol(f"R0{t}") for t in tags(model, len(strains))]
-        )
+        self.number = number_symbol(model)  # of the whole model
+        self.numbers = [self.number] if len(strains) == 1 else [Symbol(f"R0{t}") for t in tags(model, len(strains))]
         # R0^steps is rational where R0 is a root, so it has a symbol of its own until a formula is finished.
         self._cycles = {Dummy(f"R{k}"): s.formula**s.steps for k, s in enumerate(strains) if s.formula is not None}
         is_free = len(self._cycles) == len(strains) and model.symbols.keys().isdisjoint(map(str, self.numbers))

@@ -39,7 +39,7 @@ def at_threshold(model: Model, found: Reduction, sign: Callable[[Expr], int | No
     if len(result.strains) != 1 or (formula := result.strains[0].formula) is None or not result.disease_free:
         return None
     healthy, steps, at = result.disease_free, result.strains[0].steps, at_rest(model, found.system, found.unknown)
-    cycle, power = formula.xreplace(equalities_with(model, healthy.assumed)) ** steps, short.numbers[0] ** steps
+    cycle, power = formula.xreplace(equalities_with(model, healthy.assumed)) ** steps, short.number**steps
     try:
         start = substitute(found.names.written_out(found.ratios[0], keep=healthy.levels), {found.unknown: at})
     except KermackError:

@@ -239,7 +239,7 @@ def _by_signs(healthy: HealthyFormulas, infected: Spectrum) -> bool:
     if any(e.sign != -1 for e in infected.evident) or not all(block.factors for block in infected.blocks):
         return False
     quantities = [q for factor in factors for q in factor.quantities]
-    failing = {q.number or healthy.short.numbers[0] for q in quantities if q.signs == (1, -1)}
+    failing = {q.number or healthy.short.number for q in quantities if q.signs == (1, -1)}
     return bool(failing) and all(q.signs[0] == 1 for q in quantities) and failing == set(healthy.short.numbers)
 
 
