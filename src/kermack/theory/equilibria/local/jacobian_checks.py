@@ -97,8 +97,7 @@ def _differ(a: Any, b: Any, allowed: Any) -> bool:
 
 
 def _characteristic(matrix: Array, z: complex) -> complex:
-    with np.errstate(invalid="ignore"):
-        return complex(np.linalg.det(z * np.eye(len(matrix)) - matrix))
+    return complex(np.linalg.det(z * np.eye(len(matrix)) - matrix))
 
 
 def _compare(polynomial: Callable[[Any], Any], expected: Array) -> None:
@@ -107,7 +106,9 @@ def _compare(polynomial: Callable[[Any], Any], expected: Array) -> None:
         return
     sizes = abs(np.linalg.eigvals(expected))
     for z in np.maximum(sizes, 1e-5 * max(sizes.max(), 1e-3 * abs(expected).max()) or 1) * (1 + 2j):
-        if _differ(polynomial(z), value := _characteristic(expected, z), 10 * _TOLERANCE * abs(value)):
+        with np.errstate(invalid="ignore"):
+            own, value = polynomial(z), _characteristic(expected, z)
+        if _differ(own, value, 10 * _TOLERANCE * abs(value)):
             raise Disagreement
 
 
