@@ -10,8 +10,26 @@ from sympy import Expr, S, Symbol
 
 from kermack.algebra.domain import Domain, extent_of
 from kermack.algebra.signs import scattered
-from kermack.model.evaluation import Tape
+from kermack.model.evaluation import numpy_values
 from kermack.model.parts import POSITIVE, REAL
+
+
+def needed(exprs: Iterable[Expr], meanings: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """The `meanings` that these formulas use, directly or through others. Each may use only those before it."""
+    used = set().union(*(expr.free_symbols for expr in exprs))
+    for name in reversed(list(meanings)):
+        if name in used:
+            used |= meanings[name].free_symbols
+    return {name: meaning for name, meaning in meanings.items() if name in used}
+
+
+def written_out(expr: Expr, meanings: Mapping[Symbol, Expr], keep: Iterable[Symbol] = ()) -> Expr:
+    """`expr` without the names of `meanings`, but for those to `keep`. Each may use only those before it."""
+    kept, whole = set(keep), dict[Symbol, Expr]()
+    for name, meaning in needed([expr], meanings).items():
+        if name not in kept:
+            whole[name] = meaning.xreplace(whole)
+    return expr.xreplace(whole)
 
 
 class Abbreviations:
@@ -58,29 +76,19 @@ class Abbreviations:
 
     def varies_in_sign(self, expr: Expr) -> bool:
         """Whether samples show both signs. That proves nothing, but spares a search that would be long and vain."""
-        needed, tape = self.needed([expr]), Tape(self.meanings)
-        free = sorted({x for e in (expr, *needed.values()) for x in e.free_symbols} - needed.keys(), key=str)
+        names = self.needed([expr])
+        free = sorted({x for e in (expr, *names.values()) for x in e.free_symbols} - names.keys(), key=str)
         points = scattered([extent_of(self.domain.range_of(x)) for x in free], decades=[0.5, 1.5, 2.5])
-        places = [tape.place(e) for e in (expr, *(x for x in needed if self.domain.range_of(x) == POSITIVE))]
-        values = tape(dict(zip(free, points.T, strict=True)))
-        value, *positive = np.broadcast_arrays(*(values[k] for k in places))
+        exprs = (expr, *(x for x in names if self.domain.range_of(x) == POSITIVE))
+        value, *positive = numpy_values(exprs, self.meanings, dict(zip(free, points.T, strict=True)))
         counted = value[np.all([part > 0 for part in positive], axis=0)] if positive else value
         return bool(min(np.sum(counted > 0), np.sum(counted < 0)) > 2)
 
     def written_out(self, expr: Expr, keep: Iterable[Symbol] = ()) -> Expr:
-        kept, whole = set(keep), dict[Symbol, Expr]()
-        for name, meaning in self.needed([expr]).items():
-            if name not in kept:
-                whole[name] = meaning.xreplace(whole)
-        return expr.xreplace(whole)
+        return written_out(expr, self.meanings, keep)
 
     def needed(self, exprs: Iterable[Expr]) -> dict[Symbol, Expr]:
-        """The names that these formulas use, directly or through others, in the order in which they were given."""
-        wanted = self._used(exprs)
-        for name in reversed(self.meanings):
-            if name in wanted:
-                wanted |= self._used([self.meanings[name]])
-        return {name: meaning for name, meaning in self.meanings.items() if name in wanted}
+        return needed(exprs, self.meanings)
 
     def renamed(self, new: Mapping[Symbol, Symbol]) -> Abbreviations:
         """With those of `new` under their new names. It gives no further names."""

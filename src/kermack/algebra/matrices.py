@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from sympy import Add, Expr, ImmutableMatrix, Mul, S, Symbol
 
 from kermack.algebra.algebraic import Algebraic
-from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.rational import Ratio, Ring, is_zero
 from kermack.algebra.work import spend
 
 RatioRows = list[list[Ratio]]
 Number = TypeVar("Number", Ratio, Algebraic)
 Node = TypeVar("Node", bound=Hashable)
+Column = TypeVar("Column")
 
 
 def derivative(expr: Expr, x: Symbol) -> Expr:
@@ -153,3 +154,21 @@ def irreducible_blocks(matrix: ArrayLike) -> list[list[int]]:
             blocks.append(sorted(reachable(forward, [i]) & reachable(backward, [i])))
             placed.update(blocks[-1])
     return blocks
+
+
+def proportional_rows(rows: Mapping[Node, Mapping[Column, Expr]]) -> list[list[Node]]:
+    """The rows in groups that are multiples of one another. Each row has only its entries that are not zero."""
+
+    def are_alike(a: Mapping[Column, Expr], b: Mapping[Column, Expr]) -> bool:
+        if a.keys() != b.keys():
+            return False
+        first, *others = a
+        return all(is_zero(a[k] * b[first] - b[k] * a[first]) for k in others)
+
+    groups: list[list[Node]] = []
+    for key, row in rows.items():
+        if group := next((group for group in groups if are_alike(rows[group[0]], row)), None):
+            group.append(key)
+        else:
+            groups.append([key])
+    return groups

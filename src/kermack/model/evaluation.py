@@ -6,7 +6,7 @@ The engine compiles formulas too. That takes a twentieth of a second, and pays o
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -104,6 +104,14 @@ def numpy_function(expr: Expr) -> Callable[[Mapping[Symbol, Any]], Any]:
     tape = Tape({})
     place = tape.place(expr)
     return lambda point: tape(point)[place]
+
+
+def numpy_values(exprs: Iterable[Expr], bodies: Mapping[Symbol, Expr], point: Mapping[Symbol, Any]) -> np.ndarray:
+    """A row for each formula, at a point whose numbers may be arrays. `bodies` are what defined symbols stand for."""
+    tape = Tape(bodies)
+    places = list(map(tape.place, exprs))
+    values = tape(point)
+    return np.array(np.broadcast_arrays(*(values[k] for k in places)))
 
 
 def float_value(expr: Expr, point: Mapping[Symbol, float]) -> float:

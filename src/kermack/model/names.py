@@ -24,6 +24,11 @@ def spelled_out(name: str) -> str:
     return name.translate(_SPELLED)
 
 
+def as_printed(name: str) -> str:
+    """What names that are typeset alike have in common, as Nv and N_v do."""
+    return spelled_out(name).replace("_", "")
+
+
 def near_match(name: str, known: Iterable[str]) -> str | None:
     """The known name of which `name` is most likely a misspelling, or None."""
     others = [other for other in known if other != name]
@@ -41,7 +46,7 @@ def are_siblings(one: str, other: str) -> bool:
 
 
 def _letters(name: str) -> str:
-    return spelled_out(name).lower().replace("_", "")
+    return as_printed(name).lower()
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

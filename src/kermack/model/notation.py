@@ -82,3 +82,9 @@ def is_negated(term: Expr) -> bool:
     """Whether a term prints with a leading minus."""
     first = term.args[0] if term.is_Mul else term
     return first.p < 0 if first.is_Rational else bool(first.is_Number and first.is_negative)
+
+
+def gains_and_losses(expr: Expr) -> tuple[Expr, Expr]:
+    """The two sums without a leading minus whose difference is `expr`."""
+    terms = Add.make_args(expr)
+    return Add(*(term for term in terms if not is_negated(term))), Add(*(-term for term in terms if is_negated(term)))

@@ -14,6 +14,8 @@ from kermack.model.message import Message
 from kermack.model.notation import Notation, is_negated
 from kermack.report.catalogue import Words
 from kermack.report.formula import (
+    COMMA,
+    QUAD,
     Fenced,
     Formula,
     Scripts,
@@ -37,7 +39,6 @@ _UNBROKEN_HEIGHT = 12  # in lines of text. A taller display may run over a page
 _FEWEST_PACKED = 4  # short definitions, which then stand several to a line
 _MOST_ABREAST = 3
 _LONG_ENTRY = 8.0  # ems. Where some entries of a matrix get names, those as long as this all do
-_QUAD, _COMMA = Sign("\u2003"), Sign(",")
 _ADDING = {"+", "−", "±"}
 _CLOSING = set(")]}|‖'!%∞…")
 
@@ -124,13 +125,13 @@ class Breaker:
     def _packed(self, sides: Sequence[tuple[tuple[Any, ...], tuple[Any, ...]]]) -> list[DisplayLine]:
         """Short definitions in columns, to be read row by row. Nothing if they are few, or too wide for that."""
         is_named = all(len(left) == 1 and isinstance(left[0], Symbol | Scripts) for left, _ in sides)
-        if len(sides) < _FEWEST_PACKED or not is_named or any(_COMMA in right for _, right in sides):
+        if len(sides) < _FEWEST_PACKED or not is_named or any(COMMA in right for _, right in sides):
             return []
         widths = [(self.width(*left), self.width(*right) + 2) for left, right in sides]
         for abreast in range(min(_MOST_ABREAST, len(sides) // 2), 1, -1):
             if sum(max(side) for k in range(abreast) for side in zip(*widths[k::abreast], strict=True)) <= self.line:
                 cells = [
-                    DisplayLine(Formula(left), Formula((*right, *(_COMMA, _QUAD)[: 1 + ((k + 1) % abreast > 0)])))
+                    DisplayLine(Formula(left), Formula((*right, *(COMMA, QUAD)[: 1 + ((k + 1) % abreast > 0)])))
                     for k, (left, right) in enumerate(sides[:-1])
                 ]
                 cells.append(DisplayLine(Formula(sides[-1][0]), Formula(sides[-1][1])))
@@ -146,7 +147,7 @@ class Breaker:
             for piece in [segment] if whole else self._pieces(segment, own):
                 if lines[-1] and self.width(*lines[-1], *piece) > own:
                     is_factor = _is_factor(lines[-1][-1]) and _is_factor(piece[0])
-                    lines.append([] if is_relation(piece[0]) else [_QUAD, *[Sign("×")] * is_factor])
+                    lines.append([] if is_relation(piece[0]) else [QUAD, *[Sign("×")] * is_factor])
                 lines[-1] += piece
         return [DisplayLine(Formula(() if i else left), Formula(tuple(line))) for i, line in enumerate(lines)]
 
@@ -255,9 +256,9 @@ class Breaker:
 
 def _may_break(before: Any, part: Any) -> bool:
     """Whether a line may end between two parts: at a sign that adds, after a comma, or at words."""
-    if part in (_COMMA, _QUAD):
+    if part in (COMMA, QUAD):
         return False
-    if before in (_COMMA, _QUAD):
+    if before in (COMMA, QUAD):
         return True
     if isinstance(before, Sign) and before.text not in _CLOSING:
         return False

@@ -60,6 +60,9 @@ class Sign:
     text: str
 
 
+COMMA, QUAD = Sign(","), Sign("\u2003")
+
+
 @dataclass(frozen=True)
 class Word:
     """Text within a formula, or the name of a function."""
@@ -127,7 +130,7 @@ def as_typed(text: str) -> Formula:
 
 def members(listing: Formula) -> list[Formula]:
     """The items of a list, with a run such as `k1, ..., k4` written out."""
-    items = [tuple(run) for is_comma, run in groupby(listing.parts, lambda p: p == Sign(",")) if not is_comma]
+    items = [tuple(run) for is_comma, run in groupby(listing.parts, lambda p: p == COMMA) if not is_comma]
     found: list[tuple[Any, ...]] = []
     for before, item, after in zip([(), *items], items, [*items[1:], ()], strict=False):
         ends = [numbering(end[0]) for end in (before, after) if len(end) == 1]
@@ -184,7 +187,7 @@ def _items(part: Any) -> list[Any]:
     if isinstance(part, tuple):
         return [Fenced(math(list(part)))]
     if isinstance(part, list):
-        return [item for entry in part for item in (Sign(","), *_items(entry))][1:]
+        return [item for entry in part for item in (COMMA, *_items(entry))][1:]
     if isinstance(part, MatrixBase) or getattr(part, "ndim", 0) == 2:
         return [ImmutableMatrix(part)]
     return _items(tuple(part)) if getattr(part, "ndim", 0) == 1 else [part]

@@ -8,7 +8,7 @@ from itertools import chain, count
 from sympy import Add, Expr, ImmutableMatrix, Symbol
 
 from kermack.formats.typeset import name_parts
-from kermack.report.formula import Formula, Sign, is_relation, numbering
+from kermack.report.formula import COMMA, QUAD, Formula, Sign, is_relation, numbering
 
 
 class PartNames:
@@ -45,10 +45,10 @@ class PartNames:
 
     def _defined_at(self, row: Formula) -> Iterator[int]:
         """The places at which `name = sum` begins."""
-        parts = [Sign(","), *row.parts, Sign(",")]
+        parts = [COMMA, *row.parts, COMMA]
         for k in range(len(parts) - 4):
             before, name, sign, meaning, after = parts[k : k + 5]
-            is_whole = before in (Sign(","), Sign("\u2003")) and (after == Sign(",") or is_relation(after))
+            is_whole = before in (COMMA, QUAD) and (after == COMMA or is_relation(after))
             if is_whole and isinstance(name, Symbol) and sign == Sign("=") and isinstance(meaning, Add):
                 yield from [k] * (name in self._introduced)
 

@@ -17,7 +17,7 @@ from kermack.model.notation import Notation
 from kermack.report import document as blocks
 from kermack.report.catalogue import Words, unstyled
 from kermack.report.document import Block, Document, Introduction, Joined, Section, Text
-from kermack.report.formula import INDICES, Formula, Letter, Sign, is_relation, leaves, math, numbering
+from kermack.report.formula import COMMA, INDICES, QUAD, Formula, Letter, Sign, is_relation, leaves, math, numbering
 from kermack.report.lettering import Lettering
 from kermack.report.setting import Setter, plain_text
 from kermack.report.text import Noted
@@ -92,7 +92,7 @@ def _texts(block: Block) -> Iterable[Text]:
 
 def left_sides(row: Formula) -> Iterator[Formula]:
     """What a displayed row defines: a, b and c in `a = b = 0, quad c = 1`."""
-    for is_joint, run in groupby(row.parts, lambda part: part in (Sign(","), Sign("\u2003"))):
+    for is_joint, run in groupby(row.parts, lambda part: part in (COMMA, QUAD)):
         parts = [] if is_joint else list(run)
         while (side := list(takewhile(lambda part: not is_relation(part), parts))) != parts:
             if parts[len(side)] == Sign("="):

@@ -10,10 +10,12 @@ from kermack.model.message import Message
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Section
 from kermack.report.sections import bistability, direction, oscillation, reproduction
+from kermack.report.sections.elasticities import add_elasticities
 from kermack.report.sections.equilibria import add_equilibria, conclude_equilibria, equilibria_json
 from kermack.report.sections.model import add_model
 from kermack.report.sections.outbreak import add_course
 from kermack.report.sections.proofs import add_proofs, proofs_json
+from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.runs import RunOptions, add_runs
 from kermack.report.sections.stability import add_stability
 from kermack.report.sections.structure import add_structure, share_notices, structure_json
@@ -46,7 +48,7 @@ def document(
         add_course(report, found)
         section = report.section(Message("r0.dependence"))
         reproduction.add_phases(section, found.phases, len(phases(model)))
-        reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
+        add_elasticities(section, found.elasticities, is_brief=is_brief)
     if found.proofs is not None:
         add_proofs(report, found.proofs, is_brief=is_brief)
     if not is_brief:
@@ -71,7 +73,7 @@ def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:
     if found.diseases:
         _add_several(report, found, is_brief)
     else:
-        reproduction.add_elasticities(section, found.elasticities, is_brief=is_brief)
+        add_elasticities(section, found.elasticities, is_brief=is_brief)
         _add_long_run(report, found, is_brief)
         if found.direction:
             direction.add_direction(report, found.direction, is_brief)
@@ -114,7 +116,7 @@ def _scope(result: Analysis) -> list[Message]:
         (found.is_frozen, Message("analysis.frozen", time=found.time)),
         (not found.is_frozen and len(phases(model)) > 1, Message("analysis.phase", time=found.time)),
         (events, Message("analysis.events")),
-        (model.unvalued, Message("analysis.symbolic", names=reproduction.listed(model.unvalued))),
+        (model.unvalued, Message("analysis.symbolic", names=listed(model.unvalued))),
     ]
     return [note for applies, note in notes if applies]
 
@@ -157,9 +159,9 @@ def to_json(result: Analysis) -> dict[str, Any]:
 
 
 def _add_strains(reply: dict[str, Any], found: Derivation) -> None:
-    listed = reply["r0"]["strains"]
-    for strain in listed:
-        strain["direction"] = found.direction.direction if found.direction and len(listed) == 1 else None
+    entries = reply["r0"]["strains"]
+    for strain in entries:
+        strain["direction"] = found.direction.direction if found.direction and len(entries) == 1 else None
     if found.diseases:
         from kermack.report.sections import invasions, strains
 

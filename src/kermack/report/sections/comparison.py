@@ -17,7 +17,7 @@ from kermack.report.document import Document, Joined, Section, Text
 from kermack.report.figures import overlays, thresholds
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import Rounded, math
-from kermack.report.sections.reproduction import listed
+from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.runs import RunOptions
 from kermack.report.sections.threshold import add_r0, interval, only_crossing
 from kermack.studies.analyze.portraits import default_planes

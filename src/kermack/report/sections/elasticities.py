@@ -13,6 +13,7 @@ from kermack.report.formula import Rounded
 from kermack.theory.reproduction.elasticity import Elasticity
 
 _MOST_ROWS = 32
+_MOST_IN_SUMMARY = 6
 
 
 def add_elasticities(section: Section, found: Sequence[Elasticity], *, is_brief: bool = False) -> None:
@@ -23,9 +24,14 @@ def add_elasticities(section: Section, found: Sequence[Elasticity], *, is_brief:
         _add_table(part, found[:_MOST_ROWS])
     valued = {e.parameter: e.value for e in found[:_MOST_ROWS] if e.value}
     if len(valued) > 1:
-        shown = [Message("r0.elasticity_of", name=p, value=Rounded(value, 3)) for p, value in list(valued.items())[:6]]
-        section.say(Message("r0.elasticity_line", values=shown), summary=True).report = False
+        section.say(Message("r0.elasticity_line", values=leading(found)), summary=True).report = False
         part.figure(lambda canvas: _bars(canvas, valued), Message("r0.elasticity_figure"))
+
+
+def leading(found: Sequence[Elasticity]) -> list[Message]:
+    """The first few that are not zero, for a line of the summary."""
+    valued = [e for e in found if e.value][:_MOST_IN_SUMMARY]
+    return [Message("r0.elasticity_of", name=e.parameter, value=Rounded(e.value or 0, 3)) for e in valued]
 
 
 def _add_table(section: Section, found: Sequence[Elasticity]) -> None:

@@ -10,6 +10,7 @@ from itertools import groupby
 from sympy import Add, Expr, Mul, Symbol
 
 from kermack.algebra import limits
+from kermack.algebra.abbreviations import needed
 from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
 from kermack.model.message import Message
@@ -227,10 +228,7 @@ class _Derivation:
             self._define(value.xreplace(self.factors) for value in values.values())
 
     def _define(self, formulas: Iterable[Expr]) -> None:
-        wanted = {x for formula in formulas for x in formula.free_symbols}
-        for name in reversed(self.meanings):
-            wanted |= self.meanings[name].free_symbols if name in wanted - self.defined else set()
-        names = [name for name in self.meanings if name in wanted - self.defined]
+        names = needed(formulas, {name: meaning for name, meaning in self.meanings.items() if name not in self.defined})
         self.defined.update(names)
         rows = {name: (name, "=", self.shown(self.meanings[name], is_whole=False)) for name in names}
         if own := [name for name in names if name not in self.earlier]:

@@ -10,7 +10,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Section
 from kermack.report.formula import Rounded
-from kermack.report.sections.reproduction import listed
+from kermack.report.sections.r0_summary import listed
 from kermack.studies.analyze.derivation import Derivation
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.populations import has_hidden_cases, hosts

@@ -18,6 +18,7 @@ from kermack.report.figures import orbits as figures
 from kermack.report.figures.canvas import Canvas
 from kermack.report.formula import math, starred
 from kermack.report.sections import orbits, reproduction
+from kermack.report.sections.r0_summary import listed
 from kermack.studies.analyze.sawtooth import sawtooth
 from kermack.theory.context import is_large, positions
 from kermack.theory.dynamics.kinds import dynamics_of
@@ -135,7 +136,7 @@ def _add_number(section: Section, result: PeriodicAnalysis) -> None:
     if not infected:
         return
     key = "r0.infected" if model.infected is None else "r0.infected_given"
-    section.say(Message(key, names=reproduction.listed(infected)), *infection(model).notices, summary=True)
+    section.say(Message(key, names=listed(infected)), *infection(model).notices, summary=True)
     if number.value is None and number.formula is None:
         return
     section.say(Message("periodic.number.method"))
@@ -152,11 +153,8 @@ def _add_number(section: Section, result: PeriodicAnalysis) -> None:
         if used := [math(name, "=", level) for name, level in levels.items() if number.formula.has(name)]:
             section.say(Message("periodic.free.levels", levels=used), summary=True)
     if len(number.strains) > 1 and number.value is not None:
-        each = [
-            Message("periodic.number.strain", names=reproduction.listed(s.compartments), value=s.value)
-            for s in number.strains
-        ]
-        section.say(Message("periodic.number.strains", strains=reproduction.listed(each)), summary=True)
+        each = [Message("periodic.number.strain", names=listed(s.compartments), value=s.value) for s in number.strains]
+        section.say(Message("periodic.number.strains", strains=listed(each)), summary=True)
     if result.averaged is not None and any(len(strain.compartments) > 1 for strain in number.strains):
         assert number.value is not None
         misleads = (result.averaged > 1) != (number.value > 1)

@@ -17,7 +17,8 @@ from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
 from kermack.report.sections.proofs_steps import add_steps
-from kermack.report.sections.reproduction import conditions_json, listed
+from kermack.report.sections.r0_summary import listed
+from kermack.report.sections.reproduction import conditions_json
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting, name_of
 from kermack.theory.proofs.proof import Proof

@@ -13,11 +13,8 @@ from kermack.model.model import Model
 from kermack.report.data import formula_text
 from kermack.report.document import Document, Joined, Section, Styled
 from kermack.report.formula import Formula, Rounded, math, starred
-from kermack.report.sections.elasticities import add_elasticities as add_elasticities
 from kermack.report.sections.herd_immunity import add_herd_immunity, herd_immunity_json
-from kermack.report.sections.r0_summary import MOST_NAMED as MOST_NAMED
-from kermack.report.sections.r0_summary import add_summary, level_row, pathways_json, side_by_side
-from kermack.report.sections.r0_summary import listed as listed
+from kermack.report.sections.r0_summary import MOST_NAMED, add_summary, level_row, listed, pathways_json, side_by_side
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Reproduction, Strain

@@ -10,10 +10,12 @@ from sympy import Symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Document, Finding, Section
-from kermack.report.formula import Formula, Rounded, math
+from kermack.report.formula import Formula, math
 from kermack.report.sections import direction, reproduction
+from kermack.report.sections.elasticities import add_elasticities, leading
 from kermack.report.sections.equilibria import add_equilibria
 from kermack.report.sections.model import add_equations
+from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.stability import add_stability
 from kermack.studies.analyze.derivation import Derivation, DiseaseResults
 from kermack.studies.analyze.diseases import submodel_derivation
@@ -22,8 +24,6 @@ from kermack.theory.equilibria.steady_states import Equilibria
 from kermack.theory.reproduction.autonomous import reproduction as reproduction_of
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.reproduction.submodels import Disease, diseases
-
-_MOST_ELASTICITIES = 6  # in the summary
 
 
 def number_of(model: Model, disease: Disease) -> Symbol:
@@ -46,7 +46,7 @@ def _way(each: DiseaseResults) -> str | None:
 
 def _headline(model: Model, each: DiseaseResults) -> list[Message]:
     disease, way = each.disease, _way(each)
-    values = {"tag": disease.tag, "names": reproduction.listed(disease.strain.compartments)}
+    values = {"tag": disease.tag, "names": listed(disease.strain.compartments)}
     if each.direction is None or way is None:
         return [Message("strains.is", **values)]
     number = number_of(model, disease)
@@ -74,8 +74,7 @@ def _add_summary(section: Section, number: Symbol, each: DiseaseResults) -> None
     held = _held(each.disease) if each.submodel else None
     if held or each.direction:
         section.say(held, *(direction.verdict(each.direction) if each.direction else ()), summary=True).report = False
-    if valued := [(e.parameter, e.value) for e in each.elasticities if e.value][:_MOST_ELASTICITIES]:
-        shown = [Message("r0.elasticity_of", name=p, value=Rounded(value, 3)) for p, value in valued]
+    if shown := leading(each.elasticities):
         section.say(Message("strains.elasticities", number=number, values=shown), summary=True).report = False
 
 
@@ -108,7 +107,7 @@ def _add_dependence(section: Section, number: Symbol, each: DiseaseResults) -> N
         direction.add_direction(section, each.direction)
     else:
         section.say(Message("strains.no_direction", number=number))
-    reproduction.add_elasticities(section, each.elasticities)
+    add_elasticities(section, each.elasticities)
 
 
 def _keep_from_summary(section: Section) -> None:

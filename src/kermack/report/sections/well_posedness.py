@@ -13,7 +13,7 @@ from kermack.algebra.tidy import size
 from kermack.algebra.work import attempt
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.notation import is_negated
+from kermack.model.notation import gains_and_losses
 from kermack.model.parts import TIME
 from kermack.report.document import Block, Section
 from kermack.report.formula import Formula, Stacked, Terms, derivative, math, starred
@@ -76,8 +76,7 @@ def _scope(assumes: Sequence[Expr] | None) -> Message:
 
 def _wall(wall: Expr) -> Formula:
     """1 - S - I >= 0 reads better as S + I <= 1."""
-    terms = Add.make_args(wall)
-    taken, room = Add(*(-term for term in terms if is_negated(term))), Add(*(t for t in terms if not is_negated(t)))
+    room, taken = gains_and_losses(wall)
     top, bottom = taken.as_numer_denom() if room == 1 else (taken, room)
     return math(top, "<=", bottom)
 

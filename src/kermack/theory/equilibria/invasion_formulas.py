@@ -6,7 +6,7 @@ A compartment or definition of the resident stands here for its value at that eq
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,6 +14,7 @@ import numpy as np
 from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, S, Symbol
 
 from kermack.algebra import limits
+from kermack.algebra.abbreviations import needed, written_out
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import derivative, jacobian
 from kermack.algebra.rational import is_zero
@@ -33,7 +34,7 @@ from kermack.theory.reproduction.exit_rates import exit_rates
 from kermack.theory.reproduction.next_generation import Circuit, NextGeneration, largest
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.reproduction.submodels import diseases, submodels
-from kermack.theory.structure.populations import populations
+from kermack.theory.structure.populations import species_of
 from kermack.theory.structure.terms import spelled
 
 MOST_DERIVED = 6
@@ -106,37 +107,30 @@ def _formula(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> Inv
     if radius is None or max(map(size, (radius[0], *radius[1].values()))) > _LONGEST:
         return found
     number, where = radius
-    written = _written_out(number, where)
+    written = written_out(number, where)
     if math.isnan(value := domain.value(written)) or value < 0:
         return found
     if not math.isclose(value, spectral_radius(solved(v[None], f[None]))[0], rel_tol=1e-6, abs_tol=1e-12):
         return replace(found, agrees=False)
-    written = _written_out(written, exit_rates(model) | found.rates)
+    written = written_out(written, exit_rates(model) | found.rates)
     closed = None if where else attempt(limits.INVASION_NUMBER, lambda: _closed(model, challenge, written))
     names = dict(zip(where, fresh, strict=False))
     where = {names[x]: meaning.xreplace(names) for x, meaning in where.items()}
     return replace(found, number=number.xreplace(names), where=where, closed=closed)
 
 
-def _written_out(expr: Expr, meanings: Mapping[Symbol, Expr]) -> Expr:
-    """Each of the `meanings` uses only those before it."""
-    for name in reversed(list(meanings)):
-        expr = expr.xreplace({name: meanings[name]})
-    return expr
-
-
 def _linearised(model: Model, challenge: Challenge, fresh: Iterator[Symbol]) -> InvasionFormula:
     linear, carriers = _FirstOrder(model, challenge), challenge.compartments
     new = {x: linear.terms(rates) for x, rates in challenge.new.items()}
     leaving = [Add(*linear.terms([*challenge.new[x], -model.equations[x]])) for x in carriers]
-    opened = partial(_written_out, meanings=linear.forces)
+    opened = partial(written_out, meanings=linear.forces)
     slopes = [[[derivative(opened(term), y) for term in new[x]] for y in carriers] for x in carriers]
     f = [[common_factor_out([part for part in parts if part != 0] or [S.Zero]) for parts in row] for row in slopes]
     v = jacobian(map(opened, leaving), carriers).applyfunc(lambda entry: _with_exit_rate(model, entry))
     raised = [rate for rate in dict.fromkeys(v.diagonal()) if rate.is_Add and rate.has(*model.varying)]
     names = dict(zip(raised if len(carriers) > 2 else (), fresh, strict=False))
     gathered = {x: common_factor_out(terms or [S.Zero]) for x, terms in new.items()}
-    forces = _needed(gathered.values(), linear.forces)
+    forces = needed(gathered.values(), linear.forces)
     named = v.applyfunc(lambda entry: names.get(entry, entry))
     return InvasionFormula(gathered, forces, ImmutableMatrix(f), named, {name: rate for rate, name in names.items()})
 
@@ -175,13 +169,12 @@ def _spectral_radius(
     def name(part: Expr) -> Expr:
         return names.setdefault(part, Dummy(f"d{len(names)}")) if size(part) > _LONGEST_UNNAMED else part
 
-    home = {x: k for k, population in enumerate(populations(model)) for x in population.infected}
-    species = [home.get(x, -1) for x in challenge.compartments]
+    species = species_of(model, challenge.compartments)
     radii = [_in_parts(circuit, name) for circuit in NextGeneration(found.f, found.v, domain, species).circuits]
     if None in radii:
         return None
     number = largest(radii, domain)
-    return number, _needed([number], {x: part for part, x in names.items()})
+    return number, needed([number], {x: part for part, x in names.items()})
 
 
 def _in_parts(circuit: Circuit, name: Callable[[Expr], Expr]) -> Expr | None:
@@ -198,13 +191,6 @@ def _in_parts(circuit: Circuit, name: Callable[[Expr], Expr]) -> Expr | None:
     return shape.radius(shape.cycle(ImmutableMatrix(count, count, sums), circuit.domain), circuit.domain)
 
 
-def _needed(exprs: Iterable[Expr], meanings: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
-    used = set().union(*(expr.free_symbols for expr in exprs))
-    for name in reversed(list(meanings)):
-        used |= meanings[name].free_symbols if name in used else set()
-    return {name: meaning for name, meaning in meanings.items() if name in used}
-
-
 def _closed(model: Model, challenge: Challenge, number: Expr) -> Expr | None:
     """The number at the resident's endemic state, if there is just one and it has a closed form."""
     submodel = submodels(model)[diseases(model).index(challenge.resident)]
@@ -212,7 +198,7 @@ def _closed(model: Model, challenge: Challenge, number: Expr) -> Expr | None:
         return None
     if solutions[0].unknown is not None or equilibrium_formulas(submodel).assumed:
         return None
-    state = {x: _written_out(value, solutions[0].where) for x, value in solutions[0].state.items()}
+    state = {x: written_out(value, solutions[0].where) for x, value in solutions[0].state.items()}
     at_rest = model.expand(number).xreplace(dict.fromkeys(challenge.resident.absent, S.Zero) | state)
     short = shorthand_of(model)
     closed = short(at_rest)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
-from sympy import Add, Dummy, Eq, Expr, Gt, ImmutableMatrix, Lt, Pow, S, Symbol, default_sort_key
+from sympy import Dummy, Eq, Expr, Gt, ImmutableMatrix, Lt, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
@@ -28,7 +28,7 @@ from kermack.algebra.work import attempt
 from kermack.model.arithmetic import subexpressions, substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.model.notation import is_negated
+from kermack.model.notation import gains_and_losses
 from kermack.model.parts import TIME
 from kermack.theory.context import domain_of, is_large, per_model, shares_of
 from kermack.theory.dynamics.kinds import dynamics_of
@@ -184,8 +184,7 @@ def _open_factors(found: Assumptions, quantity: Expr) -> list[Expr]:
 
 def _as_inequality(gap: Expr, domain: Domain) -> Relational:
     """gap > 0 with no minus sign, and with the shorter side on the left."""
-    losses = Add(*(-term for term in Add.make_args(gap) if is_negated(term)))
-    above, below = tidy(gap + losses, domain), tidy(losses, domain)
+    above, below = (tidy(side, domain) for side in gains_and_losses(gap))
     if (below != 0 and (above == 0 or (size(below) < size(above) and not below.is_number))) or above.is_number:
         return Lt(below, above, evaluate=False)
     return Gt(above, below, evaluate=False)

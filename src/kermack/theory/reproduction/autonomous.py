@@ -30,7 +30,7 @@ from kermack.theory.reproduction.next_generation import Circuit, NextGeneration,
 from kermack.theory.reproduction.subsystem import NoReproductionNumber, subsystem
 from kermack.theory.reproduction.transmission import transmission_of
 from kermack.theory.structure.infected import infection
-from kermack.theory.structure.populations import populations
+from kermack.theory.structure.populations import species_of
 from kermack.theory.structure.terms import Term
 
 
@@ -226,7 +226,7 @@ def _with_formula(result: Reproduction) -> Reproduction | None:
         f, v = (tidied_at(state, matrix) for matrix in linearisation(model, state.state, state.assumed))
         if any(entry == 0 for entry in v.diagonal()):
             return None
-        generation = NextGeneration(f, v, state.domain, _species(model))
+        generation = NextGeneration(f, v, state.domain, species_of(model, infection(model).compartments))
         radii = [circuit.radius for circuit in generation.circuits]
     except (KermackError, ZeroDivisionError):
         return None
@@ -263,12 +263,6 @@ def tidied_at(state: DiseaseFree, matrix: ImmutableMatrix) -> ImmutableMatrix:
 def _decided(expr: Expr, state: DiseaseFree) -> Expr:
     """`expr` on the branches of its conditionals that hold at the model's values."""
     return expr.xreplace({test: test.xreplace(state.domain.values) for test in expr.atoms(Relational)})
-
-
-def _species(model: Model) -> list[int]:
-    """The number of each infected compartment's population, which is 0 for the hosts, and -1 where it has none."""
-    numbers = {x: k for k, population in enumerate(populations(model)) for x in population.infected}
-    return [numbers.get(x, -1) for x in infection(model).compartments]
 
 
 def _strain(result: Reproduction, circuit: Circuit, known: dict[Expr, float]) -> Strain:

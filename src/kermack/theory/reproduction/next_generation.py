@@ -15,8 +15,7 @@ from sympy import Add, Expr, ImmutableMatrix, Max, Mul, S
 
 from kermack.algebra import limits
 from kermack.algebra.domain import Domain
-from kermack.algebra.matrices import irreducible_blocks
-from kermack.algebra.rational import is_zero
+from kermack.algebra.matrices import irreducible_blocks, proportional_rows
 from kermack.algebra.tidy import common_factor_out, size, tidy
 from kermack.algebra.work import attempt
 from kermack.theory.reproduction.dominant_root import Shape, pathway_sum, shape_of, shortened
@@ -144,9 +143,9 @@ class NextGeneration:
         for population in dict.fromkeys(self.species[i] for i in inside):
             rows = {i: row for i, row in inside.items() if self.species[i] == population}
             columns = {j: c for j in members if (c := {i: row[j] for i, row in rows.items() if j in row})}
-            parts = [(alike, list(rows[alike[0]])) for alike in _proportional(rows)]
+            parts = [(alike, list(rows[alike[0]])) for alike in proportional_rows(rows)]
             if len(parts) > 1:
-                parts = min(parts, [(list(columns[alike[0]]), alike) for alike in _proportional(columns)], key=len)
+                parts = min(parts, [(list(columns[alike[0]]), alike) for alike in proportional_rows(columns)], key=len)
             patches += parts
         return patches
 
@@ -166,20 +165,6 @@ class NextGeneration:
                 if time != 0:
                     whole, stay = rate * target.total, self.sojourn(via, via)
                     yield Pathway(s, t, via, whole, time / stay, stay, Mul(whole, time))
-
-
-def _proportional(lines: dict[int, Line]) -> list[list[int]]:
-    def are_alike(a: Line, b: Line) -> bool:
-        first, *others = a
-        return a.keys() == b.keys() and all(is_zero(a[k] * b[first] - b[k] * a[first]) for k in others)
-
-    groups: list[list[int]] = []
-    for k, line in lines.items():
-        if group := next((group for group in groups if are_alike(lines[group[0]], line)), None):
-            group.append(k)
-        else:
-            groups.append([k])
-    return groups
 
 
 def largest(radii: Sequence[Expr], domain: Domain) -> Expr:

@@ -14,7 +14,7 @@ from sympy import Add, Expr, ImmutableMatrix, S, Symbol
 from kermack.algebra.domain import Domain
 from kermack.algebra.matrices import reachable
 from kermack.model.model import Model
-from kermack.model.names import spelled_out
+from kermack.model.names import as_printed
 from kermack.theory.letters import number_symbol, tags
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.dominant_root import Shape
@@ -90,7 +90,7 @@ def _labels(species: list[int]) -> list[str]:
 
 def namer(model: Model, tag: str, pattern: str) -> Callable[[str], Symbol]:
     """R with a subscript. If the model has an R with one of this `pattern`, zeros are put in front: R_01, R_02."""
-    taken = [spelled_out(name).replace("_", "") for name in (model.whole or model).symbols]
+    taken = [as_printed(name) for name in (model.whole or model).symbols]
     starts: Iterator[str] = ("0" * k for k in count())
     start = next(s for s in starts if not any(re.fullmatch(f"R{s}{pattern}[A-Z]?", name) for name in taken))
     return lambda subscript: Symbol(f"R_{start}{subscript}{tag}")

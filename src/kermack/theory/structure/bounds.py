@@ -148,10 +148,8 @@ def _linear(model: Model, bound: PopulationBound, drift: Polynomial, signs: NonN
         return None
     decay = _least(model, decaying)
     capped = tuple((x, growth[x] + decay * bound.weighted[x], b) for x, b in zip(growing, crowding, strict=True))
-    supply, positive = (
-        common_factor_out([bound.supply, *(c**2 / (4 * b) for _, c, b in capped)]),
-        (*decaying, *crowding),
-    )
+    supply = common_factor_out([bound.supply, *(c**2 / (4 * b) for _, c, b in capped)])
+    positive = (*decaying, *crowding)
     return replace(bound, supply=supply, decay=decay, limit=supply / decay, positive=positive, capped=capped)
 
 

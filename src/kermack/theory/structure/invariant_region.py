@@ -146,10 +146,8 @@ def _inequality(model: Model, bound: PopulationBound, name: Symbol) -> TotalIneq
     is_loss = domain.value(model.expand(bound.decay)) > 0
     own = [Mul(-1, bound.decay, total) if is_loss else -bound.decay * total, Mul(-1, bound.crowding, total**2)]
     own = [term for term in own if term != 0]
-    comparison, drift = (
-        [*Add.make_args(bound.supply), *own] if bound.supply != 0 else own,
-        _drift_terms(model, bound, own),
-    )
+    comparison = [*Add.make_args(bound.supply), *own] if bound.supply != 0 else own
+    drift = _drift_terms(model, bound, own)
     rate = bound.decay
     if bound.crowding != 0:
         rate = -bound.decay if bound.supply == 0 else sqrt(bound.decay**2 + 4 * bound.crowding * bound.supply)

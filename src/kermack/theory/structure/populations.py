@@ -46,6 +46,12 @@ def populations(model: Model) -> tuple[Population, ...]:
     return tuple(population({x for group in kind for x in group.members}) for kind in kinds)
 
 
+def species_of(model: Model, infected: Iterable[Symbol]) -> list[int]:
+    """The number of each compartment's population, which is 0 for the hosts, and -1 where it has none."""
+    numbers = {x: k for k, population in enumerate(populations(model)) for x in population.infected}
+    return [numbers.get(x, -1) for x in infected]
+
+
 def hosts(model: Model) -> Population | None:
     return next(iter(populations(model)), None)
 

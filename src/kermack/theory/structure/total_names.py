@@ -8,7 +8,7 @@ from collections.abc import Collection, Container, Iterator
 from sympy import Add, Symbol
 
 from kermack.model.model import Model
-from kermack.model.names import spelled_out
+from kermack.model.names import as_printed, spelled_out
 from kermack.theory.context import per_model
 from kermack.theory.structure.flows import connected
 from kermack.theory.structure.levels import redundant_totals
@@ -63,7 +63,7 @@ def _given_names(model: Model) -> dict[Group, Symbol]:
             shared = [f"N{suffix}"] if (suffix := _suffix(group)) else []
             numbered = (f"N_{position + k * len(groups)}" for k in range(len(taken) + 1))
             names[group] = _first_free(iter(["N"] if is_alone else [*shared, *numbered]), taken)
-            taken.add(_as_printed(names[group].name))
+            taken.add(as_printed(names[group].name))
     return names
 
 
@@ -78,13 +78,8 @@ def _suffix(group: Group) -> str:
 
 def _taken(model: Model) -> set[str]:
     whole = model.whole or model
-    return {*map(_as_printed, whole.symbols), *(_as_printed(str(t.name)) for t in conservation(whole).totals)}
-
-
-def _as_printed(name: str) -> str:
-    """Nv and N_v are set alike."""
-    return spelled_out(name).replace("_", "")
+    return {*map(as_printed, whole.symbols), *(as_printed(str(t.name)) for t in conservation(whole).totals)}
 
 
 def _first_free(names: Iterator[str], taken: Container[str]) -> Symbol:
-    return Symbol(next(name for name in names if _as_printed(name) not in taken))
+    return Symbol(next(name for name in names if as_printed(name) not in taken))

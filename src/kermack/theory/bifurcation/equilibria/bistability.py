@@ -80,6 +80,7 @@ def _starts(model: Model, healthy: Equilibrium, endemic: Equilibrium) -> tuple[d
     return found, 1.2 * until or float(time[-1])
 
 
+@per_model
 def fold_of(model: Model) -> Fold | None:
     """The fold in the transmission parameter below which there is no endemic state, if exact algebra finds it."""
     if (found := direction(model)) is None:

@@ -13,10 +13,10 @@ from flint import fmpq
 from sympy import Add, Expr, Mul, S, Symbol
 
 from kermack.algebra import limits
-from kermack.algebra.domain import Domain
+from kermack.algebra.domain import Domain, extent_of
 from kermack.algebra.polynomials import Poly, coefficients, factorization, variables
-from kermack.algebra.rational import Ratio, Ring, to_fmpq
-from kermack.algebra.signs import Extent, follows
+from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.signs import follows
 from kermack.algebra.tidy import tidy_ratio
 from kermack.algebra.work import spend, within
 from kermack.model.evaluation import float_value
@@ -113,9 +113,8 @@ class NamedRatios:
         """Whether p > 0 follows from the ranges, the assumptions and what else is known to be positive."""
         gaps = [self.unsigned(self(c.gts - c.lts)).top for c in (*self.assumed.held, *self.assumed.regime)]
         known = [fact for fact in (*gaps, *self.facts, *facts) if variables(fact)]
-        spans = {k: self.domain.range_of(self.ring.generators[k]) for q in (p, *known) for k in variables(q)}
-        ends = {k: [to_fmpq(end) if end.is_Rational else None for end in (s.low, s.high)] for k, s in spans.items()}
-        box = {k: Extent(low, high) for k, (low, high) in sorted(ends.items())}
+        used = sorted({k for q in (p, *known) for k in variables(q)})
+        box = {k: extent_of(self.domain.range_of(self.ring.generators[k])) for k in used}
         return bool(known) and follows(p, box, [(fact, True) for fact in known], strict=True)
 
     def evident_sign(self, ratio: Ratio) -> int | None:

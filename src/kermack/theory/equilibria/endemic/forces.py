@@ -11,10 +11,11 @@ from typing import TypeVar
 
 from sympy import Add, Expr, Mul, S, Symbol
 
+from kermack.algebra.matrices import proportional_rows
 from kermack.algebra.rational import is_zero
 from kermack.algebra.tidy import common_factor_out
 from kermack.model.model import Model
-from kermack.model.names import spelled_out
+from kermack.model.names import as_printed
 from kermack.model.notation import is_negated
 from kermack.theory.context import expansion_of
 from kermack.theory.structure.infected import infection
@@ -151,11 +152,11 @@ class _Unnamed:
         elif len(set(labels)) < len(forces):
             labels = [str(k + 1) for k in range(len(forces))]
         whole = self.model.whole or self.model
-        taken = {spelled_out(name).replace("_", "") for name in whole.symbols}
+        taken = set(map(as_printed, whole.symbols))
         for label in labels[: len(forces)]:
             options = (f"lambda_{label}{mark}{self.model.tag}" for mark in chain([""], map(str, count(1))))
-            name = next(name for name in options if name.replace("_", "") not in taken)
-            taken.add(name.replace("_", ""))
+            name = next(name for name in options if as_printed(name) not in taken)
+            taken.add(as_printed(name))
             yield Symbol(name.removesuffix("_"))
 
 
@@ -176,15 +177,11 @@ def _fewest_forces(
 
 def _rank_one(table: Mapping[Row, dict[Column, Expr]]) -> list[tuple[dict[Row, Expr], dict[Column, Expr]]]:
     """Groups of proportional rows: each one's multiple of the first, and that first row."""
-    groups: list[tuple[dict[Row, Expr], dict[Column, Expr]]] = []
-    for key, row in table.items():
-        for multiples, first in (group for group in groups if group[1].keys() == row.keys()):
-            ratio, *others = (row[column] / first[column] for column in first)
-            if all(other == ratio or is_zero(other - ratio) for other in others):
-                multiples[key] = ratio
-                break
-        else:
-            groups.append(({key: S.One}, row))
+    groups = []
+    for keys in proportional_rows(table):
+        first = table[keys[0]]
+        column = next(iter(first))
+        groups.append(({key: table[key][column] / first[column] if key != keys[0] else S.One for key in keys}, first))
     return groups
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from sympy import Add, Expr, Symbol
+from sympy import Add, Symbol
 
-from kermack.model.evaluation import Mask, Tape
+from kermack.model.evaluation import Mask, numpy_values
 from kermack.model.model import Model
 from kermack.theory.equilibria.endemic.back_substitution import Reduction
 from kermack.theory.reproduction.autonomous import reproduction
@@ -42,19 +42,13 @@ def _values(model: Model, found: Reduction) -> dict[Symbol, float]:
     }
 
 
-def _evaluated(exprs: Iterable[Expr], bodies: Mapping[Symbol, Expr], point: Mapping[Symbol, object]) -> np.ndarray:
-    tape = Tape(bodies)
-    places = list(map(tape.place, exprs))
-    values = tape(point)
-    return np.array(np.broadcast_arrays(*(values[k] for k in places)))
-
-
 def _at_roots(model: Model, found: Reduction, values: Mapping[Symbol, float]) -> tuple[np.ndarray, np.ndarray, Mask]:
     """The complex roots, a row of each compartment's values at them, and which of them are admissible."""
-    coefficients = _evaluated(found.polynomial[::-1], found.names.meanings, values)
+    coefficients = numpy_values(found.polynomial[::-1], found.names.meanings, values)
     roots = np.roots(coefficients if np.isfinite(coefficients).all() else []).astype(complex)
     formulas = found.state(model)
-    states = _evaluated([found.unknown, *formulas.values()], found.names.meanings, {**values, found.unknown: roots})[1:]
+    point = {**values, found.unknown: roots}
+    states = numpy_values([found.unknown, *formulas.values()], found.names.meanings, point)[1:]
     infected = states.real[[x in infection(model).compartments for x in formulas]]
     is_endemic = (infected > _LEAST_SHARE * abs(states).max(axis=0, initial=0)).any(axis=0)
     return roots, states, (roots.imag == 0) & (roots.real > 0) & (states.real >= 0).all(axis=0) & is_endemic
@@ -67,7 +61,7 @@ def _residuals_at_roots(model: Model, found: Reduction, values: Mapping[Symbol, 
     point = {**values, **dict.fromkeys(model.states, 0.0), **dict(zip(compartments, states, strict=True))}
     sums = [[term.expr for term in terms_of(model)[x]] for x in compartments]
     sums += [[*Add.make_args(total.expr), -total.level] for total in conservation(model).totals]
-    for terms in (_evaluated(own, model.bodies, point) for own in sums if own):
+    for terms in (numpy_values(own, model.bodies, point) for own in sums if own):
         residuals = np.maximum(residuals, abs(terms.sum(axis=0)) / (abs(terms).sum(axis=0) + 1e-300))
     residuals = np.nan_to_num(residuals, nan=1)
     return (residuals[is_admissible] if is_admissible.any() else np.sort(residuals)[:1]).tolist()
@@ -79,5 +73,5 @@ def _residuals_of_steps(model: Model, found: Reduction, values: Mapping[Symbol, 
     sides = [(e.gains, e.losses) for step in found.order.steps for e in step.equations]
     sides += [(e.gains, ratio * e.losses) for e, ratio in zip(found.order.closing, found.ratios, strict=True)]
     for pair in sides:
-        gains, losses = _evaluated(pair, found.names.meanings | found.values, point)
+        gains, losses = numpy_values(pair, found.names.meanings | found.values, point)
         yield np.nan_to_num(abs(gains - losses) / (abs(gains) + abs(losses) + 1e-300), nan=1)

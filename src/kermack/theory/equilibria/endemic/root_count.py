@@ -31,9 +31,7 @@ _LONGEST_SHOWN = 80  # symbols
 class RootCount:
     """What is proved, for all parameter values inside their ranges, of the equation H = 1 that a reduction leaves."""
 
-    is_exact: (
-        bool  # its positive roots and the endemic states correspond one to one. If not, `signs` bound their number
-    )
+    is_exact: bool  # its positive roots are one to one with the endemic states. If not, `signs` bound their number
     threshold: AtThreshold | None = None
     signs: tuple[Sides, ...] = ()  # of the coefficients of the polynomial, from the highest down
     slope: Expr | None = None  # H'/H, if it is negative

@@ -14,7 +14,7 @@ import numpy as np
 from sympy import Expr, ImmutableMatrix, Symbol
 
 from kermack.algebra.domain import Domain
-from kermack.model.evaluation import Array, Tape
+from kermack.model.evaluation import Array, Tape, numpy_values
 from kermack.model.model import Model
 from kermack.theory.context import field_of
 from kermack.theory.equilibria.local.jacobians import general_jacobian
@@ -44,10 +44,7 @@ class Probe:
         return changed
 
     def values(self, exprs: Iterable[Expr]) -> Array:
-        tape = Tape(self._bodies)
-        places = [tape.place(expr) for expr in exprs]
-        found = tape(self._point)
-        return np.array([found[place] for place in places], float)
+        return numpy_values(exprs, self._bodies, self._point).astype(float)
 
     def matrix(self, matrix: ImmutableMatrix) -> Array:
         return self.values(matrix).reshape(matrix.shape)

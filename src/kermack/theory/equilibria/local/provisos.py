@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sympy import Add, Eq, Expr, default_sort_key
+from sympy import Eq, Expr, default_sort_key
 from sympy.core.relational import Relational
 
 from kermack.algebra.matrices import derivative
 from kermack.algebra.rational import is_zero
 from kermack.model.arithmetic import subexpressions
 from kermack.model.model import Model
-from kermack.model.notation import is_negated
+from kermack.model.notation import gains_and_losses
 from kermack.theory.context import per_model
 from kermack.theory.reproduction.assumptions import Assumptions, assumptions_of
 from kermack.theory.reproduction.autonomous import reproduction
@@ -32,8 +32,7 @@ def _tied_values(model: Model, healthy: DiseaseFree) -> Iterator[Relational]:
     for test in _ties(model, healthy):
         gap = (test.lhs - test.rhs).xreplace(healthy.state).xreplace(healthy.levels).xreplace(healthy.assumed)
         if not is_zero(gap):
-            losses = -Add(*filter(is_negated, Add.make_args(gap)))
-            yield Eq(*sorted((gap + losses, losses), key=lambda side: side.is_number), evaluate=False)
+            yield Eq(*sorted(gains_and_losses(gap), key=lambda side: side.is_number), evaluate=False)
 
 
 def is_on_kink(model: Model, healthy: DiseaseFree) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sympy import Add, Dummy, Expr, Gt, ImmutableMatrix, Mul, Symbol
+from sympy import Dummy, Expr, Gt, ImmutableMatrix, Mul, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra import limits
@@ -18,7 +18,7 @@ from kermack.algebra.work import attempt
 from kermack.model.arithmetic import substitute
 from kermack.model.errors import KermackError
 from kermack.model.model import Model
-from kermack.model.notation import is_negated
+from kermack.model.notation import gains_and_losses
 from kermack.theory.equilibria.local.jacobians import general_jacobian
 from kermack.theory.reproduction.shorthand import Shorthand, shorthand_of
 
@@ -124,5 +124,4 @@ def _condition(short: Shorthand, expr: Expr) -> Relational | None:
     gap = next((f for f in Mul.make_args(form) if f.is_Add and f.free_symbols <= set(short.numbers)), None)
     if gap is None or not (sign := short.base.sign((form / gap).xreplace(short.rates))):
         return None
-    losses = -Add(*filter(is_negated, Add.make_args(sign * gap)))
-    return Gt(sign * gap + losses, losses, evaluate=False)
+    return Gt(*gains_and_losses(sign * gap), evaluate=False)

@@ -13,6 +13,7 @@ from operator import truediv
 from sympy import Add, Dummy, Expr, ImmutableMatrix, Mul, Symbol
 
 from kermack.algebra import limits
+from kermack.algebra.abbreviations import needed
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
 from kermack.algebra.matrices import determinant, rows_of
 from kermack.algebra.rational import Ratio, Ring, is_zero
@@ -76,10 +77,7 @@ def threshold_stability(model: Model, fresh: Iterator[Symbol]) -> ThresholdStabi
     whole = DiagonalBlock(general.states, matrix)
     first, second = _uninfected(healthy, whole.part(outside)), _infected(healthy, whole.part(inside))
     _check(healthy, whole, (first, second))
-    used = set().union(matrix.free_symbols, *(meaning.free_symbols for meaning in healthy.names.values()))
-    for name, value in reversed(healthy.definitions.items()):
-        used |= value.free_symbols if name in used else set()
-    definitions = {name: value for name, value in healthy.definitions.items() if name in used}
+    definitions = needed([matrix, *healthy.names.values()], healthy.definitions)
     transitions = _transitions(healthy, whole.part(inside))
     return ThresholdStability(whole, healthy.names, definitions, first, second, transitions, _by_signs(healthy, second))
 

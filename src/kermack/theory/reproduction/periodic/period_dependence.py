@@ -39,10 +39,8 @@ def period_dependence(model: Model) -> PeriodDependence | None:
         return None
     formula, domain = closed.formula, closed.orbit.domain
     values = {p: value for p, value in domain.values.items() if p != period and value.is_number}
-    general, here = (
-        attempt(limits.PERIOD_DEPENDENCE, lambda: monotone(formula, period, domain, held))  # noqa: B023
-        for held in ({}, values)
-    )
+    general = attempt(limits.PERIOD_DEPENDENCE, lambda: monotone(formula, period, domain, {}))
+    here = attempt(limits.PERIOD_DEPENDENCE, lambda: monotone(formula, period, domain, values))
     if (proof := general or here) is None:
         return None
     point = {p: Rational(domain.point[p]) for p in sorted(formula.free_symbols, key=str)}
