@@ -36,3 +36,10 @@ def test_the_solution_and_its_limit_are_those_of_a_run(text):
 def test_other_equations_have_no_partial_fractions(text):
     model = kermack.parse(text)
     assert separation(model, closed_form(model)) is None
+
+
+def test_a_root_that_is_the_others_conjugate_only_at_these_values_keeps_its_formula():
+    model = kermack.parse("x' = (x - sqrt(K))*(x + q*sqrt(K))\nK = 4; q = 1")
+    steps = separation(model, closed_form(model))
+    product = (steps.scale * steps.factors[0] * steps.factors[1]).xreplace(steps.roots)
+    assert product.subs({"K": 9, "q": 2, "x": 1}) == (1 - 3) * (1 + 2 * 3)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sympy import Dummy, Expr, Poly, Pow, S, Symbol, exp, log, powsimp, sqrt
 
 from kermack.algebra.domain import Domain
-from kermack.algebra.rational import Ring
+from kermack.algebra.rational import Ring, is_zero
 from kermack.algebra.tidy import shortest, size, square_root, tidy
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
@@ -87,7 +87,7 @@ def separation(model: Model, form: ClosedForm) -> Separation | None:
     growth, b, root, solution = tidy(-form.slope, domain), form.constant, x - y, form.solution
     other, names = tidy(root + growth / b, domain), {}
     conjugate = root.xreplace({part: -part for part in root.atoms(Pow) if part.exp == S.Half})
-    other = conjugate if conjugate != root and math.isclose(*(_value(domain, e) for e in (conjugate, other))) else other
+    other = conjugate if conjugate != root and is_zero(conjugate - other) else other
     if root != 0 and size(root) + size(other) > _LONGEST_ROOTS:
         names = {Symbol(fresh_name(f"{x}_{k + 1}", model.symbols)): value for k, value in enumerate((root, other))}
         domain = domain.with_values({name: S(_value(domain, value)) for name, value in names.items()})
