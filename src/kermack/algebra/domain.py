@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,6 +16,8 @@ from kermack.algebra.polynomials import Poly, coefficient_sign, factorization, v
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
 from kermack.algebra.signs import Extent, on_orthant
 from kermack.algebra.work import spend
+from kermack.model.arithmetic import substitute
+from kermack.model.errors import KermackError
 from kermack.model.evaluation import float_value
 from kermack.model.parts import POSITIVE, REAL, Range
 
@@ -93,6 +97,14 @@ class Domain:
     def value(self, expr: Expr) -> float:
         spend(100)
         return float_value(expr, self.point)
+
+    def rounded_once(self, expr: Expr) -> float:
+        """The value, by exact arithmetic where that is rational. So 0.3/0.1 - 3 is 0, and an R0 of 1 is not 0.999…"""
+        if math.isfinite(value := self.value(expr)):
+            with suppress(KermackError):  # it is too large to be worked out exactly
+                exact = substitute(expr, {x: self.sample(x) for x in expr.free_symbols})
+                return float(exact) if exact.is_Rational else value
+        return value
 
     def sample(self, symbol: Symbol, seed: int = 0) -> Expr:
         """The symbol's value, or else an arbitrary but repeatable rational inside its range."""

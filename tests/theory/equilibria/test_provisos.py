@@ -6,6 +6,7 @@ import kermack
 from kermack.report.document import Document
 from kermack.report.sections.direction import document, to_json
 from kermack.report.sections.stability import add_stability
+from kermack.report.topics import json_of
 from kermack.report.writers.markdown import MarkdownWriter
 from kermack.studies.analyze.derivation import Derivation
 from kermack.studies.analyze.local_stability import symbolic_stability
@@ -117,3 +118,14 @@ def test_a_share_and_a_condition_on_the_hosts_are_used_together():
         m = 0.1; b = 2; r = 0.7; K = 7; f = 0.6; e = 0.6; d = 1
     """
     assert symbolic_stability(Derivation(dynamics_of(kermack.parse(text)), 0.0, False)).at_disease_free.has_threshold
+
+
+@pytest.mark.parametrize("values", ["A = 1; m = 0.5; K = 2", "A = 2.1; m = 0.3; K = 7", "A = 0.3; m = 0.1; K = 3"])
+@pytest.mark.parametrize("function", ["min", "max"])
+def test_rounding_hides_no_tie(function, values):
+    """A/m is K, though in floating point 2.1/0.3 is above 7 and 0.3/0.1 below 3. On one side R0 is b A/(m g)."""
+    text = f"S' = A - b*{function}(S, K)*I - m*S\nI' = b*{function}(S, K)*I - g*I\nb = 0.5; g = 0.4; {values}"
+    result = kermack.analyze(kermack.parse(text))
+    assert result.derivation.direction is None
+    assert "disease_free" in symbolic_stability(result.derivation).gaps
+    assert json_of(result)["r0"]["assumes"] in (["A/m = K"], ["K = A/m"])

@@ -167,7 +167,7 @@ def _add_scope(section: Section, result: Reproduction) -> None:
         section.say(notice, summary=True)
     if result.formula is not None and not (assumed := assumptions_of(result.model)).complete:
         section.say(Message("r0.assumes_more"), summary=True)
-    elif result.formula is not None and (needed := (*assumed.regime, *assumed.branches)):
+    elif result.formula is not None and (needed := (*assumed.regime, *assumed.branches, *assumed.ties)):
         section.say(Message("r0.assumes", conditions=needed), summary=True)
 
 

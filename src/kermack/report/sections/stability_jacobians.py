@@ -18,8 +18,8 @@ from kermack.report.sections.stability_theorems import add_disease_free, add_pos
 from kermack.studies.analyze.derivation import Derivation
 from kermack.studies.analyze.local_stability import MOST_STATES, SymbolicStability, symbolic_stability
 from kermack.theory.equilibria.local.jacobians import GeneralJacobian, general_jacobian
-from kermack.theory.equilibria.local.provisos import local_assumptions
 from kermack.theory.equilibria.local.routh_hurwitz import Linearisation
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.totals import conservation
 
@@ -99,7 +99,7 @@ def _add_closed_form(section: Section, letters: StabilityLetters, linear: Linear
         formula = short.shortened(expr) if size(expr) <= _LONGEST_SHORTENED else short.named(expr)
         return formula if size(formula) <= _LONGEST_FORMULA else None
 
-    if opening := supposing(local_assumptions(letters.model).conditions):
+    if opening := supposing(assumptions_of(letters.model).conditions):
         section.say(opening)
     matrix = short.named(linear.jacobian)
     if matrix.rows > 1 and sum(map(size, matrix)) <= _LONGEST_MATRIX:

@@ -25,10 +25,10 @@ from kermack.report.sections.stability_matrices import add_matrix, add_names
 from kermack.studies.analyze.local_stability import SymbolicStability
 from kermack.theory.equilibria.local.m_matrices import Dominance
 from kermack.theory.equilibria.local.positive_stability import HIGHEST_TESTED, PositiveStability, with_diagonal
-from kermack.theory.equilibria.local.provisos import local_assumptions
 from kermack.theory.equilibria.local.routh_hurwitz import OPEN
 from kermack.theory.equilibria.local.spectrum import BlockSpectrum
 from kermack.theory.equilibria.local.threshold_stability import ThresholdStability
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of
 from kermack.theory.structure.infected import infection
@@ -41,7 +41,7 @@ def add_disease_free(outer: Section, letters: StabilityLetters, found: Threshold
     section, shown = letters.at(outer, Message("stability.disease_free"), "0")
     infected = infection(model).compartments
     others = tuple(x for x in states if x not in infected)
-    section.say(supposing(local_assumptions(model).conditions), Message("stability.at_disease_free"))
+    section.say(supposing(assumptions_of(model).conditions), Message("stability.at_disease_free"))
     add_matrix(section, model, "J^0", states, shown(found.jacobian.matrix), [others, infected])
     definitions = {shown(name): shown(value) for name, value in found.definitions.items()}
     add_names(section, {**{name: shown(meaning) for name, meaning in found.names.items()}, **definitions})
@@ -55,7 +55,7 @@ def add_disease_free(outer: Section, letters: StabilityLetters, found: Threshold
             is_needless = spectrum is found.infected and found.has_threshold and not found.by_signs
             _add_healthy_block(section, letters, block, shown, with_conditions=not (is_needless or block.dominance))
     if not reproduction(model).strains and found.uninfected.is_stable and found.infected.is_stable:
-        proof = section.theorem(supposing(local_assumptions(model).conditions), Message("stability.threshold.always"))
+        proof = section.theorem(supposing(assumptions_of(model).conditions), Message("stability.threshold.always"))
         proof.say(Message("stability.proof.all_negative"))
     elif found.has_threshold:
         _add_threshold(section, letters, found, shown)
@@ -132,7 +132,7 @@ def supposing(conditions: Sequence[Relational]) -> Message | None:
 
 def _add_threshold(section: Section, letters: StabilityLetters, found: ThresholdStability, shown: Shown) -> None:
     model, number = letters.model, letters.number
-    healthy, assumed, numbers = reproduction(model).disease_free, local_assumptions(model), shorthand_of(model).numbers
+    healthy, assumed, numbers = reproduction(model).disease_free, assumptions_of(model), shorthand_of(model).numbers
     assert healthy is not None
     is_supposed = not found.uninfected.is_stable and healthy.basis == "stable"
     kind = (
@@ -227,14 +227,14 @@ def _add_positive_jacobian(
 def _add_positive_verdict(
     section: Section, letters: StabilityLetters, found: PositiveStability, has_numbers: bool
 ) -> None:
-    spectrum, assumed = found.spectrum, local_assumptions(letters.model)
+    spectrum, assumed = found.spectrum, assumptions_of(letters.model)
     quantities = [q for block in spectrum.blocks for q in block.factors[0].quantities]
     signs = [q.signs[0] for q in quantities]
     is_unstable = -1 in signs or any(e.sign == 1 for e in spectrum.evident)
     if spectrum.is_stable or is_unstable:
         verdict = "unstable" if is_unstable else "stable"
         proof = section.theorem(
-            supposing(tuple(dict.fromkeys((*assumed.held, *assumed.equalities, *assumed.conserving)))),
+            supposing(tuple(dict.fromkeys((*assumed.held, *assumed.equalities, *assumed.ties, *assumed.conserving)))),
             Message(f"stability.positive_is.{verdict}"),
         )
         is_bounded = any(bounds.high.is_finite for bounds in assumed.domain.ranges.values())

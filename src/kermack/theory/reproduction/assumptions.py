@@ -22,7 +22,7 @@ from kermack.algebra.matrices import (
     rows_of,
 )
 from kermack.algebra.polynomials import coefficients, factorization, variables
-from kermack.algebra.rational import Ratio, Ring
+from kermack.algebra.rational import Ratio, Ring, is_zero
 from kermack.algebra.tidy import size, tidy
 from kermack.algebra.work import attempt
 from kermack.model.arithmetic import subexpressions, substitute
@@ -44,25 +44,27 @@ class Assumptions:
     """Conditions on the parameters that hold at the model's values. Unless they are `complete`, there may be more.
 
     `held` keep the flows non-negative, `regime` are those of the disease-free state, and `branches` keep each
-    conditional on the branch that it takes there. R0's formula takes the `equalities`. Statements on equilibria also
-    take those in `conserving`, which keep a total constant while the disease is there.
+    conditional on the branch that it takes there, unless it is at one of the `ties`. R0's formula takes the
+    `equalities`. Statements on equilibria also take those in `conserving`, which keep a total constant while the
+    disease is there.
     """
 
     domain: Domain
     held: tuple[Relational, ...] = ()
     regime: tuple[Relational, ...] = ()
     branches: tuple[Relational, ...] = ()
+    ties: tuple[Relational, ...] = ()
     equalities: tuple[Relational, ...] = ()
     conserving: tuple[Relational, ...] = ()
     complete: bool = True
 
     @property
     def of_r0(self) -> tuple[Relational, ...]:
-        return (*self.held, *self.regime, *self.branches, *self.equalities)
+        return tuple(dict.fromkeys((*self.held, *self.regime, *self.branches, *self.equalities, *self.ties)))
 
     @property
     def conditions(self) -> tuple[Relational, ...]:
-        return (*self.of_r0, *(equality for equality in self.conserving if equality not in self.equalities))
+        return (*self.of_r0, *(equality for equality in self.conserving if equality not in self.of_r0))
 
     def sign(self, expr: Expr) -> int | None:
         """The sign of `expr` wherever the inequalities hold strictly, or None if it is not proved.
@@ -108,7 +110,11 @@ def assumptions_of(model: Model) -> Assumptions:
     healthy = result.disease_free
     if not all(total.general for total in conservation(model).totals):
         found = replace(found, conserving=_equations(equalities_with(model, healthy.assumed if healthy else {})))
-    if healthy is None or not healthy.is_exact or is_large(model):
+    if healthy is None or is_large(model):
+        return found
+    if dynamics_of(result.model).has_equilibria:
+        found = replace(found, ties=tuple(dict.fromkeys(_ties(result.model, healthy))))
+    if not healthy.is_exact:
         return found
     found = replace(found, equalities=_equations(healthy.assumed))
     if not dynamics_of(result.model).has_equilibria and (system := subsystem(result.model)).is_forced:
@@ -123,6 +129,21 @@ def _equations(values: Mapping[Symbol, Expr]) -> tuple[Relational, ...]:
     return tuple(Eq(p, value, evaluate=False) for p, value in values.items())
 
 
+def tied_tests(model: Model, healthy: DiseaseFree) -> list[Relational]:
+    """The tests in the rates whose two sides are equal at the disease-free state."""
+    rates = (rate for x, rate in model.vector_field.items() if x not in conservation(model).counters)
+    tests = sorted((part for part in subexpressions(rates) if isinstance(part, Relational)), key=default_sort_key)
+    return [test for test in tests if healthy.domain.rounded_once((test.lhs - test.rhs).xreplace(healthy.state)) == 0]
+
+
+def _ties(model: Model, healthy: DiseaseFree) -> Iterator[Relational]:
+    """An equality for each of those that is tied only by the model's values."""
+    for test in tied_tests(model, healthy):
+        gap = (test.lhs - test.rhs).xreplace(healthy.state).xreplace(healthy.levels).xreplace(healthy.assumed)
+        if not is_zero(gap):
+            yield Eq(*sorted(gains_and_losses(gap), key=lambda side: side.is_number), evaluate=False)
+
+
 def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
     healthy = result.disease_free
     assert healthy is not None
@@ -132,7 +153,7 @@ def _with_regime(found: Assumptions, result: Reproduction) -> Assumptions:
         if isinstance(test, Relational) and not test.has(TIME)
     ]
     gaps = {test: (test.lhs - test.rhs).xreplace(healthy.state) for test in sorted(tests, key=default_sort_key)}
-    truths = {test: test.func(healthy.domain.value(gap), 0) for test, gap in gaps.items()}
+    truths = {test: test.func(healthy.domain.rounded_once(gap), 0) for test, gap in gaps.items()}
     for quantity in _positive_quantities(result, healthy, truths):
         found = replace(found, regime=tuple(dict.fromkeys((*found.regime, *_keeping_sign(found, healthy, quantity)))))
     branches = (condition for gap in gaps.values() for condition in _keeping_sign(found, healthy, gap))
@@ -143,7 +164,10 @@ def _keeping_sign(found: Assumptions, healthy: DiseaseFree, quantity: Expr) -> I
     """That each factor whose sign is open keeps the sign that it has at the model's values."""
     for factor in _open_factors(found, quantity):
         for part in _open_factors(found, healthy.written_out(factor)):
-            if abs(value := healthy.domain.value(part)) > 0 and (gap := part.xreplace(healthy.levels)).free_symbols:
+            if (
+                abs(value := healthy.domain.rounded_once(part)) > 0
+                and (gap := part.xreplace(healthy.levels)).free_symbols
+            ):
                 yield _as_inequality(gap if value > 0 else -gap, found.domain)
 
 

@@ -234,19 +234,12 @@ def _with_formula(result: Reproduction) -> Reproduction | None:
     if None in radii:
         return result
     formula = largest(radii, state.domain)
-    value = _rounded_once(formula, state)
+    value = state.domain.rounded_once(formula)
     if not math.isclose(value, result.value or 0, rel_tol=1e-6, abs_tol=1e-12):
         return result if model.unvalued or math.isnan(value) else replace(result, mismatch=value)
     strains = tuple(_strain(result, circuit, {formula: value}) for circuit in generation.circuits)
     result = replace(result, value=value, formula=formula, strains=strains)
     return replace(result, evidence=Evidence.NUMERICAL if result.in_parameters is None else Evidence.PROVED)
-
-
-def _rounded_once(formula: Expr, state: DiseaseFree) -> float:
-    """An R0 of exactly 1 or 8 is not to come out as 0.9999999999999999 or 7.999999999999999."""
-    value = state.domain.value(formula)
-    exact = substitute(formula, state.domain.values) if math.isfinite(value) else S.NaN
-    return float(exact) if exact.is_Rational else value
 
 
 def tidied_at(state: DiseaseFree, matrix: ImmutableMatrix) -> ImmutableMatrix:
@@ -268,5 +261,5 @@ def _decided(expr: Expr, state: DiseaseFree) -> Expr:
 def _strain(result: Reproduction, circuit: Circuit, known: dict[Expr, float]) -> Strain:
     assert result.disease_free is not None and circuit.shape is not None
     members = tuple(infection(result.model).compartments[i] for i in circuit.members)
-    value = known.get(circuit.radius) or _rounded_once(circuit.radius, result.disease_free)
+    value = known.get(circuit.radius) or result.disease_free.domain.rounded_once(circuit.radius)
     return Strain(members, value, circuit.radius, circuit.shape.steps)

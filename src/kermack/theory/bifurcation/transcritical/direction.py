@@ -37,7 +37,8 @@ from kermack.theory.bifurcation.transcritical.threshold_search import (
     has_simple_zero,
 )
 from kermack.theory.context import is_large, per_model
-from kermack.theory.equilibria.local.provisos import is_on_kink, local_assumptions
+from kermack.theory.equilibria.local.provisos import is_on_kink
+from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.autonomous import Strain, reproduction
 from kermack.theory.reproduction.disease_free import DiseaseFree, disease_free
 from kermack.theory.reproduction.subsystem import NoReproductionNumber
@@ -81,7 +82,7 @@ class Direction(Presentable):
     def conditions(self) -> tuple[Relational, ...]:
         """What a statement for all values assumes of the parameters."""
         own = self.condition.analysis.manifold.assumes if self.condition else ()
-        return (*local_assumptions(self.model).conditions, *own)
+        return (*assumptions_of(self.model).conditions, *own)
 
     @property
     def assumes(self) -> tuple[Relational, ...]:
