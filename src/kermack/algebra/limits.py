@@ -58,6 +58,7 @@ ROOT_SIGNS = Allowance(3.0, "root_count")
 INVASION_FORMULA = Allowance(1.5, "invasion_formulas")  # for each pair of diseases
 INVASION_NUMBER = Allowance(0.5)  # of that, for the spectral radius, and again for its closed form
 LONG_RUN = Allowance(1.0, "runs")  # for each stretch, and for the Lyapunov exponent
+HIDDEN_CYCLES = Allowance(3.0)  # for the runs that look for a cycle around a stable equilibrium
 ORBIT_SEARCH = Allowance(20.0, "orbits")  # beyond the disease-free one and the one that the run reaches
 
 # Bifurcations
