@@ -49,3 +49,11 @@ def test_bernstein_coefficients_enclose_a_rational_function():
 def test_the_second_compound_has_the_sums_of_eigenvalues():
     basis = ImmutableMatrix([[1, 2, 0], [0, 1, 3], [1, 0, 1]])
     assert set(second_compound(basis * ImmutableMatrix.diag(1, 10, 100) * basis.inv()).eigenvals()) == {11, 101, 110}
+
+
+def test_a_fact_is_set_aside_only_if_another_variable_can_always_meet_it():
+    z = symbols("z")
+    orthant = Region({x: NON_NEGATIVE, y: NON_NEGATIVE, z: POSITIVE})
+    assert orthant.given(x * z - 1, ">").holds(x, strict=True)
+    assert orthant.given(z - x, ">=").given(y - z, ">=").holds(y - x)
+    assert not orthant.given(z - x, ">=").given(z - y, ">=").holds(y - x)

@@ -20,7 +20,7 @@ from kermack.algebra.limits import Allowance
 from kermack.algebra.polynomials import coefficient_sign, coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring, is_zero, to_fmpq, to_rational
 from kermack.algebra.semialgebraic import Relation, SemialgebraicSet, Tie
-from kermack.algebra.signs import Extent, on_box, scattered
+from kermack.algebra.signs import Extent, scattered
 from kermack.algebra.work import attempt, check, remembered, spend
 from kermack.model.evaluation import RELATIONS, Array, numpy_function
 from kermack.model.parts import REAL, Range
@@ -192,8 +192,7 @@ class Region:
     @property
     def is_empty(self) -> bool:
         """Whether one fact is proved to contradict the ranges."""
-        problem = self._problem(_ring(self._generators))
-        return any(on_box(-g, problem.box, not strict) for g, strict in problem.facts)
+        return self._problem(_ring(self._generators)).is_empty
 
     @property
     def is_void(self) -> bool:

@@ -10,10 +10,10 @@ from flint import fmpq
 
 from kermack.algebra.feasibility import Constraint, real_solution
 from kermack.algebra.limits import Allowance
-from kermack.algebra.polynomials import Poly, factorization, variables
+from kermack.algebra.polynomials import Poly, coefficients, factorization, variables
 from kermack.algebra.rational import Ratio
-from kermack.algebra.signs import Extent, Known, follows, on_box, rough_signs, scattered
-from kermack.algebra.work import attempt
+from kermack.algebra.signs import Box, Extent, Known, follows, on_box, rough_signs, scattered
+from kermack.algebra.work import attempt, remembered
 from kermack.model.evaluation import Array
 
 Relation = Literal[">", ">=", "==", "!="]
@@ -27,6 +27,34 @@ class Tie(NamedTuple):
     values: Callable[[Array], Array]  # at points that give the others
 
 
+class _Inequality:
+    """ratio > 0 or ratio >= 0 on a box, with what is asked of it again and again."""
+
+    def __init__(self, ratio: Ratio, is_strict: bool, spans: tuple[tuple[int, Extent], ...]) -> None:
+        self.box, self.is_strict = dict(spans), is_strict
+        self.g = _cleared(ratio, self.box)
+        self.always_holds = on_box(self.g, self.box, is_strict)
+
+    @cached_property
+    def never_holds(self) -> bool:
+        return on_box(-self.g, self.box, not self.is_strict)
+
+    @cached_property
+    def raisers(self) -> dict[int, bool]:
+        """For each variable, whether the inequality holds wherever that one is large enough."""
+        box, g = self.box, self.g
+        return {k: box[k].high is None and on_box(coefficients(g, k)[-1], box, True) for k in variables(g)}
+
+
+_known_inequality = remembered(1024)(_Inequality)  # the many regions of one proof share their facts
+
+
+def _cleared(ratio: Ratio, box: Box) -> Poly:
+    """A polynomial with the sign of the ratio wherever that is defined."""
+    side = next((s for s in (1, -1) if on_box(s * ratio.bottom, box, False)), None)
+    return ratio.top * (side or ratio.bottom)
+
+
 class SemialgebraicSet:
     """A region in one ring: a box, and polynomial facts."""
 
@@ -35,24 +63,51 @@ class SemialgebraicSet:
     ) -> None:
         self.box, self.ties = box, ties
         self.equations = [(ratio.top, relation) for ratio, relation in facts if relation in ("==", "!=")]
-        signed = ((self._cleared(ratio), relation == ">") for ratio, relation in facts if relation in (">", ">="))
-        self.facts: list[Known] = [(g, strict) for g, strict in signed if not on_box(g, box, strict)]
-        self.facts += [(s * g, False) for g, relation in self.equations if relation == "==" and g for s in (1, -1)]
+        signed = (self._inequality(ratio, relation == ">") for ratio, relation in facts if relation in (">", ">="))
+        zeros = (g for g, relation in self.equations if relation == "==" and g)
+        self._inequalities = [fact for fact in signed if not fact.always_holds]
+        self._inequalities += [self._inequality(Ratio(s * g, g**0), False) for g in zeros for s in (1, -1)]
+        self.facts: list[Known] = [(fact.g, fact.is_strict) for fact in self._inequalities]
+        self._sampled: dict[tuple[int, ...], Array] = {}
 
-    def _cleared(self, ratio: Ratio) -> Poly:
-        """A polynomial with the sign of the ratio wherever that is defined."""
-        side = next((s for s in (1, -1) if on_box(s * ratio.bottom, self.box, False)), None)
-        return ratio.top * (side or ratio.bottom)
+    def _inequality(self, ratio: Ratio, is_strict: bool) -> _Inequality:
+        used = sorted(variables(ratio.top) | variables(ratio.bottom))
+        return _known_inequality(ratio, is_strict, tuple((k, self.box[k]) for k in used))
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether one fact is proved to contradict the box."""
+        return any(fact.never_holds for fact in self._inequalities)
 
     @cached_property
-    def samples(self) -> Array:
+    def _points(self) -> Array:
         points = scattered(list(self.box.values()))
         for tie in self.ties:
             points[:, tie.position] = tie.values(points)
-        for g, strict in self.facts:
-            signs = rough_signs(g, points)
-            points = points[signs > 0 if strict or len(g) > 1 else signs >= 0]
         return points
+
+    def _samples(self, kept: tuple[int, ...]) -> Array:
+        """Points of the box that meet the facts at these positions."""
+        if kept not in self._sampled:
+            points = self._points
+            for g, strict in (self.facts[k] for k in kept):
+                signs = rough_signs(g, points)
+                points = points[signs > 0 if strict or len(g) > 1 else signs >= 0]
+            self._sampled[kept] = points
+        return self._sampled[kept]
+
+    def _bearing_on(self, p: Poly) -> tuple[int, ...]:
+        """The positions of the facts that restrict the variables of p.
+
+        If some other variable, when large, meets all the facts that hold it, those say nothing about p. So R0 > 1
+        bears only on formulas that hold the rate of transmission.
+        """
+        kept, own = {j: fact.raisers for j, fact in enumerate(self._inequalities)}, variables(p)
+        while True:
+            bound = own.union(k for raisers in kept.values() for k, raises in raisers.items() if not raises)
+            if len(rest := {j: raisers for j, raisers in kept.items() if raisers.keys() <= bound}) == len(kept):
+                return tuple(kept)
+            kept = rest
 
     @property
     def constraints(self) -> list[Constraint]:
@@ -70,10 +125,13 @@ class SemialgebraicSet:
         return real_solution(self._bounded([*self.constraints, *further]))
 
     def proves(self, ratio: Ratio, strict: bool, effort: float) -> bool:
-        p = self._cleared(ratio)
+        p = _cleared(ratio, self.box)
         if on_box(p, self.box, strict):
             return True
-        if p.is_constant() or (rough_signs(p, self.samples) < 0).any():
+        if p.is_constant():
+            return False
+        kept = tuple(range(len(self.facts))) if effort and self.ties else self._bearing_on(p)  # only z3 knows the ties
+        if (rough_signs(p, self._samples(kept)) < 0).any():
             return False
         if self._by_factors(ratio, strict):
             return True
@@ -85,9 +143,10 @@ class SemialgebraicSet:
         sign = 1 if a / b > 0 else -1
         for factor, count, needed in (*((*f, strict) for f in above), *((*f, False) for f in below)):
             if needed or count % 2:
-                signs = rough_signs(factor, self.samples)
+                kept = self._bearing_on(factor)
+                signs, facts = rough_signs(factor, self._samples(kept)), [self.facts[k] for k in kept]
                 plausible = (s for s in (1, -1) if not (s * signs < 0).any())
-                side = next((s for s in plausible if follows(s * factor, self.box, self.facts, needed)), None)
+                side = next((s for s in plausible if follows(s * factor, self.box, facts, needed)), None)
                 if side is None:
                     return False
                 sign *= side**count
