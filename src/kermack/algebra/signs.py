@@ -80,10 +80,21 @@ def follows(p: Poly, box: Box, facts: Sequence[Known], strict: bool, splits: int
     """Whether it is proved that p >= 0, or p > 0, at every point of the box where the facts hold."""
     if any(on_box(-g, box, not is_strict) for g, is_strict in facts):
         return True  # there is no such point
+    if any(_divides(p, g, box, is_strict) for g, is_strict in facts if is_strict or not strict):
+        return True
     if _by_substitution(p, box, facts, strict):
         return True
     cases = _cases(p, box, facts, strict) if splits else []
     return bool(cases) and all(follows(*case, strict, splits - 1) for case in cases)
+
+
+def _divides(p: Poly, g: Poly, box: Box, is_strict: bool) -> bool:
+    """Whether a fact g is p times a positive polynomial, or a non-negative one if g > 0."""
+    if p.is_zero() or len(p) > len(g) or any(a > b for a, b in zip(p.degrees(), g.degrees(), strict=True)):
+        return False
+    spend(5 + len(g))
+    quotient, remainder = divmod(g, p)
+    return remainder.is_zero() and on_box(quotient, box, not is_strict)
 
 
 def _by_substitution(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> bool:

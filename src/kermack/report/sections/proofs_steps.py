@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import singledispatchmethod
 from typing import Any
 
@@ -22,6 +22,8 @@ from kermack.theory.proofs.verifier import Knowledge, Lemma
 from kermack.theory.proofs.verifier.zeros import Deduction
 
 _LARGEST_MATRIX = 6
+# Writers of further kinds of step. Each takes the section, the step, the knowledge before it and the check's details.
+_IN_OTHER_MODULES: dict[type, Callable[[Section, Any, Knowledge, Any], None]] = {}
 
 
 def add_steps(section: Section, proof: Proof) -> None:
@@ -55,7 +57,7 @@ class _Writer:
 
     @singledispatchmethod
     def step(self, step: steps.Step, known: Knowledge, details: Any) -> None:
-        raise NotImplementedError(type(step).__name__)
+        _IN_OTHER_MODULES[type(step)](self.section, step, known, details)
 
     @step.register
     def _conserved(self, step: steps.Conserved, known: Knowledge, _: None) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
 
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, S, Symbol, sqrt
 
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, irreducible_blocks
@@ -14,6 +14,7 @@ from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, 
 from kermack.theory.proofs.search.invariant_sets import candidate_totals, complements, pivot_of
 from kermack.theory.proofs.search.trials import first, neat, repeated, tried
 from kermack.theory.proofs.verifier import Knowledge
+from kermack.theory.structure.flows import connected
 from kermack.theory.structure.infected import infection
 
 
@@ -50,6 +51,8 @@ def _settling(known: Knowledge) -> Iterator[Step]:
         for factor in (f for f in rate.as_ordered_factors() if known.states_in(f) == [x]):
             if value := region.solving(factor, [x]):
                 yield Limit({x: neat(known, value[x])})
+            elif (root := upper_root(known, factor, x)) is not None:
+                yield Limit({x: root})
     yield from _settling_totals(known)
     for block in irreducible_blocks([[rate.has(x) for x in rates] for rate in rates.values()]):
         states = [known.free[k] for k in block]
@@ -63,11 +66,33 @@ def _settling(known: Knowledge) -> Iterator[Step]:
 
 def _settling_totals(known: Knowledge) -> Iterator[Limit]:
     for group in candidate_totals(known.model):
-        pivot = pivot_of(known, group)
-        if pivot and (found := _relaxation(known, known.region, Add(*group), pivot)):
-            others = known.region.reduce(Add(*group)) - pivot
-            if len(group) > 1 or pivot not in infection(known.model).compartments:
-                yield Limit({pivot: found[0] - others})
+        if not (pivot := pivot_of(known, group)) or (len(group) == 1 and pivot in infection(known.model).compartments):
+            continue
+        found = _relaxation(known, known.region, Add(*group), pivot)
+        if (level := found[0] if found else _capacity(known, Add(*group), pivot)) is not None:
+            yield Limit({pivot: level - (known.region.reduce(Add(*group)) - pivot)})
+
+
+def _capacity(known: Knowledge, total: Expr, member: Symbol) -> Expr | None:
+    """The positive rest point of a total that is known to be positive and has a quadratic equation of its own."""
+    region = known.region
+    if not known.present or not region.holds(total, strict=True):
+        return None
+    slope = region.simplified(region.reduce(known.slope(total)).xreplace({member: 2 * member - region.reduce(total)}))
+    return upper_root(known, slope, member) if known.states_in(slope) == [member] else None
+
+
+def upper_root(known: Knowledge, quadratic: Expr, x: Symbol) -> Expr | None:
+    """The larger root of a quadratic in x, or None if it is not one or opens both ways."""
+    region, slope = known.region, derivative(quadratic, x)
+    c, b, a = (region.simplified(e.xreplace({x: S.Zero})) for e in (quadratic, slope, derivative(slope, x) / 2))
+    if not (quadratic.is_polynomial(x) and region.vanishes(quadratic - c - b * x - a * x**2) and region.sign(a)):
+        return None
+    if c == 0:
+        return neat(known, -b / a)
+    middle = region.simplified(-b / (2 * a))
+    square = region.simplified(middle**2 - c / a)
+    return middle + sqrt(square) if region.holds(square, strict=True) else None
 
 
 def _relaxation(known: Knowledge, region: Region, total: Expr, member: Symbol) -> tuple[Expr, Expr] | None:
@@ -90,12 +115,21 @@ def persisting(known: Knowledge, compartments: Sequence[Symbol]) -> Persistence:
 
 
 def with_hosts(known: Knowledge) -> Knowledge:
-    """Add, where it is proved, the persistence of each uninfected compartment that has no inflow when it is empty."""
+    """Add, where it is proved, the persistence of each host compartment or population with no inflow when empty."""
     infected = infection(known.model).compartments
-    for x in known.free if known.pulse is None else ():
-        if x not in infected and known.region.vanishes(known.rates[x].xreplace({x: S.Zero})):
-            known = tried(known, persisting(known, [x])) or known
+    for group in dict.fromkeys((*((x,) for x in known.free), *_breeding(known))) if known.pulse is None else ():
+        empty = dict.fromkeys(group, S.Zero)
+        if set(group) <= set(infected) or any(set(other) <= set(group) for other in known.present):
+            continue
+        if all(known.region.vanishes(known.rates[x].xreplace(empty)) for x in group):
+            known = tried(known, persisting(known, group)) or known
     return known
+
+
+def _breeding(known: Knowledge) -> Iterator[tuple[Symbol, ...]]:
+    """The populations, without their compartments that have died out."""
+    groups = ([x for x in group if not known.region.vanishes(x)] for group in connected(known.model))
+    return (tuple(group) for group in groups if group and set(group) <= set(known.free))
 
 
 def with_positives(known: Knowledge) -> Knowledge:

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from sympy import Add, Expr, Pow, S, Symbol
 
-from kermack.algebra.matrices import reachable
+from kermack.algebra.inequalities import Region
+from kermack.algebra.matrices import components, reachable
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.model.parts import POSITIVE
@@ -18,6 +19,7 @@ from kermack.theory.proofs.search.trials import first, neat, null_vector, repeat
 from kermack.theory.proofs.verifier import Knowledge, Rejected, advance, begin
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure import terms as structure
+from kermack.theory.structure.faces import subtracted
 from kermack.theory.structure.flows import connected, flows_of, walls_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
@@ -103,16 +105,26 @@ def by_kernel(known: Knowledge, expr: Expr) -> dict[Expr, Expr]:
     return {kernel: neat(known, c) for kernel, c in gathered.items() if not known.region.vanishes(c)}
 
 
+def net_terms(known: Knowledge, total: Expr) -> dict[Expr, Expr]:
+    """The total's derivative by kernel. Quotients that add up to a polynomial, as S/N + I/N does, give way to it."""
+    terms = by_kernel(known, slope := known.slope(total))
+    if all(kernel.is_polynomial(*known.states) for kernel in terms):
+        return terms
+    cancelled = Region().simplified(slope)
+    return by_kernel(known, cancelled) if cancelled.is_polynomial(*known.states) else terms
+
+
 def _floors(known: Knowledge) -> Iterator[Floor]:
-    """For each denominator that may vanish, such as N, a linear lower bound on its derivative."""
+    """For each denominator that may vanish, such as N, a lower bound on its derivative."""
     poles = {p.base for rate in known.rates.values() for p in rate.atoms(Pow) if p.exp.is_negative}
-    for pole in sorted(poles, key=str):
-        if known.states_in(pole) and not known.region.sign(pole):
-            terms = by_kernel(known, known.slope(pole))
-            members = known.states_in(pole)
-            crowding = Add(*(c for k, c in terms.items() if k not in (S.One, *members) and known.region.holds(-c)))
-            linear = Add(*(terms.get(kernel, 0) * kernel for kernel in (S.One, *members)))
-            yield Floor(pole, linear + crowding * pole)
+    region = known.region
+    for pole in sorted(poles, key=lambda pole: (len(known.states_in(pole)), str(pole))):
+        if (members := known.states_in(pole)) and not region.sign(pole):
+            terms = net_terms(known, pole)
+            own = {k: c for k, c in terms.items() if k.free_symbols <= {*members} and k.is_polynomial(*members)}
+            others = Add(*(c for k, c in terms.items() if k not in own and known.region.holds(-c)))
+            yield Floor(pole, Add(*(c * kernel for kernel, c in own.items())) + others * pole)
+            region = region.given(pole, ">")
 
 
 def _capacities(known: Knowledge) -> tuple[Expr, ...]:
@@ -137,37 +149,51 @@ def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
             yield Ceiling(step.total, level=step.level)
         for wall in step.walls if isinstance(step, Invariance) else ():
             if wall.has(*known.unbounded):
-                level = wall.xreplace(dict.fromkeys(known.states, S.Zero))
+                level = wall.xreplace(dict.fromkeys(subtracted(known.model, wall), S.Zero))
                 yield Ceiling(level - wall, level=level)
     groups = [group for group in candidate_totals(known.model) if not set(group).isdisjoint(known.unbounded)]
     yield from (Ceiling(Add(*group), drift=_drift(known, group, Add(*group))) for group in groups)
-    if total := _balanced_total(known):
+    for total in _balanced_totals(known):
         yield Ceiling(total, drift=_drift(known, tuple(known.states_in(total)), total))
     for group in groups:
         total = Add(*group)
         levels = [wall.xreplace(dict.fromkeys(group, S.Zero)) for wall in complements(known) if wall.has(*group)]
         capacities = [p for p in known.setting.region.ranges if known.slope(total).has(1 / p)]
         start = known.setting.region.reduce(total.xreplace(known.model.initial))
-        yield from (Ceiling(total, level=level) for level in dict.fromkeys((*levels, *capacities, start, S.One)))
+        levels += [*capacities, *_crowded_level(known, group), start, S.One]
+        yield from (Ceiling(total, level=level) for level in dict.fromkeys(levels))
 
 
-def _balanced_total(known: Knowledge) -> Expr | None:
-    """A weighted sum in which the nonlinear gains cancel, as where predators or immune cells grow by what they kill."""
+def _crowded_level(known: Knowledge, group: tuple[Symbol, ...]) -> Iterator[Expr]:
+    """Logistic growth with immigration, c + a N - b N^2, is negative beyond a/b + c/a."""
+    terms, x = net_terms(known, Add(*group)), group[0]
+    if x**2 in terms and (growth := _growth(known, terms.get(x, S.Zero))) != 0:
+        yield neat(known, -growth / terms[x**2]) + terms.get(S.One, S.Zero) / growth
+
+
+def _growth(known: Knowledge, rate: Expr) -> Expr:
+    return Add(*(c for c in Add.make_args(rate.expand()) if known.region.holds(c)))
+
+
+def _balanced_totals(known: Knowledge) -> Iterator[Expr]:
+    """Weighted sums in which the nonlinear gains cancel, as where predators or immune cells grow by what they kill."""
     terms = {x: by_kernel(known, rate) for x, rate in known.rates.items()}
     gains = {k for flows in terms.values() for k, c in flows.items() if not k.is_Atom and known.region.holds(c)}
-    members = [x for x, flows in terms.items() if not gains.isdisjoint(flows)]
-    rows = [[terms[x].get(kernel, S.Zero) for x in members] for kernel in sorted(gains, key=str)]
-    weights = null_vector(rows, len(members)) if set(members) & set(known.unbounded) else None
-    return Add(*(w * x for w, x in zip(weights, members, strict=True))) if weights else None
+    sharing = [x for x, flows in terms.items() if not gains.isdisjoint(flows)]
+    links = ((x, y) for x in sharing for y in sharing if gains & terms[x].keys() & terms[y].keys())
+    for members in dict.fromkeys(map(tuple, (*components(sharing, links), sharing))):
+        rows = [[terms[x].get(kernel, S.Zero) for x in members] for kernel in sorted(gains, key=str)]
+        if set(members) & set(known.unbounded) and (weights := null_vector(rows, len(members))):
+            yield Add(*(w * x for w, x in zip(weights, members, strict=True)))
 
 
 def _drift(known: Knowledge, group: tuple[Symbol, ...], total: Expr) -> Expr:
     """The total's derivative without its nonlinear losses. Logistic growth has a x - b x^2 <= a^2/b - a x."""
-    terms = by_kernel(known, known.slope(total))
+    terms = net_terms(known, total)
     kept = {k: c for k, c in terms.items() if k in group or not (k.has(*group) or known.region.holds(-c))}
     for x in group:
         if x**2 in terms and not known.region.holds(-kept.get(x, S.Zero), strict=True):
-            growth = Add(*(c for c in Add.make_args(kept.get(x, S.Zero).expand()) if known.region.holds(c)))
+            growth = _growth(known, kept.get(x, S.Zero))
             kept[S.One] = neat(known, kept.get(S.One, S.Zero) - growth**2 / terms[x**2])
             kept[x] = kept.get(x, S.Zero) - 2 * growth
     return Add(*(c * kernel for kernel, c in kept.items()))

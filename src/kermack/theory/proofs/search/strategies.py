@@ -14,7 +14,6 @@ from kermack.theory.proofs.certificate import Cycle, Persistence, Sink, Unique
 from kermack.theory.proofs.search.attracting_sets import (
     emptied,
     infected_of,
-    persisting,
     reduced,
     settled,
     sharpenings,
@@ -37,7 +36,8 @@ from kermack.theory.structure.infected import infection
 def prepared(known: Knowledge) -> Knowledge:
     """The limiting system of a model with bounded solutions, with the hosts' persistence where that needs a proof."""
     require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
-    return with_hosts(reduced(known))
+    hosted = with_hosts(known := reduced(known))
+    return known if hosted is known else reduced(hosted)
 
 
 def is_past_quick_methods(model: Model) -> bool:
@@ -110,7 +110,9 @@ def persistent(known: Knowledge) -> Knowledge:
     blocks = [states for states, _, _ in strains(known)]
     require(blocks, Message("unproved.no_infection"))
     if len(blocks) == 1:
-        return with_positives(advance(known, persisting(known, blocks[0])))
+        empty = emptied(known, blocks[0])
+        empty = empty if empty.converges else _convergent(empty, False, with_positives) or empty
+        return with_positives(advance(known, Persistence(tuple(blocks[0]), empty.certificate.steps)))
     require(len(blocks) == 2, Message("unproved.strains"))
     for winner, loser in (blocks, blocks[::-1]):
         with contextlib.suppress(Rejected):

@@ -29,8 +29,8 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
     """Nagumo's theorem for a polyhedron, less the faces on which a floor vanishes.
 
     The equations are analytic on the set. Each compartment and each wall g has g' >= 0 where g = 0, and pulses keep
-    g >= 0. A floor L is a sum of compartments with L' >= a - c L for some a > 0 wherever L <= 1, and no pulse
-    lowers it. So L never falls below the least of L(0), a/c and 1, and K avoids L = 0.
+    g >= 0. A floor L is a sum of compartments that no pulse lowers. Wherever L <= 1, L' is at least a polynomial in
+    them with a positive constant term. So L rises wherever it is small enough, and K avoids L = 0.
     """
     region = known.region
     for wall in step.walls:
@@ -45,8 +45,11 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
         require(face.is_empty or face.holds(known.slope(wall)), leak)
         require(known.pulse is None or region.holds(known.jumped(wall)), leak)
     for floor in step.floors:
-        supply, losses = known.linear(floor.drift)
-        require(losses.keys() <= _members(known, floor.total).keys())
+        members = _members(known, floor.total)
+        supply = floor.drift.xreplace(dict.fromkeys(members, S.Zero))
+        require(floor.drift.is_polynomial(*members) and floor.drift.free_symbols <= region.ranges.keys())
+        require(set(known.states_in(floor.drift)) <= members.keys())
+        require_analytic(region, floor.drift)
         require_sign(region, supply, strict=True)
         excess = known.slope(floor.total) - floor.drift
         require_sign(region if region.holds(excess) else region.given(1 - floor.total, ">="), excess)
@@ -58,7 +61,8 @@ def ceiling(known: Knowledge, step: Ceiling) -> tuple[Knowledge, None]:
     """A sum L of compartments, which no pulse raises, is bounded uniformly for a compact set of starts.
 
     Either L' <= a - (a positive multiple of each member), where a is a polynomial in compartments already bounded. Or
-    L <= level in the feasible set, or L' <= 0 wherever L >= level.
+    L <= level in the feasible set, where the level is linear in such compartments. Or L' <= 0 wherever L is at least a
+    constant level.
     """
     region, members = known.region, _members(known, step.total)
     require_sign(region, step.total - known.jumped(step.total))
@@ -72,10 +76,11 @@ def ceiling(known: Knowledge, step: Ceiling) -> tuple[Knowledge, None]:
             require_sign(region, -losses.get(x, S.Zero), strict=True)
         require_sign(region, step.drift - known.slope(step.total))
     else:
-        require(step.level is not None and known.is_constant(step.level))
+        require(step.level is not None and known.linear(step.level)[1].keys().isdisjoint(known.unbounded))
         room = step.level - step.total
         require_analytic(region, room)
-        require(region.holds(room) or region.given(-room, ">=").holds(-known.slope(step.total)))
+        if not region.holds(room):
+            require(known.is_constant(step.level) and region.given(-room, ">=").holds(-known.slope(step.total)))
     return replace(known, unbounded=tuple(x for x in known.unbounded if x not in members)), None
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, reduce
 
-from sympy import Add, Expr, ImmutableMatrix, S, Symbol
+from sympy import Add, Expr, ImmutableMatrix, Pow, S, Symbol
 
 from kermack.algebra.hurwitz import hurwitz_determinant, hurwitz_orders
 from kermack.algebra.inequalities import Region
-from kermack.algebra.matrices import characteristic, derivative, irreducible_blocks, jacobian, rows_of
+from kermack.algebra.matrices import characteristic, derivative, irreducible_blocks, jacobian, reachable, rows_of
 from kermack.algebra.rational import Ring
 from kermack.formats.claims import star
 from kermack.model.message import Message
@@ -22,16 +22,17 @@ from kermack.theory.proofs.verifier.zeros import Deduction, Zeros
 def bound(known: Knowledge, step: Bound) -> tuple[Knowledge, None]:
     """If the largest of the functions falls wherever it is positive, and no pulse raises any, none is positive on K.
 
-    Otherwise it would grow without limit backwards in time.
+    Otherwise it would have been larger just before it reached its maximum over K. Of several that are largest, only the
+    first need fall.
     """
     narrowed = known.region
     require(step.rate is None or len(step.functions) == 1)
-    for function in step.functions:
+    for position, function in enumerate(step.functions):
         known.linear(function)
         require_sign(known.region, function - known.jumped(function))
         largest = known.region.given(function, ">")
-        for other in (other for other in step.functions if other != function):
-            largest = largest.given(function - other, ">=")
+        for k, other in enumerate(step.functions):
+            largest = largest if k == position else largest.given(function - other, ">" if k < position else ">=")
         if step.rate is None:
             require_sign(largest, -known.slope(function), strict=True)
         else:
@@ -51,7 +52,7 @@ def limit(known: Knowledge, step: Limit) -> tuple[Knowledge, ImmutableMatrix]:
     require(all(region.vanishes(known.jumped(gap) - gap) for gap in gaps))
     slopes = [region.simplified(known.slope(gap)) for gap in gaps]
     if len(gaps) == 1:
-        matrix = ImmutableMatrix([region.simplified(slopes[0] / gaps[0])])
+        matrix = ImmutableMatrix([region.simplified((slopes[0] - _at_a_root(region, slopes[0], step)) / gaps[0])])
         require_sign(region, -matrix[0], strict=True)
     else:
         matrix = jacobian(slopes, states).applyfunc(region.simplified)
@@ -62,6 +63,12 @@ def limit(known: Knowledge, step: Limit) -> tuple[Knowledge, ImmutableMatrix]:
     for x, value in step.values.items():
         region = region.fixing(x, value)
     return known.narrowed(region), matrix
+
+
+def _at_a_root(region: Region, slope: Expr, step: Limit) -> Expr:
+    """The slope at a limit that has a square root, if it is zero there. Subtracting it lets the gap cancel."""
+    has_root = any(not power.exp.is_Integer for value in step.values.values() for power in value.atoms(Pow))
+    return resting if has_root and region.vanishes(resting := slope.xreplace(step.values)) else S.Zero
 
 
 def characteristic_coefficients(matrix: ImmutableMatrix) -> list[Expr]:
@@ -141,9 +148,10 @@ def persistence(
 
     Nothing feeds z there but compartments that have died out. The face's solutions tend to points E: one, or else one
     more for each smaller face that repels within it, so that no chain of orbits leads from one back to itself. At each
-    E the Jacobian of z' has no negative entry off its diagonal, is irreducible, and has an eigenvalue with a positive
-    real part. With its left Perron vector w > 0, w z grows near E, so E is isolated and attracts nothing from outside
-    the face. The feasible set must reach outside it.
+    E the Jacobian J of z' has no negative entry off its diagonal, and each of z leads to an irreducible block of J that
+    has an eigenvalue with a positive real part. The left Perron vectors of those blocks, with ever smaller weights for
+    what leads to them, give a w > 0 with w J > 0. So w z grows near E, and E is isolated and attracts nothing from
+    outside the face. The feasible set must reach outside it.
     """
     z = list(step.compartments)
     empty = dict.fromkeys(z, S.Zero)
@@ -169,8 +177,8 @@ def _ends(face: Knowledge) -> Iterator[Knowledge]:
 def _invasion(known: Knowledge, end: Knowledge, z: list[Symbol]) -> tuple[Knowledge, ImmutableMatrix, Expr | None]:
     """Check that z grows near the equilibrium of `end`.
 
-    It returns that point, the Jacobian of z' there, and a negative coefficient of its characteristic polynomial if the
-    same one is negative for all values.
+    It returns that point, the Jacobian of z' there, and a negative coefficient of its characteristic polynomial if it
+    is irreducible and the same one is negative for all values.
     """
     point = end.region.where_zero(end.rates.values(), [star(x) for x in end.states])
     matrix = jacobian([known.rates[x] for x in z], z).applyfunc(point.simplified)
@@ -178,14 +186,19 @@ def _invasion(known: Knowledge, end: Knowledge, z: list[Symbol]) -> tuple[Knowle
     pairs = [[(i == j, matrix[i, j]) for j in range(len(z))] for i in range(len(z))]
     require(all(is_diagonal or point.holds(entry) for row in pairs for is_diagonal, entry in row))
     links = [[is_diagonal or point.holds(entry, strict=True) for is_diagonal, entry in row] for row in pairs]
-    require(len(irreducible_blocks(links)) == 1, Message("unproved.repels", names=z))
+    feeders = {i: [j for j, is_linked in enumerate(row) if is_linked] for i, row in enumerate(links)}
+    blocks = [(block, *_grows(point, matrix.extract(block, block))) for block in irreducible_blocks(links)]
+    growing = [i for block, grows, _ in blocks if grows for i in block]
+    require(len(reachable(feeders, growing)) == len(z), Message("unproved.repels", names=z))
+    require(any(_has_room(known, point, x) for x in z))
+    return replace(end, region=point), matrix, blocks[0][2] if len(blocks) == 1 else None
+
+
+def _grows(point: Region, matrix: ImmutableMatrix) -> tuple[bool, Expr | None]:
+    """Whether a coefficient of the characteristic polynomial is negative, and which if that is always the same one."""
     coefficients = characteristic_coefficients(matrix)
     negative = next((a for a in reversed(coefficients) if point.holds(-a, strict=True)), None)
-    if negative is None:  # which of them is negative may depend on the parameters
-        none_negative = reduce(lambda rest, a: rest.given(a, ">="), coefficients, point)
-        require(none_negative.is_void, Message("unproved.repels", names=z))
-    require(any(_has_room(known, point, x) for x in z))
-    return replace(end, region=point), matrix, negative
+    return negative is not None or reduce(lambda rest, a: rest.given(a, ">="), coefficients, point).is_void, negative
 
 
 def _has_room(known: Knowledge, point: Region, x: Symbol) -> bool:
