@@ -86,7 +86,7 @@ def analyze(model: Model, *, at: float = 0.0, prove: bool = False, budget: float
     step = StepRunner()
     found = _with_structure(model, _at(model, at), step)
     r0, found = _with_equilibria(model, found, step) if found.dynamics.has_equilibria else _with_orbits(found, step)
-    found = _with_course(model, r0, found, step)
+    found = _with_course(model, r0, _with_cycles(found, step, thorough=bool(prove or budget)), step)
     found = _with_dependence(model, found, step)
     proofs = _proofs(model, found, step, budget or (limits.PROOFS.seconds if prove else None))
     return _gathered(model, r0, replace(found, proofs=proofs, failures=tuple(step.failures)))
@@ -141,7 +141,6 @@ def _with_course(whole: Model, r0: Reproduction, found: Derivation, step: StepRu
 
 
 def _with_bifurcations(found: Derivation, step: StepRunner) -> Derivation:
-    from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
     from kermack.theory.bifurcation.equilibria.bistability import bistability
     from kermack.theory.bifurcation.transcritical.direction import direction
 
@@ -152,11 +151,17 @@ def _with_bifurcations(found: Derivation, step: StepRunner) -> Derivation:
         found = with_diseases(found, step)
     else:
         found = replace(found, direction=step("bifurcation", lambda: direction(model)))
-    return replace(
-        found,
-        bistability=None if model.unvalued else step("bifurcation", lambda: bistability(model)),
-        oscillation=None if model.unvalued else step("bifurcation", lambda: limit_cycles(model)),
-    )
+    return replace(found, bistability=None if model.unvalued else step("bifurcation", lambda: bistability(model)))
+
+
+def _with_cycles(found: Derivation, step: StepRunner, *, thorough: bool) -> Derivation:
+    if found.listed is None or is_large(model := found.model) or model.unvalued:
+        return found
+    from kermack.theory.bifurcation.cycles.hidden_cycles import hidden_cycle
+    from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
+
+    cycles = step("bifurcation", lambda: limit_cycles(model) or hidden_cycle(model, thorough=thorough))
+    return replace(found, oscillation=cycles)
 
 
 def _with_orbits(found: Derivation, step: StepRunner) -> tuple[Reproduction, Derivation]:

@@ -14,7 +14,7 @@ from kermack.studies.check.direction_claims import near_a_fold
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Invariance, Setting
-from kermack.theory.proofs.obstacles import assignments, may_oscillate, obstacle
+from kermack.theory.proofs.obstacles import may_oscillate, obstacle, through
 from kermack.theory.proofs.proof import Goal, Proof, prove
 from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Rejected
@@ -55,7 +55,7 @@ def globally_stable(case: ClaimContext) -> Ruling:
         return proved(proof)
 
     def blocked(model: Model) -> Ruling | None:
-        found = obstacle(model, kind)
+        found = obstacle(model, kind, thorough=case.is_own(model))
         return fails(found.reason, found.evidence) if found else None
 
     def settle(setting: Setting) -> Ruling:
@@ -80,20 +80,21 @@ def no_cycles(case: ClaimContext) -> Ruling:
                     return proved(proof, everywhere=True).adding(Message("claim.cycles.converges"))
             raise
 
-    return case.judged(acyclic, lambda model: cycle_of(model, case.effort))
+    return case.judged(acyclic, lambda model: cycle_of(model, case.effort, thorough=case.is_own(model)))
 
 
-def cycle_of(model: Model, effort: float) -> Ruling | None:
+def cycle_of(model: Model, effort: float, *, thorough: bool) -> Ruling | None:
     """The ruling "fails" if the model has a periodic orbit: proved in a plane, or else found numerically."""
-    if not dynamics_of(model).is_flow or not may_oscillate(model):
+    if not dynamics_of(model).is_flow:
         return None
     with contextlib.suppress(Rejected):
+        require(may_oscillate(model))
         proof = prove(model, "cycle", at_values(model, effort))
         return replace(fails(Message("claim.cycles.proved")), proofs=(proof,))
+    from kermack.theory.bifurcation.cycles.hidden_cycles import hidden_cycle
     from kermack.theory.bifurcation.cycles.limit_cycles import limit_cycles
 
-    found = limit_cycles(model)
+    found = limit_cycles(model) or hidden_cycle(model, thorough=thorough)
     if found is None or not found.cycles:
         return None
-    cycle = found.cycles[0]
-    return fails(Message("claim.cycles.found", period=cycle.period, state=assignments(cycle.state)), Evidence.NUMERICAL)
+    return fails(through(found.cycles[0].period, found.cycles[0].state), Evidence.NUMERICAL)

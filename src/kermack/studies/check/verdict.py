@@ -160,6 +160,10 @@ class ClaimContext:
     def is_one_point(self) -> bool:
         return not self.claim.is_general and not self.model.unvalued
 
+    def is_own(self, instance: Model) -> bool:
+        """Whether the instance has the model's own values, which are worth a longer search for a counterexample."""
+        return instance.values == self.model.values
+
     def has_condition_on(self, *symbols: Symbol) -> bool:
         return any(self.model.expand(c.lhs - c.rhs).has(*symbols) for c in self.claim.conditions)
 

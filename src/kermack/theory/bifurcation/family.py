@@ -89,6 +89,11 @@ class ParameterFamily:
     def named(self, state: Array) -> dict[str, float]:
         return {x.name: float(value) for x, value in zip(self.compartments, state, strict=False)}
 
+    def with_counters(self, state: Array) -> Array:
+        """The state over all the model's compartments, with counters at zero."""
+        named = self.named(state)
+        return np.array([named.get(x.name, 0.0) for x in self.model.states])
+
     def names(self, chosen: Mask) -> tuple[str, ...]:
         return tuple(self.compartments[k].name for k in np.flatnonzero(chosen))
 

@@ -75,17 +75,21 @@ def invasion(face: Face, z: Array) -> Coefficients | None:
     return Coefficients(0.0 if abs(a) < 1e-11 * gross else a, b, family.named(w + 0.0), family.named(v * used + 0.0))
 
 
-def hopf(family: ParameterFamily, z: Array) -> Hopf | None:
-    """The Hopf point at z, by Kuznetsov's formula (5.39) with |q| = 1. None unless two eigenvalues are imaginary."""
+def hopf(family: ParameterFamily, z: Array, damping: float = 1e-5) -> Hopf | None:
+    """The Hopf point at z, by Kuznetsov's formula (5.39) with |q| = 1.
+
+    None unless two eigenvalues are imaginary, which is to say that |Re/Im| is below `damping`.
+    """
     face = family.whole
     matrix = face.linear(family.field.jacobian(z))
     if not np.isfinite(matrix).all():
         return None
-    pairs = [x for x in np.linalg.eigvals(matrix) if x.imag > 0 and abs(x.real) < 1e-5 * x.imag]
+    pairs = [x for x in np.linalg.eigvals(matrix) if x.imag > 0 and abs(x.real) < damping * x.imag]
     if not pairs:
         return None
-    omega = float(min(pairs, key=lambda x: abs(x.real)).imag)
-    if (found := _null_vectors(matrix, 1j * omega)) is None:
+    eigenvalue = min(pairs, key=lambda x: abs(x.real))
+    omega = float(eigenvalue.imag)
+    if (found := _null_vectors(matrix, eigenvalue)) is None:
         return Hopf(omega, np.nan, np.zeros(family.size, complex))
     q, p = found
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Eq, Expr, Float, Symbol
 
-from kermack.model.evaluation import float_value
+from kermack.model.evaluation import Array, float_value
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.theory.context import reached_a_limit
@@ -26,6 +26,7 @@ class Obstacle(NamedTuple):
     reason: Message
     evidence: Evidence
     is_absence: bool = False  # there is no such state at all
+    is_cycle: bool = False  # so that "no cycles" is false too
 
 
 def assignments(point: Mapping[Any, Any]) -> list[Expr]:
@@ -51,16 +52,48 @@ def of_kind(model: Model, kind: str) -> list[Equilibrium]:
     return [min(found, key=lambda e: float(np.linalg.norm([value - point[x] for x, value in e.state.items()])))]
 
 
-def obstacle(model: Model, kind: str) -> Obstacle | None:
-    """Why no state of that kind attracts every solution, or for "endemic" every solution with infection."""
+def obstacle(model: Model, kind: str, *, thorough: bool = False) -> Obstacle | None:
+    """Why no state of that kind attracts every solution, or for "endemic" every solution with infection.
+
+    The kind "equilibrium" is any. A `thorough` search also makes runs from far away, once for each model.
+    """
     if model.unvalued:
         return None
     if not dynamics_of(model).is_flow:
-        return _by_r0(model, kind)
+        return None if kind == "equilibrium" else _by_r0(model, kind) or (_by_orbits(model, kind) if thorough else None)
+    return (None if kind == "equilibrium" else _by_equilibria(model, kind)) or _by_runs(model, thorough)
+
+
+def _by_runs(model: Model, thorough: bool) -> Obstacle | None:
+    from kermack.theory.bifurcation.cycles.hidden_cycles import hidden_cycle
+
+    if (found := hidden_cycle(model, thorough=thorough)) is None:
+        return None
+    return Obstacle(through(found.cycles[0].period, found.cycles[0].state), Evidence.NUMERICAL, is_cycle=True)
+
+
+def through(period: float, state: Mapping[str, float]) -> Message:
+    return Message("oscillation.through", period=period, state=assignments(state)[:_MOST_SHOWN])
+
+
+def _by_orbits(model: Model, kind: str) -> Obstacle | None:
+    """For a model with pulses or seasons: an orbit with infection, although R0 < 1."""
+    if kind != "disease-free" or not dynamics_of(model).has_orbits:
+        return None
+    from kermack.theory.equilibria.periodic_solutions import periodic_analysis
+
+    for orbit in periodic_analysis(model).orbits:
+        if orbit.kind == "endemic" and orbit.stable and _is_within_walls(model, orbit.point):
+            state = assignments(orbit.state)[:_MOST_SHOWN]
+            return Obstacle(Message("oscillation.endemic", period=orbit.period, state=state), Evidence.NUMERICAL)
+    return None
+
+
+def _by_equilibria(model: Model, kind: str) -> Obstacle | None:
     listed, own = equilibria(model), of_kind(model, kind)
     if not own:
         return Obstacle(Message(f"obstacle.none.{kind}"), proved_if(listed.complete), is_absence=True)
-    if not (own := [e for e in own if _is_feasible(model, e)]):
+    if not (own := [e for e in own if _is_within_walls(model, e.point(model))]):
         return None
     if all(e.stable is False for e in own):
         is_certain = listed.complete and all(e.stability.evidence == Evidence.PROVED for e in own)
@@ -71,7 +104,7 @@ def obstacle(model: Model, kind: str) -> Obstacle | None:
     if reached_a_limit(invariant_walls, model):  # another equilibrium may lie beyond a wall that was not proved
         return None
     best = max((e for e in reversed(own) if e.stable is not False), key=lambda e: bool(e.stable))
-    for other in (e for e in reversed(listed.found) if e is not best and _is_feasible(model, e)):
+    for other in (e for e in reversed(listed.found) if e is not best and _is_within_walls(model, e.point(model))):
         # An unstable equilibrium on the boundary is no obstacle: it may attract only solutions that start there.
         is_inside = all(other.state[x] for x, value in best.state.items() if value)
         has_infection = kind == "disease-free" and any(other.state.get(x.name) for x in infection(model).compartments)
@@ -81,9 +114,9 @@ def obstacle(model: Model, kind: str) -> Obstacle | None:
     return None
 
 
-def _is_feasible(model: Model, equilibrium: Equilibrium) -> bool:
-    """Whether the equilibrium is on the right side of each invariant wall, such as 1 - I >= 0."""
-    point = dict(zip(model.states, equilibrium.point(model), strict=True))
+def _is_within_walls(model: Model, state: Array) -> bool:
+    """Whether the state is on the right side of each invariant wall, such as 1 - I >= 0."""
+    point = dict(zip(model.states, state, strict=True))
     return not any(float_value(wall.xreplace(model.values), point) < -1e-9 for wall in invariant_walls(model))
 
 
