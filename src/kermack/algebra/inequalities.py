@@ -86,8 +86,9 @@ class Region:
                 found = [a + b * arg for arg in atom.args]
             elif self.holds(-b):
                 found = [a, a**atom.exp.q - (-b) ** atom.exp.q * atom.base]
-            elif atom.is_Pow and self.holds(b) and self.holds(-a):
-                found = [b**atom.exp.q * atom.base - (-a) ** atom.exp.q]
+            elif atom.is_Pow and self.holds(b):
+                excess = b**atom.exp.q * atom.base - (-a) ** atom.exp.q  # as it must be wherever a <= 0
+                found = [excess] if self.holds(-a) or self.given(a, ">").holds(excess, strict=True) else []
             for consequence in found:
                 yield from (Fact(consequence, relation), *self._consequences(consequence, relation))
 

@@ -2,7 +2,8 @@
 
 Write each equation as a sum of flows a_k phi_k, where phi_k = 1 at the equilibrium and so the a_k add up to zero. For
 V = sum of c_i x_i* g(x_i/x_i*), with g(z) = z - 1 - ln z, the derivative is then a combination of g(z) over the
-quotients z = phi_k and z = phi_k x_i*/x_i.
+quotients z = phi_k and z = phi_k x_i*/x_i. The weights that cancel each g(z) with a positive coefficient are those of
+Kirchhoff's theorem on the graph of the flows (Guo, Li and Shuai 2008; Shuai and van den Driessche 2013).
 """
 
 from __future__ import annotations
@@ -10,12 +11,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations, islice, product
+from typing import NamedTuple
 
 from sympy import Add, Expr, S, Symbol, log
 
+from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, jacobian, reachable
 from kermack.formats.claims import star
+from kermack.model.parts import POSITIVE
 from kermack.theory.proofs.certificate import Gap, Lyapunov, Rewriting
 from kermack.theory.proofs.search.attracting_sets import infected_of
 from kermack.theory.proofs.search.invariant_sets import by_kernel, candidate_totals
@@ -34,11 +39,27 @@ def volterra_term(x: Symbol) -> Expr:
 
 def volterra_steps(known: Knowledge) -> Iterator[Lyapunov]:
     for forms in equivalent_forms(known):
-        core = _core(known, forms, infected_of(known))
-        expansion = VolterraTerms(known, core)
-        if weights := expansion.weights():
-            yield expansion.step(Add(*(c * volterra_term(x) for x, c in weights.items())), weights)
-        yield from _with_squares(known, core)
+        yield from _steps_in(known, forms)
+
+
+def has_evident_function(known: Knowledge) -> bool:
+    """Whether the plainest form of the equations has a function whose terms have their signs at sight."""
+    steps = (step for forms in islice(equivalent_forms(known), 1) for step in _steps_in(known, forms))
+    return any(all(map(_orthant(known).holds, (*s.parts, *(gap.weight for gap in s.gaps)))) for s in steps)
+
+
+def _steps_in(known: Knowledge, forms: Forms) -> Iterator[Lyapunov]:
+    core = transmission_core(known, forms, infected_of(known))
+    expansion, orthant = VolterraTerms(known, core), _orthant(known)
+    weights = None if expansion.has_a_lone_gain() else expansion.weights()
+    if weights and not any(orthant.holds(-c, strict=True) for c in weights.values()):
+        yield expansion.step(Add(*(c * volterra_term(x) for x, c in weights.items())), weights)
+    yield from _with_squares(known, core)
+
+
+def _orthant(known: Knowledge) -> Region:
+    """All positive states and equilibria, whatever else is known of them."""
+    return Region({**known.region.ranges, **{y: POSITIVE for x in known.states for y in (x, star(x))}})
 
 
 def steps_for(known: Knowledge, function: Expr) -> Iterator[Lyapunov]:
@@ -56,7 +77,7 @@ def exclusion_steps(known: Knowledge, winner: Sequence[Symbol], loser: Sequence[
     """Volterra's function for the winning strain alone, plus a linear one for the loser, whose gains cancel in V'."""
     gone = dict.fromkeys(loser, S.Zero)
     alone = replace(known, rates={x: rate.xreplace(gone) for x, rate in known.rates.items() if x not in gone})
-    expansion = VolterraTerms(known, _core(alone, dict(alone.rates), winner))
+    expansion = VolterraTerms(known, transmission_core(alone, dict(alone.rates), winner))
     if not (weights := expansion.weights()):
         return
     volterra = Add(*(c * volterra_term(x) for x, c in weights.items()))
@@ -86,6 +107,8 @@ def equivalent_forms(known: Knowledge) -> Iterator[Forms]:
     rates = {x: with_totals(rate.xreplace(constants)) for x, rate in known.rates.items() if x not in constants}
     relations = [x - region.reduce(x) for x in rates if x in region.solved]
     healthy = [x for x in reversed(rates) if x not in infection(known.model).compartments]
+    for x, relation in product(healthy, relations):
+        rates[x] = _with_constant_births(known, x, rates[x], relation)
     options = [[{}, *({x: x - r / derivative(r, x)} for x in healthy if r.has(x))] for r in relations]
     for choice in islice(product(*options), _MOST_FORMS):
         gone = {x: value for chosen in choice for x, value in chosen.items()}
@@ -94,12 +117,34 @@ def equivalent_forms(known: Knowledge) -> Iterator[Forms]:
             yield forms
 
 
-def _core(known: Knowledge, forms: Forms, infected: Sequence[Symbol]) -> Forms:
+def _with_constant_births(known: Knowledge, x: Symbol, rate: Expr, relation: Expr) -> Expr:
+    """If x gains from every other member of a constant total, its rate with as many of those gains as can be put in."""
+    others = [y for y in known.states_in(relation) if y != x]
+    if not (relation.has(x) and all(map(rate.has, others)) and (terms := by_kernel(known, rate)).keys() >= {*others}):
+        return rate
+    births = [terms[y] / derivative(relation, y) for y in others]
+    fewer = by_kernel(known, rate - max(births, key=births.count, default=S.Zero) * relation)
+    return Add(*(c * kernel for kernel, c in fewer.items()))
+
+
+def transmission_core(known: Knowledge, forms: Forms, infected: Sequence[Symbol]) -> Forms:
     """The compartments that transmission depends on."""
     inputs = {x: {y for kernel in by_kernel(known, form) for y in known.states_in(kernel)} for x, form in forms.items()}
     seeds = [x for x in infected if x in forms and infection(known.model).new[x]] or list(forms)
     needed = reachable(inputs, seeds)
     return {x: form for x, form in forms.items() if x in needed}
+
+
+class Saturation(NamedTuple):
+    """Quotients z_k = h u_k with one saturating factor h, where `plain` gives each z_k its u_k = x_k/x_k*.
+
+    Let `outer` be the mean of the u_k, weighted by their flows a_k, and `inner` that of the z_k. Then the sum of
+    a_k (g(u_k) - g(z_k)) is the whole flow times g(outer) - g(inner), and `inner` is between 1 and `outer`.
+    """
+
+    plain: dict[Expr, Expr]
+    outer: Expr
+    inner: Expr
 
 
 @dataclass
@@ -128,25 +173,55 @@ class VolterraTerms:
         # The equilibrium equation replaces one coefficient: the supply, a crowded gain, or else the plain exit.
         crowded = [kernel for kernel, c in terms.items() if c.has(star(x))]
         pivot = next(kernel for kernel in (S.One, *crowded, x, *terms) if kernel in terms)
-        flows = {kernel: c * at_rest(kernel) for kernel, c in terms.items() if kernel != pivot}
-        flows[pivot] = -Add(*flows.values())
-        self.rates[x] = Rewriting(form, pivot / at_rest(pivot))
+        flows = {kernel: c * at_rest(kernel) for kernel, c in terms.items()}
+        self.rates[x] = Rewriting(form)
+        if not self._is_fed_by_hosts(x, terms):
+            flows[pivot] -= Add(*flows.values())
+            self.rates[x] = Rewriting(form, pivot / at_rest(pivot))
         for kernel, flow in flows.items():
             quotient = kernel / at_rest(kernel)
             for z, share in ((quotient, flow), (quotient * star(x) / x, -flow)):
                 if z != 1:
                     self.shares[z][x] = self.shares[z].get(x, S.Zero) + share
 
+    def _is_fed_by_hosts(self, x: Symbol, terms: Mapping[Expr, Expr]) -> bool:
+        """Then every coefficient is kept, since one that the equilibrium equation replaced would be a difference."""
+        hosts = self.forms.keys() - set(infection(self.known.model).compartments)
+        return x in hosts and x not in self.squares and any(y in terms for y in hosts - {x})
+
+    def has_a_lone_gain(self) -> bool:
+        """Whether some g(z) has a positive coefficient whatever the weights are."""
+        orthant, saturated = _orthant(self.known), self.saturated
+        lone = (shares for z, shares in self.shares.items() if z not in saturated)
+        return any(all(orthant.holds(share, strict=True) for share in shares.values()) for shares in lone)
+
+    @cached_property
+    def saturations(self) -> list[Saturation]:
+        """The quotients that saturate, such as those of I/(1 + a I) and of (A + I)/(1 + a (A + I))."""
+        grouped: dict[Expr, dict[Expr, Expr]] = defaultdict(dict)
+        states_in = self.known.states_in
+        for z in (z for z in self.shares if z.has(Add)):
+            drivers = states_in(z) if len(states_in(z)) == 1 else states_in(z.as_numer_denom()[0])
+            if len(drivers) == 1 and (u := drivers[0] / star(drivers[0])) in self.shares:
+                grouped[z / u][z] = u
+        closed = {h: plain for h, plain in grouped.items() if all(map(Add(*plain.values()).has, states_in(h)))}
+        found = [self._saturation(factor, plain) for factor, plain in closed.items()]
+        region = self.known.with_equilibrium() if found else self.known.region
+        return [s for s in found if region.holds((s.inner - 1) * (s.outer - s.inner))]
+
+    def _saturation(self, factor: Expr, plain: dict[Expr, Expr]) -> Saturation:
+        flows = {u: next(iter(self.shares[z].values())) for z, u in plain.items()}
+        total = Add(*flows.values())
+        mean = neat(self.known, Add(*(flow * u for u, flow in flows.items())) / total) if total else S.One
+        return Saturation(plain, mean, mean * factor)
+
+    @property
     def saturated(self) -> dict[Expr, Expr]:
-        """For a saturating quotient z, such as that of I/(1 + a I), the quotient u = I/I* with z between 1 and u."""
-        region = self.known.with_equilibrium()
-        plain = [x / star(x) for x in self.forms if x / star(x) in self.shares]
-        bent = [z for z in self.shares if len(self.known.states_in(z)) == 1 and z not in plain and z.has(Add)]
-        return {z: u for z in bent for u in plain if z.has(*u.free_symbols) and region.holds((z - 1) * (u - z))}
+        return {z: u for saturation in self.saturations for z, u in saturation.plain.items()}
 
     def weights(self) -> dict[Symbol, Expr] | None:
         """The c_i that cancel g(z) for each quotient z that grows with infection and occurs in more than one term."""
-        states, infected, saturated = list(self.forms), infected_of(self.known), self.saturated()
+        states, infected, saturated = list(self.forms), infected_of(self.known), self.saturated
         rows: dict[Expr, list[dict[Symbol, Expr]]] = defaultdict(list)
         for z, shares in self.shares.items():
             top, bottom = z.as_numer_denom()
@@ -160,9 +235,10 @@ class VolterraTerms:
     def step(self, function: Expr, weights: Mapping[Symbol, Expr]) -> Lyapunov:
         totals = {z: -Add(*(weights.get(x, 0) * c for x, c in shares.items())) for z, shares in self.shares.items()}
         gaps = []
-        for z, outer in self.saturated().items():
-            gaps.append(Gap(-totals[z], outer, z))
-            totals[outer] += totals.pop(z)
+        for plain, outer, inner in self.saturations:
+            gaps.append(Gap(-Add(*(totals[z] for z in plain)), outer, inner))
+            for z, u in plain.items():
+                totals[u] += totals.pop(z)
         gaps = [*(Gap(weight, z) for z, weight in totals.items()), *gaps]
         gaps = [replace(gap, weight=weight) for gap in gaps if (weight := neat(self.known, gap.weight)) != 0]
         squares = (-weights[x] * (1 - star(x) / x) * rest for x, rest in self.squares.items() if x in weights)
