@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from sympy import Expr, ImmutableMatrix, S, Symbol
+from sympy import Dummy, Expr, ImmutableMatrix, Pow, S, Symbol
 
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import irreducible_blocks, jacobian
 from kermack.algebra.polynomials import coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring
 from kermack.model.message import Message
+from kermack.model.parts import POSITIVE
 from kermack.theory.proofs.settings import is_regular
 from kermack.theory.proofs.verifier import Knowledge
 from kermack.theory.proofs.verifier.knowledge import require, require_analytic
@@ -124,6 +126,15 @@ def r0_decides(known: Knowledge, state: Mapping[Symbol, Expr], matrix: Immutable
     f, v = (region.reduce(m) for m in linearisation(known.model, state))
     return bool(
         all(map(region.vanishes, (*(f - v - matrix.extract(infected, infected)), *matrix.extract(infected, others))))
-        and is_regular(region, f, v)
+        and (_is_regular_by_name(known, state) or is_regular(region, f, v))
         and stability_of(region, matrix.extract(others, others))
     )
+
+
+def _is_regular_by_name(known: Knowledge, state: Mapping[Symbol, Expr]) -> bool:
+    """F and V have their signs for any positive numbers in place of the state's radicals, which would hide those."""
+    region = known.setting.region
+    radicals = (x for x, value in state.items() if any(not power.exp.is_Integer for power in value.atoms(Pow)))
+    names = {x: Dummy(x.name) for x in radicals if region.holds(state[x], strict=True)}
+    wider = replace(region, ranges={**region.ranges, **dict.fromkeys(names.values(), POSITIVE)})
+    return bool(names) and is_regular(wider, *map(wider.reduce, linearisation(known.model, {**state, **names})))

@@ -28,6 +28,7 @@ from kermack.theory.proofs.proof import prove
 from kermack.theory.proofs.search.invariant_sets import on_level_set
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 from kermack.theory.structure.totals import conservation
 
@@ -159,12 +160,20 @@ def _otherwise(case: ClaimContext, model: Model) -> Ruling | None:
     """Every equilibrium that the claim may mean has the opposite stability."""
     candidates, wanted = candidates_of(case, model), case.claim.kind == "stable"
     found = [e for e, _ in candidates]
+    if wanted and not case.claim.is_weak and case.claim.name == "disease-free" and _is_neutral(model, found):
+        return fails(Message("claim.state.continuum"), proved_if(all(e.exact for e in found)))
     if not found or any(e.equilibrium.stable in (wanted, None) for e in found):
         return None
     if any(e.equilibrium.continuum and not is_member for e, is_member in candidates):
         return None  # the claim may mean another point of it
     is_proved = equilibria(model).complete and all(e.stable is not None for e in found)
     return fails(_described(found[-1].equilibrium), proved_if(is_proved))
+
+
+def _is_neutral(model: Model, found: Sequence[Enclosure]) -> bool:
+    """Whether other disease-free states lie as near as one likes, so that this one cannot attract all that is near."""
+    healthy = r0_of(model).disease_free
+    return bool(healthy and healthy.is_on_continuum and found and all(e.equilibrium.continuum for e in found))
 
 
 def _as_claimed(case: ClaimContext, setting: Setting) -> Ruling:

@@ -98,13 +98,16 @@ class ClaimContext:
 
     @cached_property
     def setting(self) -> Setting:
-        """The values that the claim is about, or more: without a formula for R0, conditions on it are left out."""
+        """The values that the claim is about, or more: conditions on R0 are left out if it has no usable formula."""
         if not self.claim.is_general:
             return at_values(self.model, self.effort, self._usual)
         try:
             return under(self.model, self.claim.conditions, self.effort, with_r0=self._states_r0, assumes=self._assumed)
         except Rejected:
             return self._without_r0()
+        except OverBudget:  # nested roots may pass a limit of size, with work to spare
+            check()
+            return under(self.model, self._plain_conditions, self.effort, with_r0=self._uses_r0, assumes=self._assumed)
 
     def _without_r0(self) -> Setting:
         return under(self.model, self._plain_conditions, self.effort, assumes=self._assumed)
