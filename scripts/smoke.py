@@ -89,6 +89,11 @@ def reads_back(extension: str) -> None:
     prints(f"analyze model.{extension}", R0)
 
 
+def verifies() -> None:
+    prints("analyze sir-vital --certificate proofs.json", "Wrote")
+    prints("verify proofs.json", "Verified.")
+
+
 def ends_on_a_closed_pipe() -> None:
     with started("simulate sir-vital --until 1 -o course.csv", stderr=subprocess.PIPE) as process:
         assert process.stdout and process.stderr
@@ -125,6 +130,7 @@ CHECKS: dict[str, Callable[[], object]] = {
     "check sir-vital sir-vital": partial(prints, "check sir-vital sir-vital", "3 hold and 1 fails", status=1),
     **{f"convert to .{extension} and back": partial(reads_back, extension) for extension in ("xml", "ode")},
     **{f"report as .{extension}": partial(writes, extension, wanted) for extension, wanted in WRITTEN.items()},
+    "verify a certificate": verifies,
     "pipe closed by its reader": ends_on_a_closed_pipe,
     "serve": serves,
 }

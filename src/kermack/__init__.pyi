@@ -29,4 +29,7 @@ from .studies.sweep.sweeps import sweep as sweep
 from .studies.threshold.boundary import Boundary as Boundary
 from .studies.threshold.critical_values import Threshold as Threshold
 from .studies.threshold.thresholds import threshold as threshold
+from .studies.verify.certificate_file import write_certificate as write_certificate
+from .studies.verify.verification import Verification as Verification
+from .studies.verify.verification import verify as verify
 from .version import __version__ as __version__

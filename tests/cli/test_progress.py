@@ -5,6 +5,9 @@ import sys
 
 import pytest
 
+from kermack.cli.progress import ProgressLine
+from kermack.cli.streams import Stream
+
 pty = pytest.importorskip("pty")
 
 # The study waits until the line has been drawn, so that nothing here depends on the speed of the machine.
@@ -15,7 +18,7 @@ from kermack.studies.analyze import analysis
 
 longest = 60 if sys.stderr.isatty() else 1.5
 drawn, write, analyze = threading.Event(), progress.ProgressLine._write, analysis.analyze
-progress.ProgressLine._write = lambda line, text: (write(line, text), "Working" in text and drawn.set())
+progress.ProgressLine._write = lambda line, text: (write(line, text), "Working..." in text and drawn.set())
 analysis.analyze = lambda *args, **options: (drawn.wait(longest), analyze(*args, **options))[1]
 main.main(["analyze", "logistic"])
 """
@@ -28,6 +31,15 @@ def test_a_long_command_shows_a_line_in_a_terminal_and_takes_it_away():
     os.close(terminal), os.close(screen)
     assert re.search(r"\rWorking\.\.\. \d+ s", shown)
     assert re.search(r"\r +\r$", shown)
+
+
+def test_the_line_names_the_stages_of_an_analysis(run, monkeypatch):
+    labels = []
+    monkeypatch.setattr(Stream, "isatty", lambda _: True)
+    monkeypatch.setattr(ProgressLine, "label", property(lambda _: "", lambda _, text: labels.append(text)), False)
+    assert run("analyze", "logistic", "--prove")[0] == 0
+    stages = ["Working on the equilibria", "Looking for a limit cycle", "Working on the search for proofs"]
+    assert [label for label in dict.fromkeys(labels) if label in stages] == stages
 
 
 def test_there_is_no_line_in_a_pipe():

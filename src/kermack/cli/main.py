@@ -16,8 +16,8 @@ from kermack.model.errors import KermackError
 from kermack.version import __version__
 
 COMMANDS = (
-    "analyze", "simulate", "threshold", "compare", "bifurcate", "check", "sweep", "sensitivity", "fit", "convert",
-    "examples", "serve",
+    "analyze", "simulate", "threshold", "compare", "bifurcate", "check", "verify", "sweep", "sensitivity", "fit",
+    "convert", "examples", "serve",
 )  # fmt: skip
 FAULT = 70  # EX_SOFTWARE of sysexits.h
 
@@ -57,7 +57,8 @@ def application(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit.
 
-    The status is 0 done, 1 a claim fails, 2 bad input or output, 70 our own fault, 130 interrupted, 141 nobody reads.
+    The status is 0 done, 1 a claim or a proof fails, 2 bad input or output, 70 our own fault, 130 interrupted, 141
+    nobody reads.
     """
     if arguments is None:
         arguments = sys.argv[1:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 import threading
 import time
@@ -52,5 +53,6 @@ class ProgressLine:
                     self._write(f"{self.label}... {now - started:.0f} s{bar}")
 
     def _write(self, text: str) -> None:
+        text = text[: shutil.get_terminal_size().columns - 1]  # a line that wraps could not be taken away
         print(f"\r{text:{self._width}}\r", end="", file=sys.stderr, flush=True)
         self._width = len(text)

@@ -16,6 +16,7 @@ from kermack.formats.inputs import guarded
 from kermack.model.errors import KermackError
 from kermack.model.extras import import_extra
 from kermack.model.message import Message
+from kermack.model.stages import announce, listening
 from kermack.report.extensions import DOCUMENTS, FIGURES, checked_extension, earlier_figures
 
 if TYPE_CHECKING:
@@ -58,9 +59,8 @@ class Invocation:
         from kermack.formats.loading import load
         from kermack.formats.saving import updated_source
         from kermack.model.changes import without_pulses
-        from kermack.report.catalogue import Words
 
-        self.progress.label = Words(self.lang)["common.working"]
+        self.show_stage()
         model = with_settings(load(name), pairs) if pairs else load(name)
         model = without_pulses(model) if self.no_pulses else model
         for path in self.output or ():
@@ -68,6 +68,13 @@ class Invocation:
                 reserve(path)
         self.notify(*model.notices)
         return model
+
+    def show_stage(self, stage: Message | None = None) -> None:
+        """Name on the line of progress what is being done."""
+        from kermack.report.catalogue import Words
+        from kermack.report.setting import plain_text
+
+        self.progress.label = plain_text(stage or Message("common.working"), Words(self.lang))
 
     def notify(self, *notices: Message | str) -> None:
         """Print each on standard error."""
@@ -94,6 +101,7 @@ class Invocation:
         from kermack.report.writers.terminal import show
 
         self.notify(*(notices if self.as_json else ()))
+        announce(Message("stage.report"))
         # One document serves the summary and every report.
         reports = [path for path in self.output or () if path.suffix.lower() in (*DOCUMENTS, *FIGURES)]
         document = document_of(result, **choices) if reports else None
@@ -122,7 +130,7 @@ def command(*, without: Sequence[str] = ()) -> Callable[[Callable[..., None]], C
         @wraps(function)
         def invoked(**given: Any) -> None:
             run = Invocation(**{flag.name: given.pop(flag.name) for flag in shared})
-            with guarded(), run.progress.shown():
+            with guarded(), run.progress.shown(), listening(run.show_stage if sys.stderr.isatty() else None):
                 function(run, **given)
 
         # Typer reads the flags from these two.

@@ -32,6 +32,7 @@ SECTIONS = {
     "Simulation": "simulation",
     "Sweep": "sweep",
     "Threshold": "threshold",
+    "Verification": "verification",
 }
 
 

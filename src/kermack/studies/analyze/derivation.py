@@ -12,6 +12,7 @@ from kermack.algebra.work import attempt
 from kermack.model.errors import KermackError
 from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.model.stages import announce
 from kermack.studies.analyze.self_checks import SelfCheck
 from kermack.theory.dynamics.closed_form import ClosedForm
 from kermack.theory.dynamics.kinds import Dynamics
@@ -86,6 +87,7 @@ class StepRunner:
 
     def __call__(self, name: str, work: Callable[[], T], allowance: Allowance | None = None) -> T | None:
         """The result of `work`, or None if it passes its allowance or meets a fault of ours."""
+        announce(Message("stage.step", step=Message(f"analysis.step.{name}")))
         try:
             return attempt(allowance or limits.ANY_STEP, work)
         except (KermackError, MemoryError):

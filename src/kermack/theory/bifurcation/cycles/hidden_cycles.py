@@ -14,7 +14,9 @@ import numpy as np
 from kermack.algebra import limits
 from kermack.algebra.work import attempt, remaining, share
 from kermack.model.evaluation import Array, float_value
+from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.model.stages import announce
 from kermack.theory.bifurcation.cycles.limit_cycles import LimitCycle, Oscillation, cycle_in, stretches
 from kermack.theory.bifurcation.family import ParameterFamily
 from kermack.theory.bifurcation.normal_forms import hopf
@@ -62,6 +64,7 @@ def _point(family: ParameterFamily, equilibrium: Equilibrium) -> Array:
 
 @per_model
 def _searched(model: Model) -> Oscillation | None:
+    announce(Message("stage.runs"))
     family, sinks = ParameterFamily(model, ()), _sinks(model)
 
     def first() -> Oscillation | None:

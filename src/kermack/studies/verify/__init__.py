@@ -1,0 +1,1 @@
+"""Certificate files, and their verification without any search."""
