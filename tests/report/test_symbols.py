@@ -115,7 +115,7 @@ def test_a_component_has_the_form_of_its_vector_and_the_name_of_its_compartment(
 
 def test_a_name_in_a_gap_is_the_models():
     writer = MarkdownWriter(Document(None, MODEL), "en")
-    assert writer.text(Message("step.bound_rate", w="b", function=starred(Symbol("V")))) == "Let $b = V^{*}$. Then"
+    assert writer.text(Message("step.ceiling_wall", total="b", level=starred(Symbol("V")))).endswith(r"$b \leq V^{*}$.")
 
 
 def test_r0_is_the_sub_models_in_its_section_and_never_the_models_own():

@@ -40,10 +40,14 @@ class _Inequality:
         return on_box(-self.g, self.box, not self.is_strict)
 
     @cached_property
-    def raisers(self) -> dict[int, bool]:
-        """For each variable, whether the inequality holds wherever that one is large enough."""
-        box, g = self.box, self.g
-        return {k: box[k].high is None and on_box(coefficients(g, k)[-1], box, True) for k in variables(g)}
+    def ends(self) -> dict[int, frozenset[int]]:
+        """For each variable, 1 if the inequality holds wherever that one is large enough, and 0 if near zero."""
+        return {k: frozenset(self._ends(k)) for k in variables(self.g)}
+
+    def _ends(self, k: int) -> Iterator[int]:
+        parts, span = coefficients(self.g, k), self.box[k]
+        yield from [1] * (span.high is None and on_box(parts[-1], self.box, True))
+        yield from [0] * (span.low == 0 and on_box(parts[0], self.box, True))
 
 
 _known_inequality = remembered(1024)(_Inequality)  # the many regions of one proof share their facts
@@ -99,13 +103,16 @@ class SemialgebraicSet:
     def _bearing_on(self, p: Poly) -> tuple[int, ...]:
         """The positions of the facts that restrict the variables of p.
 
-        If some other variable, when large, meets all the facts that hold it, those say nothing about p. So R0 > 1
-        bears only on formulas that hold the rate of transmission.
+        If some other variable, when large or when small, meets all the facts that hold it, those say nothing about p.
+        So R0 > 1 and R0 < 1 bear only on formulas that hold the rate of transmission.
         """
-        kept, own = {j: fact.raisers for j, fact in enumerate(self._inequalities)}, variables(p)
+        kept, own = {j: fact.ends for j, fact in enumerate(self._inequalities)}, variables(p)
         while True:
-            bound = own.union(k for raisers in kept.values() for k, raises in raisers.items() if not raises)
-            if len(rest := {j: raisers for j, raisers in kept.items() if raisers.keys() <= bound}) == len(kept):
+            shared: dict[int, frozenset[int]] = {}
+            for ends in kept.values():
+                shared |= {k: shared.get(k, found) & found for k, found in ends.items()}
+            bound = own.union(k for k, found in shared.items() if not found)
+            if len(rest := {j: ends for j, ends in kept.items() if ends.keys() <= bound}) == len(kept):
                 return tuple(kept)
             kept = rest
 

@@ -18,7 +18,7 @@ from kermack.model.notation import Notation
 
 LETTERS = {name: letter for letter, name in GREEK.items()} | {"varepsilon": "ε", "phi": "ϕ", "varphi": "φ"}
 RAISED = {"*": "∗", "'": "′"}  # as a mathematics font has them
-Mark = Literal["bold", "script", "tilde", "upright"]  # what sets a letter apart from its plain form
+Mark = Literal["bold", "script", "tilde", "hat", "upright"]  # what sets a letter apart from its plain form
 _GREEK_STEM = re.compile(f"({'|'.join(sorted(LETTERS, key=len, reverse=True))})([a-z]|[A-Z][A-Za-z]?)")
 _LATIN_STEM = re.compile("([A-Z](?=[a-z])|[a-z])([A-Za-z])")  # Sh and lH, but not TB
 _RELATIONS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}

@@ -16,6 +16,7 @@ _TOGETHER = ({"a", "b"}, {"v", "w"}, {"F", "V", "K"})
 _VECTORS = {"f", "u", "v", "w", "x", "y"}  # w1 would be read as a component of w
 _MATRICES = set("AFIJKMQV")
 _CONSTANTS = {"d", "e", "i"}  # of a derivative, the exponential and the imaginary unit
+_WITH_A_HAT = {"Ĝ": "G"}
 _INSTEAD = {"lambda": ("xi", "zeta", "chi"), "k": ("l",)}
 
 
@@ -62,6 +63,8 @@ class Lettering:
         return self(symbol) != Lettering(Notation(tag=self._tag))(symbol)
 
     def _letter(self, name: str) -> tuple[str, Mark | None]:
+        if name in _WITH_A_HAT:
+            return _WITH_A_HAT[name], "hat"
         stem, below, _ = name_parts(name)
         if "k" in below and "k" in self._bare and (index := self._instead("k")):
             name = "_".join([stem, *(index if part == "k" else part for part in below)])

@@ -135,7 +135,7 @@ class PlainPrinter(TypesetPrinter):
     power, root = InfixPrinter.power, InfixPrinter.root
 
     def marked(self, name: str, mark: Mark) -> str:
-        return name if mark == "upright" else f"{name}~"
+        return name if mark == "upright" else f"{name}hat" if mark == "hat" else f"{name}~"
 
     def operator(self, sign: str) -> str:
         text = ASCII.get(sign, sign)

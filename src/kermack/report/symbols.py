@@ -205,7 +205,8 @@ def _changes(used: Iterable[Symbol], notation: Notation) -> list[Message]:
     form, first = Lettering(notation), dict[str, Symbol]()
     for symbol in sorted((x for x in used if x.name not in INDICES and form.is_changed(x)), key=lambda x: len(x.name)):
         (name, mark), stem = form(symbol), name_parts(symbol.name)[0]
-        if mark not in (None, "upright") or name_parts(name)[0] != stem:  # an upright d or i needs no comment
+        # A hat is the letter's own, and an upright d or i needs no comment.
+        if mark != "hat" and (mark not in (None, "upright") or name_parts(name)[0] != stem):
             first.setdefault(stem, symbol)
     usual = ((x, Noted(x, Notation())) for _, x in sorted(first.items(), key=lambda pair: pair[0].lower()))
     return [Message("symbols.change", new=new, old=old) for new, old in usual]

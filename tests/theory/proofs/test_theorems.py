@@ -63,7 +63,7 @@ def test_bistability_is_an_obstacle_and_not_an_open_question():
 
 def test_an_analysis_gives_its_certificates_as_data():
     proofs = json_of(kermack.analyze(load("malaria"), prove=True))["proofs"]
-    assert [(p["result"], p["conditions"]) for p in proofs] == [("endemic", ["R0 > 1"]), ("disease-free", ["R0 < 1"])]
+    assert [(p["result"], p["conditions"]) for p in proofs] == [("endemic", ["R0 > 1"]), ("disease-free", ["R0 <= 1"])]
     assert {"kind": "unique"} in proofs[0]["steps"]
 
 

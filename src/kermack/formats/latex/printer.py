@@ -25,7 +25,7 @@ _TEXT = {
 } | {sign: f"\\{sign}" for sign in "%&#$_{}"}  # fmt: skip
 _NOT_IN_T1 = "ĦħĸĿŀŉŦŧſ"
 _FUNCTIONS = {"exp", "ln", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max", "det", "lim", "sup", "inf"}
-_MARKS = {"bold": "mathbf", "script": "mathcal", "tilde": "tilde", "upright": "mathrm"}
+_MARKS = {"bold": "mathbf", "script": "mathcal", "tilde": "tilde", "hat": "hat", "upright": "mathrm"}
 _MOST_COLUMNS = 10  # of a pmatrix
 _TALL = re.compile(r"\\frac|\\begin|\\int|\\sum")
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from sympy import Add, Expr, MatrixBase
+from sympy import Add, Expr, MatrixBase, S
 from sympy.core.relational import Relational
 
 from kermack.formats.claims import r0_symbol
@@ -16,12 +16,14 @@ from kermack.model.notation import Notation
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
-from kermack.report.sections.proofs_steps import add_steps
+from kermack.report.sections.proofs_lemmas import add_lemmas
 from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.reproduction import conditions_json
+from kermack.theory.context import domain_of
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting, name_of
 from kermack.theory.proofs.proof import Proof
+from kermack.theory.proofs.search.symbolic import in_symbols
 from kermack.theory.proofs.theorems import GlobalResults
 from kermack.theory.reproduction.r0 import r0_of
 
@@ -29,14 +31,15 @@ from kermack.theory.reproduction.r0 import r0_of
 def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False) -> None:
     """The conclusions, and unless the report `is_brief` a section with the proofs."""
     for proof in result.proofs:
-        report.conclude(statement(proof), Message("proof.proved", method=Message(f"proof.method.{proof.method}")))
+        method = Message("proof.proved", method=Message(f"proof.method.{proof.method}"))
+        report.conclude(statement(proof), method, _whether_met(proof))
     open_question = _open_question(result)
     if open_question and result.thorough:
         report.conclude(open_question)
     if not is_brief:
         section = report.section(Message("proof.title"))
         for proof in result.proofs:
-            add_theorem(section, proof)
+            add_theorem(section.section(_heading(proof)), proof, stands_alone=not r0_of(result.model).matrices)
         if open_question:
             section.say(open_question)
 
@@ -54,8 +57,33 @@ def _open_question(result: GlobalResults) -> Text:
     return Joined(Message("proof.open", subject=subject), reason, longer)
 
 
-def add_theorem(section: Section, proof: Proof) -> None:
-    add_steps(section.theorem(statement(proof)), proof)
+def _heading(proof: Proof) -> Message:
+    return Message(f"proof.heading.{proof.goal.replace(' ', '_')}")
+
+
+def add_theorem(section: Section, proof: Proof, *, stands_alone: bool = True, as_given: bool = False) -> None:
+    """The theorem, after its lemmas. Unless it `stands_alone`, the exit rates have their names already.
+
+    A proof at the model's values is shown in symbols, unless it is wanted `as_given` in its certificate.
+    """
+    setting, model = proof.setting, proof.known.model
+    scope = Message("proof.throughout.here" if setting.at_values else "proof.throughout.always")
+    if not setting.at_values and (conditions := _conditions(setting, model)):
+        scope = Message("proof.throughout.under", conditions=conditions)
+    lines = proof.known.lines if as_given else in_symbols(proof.known)
+    add_lemmas(section, proof, lines, scope, statement(proof), _whether_met(proof), stands_alone=stands_alone)
+
+
+def _whether_met(proof: Proof) -> Message | None:
+    """For a theorem whose conditions ask more than a side of R0 = 1."""
+    is_met, model = proof.setting.is_met, proof.known.model
+    if is_met is None or model.unvalued:
+        return None
+    sides = [(condition.lhs, condition.rhs) for condition in proof.setting.conditions if condition.rel_op == "<"]
+    domain = domain_of(model).with_values({r0_symbol(model): S(r0_of(model).value or 0)})
+    values = [math(a, "<" if a < b else ">=", b) for a, b in (map(domain.value, pair) for pair in sides)]
+    key = "proof.met" if is_met else "proof.not_met"
+    return Message(f"{key}_as", values=values) if values else Message(key)
 
 
 def statement(proof: Proof) -> Message:
@@ -77,11 +105,15 @@ def _scope(setting: Setting, model: Model) -> Message:
     if setting.at_values:
         key = "proof.scope.here_under" if setting.assumes else "proof.scope.here"
         return Message(key, conditions=setting.assumes)
-    if not (conditions := (*setting.conditions, *setting.assumes)):
-        return Message("proof.scope.always")
+    conditions = _conditions(setting, model)
+    return Message("proof.scope.under", conditions=conditions) if conditions else Message("proof.scope.always")
+
+
+def _conditions(setting: Setting, model: Model) -> list[Text]:
+    conditions = (*setting.conditions, *setting.assumes)
     if (r0 := r0_symbol(model)).name != "R0" and (formula := r0_of(model).in_parameters) is not None:
         conditions = tuple(c.xreplace({r0: formula}) for c in conditions)  # the model has its own R0
-    return Message("proof.scope.under", conditions=_chained(conditions))
+    return _chained(conditions)
 
 
 def _chained(conditions: Sequence[Relational]) -> list[Text]:

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from sympy import Add, Expr, S, Symbol, log
+from sympy import Add, Expr, S, Symbol, factor_terms, log
 
 from kermack.algebra import limits
+from kermack.algebra.matrices import derivative
 from kermack.algebra.tidy import size, tidy
 from kermack.algebra.work import attempt
 from kermack.formats.claims import r0_symbol, star
 from kermack.model.model import Model
 from kermack.report.formula import Formula, Terms, math
+from kermack.report.sections.proofs_names import Namer
 from kermack.theory.context import domain_of
+from kermack.theory.proofs.certificate import Domination
 from kermack.theory.proofs.verifier import Knowledge
 from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.structure.terms import spelled
 
 Term = tuple[Expr, Any]  # a coefficient, and the formula that it multiplies or None
 
@@ -53,28 +58,66 @@ def signed_sum(terms: Iterable[Term], *, is_continued: bool = False) -> Formula:
 
 class Tidier:
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self.named = model, Namer(model)
 
     def __call__(self, expr: Expr) -> Expr:
-        return tidy(expr, domain_of(self.model))
+        """Tidying may scatter a total, so the names are tried before it too."""
+        forms = (tidy(expr, domain_of(self.model)), expr)
+        return self.named(min(forms, key=lambda form: size(self.named.quietly(form))))
+
+    def sides(self, known: Knowledge, function: Expr) -> tuple[Expr, Expr, int]:
+        """A linear function as sign (left - right), with the compartments on the left unless their signs differ."""
+        constant = function.xreplace(dict.fromkeys(known.states, S.Zero))
+        weights = {x: derivative(function, x) for x in known.states_in(function)}
+        if len(set(weights.values())) == 1:
+            weight = next(iter(weights.values()))
+            side = 1 if domain_of(self.model).value(weight) > 0 else -1
+            return self.named(Add(*weights)), self(-constant / weight), side
+        parts = {side: [x for x, w in weights.items() if side * domain_of(self.model).value(w) > 0] for side in (1, -1)}
+        side = 1 if parts[1] else -1
+        left, right = (Add(*(self(s * weights[x]) * x for x in parts[s])) for s in (side, -side))
+        return self.named(left), self.named(right) + self(-side * constant), side
+
+    def inequality(self, known: Knowledge, function: Expr, relation: str = "<=") -> Formula:
+        """function <= 0, or in another such relation, as N <= a/m."""
+        left, right, side = self.sides(known, function)
+        return math(left, relation if side > 0 else relation.replace("<", ">"), right)
+
+    def slope(self, known: Knowledge, total: Expr) -> Formula:
+        """The derivative of a linear function, term by term as the model has it."""
+        rates = (derivative(total, x) * self.model.equations[x] for x in known.states_in(total))
+        terms = Add.make_args(self.named(Add(*spelled(self.model, rates))))
+        return math(Terms(sorted(terms, key=lambda term: (term.could_extract_minus_sign(), size(term)))))
 
     def simplified(self, known: Knowledge, expr: Expr) -> Expr:
         """With the compartments that are known in the limit put in."""
         return self(known.region.simplified(expr))
 
     def termwise(self, expr: Expr) -> Expr:
-        return Add(*map(self, Add.make_args(expr)))
+        return self.named(Add(*(tidy(term, domain_of(self.model)) for term in Add.make_args(expr))))
 
     def with_r0(self, known: Knowledge, expr: Expr) -> Expr:
         """With R0 - 1 or R0^2 - 1 as a factor, if that is shorter. It shows where the sign comes from."""
         forms, formula = [self.simplified(known, expr)], r0_of(self.model).in_parameters
-        if formula is None or known.setting.at_values:
+        if formula is None or not expr.free_symbols & formula.free_symbols - known.region.solved.keys():
             return forms[0]
         for power in (1, 2):
             rest = attempt(limits.SHORTER_FORMULA, partial(self.simplified, known, expr / (formula**power - 1)))
             if rest is not None and size(rest) + 2 < size(forms[0]) and not rest.has(S.NaN, S.ComplexInfinity):
                 forms.append(rest * (r0_symbol(self.model) ** power - 1))
         return min(forms, key=size)
+
+    def shortfall(self, known: Knowledge, step: Domination, row: int) -> Expr:
+        """A row of (F - V - B) z, with the terms that share a bracket gathered: b (I + e A) (1 - S/N)."""
+        weights: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
+        for column, x in enumerate(step.infected):
+            fixed, varying = step.rates[row, column].as_independent(*known.states, as_Add=True)
+            if varying != 0:
+                constant, rate = factor_terms(varying).as_independent(*known.states, as_Add=False)
+                bound = known.setting.region.simplified((step.f[row, column] - step.v[row, column] - fixed) / constant)
+                side = 1 if domain_of(self.model).value(constant) > 0 else -1
+                weights[side * (self(bound) - self.named(rate))] += side * constant * x
+        return Add(*(self(factor_terms(weight)) * bracket for bracket, weight in weights.items()))
 
     def function(self, known: Knowledge, function: Expr) -> list[Term]:
         """The terms of a Lyapunov function, with each x - x* - x* ln(x/x*) kept whole under its weight."""
@@ -83,10 +126,10 @@ class Tidier:
         for x in known.states:
             logarithm, marker = log(x / star(x)), Symbol("marker^*")
             if function.has(logarithm):
-                weight = self(-function.xreplace({logarithm: marker}).diff(marker) / star(x))
+                weight = -function.xreplace({logarithm: marker}).diff(marker) / star(x)
                 pieces = [x, -star(x), -star(x) * logarithm]
-                terms.append((weight, (Terms(pieces),)))
+                terms.append((self(weight), (Terms(pieces),)))
                 rest -= weight * Add(*pieces)
         if not terms or (rest := self(rest)).has(log):
-            return [(function, None)]
+            return [(self.named(function), None)]
         return [*terms, (rest, None)] if rest != 0 else terms

@@ -9,37 +9,51 @@ from typing import Any
 from sympy import Add, Expr, ImmutableMatrix, Symbol
 
 from kermack.algebra.inequalities import Region
+from kermack.algebra.matrices import irreducible_blocks
 from kermack.algebra.rational import to_rational
-from kermack.formats.claims import star
+from kermack.formats.claims import r0_symbol, star
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.report.document import Joined, Section, Text
-from kermack.report.formula import Letter, derivative, math
+from kermack.report.document import Joined, Paragraph, Section, Text
+from kermack.report.formula import Formula, Letter, Terms, derivative, math
 from kermack.report.sections.proofs_formulas import Tidier, equalities, grouped, rows_of_sum, signed_sum
 from kermack.theory.proofs import certificate as steps
-from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.verifier import Knowledge, Lemma
+from kermack.theory.proofs.verifier.extinction import Shortfall
 from kermack.theory.proofs.verifier.zeros import Deduction
+from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.structure.infected import infection
 
 _LARGEST_MATRIX = 6
 # Writers of further kinds of step. Each takes the section, the step, the knowledge before it and the check's details.
 _IN_OTHER_MODULES: dict[type, Callable[[Section, Any, Knowledge, Any], None]] = {}
 
 
-def add_steps(section: Section, proof: Proof) -> None:
-    known = proof.known
-    if ignored := proof.certificate.ignored:
-        section.say(Message("step.ignored", names=ignored))
-    _Writer(section, known.model).lines(known.lines)
-    if known.converges and not known.oscillates:
-        section.say(Message("step.converges_orbit" if known.pulse else "step.converges"))
+class StepWriter:
+    """Writes the proofs of the lemmas of one theorem, in order."""
 
+    section: Section
 
-class _Writer:
-    def __init__(self, section: Section, model: Model) -> None:
-        self.section, self.model, self.is_in_limit = section, model, False
-        self.tidy = Tidier(model)
-        self.say, self.neat = section.say, self.tidy.simplified
+    def __init__(self, model: Model, tidy: Tidier) -> None:
+        self.model, self.tidy, self.neat = model, tidy, tidy.simplified
+        self.is_h1_due = False  # Castillo-Chavez, Feng and Huang's (H2) has been shown, and their (H1) not yet
+
+    def write(self, section: Section, lines: Sequence[Lemma]) -> None:
+        self.section = section
+        if isinstance(lines[0].step, steps.Positive):
+            self.say(Message("step.positive"))
+        elif self.is_h1_due and isinstance(lines[0].step, steps.Limit):
+            self.say(Message("step.h1"))
+        self.is_h1_due = False
+        self.lines(lines)
+
+    def say(self, *sentences: Text) -> None:
+        """Short steps run on in one paragraph."""
+        last = self.section.blocks[-1] if self.section.blocks else None
+        if isinstance(last, Paragraph):
+            last.text = Joined(last.text, *sentences)
+        else:
+            self.section.say(*sentences)
 
     def letter(self, name: str, meaning: str) -> Letter:
         self.section.introduce([Letter(name)], Message(f"symbols.proof.{meaning}"))
@@ -50,9 +64,6 @@ class _Writer:
 
     def lines(self, lines: Iterable[Lemma]) -> None:
         for line in lines:
-            if not (self.is_in_limit or isinstance(line.step, steps.Conserved | steps.Invariance | steps.Ceiling)):
-                self.say(Message("step.in_the_limit"))
-                self.is_in_limit = True
             self.step(line.step, line.before, line.details)
 
     @singledispatchmethod
@@ -61,55 +72,112 @@ class _Writer:
 
     @step.register
     def _conserved(self, step: steps.Conserved, known: Knowledge, _: None) -> None:
-        self.say(Message("step.conserved", total=step.total, level=step.level, name=step.pivot))
+        self.say(Message("step.conserves", total=grouped(step.total)))
 
     @step.register
     def _invariance(self, step: steps.Invariance, known: Knowledge, _: None) -> None:
-        walls = [*(math(wall, ">= 0") for wall in step.walls), *(math(floor.total, "> 0") for floor in step.floors)]
-        self.say(
-            Message("step.feasible_walls", walls=walls) if walls else Message("step.feasible"),
-            Message("step.inwards_pulsed" if known.pulse else "step.inwards"),
-            *(Message("step.floor", total=grouped(f.total), drift=self.tidy.termwise(f.drift)) for f in step.floors),
-        )
+        self.say(Message("step.inwards_pulsed" if known.pulse else "step.inwards"))
+        for total in (floor.total for floor in step.floors):
+            self.say(Message("step.floor", total=self.tidy.named(total), equation=self.equation(known, total)))
+
+    def equation(self, known: Knowledge, total: Expr) -> Formula:
+        return math(grouped(self.tidy.named(total)), "' =", self.tidy.slope(known, total))
 
     @step.register
     def _ceiling(self, step: steps.Ceiling, known: Knowledge, _: None) -> None:
-        if step.drift is not None:
-            self.say(Message("step.ceiling", total=grouped(step.total), drift=self.tidy.termwise(step.drift)))
-        elif known.region.holds(step.level - step.total):
+        total, equation = self.tidy.named(step.total), self.equation(known, step.total)
+        if step.drift is None and known.region.holds(step.level - step.total):
             self.say(Message("step.ceiling_wall", total=step.total, level=step.level))
+        elif step.drift is None:
+            self.say(Message("step.ceiling_level", total=total, equation=equation, level=self.tidy(step.level)))
+        elif not known.region.vanishes(step.drift - known.slope(step.total)):
+            self.say(
+                Message("step.ceiling", total=total, equation=math(equation, "<=", self.tidy.termwise(step.drift)))
+            )
         else:
-            self.say(Message("step.ceiling_level", total=step.total, level=step.level))
+            is_said = any(
+                floor.total == step.total for line in known.lines for floor in getattr(line.step, "floors", ())
+            )
+            self.say(Message("step.ceiling_again" if is_said else "step.ceiling", total=total, equation=equation))
 
     @step.register
     def _bound(self, step: steps.Bound, known: Knowledge, _: None) -> None:
         first, *others = step.functions
         if others:
-            self.say(Message("step.bounds", functions=step.functions))
+            self.say(Message("step.bounds", functions=[self.tidy.termwise(function) for function in step.functions]))
             return
-        w = self.letter("W", "auxiliary")
+        (left, right, side), bound = self.tidy.sides(known, first), self.tidy.inequality(known, first)
+        if len({first.diff(x) for x in known.states_in(first)}) > 1:
+            w = self.letter("W", "auxiliary")
+            slope = self.neat(known, known.slope(first))
+            self.say(Message("step.bound", w=w, function=self.tidy.termwise(first), slope=slope))
+            return
+        equation = self.equation(known, Add(*known.states_in(first)))
         if step.rate is None:
-            self.say(Message("step.bound", w=w, function=first, slope=self.neat(known, known.slope(first))))
+            beyond = math(left, ">" if side > 0 else "<", right)
+            self.say(Message("step.bound_falls" if side > 0 else "step.bound_rises", equation=equation, beyond=beyond))
         else:
-            decay, rest = (-step.rate, w), self.neat(known, known.slope(first) + step.rate * first)
-            self.say(Message("step.bound_rate", w=w, function=first))
-            inequality = ("<=", signed_sum([decay])) if rest != 0 else ()
-            self.show((w, "' =", signed_sum([decay, (rest, None)]), *inequality))
-            self.say(Message("step.bound_so", function=first))
+            comparison = signed_sum([(self.tidy(step.rate), (Terms([right, -left]),))])
+            self.say(Message("step.bound_rate"))
+            self.show((equation, "<=" if side > 0 else ">=", comparison))
+            self.say(Message("step.bound_so", bound=bound))
 
     @step.register
     def _limit(self, step: steps.Limit, known: Knowledge, matrix: ImmutableMatrix) -> None:
-        values = equalities(step.values)
-        if len(values) == 1:
-            ((x, value),) = step.values.items()
-            gap = grouped(x - value)
+        if len(step.values) == 1:
+            left, right, _ = self.tidy.sides(known, Add(*(x - value for x, value in step.values.items())))
+            gap = grouped(left) if right == 0 else math((Terms([*Add.make_args(left), -right]),))
             slope = signed_sum([(self.tidy(matrix[0]), gap)])
-            self.say(Message("step.limit", gap=gap, slope=slope, value=values[0]))
+            moving = gap if right.has(*known.states) else grouped(left)
+            self.say(Message("step.limit", gap=moving, slope=slope, name=left, value=right))
         else:
             w = self.letter("W", "auxiliary")
-            self.say(Message("step.limits", w=w, gaps=tuple(x - value for x, value in step.values.items())))
-            self.show((w, "' =", matrix, w))
-            self.say(Message("step.limits_so", values=values))
+            vector = ImmutableMatrix([x - self.tidy(value) for x, value in step.values.items()])
+            self.say(Message("step.limits", names=list(step.values)))
+            self.show((w, "' =", matrix.applyfunc(self.tidy), w, ", quad", w, "=", vector))
+            self.say(Message("step.limits_so", w=w))
+
+    @step.register
+    def _domination(self, step: steps.Domination, known: Knowledge, shortfalls: Sequence[Shortfall]) -> None:
+        is_linearised = _is_linearisation(known, step)
+        if is_linearised:
+            f, v = Letter("F"), Letter("V")
+            self.section.introduce([math(f), math(v)], Message("r0.symbol.jacobians"))
+        else:
+            f, v = self.letter("F_max", "largest"), self.letter("V_min", "least")
+        z, g = self.letter("Z", "infected"), self.letter("Ĝ", "shortfall")
+        letters = {"f": f, "v": v, "z": z, "g": g}
+        self.say(Message("step.domination", names=step.infected, **letters))
+        self.show((f, "=", step.f.applyfunc(self.tidy)))
+        self.show((v, "=", step.v.applyfunc(self.tidy)))
+        self.show((g, "=", ImmutableMatrix([self.tidy.shortfall(known, step, row) for row in range(step.f.rows)])))
+        r0 = r0_of(self.model)
+        value = ("=", r0.value) if known.setting.at_values and r0.value is not None else ()
+        radius = math(*(r0_symbol(self.model), *value) * is_linearised, "< 1" if step.is_strict else "<= 1")
+        self.say(
+            Message("step.h2" if is_linearised else "step.dominated", **letters),
+            Message(
+                "step.radius_r0" if is_linearised else "step.radius_below" if step.is_strict else "step.radius_at_most",
+                radius=radius,
+                **letters,
+            ),
+            Message("step.m_matrix" if step.is_strict else "step.m_matrix_below", **letters),
+        )
+        if not step.is_strict:
+            self.at_the_threshold(step, shortfalls, letters)
+        self.is_h1_due = is_linearised
+
+    def at_the_threshold(
+        self, step: steps.Domination, shortfalls: Sequence[Shortfall], letters: dict[str, Letter]
+    ) -> None:
+        self.section.say(Message("step.threshold", **letters))
+        for shortfall in {tuple(d.equation for d in s.deductions): s for s in reversed(shortfalls)}.values():
+            positive = dict.fromkeys((step.infected[shortfall.row], step.infected[shortfall.column]))
+            self.say(
+                Message("step.threshold_case", positive=[math(x, "> 0") for x in positive]),
+                *self.deductions(shortfall.deductions),
+            )
+        self.say(Message("step.threshold_so", z=letters["z"]))
 
     @step.register
     def _lyapunov(self, step: steps.Lyapunov, known: Knowledge, deductions: Sequence[Deduction]) -> None:
@@ -121,11 +189,11 @@ class _Writer:
         self.say(Message("step.lyapunov_star") if has_stars else opening)
         self.show(*rows_of_sum(math(v, "="), self.tidy.function(known, step.function)))
         self.say(Message("step.derivative_gaps", g=g) if step.gaps else Message("step.derivative"))
-        parts = [part if has_stars else self.tidy.with_r0(known, part) for part in step.parts]
+        parts = [self.tidy.named(part) if has_stars else self.tidy.with_r0(known, part) for part in step.parts]
         terms: list[tuple[Expr, Any]] = [(-part, None) for part in parts if part != 0]
         for gap in step.gaps:
             value = math(g, (gap.outer,)) if gap.inner == 1 else (math(g, (gap.outer,), "-", g, (gap.inner,)),)
-            terms.append((-gap.weight, value))
+            terms.append((-self.tidy.named(gap.weight), value))
         self.show(*rows_of_sum(math(v, "' ="), terms, "<= 0"))
         self.say(
             Message("step.each_term" if len(terms) > 1 else "step.one_term", v=v),
@@ -136,12 +204,17 @@ class _Writer:
     def deductions(self, deductions: Sequence[Deduction]) -> list[Text]:
         said: list[Text] = []
         for deduction in deductions:
-            values, equation = equalities(deduction.values), self.tidy(deduction.equation)
+            values = equalities({x: self.tidy(value) for x, value in deduction.values.items()})
+            equation = self.tidy(deduction.equation)
             if equation == 0:
                 said.append(Message("step.zero.squeezed", values=values))
                 continue
             source = deduction.source
-            premise = math(equation, "= 0") if source is None else math(grouped(source), "' =", equation, "= 0")
+            premise = (
+                math(equation, "= 0")
+                if source is None
+                else math(grouped(self.tidy.termwise(source)), "' =", equation, "= 0")
+            )
             if deduction.cases:
                 said.append(Message("step.zero.cases", premise=premise))
                 cases = ((k, self.deductions(case)) for k, case in enumerate(deduction.cases, 1) if case)
@@ -155,11 +228,11 @@ class _Writer:
     @step.register
     def _persistence(self, step: steps.Persistence, known: Knowledge, details: tuple[Any, ...]) -> None:
         face, invasions = details
-        self.say(Message("step.face", values=[math(x, "= 0") for x in step.compartments]))
+        self.say(Message("step.face", values=math(*(part for x in step.compartments for part in (x, "=")), "0")))
         self.lines(face.lines)
         for end, matrix, negative in invasions:
             self.invasion(step, known, end, matrix, negative)
-        self.say(Message("step.persists", total=Add(*step.compartments)))
+        self.say(Message("step.persists", total=self.tidy.named(Add(*step.compartments))))
 
     def invasion(
         self, step: steps.Persistence, known: Knowledge, face: Knowledge, matrix: ImmutableMatrix, negative: Expr | None
@@ -172,14 +245,21 @@ class _Writer:
             self.show((x, "' /", x, "=", self.tidy.with_r0(face, matrix[0]), "> 0"))
             return
         if matrix.rows <= _LARGEST_MATRIX:
-            self.show((matrix,))
+            self.show((matrix.applyfunc(self.tidy),))
         shown = None if negative is None else self.tidy.with_r0(face, negative)
-        self.say(Message("step.repels"), None if shown is None else Message("step.coefficient", coefficient=shown))
+        is_irreducible = len(irreducible_blocks(matrix)) == 1
+        self.say(
+            Message("step.repels" if is_irreducible else "step.repels_blocks"),
+            None if shown is None else Message("step.coefficient", coefficient=shown),
+        )
 
     @step.register
     def _positive(self, step: steps.Positive, known: Knowledge, deductions: tuple[Deduction, ...]) -> None:
         x = step.compartment
-        self.say(Message("step.positive", name=x), *self.deductions(deductions), Message("step.positive_so", name=x))
+        if len(deductions) == 2 and deductions[1].source == x and not (deductions[1].values or deductions[1].cases):
+            self.say(Message("step.positive_at_once", name=x, rate=self.tidy(deductions[1].equation)))
+        else:
+            self.say(Message("step.positive_if", name=x), *self.deductions(deductions))
 
     @step.register
     def _cascade(self, step: steps.Cascade, known: Knowledge, rate: Expr) -> None:
@@ -192,7 +272,9 @@ class _Writer:
 
     def system(self, known: Knowledge, states: Sequence[Symbol], region: Region | None = None) -> None:
         self.say(Message("step.system", names=states))
-        self.show(*((derivative(x), "=", (region or known.region).reduce(known.rates[x])) for x in states))
+        self.show(
+            *((derivative(x), "=", self.tidy.named((region or known.region).reduce(known.rates[x]))) for x in states)
+        )
 
     @step.register
     def _dulac(self, step: steps.Dulac, known: Knowledge, divergence: Expr) -> None:
@@ -255,3 +337,13 @@ class _Writer:
     def _entrained(self, step: steps.Entrained, known: Knowledge, details: tuple[Expr, Expr]) -> None:
         rate, after = (self.neat(known, expr) for expr in details)
         self.say(Message("step.entrained", name=step.compartment, rate=rate, after=after))
+
+
+def _is_linearisation(known: Knowledge, step: steps.Domination) -> bool:
+    """Whether the step's F and V are those from which R0 is derived."""
+    r0 = r0_of(known.model)
+    if not (r0.matrices and r0.disease_free and step.infected == infection(known.model).compartments):
+        return False
+    gaps = (*(step.f - r0.matrices.f), *(step.v - r0.matrices.v))
+    levels = {name: level for name, level in r0.disease_free.levels.items() if name not in known.region.ranges}
+    return all(known.region.vanishes(gap.xreplace(levels)) for gap in gaps)

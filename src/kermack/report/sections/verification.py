@@ -62,7 +62,7 @@ def _add_review(section: Section, review: Review, is_brief: bool) -> None:
     if (formula := _r0(proof)) is not None:
         section.equation(r0_symbol(model), "=", formula, numbered=False, summary=True)
     if not is_brief:
-        add_theorem(section, proof)
+        add_theorem(section, proof, as_given=True)
 
 
 def _r0(proof: Proof) -> Any:

@@ -24,8 +24,8 @@ class MathMLPrinter(TypesetPrinter):
         return f"<mi{' class=name' * (len(name) > 1)}>{escape(name)}</mi>"
 
     def marked(self, name: str, mark: Mark) -> str:
-        if mark == "tilde":
-            return f'<mover accent="true">{self.identifier(name)}<mo stretchy="false">˜</mo></mover>'
+        if accent := {"tilde": "˜", "hat": "ˆ"}.get(mark):
+            return f'<mover accent="true">{self.identifier(name)}<mo stretchy="false">{accent}</mo></mover>'
         if mark == "upright":
             return f'<mi mathvariant="normal">{escape(name)}</mi>'
         # MathML Core has no other faces. They are characters, and the older of the script letters have shorter names.

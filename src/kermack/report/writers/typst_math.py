@@ -8,7 +8,13 @@ from collections.abc import Sequence
 from kermack.formats.typeset import LETTERS, RAISED, Mark, TypesetPrinter
 
 _SPACES = {" ": "thin", "\u2003": 'quad class("normal", zws)'}
-_MARKS = {"bold": "bold(upright({}))", "script": "cal({})", "tilde": "tilde({})", "upright": "upright({})"}
+_MARKS = {
+    "bold": "bold(upright({}))",
+    "script": "cal({})",
+    "tilde": "tilde({})",
+    "hat": "hat({})",
+    "upright": "upright({})",
+}
 _TALL = re.compile(r"frac\(|mat\(|cases\(|u\{222b|u\{2211")
 
 

@@ -13,8 +13,8 @@ from kermack.algebra.polynomials import coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring
 from kermack.model.message import Message
 from kermack.model.parts import POSITIVE
-from kermack.theory.proofs.settings import is_regular
 from kermack.theory.proofs.verifier import Knowledge
+from kermack.theory.proofs.verifier.extinction import is_regular
 from kermack.theory.proofs.verifier.knowledge import require, require_analytic
 from kermack.theory.proofs.verifier.limit_sets import characteristic_coefficients, hurwitz_conditions
 from kermack.theory.reproduction.autonomous import linearisation

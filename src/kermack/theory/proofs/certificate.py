@@ -24,6 +24,7 @@ class Setting:
     at_values: bool = False
     skips_costly_steps: bool = True  # or else the search raises OverBudget when one step reaches its limit
     assumes: tuple[Relational, ...] = ()  # what the region holds beyond the declared ranges and the `conditions`
+    is_met: bool | None = None  # whether the model's values meet `conditions` that ask more than a side of R0 = 1
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,20 @@ class Lyapunov:
 
 
 @dataclass(frozen=True)
+class Domination:
+    """infected' = rates infected <= (f - v) infected, where the spectral radius of f v^-1 is below 1.
+
+    Unless it `is_strict`, the radius may be 1.
+    """
+
+    infected: tuple[Symbol, ...]
+    f: ImmutableMatrix
+    v: ImmutableMatrix
+    rates: ImmutableMatrix
+    is_strict: bool = True
+
+
+@dataclass(frozen=True)
 class Persistence:
     """Uniform persistence of the sum of `compartments`. `steps` show convergence on the face where they vanish."""
 
@@ -180,7 +195,7 @@ class Entrained:
 
 
 Step = (
-    Conserved | Invariance | Ceiling | Bound | Limit | Lyapunov | Persistence | Positive
+    Conserved | Invariance | Ceiling | Bound | Limit | Lyapunov | Domination | Persistence | Positive
     | Cascade | Dulac | Compound | Unique | Sink | Cycle | ComparisonPrinciple | Entrained
 )  # fmt: skip
 

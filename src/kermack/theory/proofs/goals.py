@@ -24,6 +24,7 @@ _BY_WEIGHT: tuple[type, ...] = (
     steps.Dulac,
     steps.Sink,
     steps.Lyapunov,
+    steps.Domination,
     steps.Cascade,
     steps.Persistence,
     steps.Limit,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from sympy import Eq, Expr, ImmutableMatrix, Piecewise, Pow, S, Symbol, default_sort_key
+from sympy import Eq, Expr, Piecewise, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
 
 from kermack.algebra.balls import constant_sign
@@ -20,6 +20,7 @@ from kermack.model.parts import TIME, Range
 from kermack.theory.context import domain_of, shares_of
 from kermack.theory.dynamics.kinds import dynamics_of, opening
 from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.verifier.extinction import is_regular
 from kermack.theory.proofs.verifier.knowledge import Rejected
 from kermack.theory.reproduction.assumptions import assumptions_of
 from kermack.theory.reproduction.r0 import r0_of
@@ -121,13 +122,6 @@ def under(
             region = region.given(gap if ">" in condition.rel_op else -gap, ">=" if "=" in condition.rel_op else ">")
         stated.append(condition)
     return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated), assumes=tuple(assumes))
-
-
-def is_regular(region: Region, f: ImmutableMatrix, v: ImmutableMatrix) -> bool:
-    """F has no negative entry, and V is a non-singular M-matrix."""
-    signed = (*f, *(-entry for (i, j), entry in v.todok().items() if i != j))
-    leading = principal_minors(v, [range(k + 1) for k in range(v.rows)])
-    return all(map(region.holds, signed)) and all(region.holds(minor, strict=True) for minor in leading)
 
 
 def _threshold_minors(model: Model, region: Region) -> list[Expr] | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from kermack.algebra.limits import Allowance
@@ -12,6 +12,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
+from kermack.theory.proofs.eradication import by_domination
 from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle, of_kind
 from kermack.theory.proofs.proof import Goal, Proof, prove
 from kermack.theory.proofs.search.strategies import is_past_quick_methods
@@ -20,6 +21,8 @@ from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
+
+_MOST_STATES_FOR_Z3 = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +42,45 @@ class GlobalResults:
 
     @property
     def is_open(self) -> bool:
-        return not self.obstacle and all(proof.goal != self.goal for proof in self.proofs)
+        return not self.obstacle and not any(p.goal == self.goal and _covers_the_values(p) for p in self.proofs)
+
+
+def _covers_the_values(proof: Proof) -> bool:
+    return proof.setting.is_met is not False
 
 
 class _Search:
     def __init__(self, model: Model, seconds: float, thorough: bool) -> None:
         self.model, self.thorough = model, thorough
         self.effort = effort_for(seconds) if thorough else 0.0
+        self.is_small = len(model.states) <= _MOST_STATES_FOR_Z3
         self.reason: Message | None = None  # of the last failure, unless that was at a limit
         self.is_cut_short = False
 
     def attempt(self, goal: Goal, setting: Callable[[], Setting | None], part: float) -> Proof | None:
+        def search() -> Proof | None:
+            return prove(self.model, goal, chosen, thorough=self.thorough) if (chosen := setting()) else None
+
+        return self.within(part, search)
+
+    def within(self, part: float, search: Callable[[], Proof | None]) -> Proof | None:
+        """What a search finds in that part of the work that is left."""
         try:
             with budget(share(part if self.thorough else 1)):
                 check()
-                chosen = setting()
-                return prove(self.model, goal, chosen, thorough=self.thorough) if chosen else None
+                return search()
         except Rejected as rejection:
             self.reason = rejection.reason
         except OverBudget:
             self.reason, self.is_cut_short = None, True
         return None
 
+    def effort_on(self, goal: Goal, *, is_general: bool) -> float:
+        """z3 seldom decides a sign of a large model in symbols, or one that a linear Lyapunov function leaves open."""
+        return self.effort if self.is_small or not (is_general or goal == "disease-free") else 0.0
+
     def here(self, goal: Goal, part: float = 0.4) -> Proof | None:
-        return self.attempt(goal, lambda: at_values(self.model, self.effort), part)
+        return self.attempt(goal, lambda: at_values(self.model, self.effort_on(goal, is_general=False)), part)
 
     def everywhere(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """On the goal's side of R0 = 1, or for any other goal throughout the ranges."""
@@ -72,7 +90,7 @@ class _Search:
         conditions = [] if healthy and (healthy.drift or healthy.is_extinct) else sides.get(goal, [])
 
         def whole() -> Setting:
-            return under(self.model, conditions, self.effort)
+            return under(self.model, conditions, self.effort_on(goal, is_general=True))
 
         found = self.attempt(goal, whole, part)
         return found or (self.attempt(goal, lambda: interior(self.model, whole()), part) if self.thorough else None)
@@ -84,6 +102,37 @@ class _Search:
         found = self.here(goal)
         return found and (self.everywhere(goal, part) or found)
 
+    def main(self, goal: Goal) -> list[Proof]:
+        """The theorems about the state that is expected to attract."""
+        if goal == "disease-free" and self.thorough:
+            return self.eradication(is_expected=not self.model.unvalued)
+        found = self.everywhere(goal) if self.model.unvalued else self.widest(goal)
+        return [found] if found else []
+
+    def other_side(self, goal: Goal) -> Sequence[Proof | None]:
+        """The theorem for the side of R0 = 1 that the model is not on."""
+        if goal == "endemic":
+            return self.eradication(is_expected=False) if self.thorough else [self.everywhere("disease-free")]
+        return [] if self.is_past_quick_methods() else [self.everywhere("endemic", 0.2)]
+
+    def eradication(self, *, is_expected: bool) -> list[Proof]:
+        """That the disease-free state attracts. Where that `is_expected`, the first proof covers the model's values.
+
+        A threshold sharper than R0 = 1 is kept unless R0 < 1 is proved to be enough in general.
+        """
+        found = self.within(0.4, lambda: by_domination(self.model)) if _has_threshold(self.model) else None
+        if found and found.setting.is_met is None:
+            return [found]
+        here = self.here("disease-free") if is_expected else None
+        is_promising = here if is_expected else not (found and self.is_past_quick_methods())
+        if is_promising and (general := self.everywhere("disease-free", 0.2)):
+            return [general]
+        return [found] if found and found.setting.is_met else list(filter(None, (here, found)))
+
+    def is_past_quick_methods(self) -> bool:
+        is_plain = len(r0_of(self.model).strains) == 1 and dynamics_of(self.model).is_flow
+        return is_plain and bool(attempt(share(1), lambda: is_past_quick_methods(self.model)))
+
     def lesser(self, goal: Goal) -> Iterator[Proof | None]:
         """What can be said where nothing is known to attract every solution."""
         healthy = r0_of(self.model).disease_free
@@ -91,6 +140,13 @@ class _Search:
             yield (may_oscillate(self.model) and self.here("cycle")) or self.widest("no cycles")
         if self.thorough:
             yield self.widest("persistence", 0.6) if goal == "endemic" else None
+
+
+def _has_threshold(model: Model) -> bool:
+    """Whether R0 is taken at an equilibrium to which the hosts return."""
+    healthy = r0_of(model).disease_free
+    is_stable = healthy is not None and healthy.basis == "stable" and not (healthy.drift or healthy.is_extinct)
+    return is_stable and dynamics_of(model).is_flow and r0_of(model).is_threshold
 
 
 def _expected(model: Model, r0: Reproduction) -> Goal:
@@ -110,15 +166,17 @@ def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalRes
     search, r0 = _Search(model, seconds, thorough), r0_of(model)
     goal = _expected(model, r0)
     blocked = None if goal == "equilibrium" else obstacle(model, goal)
-    is_screened = not thorough and goal == "endemic" and len(r0.strains) == 1 and dynamics_of(model).is_flow
-    if is_screened and attempt(Allowance(seconds), lambda: is_past_quick_methods(model)):
+    with budget(Allowance(seconds)):
+        is_screened = not thorough and goal == "endemic" and search.is_past_quick_methods()
+    if is_screened:
         return GlobalResults(model, (), goal, blocked, None if blocked else Message("unproved.not_quick"), False, False)
     with budget(Allowance(seconds)):
-        main = None if blocked else search.everywhere(goal) if model.unvalued else search.widest(goal)
-        reason = None if main or blocked else search.reason
-        proofs = list([main] if main else search.lesser(goal))
+        main = [] if blocked else search.main(goal)
+        is_settled = any(map(_covers_the_values, main))
+        reason = None if is_settled or blocked else search.reason
+        proofs: list[Proof | None] = [*main, *(() if main else search.lesser(goal))]
         if goal != "equilibrium" and (thorough or model.unvalued):
-            proofs.append(search.everywhere("disease-free" if goal == "endemic" else "endemic", 0.2))
+            proofs += search.other_side(goal)
         if thorough and not any(proofs):
             proofs.append(search.widest("region"))
     if not (thorough or blocked or any(proofs) or model.unvalued) and goal == "disease-free" and search.is_cut_short:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
-from itertools import permutations
+from itertools import chain, permutations
 
 from sympy import Add, Expr, S, Symbol, sqrt
 
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, irreducible_blocks
 from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, Persistence, Positive, Step
-from kermack.theory.proofs.search.invariant_sets import candidate_totals, complements, pivot_of
-from kermack.theory.proofs.search.trials import first, neat, repeated, tried
+from kermack.theory.proofs.search.invariant_sets import candidate_totals, complements, net_terms, pivot_of
+from kermack.theory.proofs.search.trials import at_own_values, first, neat, repeated, tried
 from kermack.theory.proofs.verifier import Knowledge
-from kermack.theory.structure.flows import connected
+from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.structure.flows import connected, flows_of
 from kermack.theory.structure.infected import infection
 
 
@@ -25,13 +26,17 @@ def infected_of(known: Knowledge) -> list[Symbol]:
 
 def reduced(known: Knowledge) -> Knowledge:
     """Pass to the limiting system: compartments that only decrease tend to 0, and totals tend to their limits."""
+    return repeated(known, lambda known: chain(_fading(known), _settling_totals(known)))
 
-    def steps(known: Knowledge) -> Iterator[Step]:
-        orthant = Region(known.region.ranges)
-        yield from (Limit({x: S.Zero}) for x in known.free if orthant.holds(-known.region.reduce(known.rates[x])))
-        yield from _settling_totals(known)
 
-    return repeated(known, steps)
+def _fading(known: Knowledge) -> Iterator[Limit]:
+    orthant = replace(known.region, facts=(), effort=0.0)
+    return (Limit({x: S.Zero}) for x in known.free if orthant.holds(-known.rates[x]))
+
+
+def limit_steps(known: Knowledge) -> Iterator[Limit]:
+    """Every limit that is ever proposed."""
+    return (step for step in chain(_fading(known), _settling(known)) if isinstance(step, Limit))
 
 
 def on_settled_totals(known: Knowledge) -> Knowledge:
@@ -58,7 +63,7 @@ def _settling(known: Knowledge) -> Iterator[Step]:
         states = [known.free[k] for k in block]
         slopes = (derivative(rates[x], y) for x in states for y in known.free)
         if len(block) > 1 and all(known.is_constant(region.simplified(slope)) for slope in slopes):
-            point = Region(region.ranges, region.facts, region.solved).where_zero([rates[x] for x in states], states)
+            point = replace(region, effort=0.0).where_zero([rates[x] for x in states], states)
             if all(known.is_constant(point.reduce(x)) for x in states):
                 yield Limit({x: neat(known, point.simplified(x)) for x in states})
     yield from (Entrained(x) for x in known.free if known.pulse and x not in known.periodic)
@@ -110,6 +115,16 @@ def emptied(known: Knowledge, compartments: Sequence[Symbol]) -> Knowledge:
     return settled(replace(known, region=known.region.where_zero(compartments, compartments), trap=None, lines=()))
 
 
+def healthy_state(known: Knowledge) -> dict[Symbol, Expr]:
+    """Where each compartment goes without infection. One that is not found to settle stands for itself."""
+    point, found = emptied(known, infected_of(known)).region, r0_of(known.model).disease_free
+    state = {x: neat(known, point.simplified(x)) for x in known.states}
+    if found and found.is_exact and found.basis == "stable" and not known.pulse:  # which is only a proposal
+        stable = {x: known.setting.region.reduce(value.xreplace(found.levels)) for x, value in found.state.items()}
+        return {x: value.xreplace(stable) for x, value in state.items()}
+    return state
+
+
 def persisting(known: Knowledge, compartments: Sequence[Symbol]) -> Persistence:
     return Persistence(tuple(compartments), emptied(known, compartments).certificate.steps)
 
@@ -147,8 +162,11 @@ def sharpenings(known: Knowledge) -> Iterator[Knowledge]:
     yield known
     pending = list(dict.fromkeys(_tight_bounds(known)))
     while True:
-        pending = [functions for functions in pending if not all(known.region.holds(-w) for w in functions)]
-        if not (advanced := first(known, (step for functions in pending for step in _bounds(known, functions)))):
+        sample = at_own_values(known)
+        regions = [k.region for k in (sample, known) if k]
+        pending = [functions for functions in pending if not all(r.holds(-w) for r in regions for w in functions)]
+        steps = (step for functions in pending for step in _bounds(known, functions))
+        if not (advanced := first(known, (step for step in steps if not sample or tried(sample, step)))):
             return
         yield (known := advanced)
 
@@ -158,13 +176,44 @@ def sharpest(known: Knowledge) -> Knowledge:
     *_, known = sharpenings(known)
     for wall in complements(known):
         known = known if known.region.holds(wall) else tried(known, Bound((-wall,))) or known
-    for step in [line.step for line in known.lines]:  # totals whose members die at different rates
+    for step in _ceilings_in_the_limit(known):
+        known = known if known.region.holds(-step.functions[0]) else tried(known, step) or known
+    return known
+
+
+def _ceilings_in_the_limit(known: Knowledge) -> Iterator[Bound]:
+    """For totals whose members die at different rates."""
+    for step in [line.step for line in known.lines]:
         if isinstance(step, Ceiling) and step.drift is not None and step.drift.free_symbols <= step.total.free_symbols:
             supply, losses = known.linear(step.drift)
             rate = -max(losses.values())
-            if not known.region.holds(supply / rate - step.total):
-                known = tried(known, Bound((step.total - supply / rate,), rate)) or known
-    return known
+            yield Bound((step.total - supply / rate,), rate)
+
+
+def _floor_in_the_limit(known: Knowledge, group: tuple[Symbol, ...]) -> Bound | None:
+    """N >= a/c if N' >= a - c N. In symbols, c is the common death rate plus each excess over it."""
+    terms = net_terms(known, total := Add(*group))
+    if not (set(group) <= set(known.free) and S.One in terms and terms.keys() <= {S.One, *group}):
+        return None
+    rates = [-terms.get(x, S.Zero) for x in group]
+    parts = dict.fromkeys(part for rate in rates for part in Add.make_args(rate.expand()))
+    rate = max(rates) if all(rate.is_number for rate in rates) else Add(*filter(known.region.holds, parts))
+    return Bound((terms[S.One] / rate - total,), rate) if rate != 0 else None
+
+
+def with_floors(known: Knowledge, used: Set[Symbol]) -> tuple[Knowledge, dict[tuple[Symbol, ...], Expr]]:
+    """With a lower bound on each population's total that varies and has some of `used`, and those bounds."""
+    least = {}
+    for group in (group for group in connected(known.model) if used & set(group) and set(group) <= known.rates.keys()):
+        if (step := _floor_in_the_limit(known, group)) and (bounded := tried(known, step)):
+            known, least[group] = bounded, step.functions[0] + Add(*group)
+    return known, least
+
+
+def bound_steps(known: Knowledge) -> Iterator[Bound]:
+    """Every bound on limit sets that is proposed in symbols."""
+    yield from filter(None, (_floor_in_the_limit(known, group) for group in candidate_totals(known.model)))
+    yield from (step for functions in _tight_bounds(known) for step in _bounds(known, functions))
 
 
 def _bounds(known: Knowledge, functions: tuple[Expr, ...]) -> Iterator[Bound]:
@@ -179,24 +228,35 @@ def _bounds(known: Knowledge, functions: tuple[Expr, ...]) -> Iterator[Bound]:
 
 def _tight_bounds(known: Knowledge) -> Iterator[tuple[Expr, ...]]:
     """Linear functions W that vanish at the disease-free state, as candidates for W <= 0 in the limit."""
-    infected = infected_of(known)
-    point, face = emptied(known, infected).region, known.region.where_zero(infected, infected)
-    level = {x: neat(known, point.simplified(x)) for x in known.states}
+    infected, level = infected_of(known), healthy_state(known)
+    face = known.region.where_zero(infected, infected)
     hosts = [x for x in known.states if level[x] != 0 and known.is_constant(level[x])]
-    yield from ((x - level[x],) for x in hosts if x in infection(known.model).susceptible)
+    susceptible = [x for x in hosts if x in infection(known.model).susceptible]
+    yield from ((x - level[x],) for x in susceptible)
     for group in (group for group in candidate_totals(known.model) if len(group) > 1):
         total, pivot = Add(*group), pivot_of(known, group)
-        if known.is_constant(size := point.simplified(total)):
+        if known.is_constant(size := known.region.simplified(total.xreplace(level))):
             yield (total - neat(known, size),)
         elif pivot and (found := _relaxation(known, face, total, pivot)):
             yield (total - found[0],)
     yield from ((x - level[x],) for x in hosts)
+    yield from ((_with_infected(known, x, steps=1) - level[x],) for x in susceptible)
     for group in candidate_totals(known.model):
         members = [x for x in hosts if x in group]
         if len(members) > 1:
             yield tuple(x / level[x] - 1 for x in members)
+            if any(set(present) <= set(group) for present in known.present):  # the infected breed too
+                yield tuple(_with_infected(known, x, steps=len(infected)) / level[x] - 1 for x in members)
             yield from ((_ratio_gap(known, x, level[x], y, level[y]),) for x, y in permutations(members, 2))
             yield from ((_ratio_gap(known, x, level[x], Add(*group), Add(*group).xreplace(level)),) for x in members)
+
+
+def _with_infected(known: Knowledge, host: Symbol, steps: int) -> Expr:
+    """The host, plus the infected compartments that it reaches by that many flows."""
+    members, infected = {host}, infected_of(known)
+    for _ in range(steps):
+        members |= {flow.target for flow in flows_of(known.model) if flow.source in members and flow.target in infected}
+    return Add(*members)
 
 
 def _ratio_gap(known: Knowledge, x: Expr, x0: Expr, y: Expr, y0: Expr) -> Expr:

@@ -58,7 +58,7 @@ def feasible_set(model: Model, setting: Setting) -> Knowledge:
 
     A proportion x may be bounded only once its complement 1 - x >= 0 is made a wall.
     """
-    known = repeated(invariant_set(model, _at_any_size(model, setting)), _ceilings)
+    known = repeated(invariant_set(model, at_any_size(model, setting)), _ceilings)
     if known.unbounded and (walls := tuple(w for w in complements(known) if w.has(*known.unbounded))):
         before, step = next((line.before, line.step) for line in known.lines if isinstance(line.step, Invariance))
         behind = None if step.walls else tried(before, replace(step, walls=walls))
@@ -67,7 +67,7 @@ def feasible_set(model: Model, setting: Setting) -> Knowledge:
     return known
 
 
-def _at_any_size(model: Model, setting: Setting) -> Setting:
+def at_any_size(model: Model, setting: Setting) -> Setting:
     """The setting with a positive symbol for each conserved total that R0 does not depend on, to cover all levels."""
     if setting.at_values or (formula := r0_of(model).formula) is None:
         return setting

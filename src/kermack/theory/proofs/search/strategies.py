@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, tee
 
 from sympy import Expr, Pow, S
 
@@ -21,6 +21,7 @@ from kermack.theory.proofs.search.attracting_sets import (
     with_hosts,
     with_positives,
 )
+from kermack.theory.proofs.search.domination import dominated
 from kermack.theory.proofs.search.dulac import compound_steps, core_of, planar_steps
 from kermack.theory.proofs.search.invariant_sets import feasible_set
 from kermack.theory.proofs.search.linear_lyapunov import comparisons, linear_functions, linear_steps, strains
@@ -86,18 +87,29 @@ def disease_free_attracts(known: Knowledge, thorough: bool) -> Knowledge:
     if infected_of(known) and not known.pulse and len(plane := core_of(known)) == 2:
         point = emptied(known, infected_of(known)).region
         step = Sink({x: neat(known, point.simplified(x)) for x in plane})
-        known = settled(tried(known, step) or (thorough and tried(sharpest(known), step)) or known)
+        known = tried(known, step) or (thorough and tried(sharpest(known), step)) or known
+    return hosts_settle(known)
+
+
+def hosts_settle(known: Knowledge) -> Knowledge:
+    """The end of a proof in which the infection has died out."""
+    known = settled(known)
     require(not infected_of(known), Message("unproved.comparison" if known.pulse else "unproved.linear"))
-    require(known.converges, Message("unproved.rest", names=known.free))
-    return pruned(known, lambda shorter: shorter.converges)
+    found = known if known.converges or known.pulse else _convergent(known, False, with_positives) or known
+    require(found.converges, Message("unproved.rest", names=known.free))
+    return pruned(found, lambda shorter: shorter.converges)
 
 
 def without_dying_strains(known: Knowledge) -> Knowledge:
     """Prove that strains die out, one after another, adding bounds on the hosts only as they are needed."""
-    while transmitting := list(strains(known)):
+    while infected_of(known):
+        stages, again = tee(sharpenings(known))
+        if advanced := dominated(known, stages):
+            return advanced
+        transmitting = list(strains(known))
         candidates = [] if known.pulse else linear_functions(known)
-        attempts = (first(k, comparisons(k) if k.pulse else linear_steps(k, candidates)) for k in sharpenings(known))
-        if not (advanced := next(filter(None, attempts), None)):
+        attempts = (first(k, comparisons(k) if k.pulse else linear_steps(k, candidates)) for k in again)
+        if not (transmitting and (advanced := next(filter(None, attempts), None))):
             break
         known = reduced(advanced) if len(transmitting) > 1 else advanced
     return known

@@ -31,6 +31,21 @@ def tried(known: Knowledge, *steps: Step) -> Knowledge | None:
         return None
 
 
+def at_own_values(known: Knowledge) -> Knowledge | None:
+    """The same facts at the model's values, or None if it is at them already or its setting leaves them out.
+
+    What fails there is not worth trying in symbols, which is ten times as dear.
+    """
+    region = known.region
+    values = {p: value for p, value in known.model.values.items() if p not in region.solved}
+    for p, value in values.items():
+        region = region.fixing(p, value)
+    if known.setting.at_values or not all(known.states_in(fact.expr) for fact in region.facts):
+        return None
+    rates = {x: rate.xreplace(values) for x, rate in known.rates.items()}
+    return replace(known, rates=rates, region=region, trap=None)
+
+
 def first(known: Knowledge, steps: Iterable[Step]) -> Knowledge | None:
     """The knowledge after the first of the steps that the verifier accepts, or None."""
     return next(filter(None, (tried(known, step) for step in steps)), None)

@@ -18,7 +18,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.certificate import Certificate, Step
-from kermack.theory.proofs.verifier import closed_curves, invariance, limit_sets, pulses
+from kermack.theory.proofs.verifier import closed_curves, extinction, invariance, limit_sets, pulses
 from kermack.theory.proofs.verifier.knowledge import Knowledge, Lemma, Rejected, begin, require
 
 __all__ = ["Knowledge", "Lemma", "Rejected", "advance", "begin", "verify"]
@@ -30,6 +30,7 @@ _CHECKS: dict[type, Callable[[Knowledge, Any], tuple[Knowledge, Any]]] = {
     steps.Bound: limit_sets.bound,
     steps.Limit: limit_sets.limit,
     steps.Lyapunov: limit_sets.lyapunov,
+    steps.Domination: extinction.domination,
     steps.Persistence: lambda known, step: limit_sets.persistence(known, step, advance),
     steps.Positive: limit_sets.positive,
     steps.Cascade: closed_curves.cascade,

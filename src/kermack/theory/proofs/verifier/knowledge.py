@@ -145,7 +145,8 @@ class Knowledge:
         facts = [fact._replace(expr=fact.expr.xreplace(stars)) for fact in region.facts if self.states_in(fact.expr)]
         ranges = {stars[x]: region.ranges[x] for x in self.rates}
         solved = {stars[x]: value.xreplace(stars) for x, value in region.solved.items() if x in stars}
-        return Region({**region.ranges, **ranges}, (*region.facts, *facts), {**region.solved, **solved}, region.effort)
+        region = replace(region, ranges={**region.ranges, **ranges}, facts=(*region.facts, *facts))
+        return replace(region, solved={**region.solved, **solved})
 
     def at_equilibrium(self, expr: Expr) -> Expr:
         return expr.xreplace({x: star(x) for x in self.rates})

@@ -158,7 +158,7 @@ def persistence(
     require(z and len(empty) == len(z) and set(z) <= set(known.free))
     emptied = [known.rates[x].xreplace(empty) for x in z]
     gone = {x: S.Zero for x in known.states if known.region.solved.get(x) == 0}
-    orthant = Region(known.region.ranges, known.setting.region.facts)
+    orthant = replace(known.setting.region, ranges=known.region.ranges, effort=0.0)
     require(all(orthant.holds(rate) and orthant.vanishes(rate.xreplace(gone)) for rate in emptied))
     face = reduce(advance, step.steps, replace(known, region=known.region.where_zero(z, z), trap=None, lines=()))
     require(face.converges, Message("unproved.face", names=z))
