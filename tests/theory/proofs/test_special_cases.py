@@ -58,7 +58,7 @@ def test_an_seirs_model_needs_neither_deaths_nor_waning_whatever_the_ranges():
     """That leaves the SEIR model of Li and Muldowney (1995)."""
     model = kermack.parse(SEIRS)
     proof = special_case(model, ALLOWANCE)
-    assert (proof.goal, switched_off(proof), proof.setting.at_values) == ("endemic", {"w": "0", "d": "0"}, False)
+    assert (proof.goal, switched_off(proof), proof.setting.is_met) == ("endemic", {"w": "0", "d": "0"}, False)
     assert proof.setting.conditions[0] == (r0_symbol(model) > 1)
     point = {p: Rational(1) for p in model.values if p.name not in "wd"}
     for b, is_inside in ((4, False), (5, True)):  # R0 = b s/((s + m)(g + m))

@@ -38,7 +38,7 @@ End = tuple[Symbol, Expr]  # a parameter, and a closed end of its range
 def special_case(model: Model, allowance: Allowance) -> Proof | None:
     """A proof that an endemic state attracts globally whenever R0 > 1 and as few rates as can be are switched off.
 
-    The setting's first conditions name those rates, and its R0 is the model's formula with them put in. The model with
+    The setting's conditions name those rates, and its R0 is the model's formula with them put in. The model with
     none switched off is not tried.
     """
     r0 = r0_of(model)
@@ -118,7 +118,8 @@ def _above_threshold(model: Model, setting: Setting) -> Setting:
     region = setting.region.given(excess, ">")
     point = require(region.counterexample(S.NegativeOne))
     require(all(model.expand(condition).xreplace(point) is S.true for condition in setting.assumes))
-    return replace(setting, region=region, conditions=(r0_symbol(model) > 1, *setting.conditions))
+    is_met = r0_of(model).side == 1 and all(c.xreplace(model.values) is S.true for c in setting.conditions)
+    return replace(setting, region=region, conditions=(r0_symbol(model) > 1, *setting.conditions), is_met=is_met)
 
 
 def _gains(model: Model, setting: Setting) -> list[tuple[Symbol, Expr]]:

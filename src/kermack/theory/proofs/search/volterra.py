@@ -73,38 +73,54 @@ def steps_for(known: Knowledge, function: Expr) -> Iterator[Lyapunov]:
                 yield VolterraTerms(known, {x: forms[x] for x in weights}).step(function, weights)
 
 
-def exclusion_steps(known: Knowledge, winner: Sequence[Symbol], loser: Sequence[Symbol]) -> Iterator[Lyapunov]:
-    """Volterra's function for the winning strain alone, plus a linear one for the loser, whose gains cancel in V'."""
-    gone = dict.fromkeys(loser, S.Zero)
-    alone = replace(known, rates={x: rate.xreplace(gone) for x, rate in known.rates.items() if x not in gone})
-    expansion = VolterraTerms(known, transmission_core(alone, dict(alone.rates), winner))
+def exclusion_steps(known: Knowledge, winner: Sequence[Symbol], *losers: Sequence[Symbol]) -> Iterator[Lyapunov]:
+    """Volterra's function for the winning strain alone, plus a linear one for each loser, whose gains cancel in V'."""
+    gone = {x: S.Zero for loser in losers for x in loser}
+    whole = _on_totals(known, known.rates)
+    alone = {x: rate.xreplace(gone) for x, rate in whole.items() if x not in gone}
+    expansion = VolterraTerms(known, transmission_core(known, alone, winner))
     if not (weights := expansion.weights()):
         return
-    volterra = Add(*(c * volterra_term(x) for x, c in weights.items()))
-    step, entry = expansion.step(volterra, weights), next(x for x in loser if infection(known.model).new[x])
-    growth = known.at_equilibrium(jacobian([known.rates[x] for x in loser], loser).xreplace(gone))
-    shares = null_vector([list(growth[:, j]) for j, x in enumerate(loser) if x != entry], len(loser))
-    if not shares or shares[loser.index(entry)] == 0:
+    volterra, scale = Add(*(c * volterra_term(x) for x, c in weights.items())), next(iter(weights.values()))
+    if not all(terms := [_loser_term(known, loser, gone, scale) for loser in losers]):
         return
-    scale = next(iter(weights.values())) / shares[loser.index(entry)]
-    linear = Add(*(neat(known, scale * share) * x for share, x in zip(shares, loser, strict=True)))
-    losses = {x: known.rates[x] - alone.rates.get(x, S.Zero) for x in known.states}
-    part = neat(known, -known.slope(volterra + linear, losses))
-    rates = {x: Rewriting(known.rates[x], rewriting.multiplier) for x, rewriting in step.rates.items()}
-    yield Lyapunov(volterra + linear, {**step.target, **gone}, (*step.parts, part), step.gaps, rates)
+    step = expansion.step(volterra, weights)
+    losses = {x: rate - rate.xreplace(gone) for x, rate in whole.items()}
+    parts = []
+    for loser, linear in zip(losers, terms, strict=True):
+        others = {x: S.Zero for x in gone if x not in loser}
+        parts.append(neat(known, -known.slope(volterra + linear, losses).xreplace(others)))
+    rates = {x: Rewriting(whole[x], rewriting.multiplier) for x, rewriting in step.rates.items()}
+    yield Lyapunov(Add(volterra, *terms), {**step.target, **gone}, (*step.parts, *parts), step.gaps, rates)
+
+
+def _loser_term(known: Knowledge, loser: Sequence[Symbol], gone: Forms, scale: Expr) -> Expr:
+    """The linear function whose derivative at the winner's equilibrium is a multiple of the newly infected, or 0."""
+    entry = next(k for k, x in enumerate(loser) if infection(known.model).new[x])
+    rates = _on_totals(known, {x: known.rates[x] for x in loser})
+    growth = known.at_equilibrium(jacobian(list(rates.values()), loser).xreplace(gone))
+    shares = null_vector([list(growth[:, j]) for j in range(len(loser)) if j != entry], len(loser))
+    if not shares or shares[entry] == 0:
+        return S.Zero
+    return Add(*(neat(known, scale * share / shares[entry]) * x for share, x in zip(shares, loser, strict=True)))
+
+
+def _on_totals(known: Knowledge, rates: Mapping[Symbol, Expr]) -> Forms:
+    """The rates with the value of each compartment and each sum that is constant."""
+    constants = {x: value for x in known.states if known.is_constant(value := known.region.reduce(x))}
+
+    def put_in(expr: Expr) -> Expr:
+        if expr.is_Add and known.states_in(expr) and known.is_constant(value := known.region.simplified(expr)):
+            return value
+        return expr.func(*map(put_in, expr.args)) if expr.args else expr
+
+    return {x: put_in(rate.xreplace(constants)) for x, rate in rates.items() if x not in constants}
 
 
 def equivalent_forms(known: Knowledge) -> Iterator[Forms]:
     """The equations with each constant total put in, and with none or one of its members eliminated."""
     region = known.region
-    constants = {x: region.reduce(x) for x in known.states if known.is_constant(region.reduce(x))}
-
-    def with_totals(expr: Expr) -> Expr:
-        if expr.is_Add and known.states_in(expr) and known.is_constant(value := region.simplified(expr)):
-            return value
-        return expr.func(*map(with_totals, expr.args)) if expr.args else expr
-
-    rates = {x: with_totals(rate.xreplace(constants)) for x, rate in known.rates.items() if x not in constants}
+    rates = _on_totals(known, known.rates)
     relations = [x - region.reduce(x) for x in rates if x in region.solved]
     healthy = [x for x in reversed(rates) if x not in infection(known.model).compartments]
     for x, relation in product(healthy, relations):
@@ -112,7 +128,7 @@ def equivalent_forms(known: Knowledge) -> Iterator[Forms]:
     options = [[{}, *({x: x - r / derivative(r, x)} for x in healthy if r.has(x))] for r in relations]
     for choice in islice(product(*options), _MOST_FORMS):
         gone = {x: value for chosen in choice for x, value in chosen.items()}
-        forms = {x: with_totals(rate.xreplace(gone)) for x, rate in rates.items() if x not in gone}
+        forms = _on_totals(known, {x: rate.xreplace(gone) for x, rate in rates.items() if x not in gone})
         if not any(form.has(*gone) for form in forms.values()):
             yield forms
 
