@@ -38,7 +38,7 @@ def test_the_line_names_the_stages_of_an_analysis(run, monkeypatch):
     monkeypatch.setattr(Stream, "isatty", lambda _: True)
     monkeypatch.setattr(ProgressLine, "label", property(lambda _: "", lambda _, text: labels.append(text)), False)
     assert run("analyze", "logistic", "--prove")[0] == 0
-    stages = ["Working on the equilibria", "Looking for a limit cycle", "Working on the search for proofs"]
+    stages = ["Now: the equilibria", "Looking for a limit cycle", "Now: the search for proofs"]
     assert [label for label in dict.fromkeys(labels) if label in stages] == stages
 
 
