@@ -123,6 +123,14 @@ def test_a_damaged_file_gets_an_error(file, changes, error):
         verify(file(**changes))
 
 
+@pytest.mark.parametrize(
+    ("conditions", "is_true"), [(["R0 < 1", "a == 0"], True), (["R0 < 1"], False), (["a == 0"], False)]
+)
+def test_a_special_case_may_switch_off_a_positive_rate(file, conditions, is_true):
+    model = [line.replace("I' = beta*S*I", "I' = beta*S*I + a*I^2") for line in BY_HAND["model"]]
+    assert verify(file(model=[*model, "a = 1"], conditions=conditions)).verified == is_true
+
+
 def test_a_feasible_set_that_the_certificate_shrinks_is_shown(file):
     steps = [{"kind": "conserved", "total": "I", "level": "0", "pivot": "I"}, {"kind": "invariance"}]
     steps += [BY_HAND["steps"][1], {"kind": "limit", "values": {"S": "B/d"}}]

@@ -4,27 +4,21 @@ from __future__ import annotations
 
 import os
 import traceback
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Literal
-
-from sympy import Symbol
-from sympy.core.relational import Relational
 
 from kermack.algebra import limits
 from kermack.algebra.work import OverBudget, attempt, budget, more_patience, omissions
 from kermack.model.errors import KermackError, Place
 from kermack.model.message import Message
-from kermack.model.parts import POSITIVE, Range
 from kermack.model.stages import announce
 from kermack.studies.result import Result, study
 from kermack.studies.verify.certificate_file import ClaimedProof, read_certificate
-from kermack.theory.context import shares_of
-from kermack.theory.proofs.certificate import Certificate, Setting
+from kermack.studies.verify.stated_setting import stated_setting
+from kermack.theory.proofs.certificate import Certificate
 from kermack.theory.proofs.goals import Proof, proof_from
-from kermack.theory.proofs.settings import at_values, under
 from kermack.theory.proofs.verifier import Rejected, advance, begin
 
 _LIMIT = limits.ANY_STEP._replace(omits=None)  # for reading the file, and for each proof
@@ -81,35 +75,9 @@ def verify(path: str | os.PathLike[str]) -> Verification:
     return Verification(Path(path).name, tuple(reviews))
 
 
-def _setting(claimed: ClaimedProof) -> Setting:
-    """The values that the theorem is about, from its stated conditions alone."""
-    model = claimed.model
-    if claimed.at_values:  # its ranges keep each share below 1, so that must be stated
-        assumes = tuple(dict.fromkeys((*claimed.assumes, *shares_of(model).conditions)))
-        setting = at_values(model, claimed.effort, assumes)
-    else:
-        setting = under(model, claimed.conditions, claimed.effort, assumes=claimed.assumes)
-    ranges = {**dict.fromkeys(claimed.sizes, POSITIVE), **setting.region.ranges}
-    for condition in claimed.conditions:
-        ranges |= _narrowed(ranges, condition)
-    return replace(setting, region=replace(setting.region, ranges=ranges))
-
-
-def _narrowed(ranges: Mapping[Symbol, Range], condition: Relational) -> dict[Symbol, Range]:
-    """A bound on one parameter as an end of its range, where signs are easier to prove than under a fact."""
-    if condition.rel_op in ("==", "!="):
-        return {}
-    low, high, is_closed = condition.lts, condition.gts, "=" in condition.rel_op
-    if high in ranges and low.is_Rational and ranges[high].low <= low < ranges[high].high:
-        return {high: replace(ranges[high], low=low, includes_low=is_closed and low in ranges[high])}
-    if low in ranges and high.is_Rational and ranges[low].low < high <= ranges[low].high:
-        return {low: replace(ranges[low], high=high, includes_high=is_closed and high in ranges[low])}
-    return {}
-
-
 def _review(claimed: ClaimedProof) -> Review:
     try:
-        certificate = Certificate(_setting(claimed), claimed.ignored, claimed.steps)
+        certificate = Certificate(stated_setting(claimed), claimed.ignored, claimed.steps)
         return Review(claimed, "verified", proof_from(claimed.model, claimed.goal, certificate))
     except (OverBudget, MemoryError):
         raise
@@ -121,7 +89,7 @@ def _rejection(claimed: ClaimedProof) -> Review:
     """The steps again, one by one, to name the first that fails."""
     number = 0
     try:
-        known = begin(claimed.model, _setting(claimed), claimed.ignored)
+        known = begin(claimed.model, stated_setting(claimed), claimed.ignored)
         for number, step in enumerate(claimed.steps, 1):  # noqa: B007
             known = advance(known, step)
     except (OverBudget, MemoryError):
