@@ -14,7 +14,7 @@ from kermack.model.parts import POSITIVE, REAL, Range
 from kermack.studies.verify.certificate_file import ClaimedProof
 from kermack.theory.context import shares_of
 from kermack.theory.proofs.certificate import Setting
-from kermack.theory.proofs.settings import at_values, r0_formula, under
+from kermack.theory.proofs.settings import at_values, closed_ends, r0_formula, under
 
 
 def stated_setting(claimed: ClaimedProof) -> Setting:
@@ -61,4 +61,15 @@ def _special_case(claimed: ClaimedProof, switched: list[Symbol]) -> Setting:
             region = region.where_zero([gap], sorted(region.ranges, key=lambda p: p != c.lhs))
         elif c.has(r0) or c.rel_op == "!=" or not region.holds(gap, strict="=" not in c.rel_op):
             region = region.given(gap, c.rel_op.replace("<", ">"))
-    return Setting(replace(region, effort=claimed.effort), claimed.conditions, assumes=claimed.assumes)
+    region = replace(region, ranges=_opened(region), effort=claimed.effort)
+    return Setting(region, claimed.conditions, assumes=claimed.assumes)
+
+
+def _opened(region: Region) -> dict[Symbol, Range]:
+    """The ranges less each end at which a fact is plainly false, as R0 > 1 is where R0 is 0."""
+    ranges, signed = dict(region.ranges), [fact.expr for fact in region.facts if fact.relation in (">", ">=")]
+    for p, span in region.ranges.items():
+        for end in closed_ends(span):
+            if any((gap := expr.xreplace({p: end})).is_Rational and gap < 0 for expr in signed):
+                ranges = _narrowed(ranges, p > end if end == span.low else p < end)
+    return ranges
