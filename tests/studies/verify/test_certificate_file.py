@@ -15,6 +15,7 @@ from sympy.core.relational import Relational
 from kermack import KermackError, analyze, json_of, load, parse, verify, with_values, write_certificate
 from kermack.formats.epi.reader import parse_expression
 from kermack.formats.infix import InfixPrinter
+from kermack.report.topics import document_of
 from kermack.studies.verify import certificate_file
 from kermack.studies.verify.encoding import Decoder, encoded
 
@@ -152,11 +153,11 @@ def test_verification_does_not_import_the_search(file):
 
 
 def test_the_report_calls_no_function_of_the_search(file):
-    path, called = file(), set()
-    str(verify(path))  # so that every import is done
+    path, called = file(at_values=True, conditions=[]), set()
+    document_of(verify(path))  # so that every import is done
     sys.setprofile(lambda frame, *_: called.add(frame.f_globals.get("__name__") or ""))
     try:
-        str(verify(path))
+        document_of(verify(path))
     finally:
         sys.setprofile(None)
     assert any("proofs.verifier" in name for name in called) and not any("proofs.search" in name for name in called)
