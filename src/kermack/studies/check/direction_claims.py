@@ -15,6 +15,7 @@ from kermack.algebra.algebraic import Algebraic, real_roots
 from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
 from kermack.algebra.hurwitz import inertia
 from kermack.algebra.inequalities import Region
+from kermack.algebra.krawczyk import switches
 from kermack.algebra.matrices import characteristic, derivative, determinant, jacobian, rows_of
 from kermack.algebra.polynomials import coefficients
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
@@ -32,7 +33,7 @@ from kermack.theory.context import domain_of
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.search.invariant_sets import on_level_set
-from kermack.theory.proofs.settings import interior, switches, under
+from kermack.theory.proofs.settings import interior, under
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.r0 import r0_of

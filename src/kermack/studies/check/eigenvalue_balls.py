@@ -11,10 +11,11 @@ from sympy import Expr, ImmutableMatrix, S, Symbol
 
 from kermack.algebra.algebraic import Algebraic
 from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
+from kermack.algebra.krawczyk import slopes_over
 from kermack.algebra.matrices import characteristic, irreducible_blocks, jacobian
 from kermack.algebra.work import spend
 from kermack.formats.claims import ClaimedEigenvalue, ClaimedValue
-from kermack.studies.check.enclosures import BITS, Enclosure, slopes_over
+from kermack.studies.check.enclosures import BITS, Enclosure
 from kermack.studies.check.rounding import fits
 
 _NEGLIGIBLE = 1e-9  # a part that is not written, relative to the other

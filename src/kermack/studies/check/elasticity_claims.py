@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sympy import Expr, Max, Symbol
 
+from kermack.algebra.krawczyk import switches
 from kermack.algebra.matrices import derivative
 from kermack.model.evaluation import float_value
 from kermack.model.message import Evidence, Message
@@ -13,7 +14,7 @@ from kermack.studies.check.rounding import always_fits, constant_fits, exact_sig
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.obstacles import proved_if
-from kermack.theory.proofs.settings import r0_formula, switches
+from kermack.theory.proofs.settings import r0_formula
 from kermack.theory.proofs.verifier.knowledge import Rejected, require
 from kermack.theory.reproduction.elasticity import elasticities
 from kermack.theory.reproduction.r0 import r0_of

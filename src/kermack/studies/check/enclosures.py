@@ -6,15 +6,14 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from flint import arb, arb_mat
+from flint import arb
 from sympy import Expr, Rational, S, Symbol
 
 from kermack.algebra.algebraic import RATIONALS, Algebraic
 from kermack.algebra.balls import BallEvaluator, Evaluator, Inconclusive, ball_sign, precision
 from kermack.algebra.hurwitz import Inertia, inertia
 from kermack.algebra.inequalities import Region
-from kermack.algebra.matrices import jacobian
-from kermack.algebra.perron import identity
+from kermack.algebra.krawczyk import enclosed_zero, slopes_over
 from kermack.algebra.rational import to_fmpq
 from kermack.formats.claims import ClaimedValue
 from kermack.model.arithmetic import substitute
@@ -24,7 +23,6 @@ from kermack.model.message import Evidence
 from kermack.model.model import Model
 from kermack.studies.check.rounding import fits, may_fit
 from kermack.theory.equilibria.steady_states import Equilibrium
-from kermack.theory.proofs.settings import switches
 from kermack.theory.structure.totals import conservation, reduced_field
 
 BITS = 192
@@ -111,7 +109,7 @@ def enclosed(model: Model, centre: Box, radius: float, constants: Mapping[Symbol
     if not all(Region().vanishes(rates[x].xreplace(empty)) for x in empty):
         raise Inconclusive
     face = {x: substitute(rate, empty) for x, rate in rates.items() if x not in empty}
-    balls = _krawczyk(face, centre, radius, constants) | dict.fromkeys(empty, arb(0))
+    balls = enclosed_zero(face, centre, radius, constants) | dict.fromkeys(empty, arb(0))
     return _non_negative(balls | {x: BallEvaluator({**balls, **constants})(v) for x, v in _pivots(model).items()})
 
 
@@ -123,27 +121,3 @@ def _non_negative(balls: dict[Symbol, arb]) -> dict[Symbol, arb]:
 
 def inertia_over(rates: Mapping[Symbol, Expr], box: Box) -> Inertia:
     return inertia(slopes_over(rates, box).charpoly().coeffs()[::-1], ball_sign)
-
-
-def slopes_over(rates: Mapping[Symbol, Expr], box: Box) -> arb_mat:
-    """The Jacobian throughout a box. Inconclusive if the box meets a pole or a switch."""
-    at = BallEvaluator(box)
-    entries = [at(entry) for entry in jacobian(rates.values(), list(rates))]
-    is_finite = all(entry.is_finite() for entry in (*entries, *map(at, rates.values())))
-    if not is_finite or not all(ball_sign(at(gap)) for gap in switches(rates.values())):
-        raise Inconclusive
-    return arb_mat(len(rates), len(rates), entries)
-
-
-def _krawczyk(rates: Mapping[Symbol, Expr], guess: Box, radius: float, constants: Box) -> dict[Symbol, arb]:
-    """If c - Y f(c) + (1 - Y J(X)) (X - c) lies inside the box X about c, then it holds the only zero of f in X."""
-    size, centre = len(rates), {x: guess[x].mid() for x in rates}
-    box = {x: centre[x] * arb(1, radius) for x in rates}
-    y = slopes_over(rates, {**centre, **constants}).mid().inv().mid()
-    residual = arb_mat(size, 1, list(map(BallEvaluator({**centre, **constants}), rates.values())))
-    offset = arb_mat(size, 1, [box[x] - centre[x] for x in rates])
-    step = (identity(size) - y * slopes_over(rates, {**box, **constants})) * offset - y * residual
-    image = {x: centre[x] + change for x, change in zip(rates, step.entries(), strict=True)}
-    if not all(box[x].contains_interior(image[x]) for x in rates):
-        raise Inconclusive
-    return image

@@ -10,6 +10,7 @@ from sympy import Expr, Rational, Symbol, oo
 
 from kermack.algebra.algebraic import real_roots
 from kermack.algebra.balls import Inconclusive, ball_sign, precision
+from kermack.algebra.krawczyk import slopes_over
 from kermack.algebra.rational import to_fmpq
 from kermack.algebra.work import attempt, check, share
 from kermack.model.changes import with_values
@@ -18,7 +19,7 @@ from kermack.model.evaluation import float_value
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
 from kermack.studies.bifurcate.request import request_of
-from kermack.studies.check.enclosures import BITS, enclosed, inertia_over, level_rates, slopes_over
+from kermack.studies.check.enclosures import BITS, enclosed, inertia_over, level_rates
 from kermack.studies.check.rounding import exact_sign, fits, may_fit
 from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.bifurcation.equilibria.arcs import Node, nodes_of

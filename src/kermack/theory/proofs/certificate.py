@@ -13,6 +13,7 @@ from sympy import Expr, ImmutableMatrix, S, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra.inequalities import Region
+from kermack.theory.proofs.assisted import Descent
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +197,7 @@ class Entrained:
 
 Step = (
     Conserved | Invariance | Ceiling | Bound | Limit | Lyapunov | Domination | Persistence | Positive
-    | Cascade | Dulac | Compound | Unique | Sink | Cycle | ComparisonPrinciple | Entrained
+    | Cascade | Dulac | Compound | Unique | Sink | Cycle | ComparisonPrinciple | Entrained | Descent
 )  # fmt: skip
 
 

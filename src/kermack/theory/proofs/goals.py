@@ -19,6 +19,7 @@ Goal = Literal["disease-free", "endemic", "equilibrium", "no cycles", "cycle", "
 
 _BY_WEIGHT: tuple[type, ...] = (
     steps.Cycle,
+    steps.Descent,
     steps.ComparisonPrinciple,
     steps.Compound,
     steps.Dulac,

@@ -14,6 +14,7 @@ from kermack.theory.proofs.goals import Goal, Proof, proof_from
 from kermack.theory.proofs.search import strategies
 from kermack.theory.proofs.search.attracting_sets import with_positives
 from kermack.theory.proofs.search.invariant_sets import feasible_set
+from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.structure.infected import infection
@@ -21,6 +22,7 @@ from kermack.theory.structure.infected import infection
 __all__ = ["Goal", "Proof", "proof_from", "prove"]
 
 MAX_STATES = 24
+_SOLVER_EFFORT = 0.1  # nominal seconds for z3 on one inequality about the region of a computer-assisted proof
 
 
 def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) -> Proof:
@@ -43,3 +45,13 @@ def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) 
             return prove(model, goal, replace(setting, region=replace(setting.region, effort=0.0)), thorough=False)
     certificate = searches[goal](feasible_set(model, setting)).certificate
     return proof_from(model, goal, replace(certificate, ignored=()) if goal == "nonnegative" else certificate)
+
+
+def prove_by_computer(model: Model, goal: Goal) -> Proof:
+    """A computer-assisted proof that the stable equilibrium attracts at these values. It raises as `prove` does."""
+    from kermack.theory.proofs.search.assistance import assisted
+
+    require(len(model.states) <= MAX_STATES, Message("unproved.large", limit=MAX_STATES))
+    known = strategies.prepared(feasible_set(model, at_values(model, _SOLVER_EFFORT)))
+    known = strategies.persistent(known) if goal == "endemic" else with_positives(known)
+    return proof_from(model, goal, assisted(known).certificate)

@@ -11,6 +11,7 @@ from sympy.core.relational import Relational
 
 from kermack.algebra.balls import constant_sign
 from kermack.algebra.inequalities import Region
+from kermack.algebra.krawczyk import switches
 from kermack.algebra.matrices import principal_minors
 from kermack.formats.claims import r0_symbol
 from kermack.model.arithmetic import subexpressions
@@ -35,12 +36,6 @@ def r0_formula(model: Model) -> tuple[Expr, Mapping[Symbol, Expr]]:
     if found.evidence != Evidence.PROVED or found.in_parameters is None:
         raise Rejected(found.reason if found.formula is None and found.reason else Message("unproved.no_formula"))
     return found.in_parameters, found.disease_free.assumed if found.disease_free else {}
-
-
-def switches(rates: Iterable[Expr]) -> list[Expr]:
-    """lhs - rhs of each comparison in the rates, in a fixed order. A rate changes its branch where one is zero."""
-    gaps = {test.lhs - test.rhs for test in subexpressions(rates) if isinstance(test, Relational)}
-    return sorted(gaps, key=default_sort_key)
 
 
 def is_one_branch(model: Model, setting: Setting) -> bool:

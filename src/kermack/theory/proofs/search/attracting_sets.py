@@ -11,10 +11,9 @@ from sympy import Add, Expr, S, Symbol, sqrt
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, irreducible_blocks
 from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, Persistence, Positive, Step
-from kermack.theory.proofs.search.invariant_sets import candidate_totals, complements, net_terms, pivot_of
-from kermack.theory.proofs.search.trials import at_own_values, first, neat, repeated, tried
+from kermack.theory.proofs.search.invariant_sets import by_kernel, candidate_totals, complements, net_terms, pivot_of
+from kermack.theory.proofs.search.trials import at_own_values, first, neat, null_vector, repeated, tried
 from kermack.theory.proofs.verifier import Knowledge
-from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.flows import connected, flows_of
 from kermack.theory.structure.infected import infection
@@ -37,7 +36,29 @@ def _fading(known: Knowledge) -> Iterator[Limit]:
 
 def limit_steps(known: Knowledge) -> Iterator[Limit]:
     """Every limit that is ever proposed."""
-    return (step for step in chain(_fading(known), _settling(known)) if isinstance(step, Limit))
+    return (
+        step
+        for step in chain(_fading(known), _settling(known), decaying_sums(known, known.free))
+        if isinstance(step, Limit)
+    )
+
+
+def decaying_sums(known: Knowledge, states: Sequence[Symbol]) -> Iterator[Limit]:
+    """Weighted sums W with W' = a - c W, as where two compartments have the exit rate c and one term is nonlinear."""
+    states = [x for x in known.free if x in states]
+    terms = [by_kernel(known, known.region.reduce(known.rates[x])) for x in states]
+    kernels = [kernel for kernel in dict.fromkeys(k for flows in terms for k in flows) if kernel != 1]
+    for decay in dict.fromkeys(flows[x] for x, flows in zip(states, terms, strict=True) if x in flows):
+        rows = [
+            [flows.get(k, S.Zero) - decay * int(k == x) for x, flows in zip(states, terms, strict=True)]
+            for k in kernels
+        ]
+        found = null_vector(rows, len(states)) if len(states) > 1 and set(states) <= set(kernels) else None
+        weights = {x: w for x, w in zip(states, found or (), strict=False) if w != 0}
+        if len(weights) > 1 and (pivot := pivot_of(known, weights)):
+            supply = Add(*(weights.get(x, 0) * flows.get(S.One, 0) for x, flows in zip(states, terms, strict=True)))
+            parts = {S.One: -supply / decay, **{x: -w for x, w in weights.items() if x != pivot}}
+            yield Limit({pivot: Add(*(neat(known, c / weights[pivot]) * x for x, c in parts.items()))})
 
 
 def on_settled_totals(known: Knowledge) -> Knowledge:
@@ -96,13 +117,9 @@ def upper_root(known: Knowledge, quadratic: Expr, x: Symbol) -> Expr | None:
         return None
     if c == 0:
         return neat(known, -b / a)
-    side = require(region.sign(a))
-    discriminant = neat(known, b) ** 2 + neat(known, -4 * a * c)
-    return (
-        (neat(known, -side * b) + sqrt(discriminant)) / (2 * side * a)
-        if region.holds(discriminant, strict=True)
-        else None
-    )
+    middle = region.simplified(-b / (2 * a))
+    square = region.simplified(middle**2 - c / a)
+    return middle + sqrt(square) if region.holds(square, strict=True) else None
 
 
 def _relaxation(known: Knowledge, region: Region, total: Expr, member: Symbol) -> tuple[Expr, Expr] | None:

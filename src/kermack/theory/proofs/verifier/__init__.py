@@ -18,7 +18,7 @@ from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.certificate import Certificate, Step
-from kermack.theory.proofs.verifier import closed_curves, extinction, invariance, limit_sets, pulses
+from kermack.theory.proofs.verifier import closed_curves, descent, extinction, invariance, limit_sets, pulses
 from kermack.theory.proofs.verifier.knowledge import Knowledge, Lemma, Rejected, begin, require
 
 __all__ = ["Knowledge", "Lemma", "Rejected", "advance", "begin", "verify"]
@@ -33,6 +33,7 @@ _CHECKS: dict[type, Callable[[Knowledge, Any], tuple[Knowledge, Any]]] = {
     steps.Domination: extinction.domination,
     steps.Persistence: lambda known, step: limit_sets.persistence(known, step, advance),
     steps.Positive: limit_sets.positive,
+    steps.Descent: descent.descent,
     steps.Cascade: closed_curves.cascade,
     steps.Dulac: closed_curves.dulac,
     steps.Compound: closed_curves.compound,
@@ -58,7 +59,7 @@ def advance(known: Knowledge, step: Step) -> Knowledge:
     require((known.feasible is None) == isinstance(step, steps.Conserved | steps.Invariance))
     if isinstance(step, steps.Ceiling):  # it is about whole solutions, and so may use no fact about K
         require(known.region is known.feasible)
-    if isinstance(step, steps.Lyapunov | steps.Persistence | steps.Unique | steps.Sink | steps.Cycle):
+    if isinstance(step, steps.Lyapunov | steps.Persistence | steps.Unique | steps.Sink | steps.Cycle | steps.Descent):
         require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
     require(known.pulse is None or isinstance(step, _WITH_PULSES), Message("unproved.pulsed"))
     after, details = _CHECKS[type(step)](known, step)

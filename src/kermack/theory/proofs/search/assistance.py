@@ -1,0 +1,198 @@
+"""Computer-assisted proofs at the model's values: ever smaller polytopes, until a Lyapunov function is found on one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from flint import arb, fmpq, fmpq_mat
+from sympy import Expr, S, Symbol
+
+from kermack.algebra.balls import precision
+from kermack.algebra.matrices import derivative, reachable
+from kermack.algebra.polynomials import Poly, value_at
+from kermack.algebra.rational import to_rational
+from kermack.algebra.simplex import Polyhedron
+from kermack.model.message import Message
+from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
+from kermack.theory.proofs.assisted import Descent, Narrowing
+from kermack.theory.proofs.certificate import Bound, Ceiling
+from kermack.theory.proofs.search.attracting_sets import decaying_sums, settled
+from kermack.theory.proofs.search.barriers import Barriers, boxed
+from kermack.theory.proofs.search.exact_weights import rounded
+from kermack.theory.proofs.search.quantities import Quantities
+from kermack.theory.proofs.search.sums_of_squares import SquaresProgram
+from kermack.theory.proofs.search.trials import first, repeated
+from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
+from kermack.theory.proofs.verifier.descent import at_rest, margin
+from kermack.theory.proofs.verifier.expansions import Chart, true_equilibrium
+from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.proofs.verifier.subsystems import BITS, Confinement, RationalSystem, confinement, exact, given_walls
+
+_MOST_STATES = 14
+_ROUNDS = 4  # of narrowing in every direction
+_ROUNDS_FOR_TOTALS = 8
+_MOST_CUBIC = 8  # coordinates for which V may be cubic
+
+
+def assisted(known: Knowledge) -> Knowledge:
+    """The knowledge that the stable equilibrium attracts. The subsystem that drives the rest is proved first."""
+    require(known.pulse is None, Message("unproved.pulsed"))
+    require(not known.model.unvalued, Message("unproved.values"))
+    stable = _stable_equilibrium(known)
+    point = {x: rounded(stable.state.get(x.name, 0), 15) for x in known.states}
+    states = next(s for s in _subsystems(known) if settled(at_rest(known, {x: point[x] for x in s})).converges)
+    require(len(states) <= _MOST_STATES, Message("unproved.assisted_size", limit=_MOST_STATES))
+    known = _bounded(repeated(known, lambda known: decaying_sums(known, states)), states)
+    states = [x for x in states if x in known.free]
+    return settled(advance(known, _descent(known, {x: point[x] for x in states}, stable.eigenvalues)))
+
+
+def _stable_equilibrium(known: Knowledge) -> Equilibrium:
+    """The equilibrium that may attract K."""
+    stable = (e for e in equilibria(known.model).found if e.stable)
+    within = (e for e in stable if all(any(e.state.get(x.name) for x in group) for group in known.present))
+    return require(next(within, None), Message("unproved.hyperbolic"))
+
+
+def _subsystems(known: Knowledge) -> list[list[Symbol]]:
+    """The sets of free compartments whose equations stand alone, from the smallest to the whole."""
+    inputs = {x: known.states_in(known.region.simplified(known.rates[x])) for x in known.free}
+    closed = {frozenset(reachable(inputs, [x])) for x in known.free} | {frozenset(known.free)}
+    return sorted(([x for x in known.free if x in group] for group in closed), key=lambda s: (len(s), str(s)))
+
+
+def _exit_rates(quantities: Quantities) -> list[Expr]:
+    found = (
+        -rate.coeff(q).xreplace(dict.fromkeys(quantities.forms, S.Zero))
+        for q, rate in quantities.rates
+        if q in quantities.known.rates
+    )
+    return sorted({rate for rate in found if rate.is_Rational and rate > 0})
+
+
+def _bounded(known: Knowledge, states: Sequence[Symbol]) -> Knowledge:
+    """With a number above each total, and a positive one below each denominator."""
+    quantities = Quantities(known, states := [x for x in states if x in known.free])
+
+    def extent(form: Expr) -> tuple[fmpq | None, fmpq | None]:
+        system = RationalSystem(known, states, quantities.forms, quantities.denominator)
+        walls = [system.row(wall) for wall in given_walls(system)]
+        return Polyhedron(walls, len(system.variables)).extent(system.row(system.linear(form)))
+
+    for step in [line.step for line in known.lines if isinstance(line.step, Ceiling)]:
+        highs = {x: extent(x)[1] for x in states}
+        if step.total.has(*(x for x in states if highs[x] is None)):
+            corner = {x: to_rational(high) for x, high in highs.items() if high is not None}
+            known = first(known, _ceilings(known, step, corner)) or known
+    for form in (quantities.forms[q] for q in sorted(quantities.denominator.free_symbols, key=str)):
+        low, high = extent(form)
+        if high and not (low and low > 0):
+            known = first(known, (Bound((rounded(high / 10**k, 1) - form,)) for k in (1, 2, 3, 4, 6, 9))) or known
+    return known
+
+
+def _ceilings(known: Knowledge, step: Ceiling, corner: Mapping[Symbol, Expr]) -> Iterator[Bound]:
+    """Levels above which the total falls, where what feeds it is at most at the `corner`."""
+    total, reduce = known.setting.region.reduce(step.total), known.setting.region.reduce
+    members = dict.fromkeys(known.states_in(total), S.Zero)
+    if step.drift is None:
+        level = reduce(step.level)
+    else:
+        drift = reduce(step.drift)
+        level = drift.xreplace(members) / min(-derivative(drift, x) / derivative(total, x) for x in members)
+    if (level := known.region.reduce(level).xreplace(corner)).is_Rational:
+        yield from (Bound((total - rounded(float(level) * factor, 4),)) for factor in (1.001, 2, 100))
+
+
+def _descent(known: Knowledge, point: Mapping[Symbol, Expr], eigenvalues: Sequence[complex]) -> Descent:
+    quantities = Quantities(known, list(point))
+    system = quantities.subsystem()
+    outline = Descent(quantities.forms, quantities.denominator, point, (), {}, (), (), (), ())
+    with precision(BITS):
+        rest = true_equilibrium(system, point)
+        for polytope, narrowings, degree in _polytopes(quantities, system, _decay_rates(quantities, eigenvalues)):
+            scales = _scales(polytope, rest)
+            chart = Chart(polytope, rest, scales)
+            for step in SquaresProgram(chart, quantities.rates, degree).descents(outline):
+                with suppress(Rejected):
+                    if margin(chart, step) > 0:
+                        return replace(step, narrowings=narrowings, scales=scales)
+    raise Rejected(Message("unproved.assisted"))
+
+
+def _polytopes(
+    quantities: Quantities, system: RationalSystem, rates: Sequence[float]
+) -> Iterator[tuple[Confinement, tuple[Narrowing, ...], int]]:
+    """Each polytope on which to seek V, with the steps that lead to it and the degree of V's polynomial.
+
+    The totals are narrowed first, as that is often enough. Lower bounds come after upper ones, which they need.
+    """
+    totals, parts = (_distinct(map(system.linear, forms)) for forms in (quantities.totals, quantities.parts))
+    curves = [system.forms[name] for name in system.curves]
+    everything = _distinct((*totals, *parts))
+    polytope = confinement(system)
+    narrowings = [Narrowing((), boxed(polytope, [*totals, *parts, *curves]))]
+    polytope = polytope.relaxed(narrowings[0].walls)
+    barriers = Barriers(rates, [*everything, *curves])
+
+    def narrow(forms: Sequence[Poly]) -> bool:
+        nonlocal polytope
+        count = len(narrowings)
+        for directions in (forms, [-form for form in forms]):
+            if narrowing := barriers.narrowing(polytope, directions):
+                narrowings.append(narrowing)
+                polytope = polytope.behind(narrowing.barriers).relaxed(narrowing.walls)
+        return len(narrowings) > count
+
+    def widths() -> list[fmpq]:
+        return [high - low for low, high in map(polytope.extent, totals)]
+
+    for _ in range(_ROUNDS_FOR_TOTALS):
+        before = widths()
+        if not narrow(totals) or all(new > old * fmpq(9, 10) for old, new in zip(before, widths(), strict=True)):
+            break
+    for _ in range(_ROUNDS):
+        yield polytope, tuple(narrowings), 2
+        if not narrow(everything):
+            break
+    else:
+        yield polytope, tuple(narrowings), 2
+    if len(system.variables) <= _MOST_CUBIC:
+        yield polytope, tuple(narrowings), 3
+
+
+def _distinct(forms: Iterable[Poly]) -> list[Poly]:
+    """Without those that are in proportion to another."""
+    return list({str(form / form.leading_coefficient()): form for form in forms}.values())
+
+
+def _decay_rates(quantities: Quantities, eigenvalues: Sequence[complex]) -> list[float]:
+    """Candidates for c in W' <= -c W: the slowest decay to x*, the exit rates, and faster ones for infection."""
+    exits, decays = (
+        [float(rate) for rate in _exit_rates(quantities)],
+        sorted(-z.real for z in eigenvalues if z.real < 0),
+    )
+    exits = [*decays[:1] * (not exits or decays[0] < exits[0] / 1.3), *exits]
+    found = list(exits[:1])
+    for rate in (*exits, *(exits[-1] * 4.0**k for k in (1, 2))):
+        while rate > 8 * found[-1]:
+            found.append(4 * found[-1])
+        found += [rate] * (rate > 1.3 * found[-1])
+    return found
+
+
+def _scales(polytope: Confinement, rest: Mapping[Symbol, arb]) -> dict[Symbol, Expr]:
+    """Coordinates, with the radius of each. A denominator stands in for its largest member, to keep V' sparse."""
+    system = polytope.system
+    absent = [x for x in system.states if rest[x].is_zero()]
+    rows: list[list[fmpq]] = []
+    found = {}
+    for q in (*absent, *system.poles, *sorted(system.variables, key=lambda x: float(rest[x]))):
+        form = system.forms[q]
+        if fmpq_mat([*rows, system.row(form)[1:]]).rank() > len(rows):
+            rows.append(system.row(form)[1:])
+            centre = exact(value_at(form, list(rest.values()), arb(0)))
+            found[q] = rounded(max(abs(end - centre) for end in polytope.extent(form)) * fmpq(11, 10), 2)
+    return found
