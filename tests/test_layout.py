@@ -18,7 +18,8 @@ LAYERS = {
     "": "version model algebra numerics engine formats theory studies report web cli __main__",
     "theory": "context letters structure dynamics reproduction equilibria bifurcation proofs",
     "theory.proofs": (
-        "assisted certificate verifier goals settings obstacles search proof eradication special_cases several_diseases theorems"
+        "assisted certificate verifier goals settings obstacles search proof"
+        " eradication special_cases several_diseases theorems"
     ),
 }
 

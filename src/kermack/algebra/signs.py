@@ -82,6 +82,7 @@ def follows(p: Poly, box: Box, facts: Sequence[Known], strict: bool, splits: int
         return True  # there is no such point
     if any(_divides(p, g, box, is_strict) for g, is_strict in facts if is_strict or not strict):
         return True
+    p, facts = _with_sums_merged(p, box, facts)
     if _by_substitution(p, box, facts, strict):
         return True
     cases = _cases(p, box, facts, strict) if splits else []
@@ -95,6 +96,21 @@ def _divides(p: Poly, g: Poly, box: Box, is_strict: bool) -> bool:
     spend(5 + len(g))
     quotient, remainder = divmod(g, p)
     return remainder.is_zero() and on_box(quotient, box, not is_strict)
+
+
+def _with_sums_merged(p: Poly, box: Box, facts: Sequence[Known]) -> tuple[Poly, Sequence[Known]]:
+    """Non-negative variables that occur only in their sum give way to one of them: a positive one, if there is any."""
+    merged = {}
+    rays = sorted((k for k in variables(p) if box[k].low == 0 and box[k].high is None), key=lambda k: box[k].closed_low)
+    spend(len(rays) * (3 + len(p) / 4))
+    kept: list[tuple[int, Poly]] = []
+    for k, slope in ((k, p.derivative(k)) for k in rays if facts):
+        alike = (j for j, other in kept if other == slope)
+        if any(all(g.derivative(j) == g.derivative(k) for g, _ in facts) for j in alike):
+            merged[k] = fmpq(0)
+        else:
+            kept.append((k, slope))
+    return (p.subs(merged), [(g.subs(merged), is_strict) for g, is_strict in facts]) if merged else (p, facts)
 
 
 def _by_substitution(p: Poly, box: Box, facts: Sequence[Known], strict: bool) -> bool:

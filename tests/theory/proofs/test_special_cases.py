@@ -25,10 +25,9 @@ I' = s*E - (g + m + d)*I
 R' = g*I - (m + w)*R
 L = 10; b = 0.9; m = 0.01; w = 0.02; s = 0.2; g = 0.1; d = 0.05 in [0.01, 0.1]
 """
-SATURATING_SUM = """
-new = b*S*(A + I)/(1 + a*(A + I))
+SATURATING = """
 S' = L - new - m*S; E' = new - (s + m)*E; A' = s*E - (g + m)*A; I' = g*A - (h + m)*I
-L = 10; b = 0.01; a = 0.1; m = 0.02; s = 0.2; g = 0.3; h = 0.1
+L = 10; b = 0.01; a = 0.1; c = 0.001; m = 0.02; s = 0.2; g = 0.3; h = 0.1
 """
 TWO_ROUTES = """
 S' = A - (b1*I + b2*Y)*S - m*S + w*R; I' = (b1*I + b2*Y)*S - (m + g)*I; R' = g*I - (m + w)*R
@@ -77,8 +76,9 @@ def test_transmission_is_never_switched_off():
     assert special_case(kermack.parse(f"{text}\nL = 1; b = 0.1; m = 0.1; s = 1; g = 0.3"), ALLOWANCE) is None
 
 
-def test_an_incidence_may_saturate_in_a_sum():
-    model = kermack.parse(SATURATING_SUM)
+@pytest.mark.parametrize("divisor", ["1 + a*(A + I)", "1 + c*S + a*(A + I)"])
+def test_an_incidence_may_saturate_in_a_sum_and_in_the_susceptible(divisor):
+    model = kermack.parse(f"new = b*S*(A + I)/({divisor}){SATURATING}")
     assert_falls(model, prove(model, "endemic", under(model, [r0_symbol(model) > 1]), thorough=False))
 
 

@@ -16,6 +16,7 @@ from kermack.model.notation import Notation
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import math
+from kermack.report.sections.proofs_formulas import in_order
 from kermack.report.sections.proofs_lemmas import add_lemmas
 from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.reproduction import conditions_json
@@ -90,7 +91,7 @@ def statement(proof: Proof) -> Message:
     """The theorem. Compartments that the proof leaves out are named, since nothing is claimed about them."""
     known = proof.known
     key = "disease-free_orbit" if proof.goal == "disease-free" and known.pulse else proof.goal.replace(" ", "_")
-    groups = [Message("proof.some", total=Add(*group)) for group in known.present]
+    groups = [Message("proof.some", total=in_order(known.model, Add(*group))) for group in known.present]
     starts = Message("proof.starts.some", groups=groups) if groups else Message("proof.starts.all")
     if not (ignored := listed(proof.certificate.ignored)):
         return Message(f"proof.says.{key}", scope=_scope(proof.setting, known.model), starts=starts)

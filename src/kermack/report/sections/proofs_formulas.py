@@ -7,9 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from sympy import Add, Expr, S, Symbol, factor_terms, log
+from sympy import Add, Dummy, Expr, Mul, Pow, S, Symbol, factor_terms, log
 
 from kermack.algebra import limits
+from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative
 from kermack.algebra.tidy import size, tidy
 from kermack.algebra.work import attempt
@@ -28,6 +29,16 @@ Term = tuple[Expr, Any]  # a coefficient, and the formula that it multiplies or 
 
 def equalities(values: Mapping[Symbol, Expr]) -> list[Formula]:
     return [math(x, "=", value) for x, value in values.items()]
+
+
+def all_zero(names: Iterable[Symbol]) -> Formula:
+    return math(*(part for x in names for part in (x, "=")), "0")
+
+
+def in_order(model: Model, total: Expr) -> Formula:
+    """A plain sum of compartments in the model's order."""
+    is_plain = total.is_Add and set(total.args) <= set(model.states)
+    return math(Terms([x for x in model.states if x in total.args]) if is_plain else total)
 
 
 def grouped(expr: Expr) -> Formula:
@@ -59,11 +70,29 @@ def signed_sum(terms: Iterable[Term], *, is_continued: bool = False) -> Formula:
 class Tidier:
     def __init__(self, model: Model) -> None:
         self.model, self.named = model, Namer(model)
+        self.roots: dict[Expr, Expr] = {}  # each square root in terms of the level that it belongs to
 
     def __call__(self, expr: Expr) -> Expr:
-        """Tidying may scatter a total, so the names are tried before it too."""
+        """Tidying may scatter a total, and then the formula is better left as it is."""
+        expr = Region().simplified(expr.xreplace(self.roots)) if expr.has(*self.roots) else expr
         forms = (tidy(expr, domain_of(self.model)), expr)
-        return self.named(min(forms, key=lambda form: size(self.named.quietly(form))))
+        return self.named(min(forms, key=lambda form: sum(map(self.named.quietly(form).count, self.model.states))))
+
+    def at(self, known: Knowledge, *empty: Symbol) -> None:
+        """Moves to a point of the proof. A total is then recognised without its members that have died out."""
+        self.named.absent = {*empty, *(x for x in known.states if known.region.solved.get(x) == 0)}
+
+    def name_root(self, name: Symbol, level: Expr) -> bool:
+        """Lets `name` stand for a level a + b sqrt(d) from now on. False for any other level, or one that is named."""
+        roots = [power for power in level.atoms(Pow) if power.exp == S.Half and power not in self.roots]
+        if len(roots) != 1 or not (level := level.xreplace({roots[0]: (y := Dummy())})).is_polynomial(y):
+            return False
+        self.roots[roots[0]] = (name - level.xreplace({y: S.Zero})) / derivative(level, y)
+        return True
+
+    def total(self, total: Expr) -> Formula:
+        """A sum of compartments by its name, or else in the model's order."""
+        return in_order(self.model, self.named(total))
 
     def sides(self, known: Knowledge, function: Expr) -> tuple[Expr, Expr, int]:
         """A linear function as sign (left - right), with the compartments on the left unless their signs differ."""
@@ -85,9 +114,16 @@ class Tidier:
 
     def slope(self, known: Knowledge, total: Expr) -> Formula:
         """The derivative of a linear function, term by term as the model has it."""
+        if total in self.model.states:
+            return math(Terms([self.named(term) for term in self.model.terms[total]]))
         rates = (derivative(total, x) * self.model.equations[x] for x in known.states_in(total))
-        terms = Add.make_args(self.named(Add(*spelled(self.model, rates))))
-        return math(Terms(sorted(terms, key=lambda term: (term.could_extract_minus_sign(), size(term)))))
+        gathered: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
+        for term in Add.make_args(self.named(Add(*spelled(self.model, rates)))):
+            coefficient, kernel = term.as_independent(*self.model.varying, *self.named.totals, as_Add=False)
+            gathered[kernel] += coefficient
+        signs = {kernel: -1 if domain_of(self.model).value(c) < 0 else 1 for kernel, c in gathered.items()}
+        order = sorted(gathered, key=lambda kernel: (-signs[kernel], kernel != 1, kernel not in self.named.totals))
+        return math(Terms([Mul(signs[k], self(signs[k] * gathered[k]), k) for k in order]))
 
     def simplified(self, known: Knowledge, expr: Expr) -> Expr:
         """With the compartments that are known in the limit put in."""
@@ -99,7 +135,7 @@ class Tidier:
     def with_r0(self, known: Knowledge, expr: Expr) -> Expr:
         """With R0 - 1 or R0^2 - 1 as a factor, if that is shorter. It shows where the sign comes from."""
         forms, formula = [self.simplified(known, expr)], r0_of(self.model).in_parameters
-        if formula is None or not expr.free_symbols & formula.free_symbols - known.region.solved.keys():
+        if formula is None or self.roots or not expr.free_symbols & formula.free_symbols - known.region.solved.keys():
             return forms[0]
         for power in (1, 2):
             rest = attempt(limits.SHORTER_FORMULA, partial(self.simplified, known, expr / (formula**power - 1)))

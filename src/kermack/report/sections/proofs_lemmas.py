@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from sympy import Add, Expr, Symbol
 
 from kermack.model.message import Message
-from kermack.report.document import Section, Text
+from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Formula, Terms, math
 from kermack.report.sections.proofs_assisted import add_coefficients
-from kermack.report.sections.proofs_formulas import Tidier, equalities
+from kermack.report.sections.proofs_formulas import Tidier, all_zero, equalities, in_order
 from kermack.report.sections.proofs_steps import StepWriter
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.goals import Proof
@@ -31,13 +31,9 @@ def add_lemmas(
     names = section.section(None)
     writer, lemmas = StepWriter(known.model, tidy), []
     for stage, after in zip(stages, [*(stage[0].before for stage in stages[1:]), known], strict=True):
-        lemmas.append(
-            section.theorem(
-                *(statement if len(stages) == 1 else [_claim(stage, after, tidy)]),
-                kind="lemma" if len(stages) > 1 else "theorem",
-            )
-        )
-        writer.write(lemmas[-1], stage)
+        lemmas.append(lemma := section.theorem(kind="lemma" if len(stages) > 1 else "theorem"))
+        writer.write(lemma, stage)  # which may name a level that the claim then uses
+        lemma.title = Joined(*statement) if len(stages) == 1 else _claim(stage, after, tidy)
     if len(stages) > 1:
         ending = "converges_orbit" if known.pulse else "converges"
         key = ending if known.converges and not known.oscillates else "follows"
@@ -64,7 +60,9 @@ def _premises(proof: Proof, lines: Sequence[Lemma], tidy: Tidier, scope: Text, *
         yield Message("step.ignored", names=ignored)
     for step in (line.step for line in lines):
         if isinstance(step, steps.Conserved):
-            yield Message("step.conserved", total=step.total, level=step.level, name=step.pivot)
+            yield Message(
+                "step.conserved", total=in_order(proof.known.model, step.total), level=step.level, name=step.pivot
+            )
         elif isinstance(step, steps.Invariance):
             walls = [tidy.inequality(lines[0].before, -wall) for wall in step.walls]
             walls += [math(tidy.named(floor.total), "> 0") for floor in step.floors]
@@ -87,10 +85,11 @@ def _add_names(section: Section, tidy: Tidier, *, stands_alone: bool) -> None:
 def _claim(stage: Sequence[Lemma], after: Knowledge, tidy: Tidier) -> Message:
     """What a stage proves."""
     step, before = stage[0].step, stage[0].before
+    tidy.at(before)
     if isinstance(step, _OPENING):
         return Message("step.lemma.feasible" if after.unbounded else "step.lemma.bounded")
     if isinstance(step, steps.Persistence):
-        return Message("step.lemma.persists", total=tidy.named(Add(*step.compartments)))
+        return Message("step.lemma.persists", total=tidy.total(Add(*step.compartments)))
     if isinstance(step, (*_NO_CYCLES, steps.Cycle)):
         return Message("step.lemma.cycle" if isinstance(step, steps.Cycle) else "step.lemma.no_cycles")
     if isinstance(step, steps.Entrained):
@@ -101,6 +100,7 @@ def _claim(stage: Sequence[Lemma], after: Knowledge, tidy: Tidier) -> Message:
 
 def _facts(line: Lemma, tidy: Tidier) -> list[Formula]:
     step = line.step
+    tidy.at(line.before)
     if isinstance(step, steps.Bound):
         return [tidy.inequality(line.before, function) for function in step.functions]
     if isinstance(step, steps.Limit):
@@ -108,10 +108,9 @@ def _facts(line: Lemma, tidy: Tidier) -> list[Formula]:
     if isinstance(step, steps.Positive):
         return [math(step.compartment, "> 0")]
     if isinstance(step, steps.Domination | steps.ComparisonPrinciple):
-        return [math(*(part for x in step.infected for part in (x, "=")), "0")]
-    return equalities(
-        step.target if isinstance(step, steps.Lyapunov) else step.point if isinstance(step, steps.Sink) else {}
-    )
+        return [all_zero(step.infected)]
+    values = step.target if isinstance(step, steps.Lyapunov) else step.point if isinstance(step, steps.Sink) else {}
+    return [all_zero(list(values))] if set(values.values()) == {0} else equalities(values)
 
 
 def _news(before: Knowledge, after: Knowledge, tidy: Tidier) -> list[Formula]:

@@ -20,6 +20,7 @@ class Namer:
 
     def __init__(self, model: Model) -> None:
         self.model, self.used = model, set[Symbol]()
+        self.absent = set[Symbol]()  # compartments that are zero at this point of the proof
         defined = {d.symbol: model.expand(d.symbol) for d in model.definitions}
         states = set(model.states)
         self.totals = {name: e.args for name, e in defined.items() if e.is_Add and set(e.args) <= states}
@@ -45,7 +46,8 @@ class Namer:
         if not expr.args or not expr.has(*self.model.states):
             return expr
         expr = expr.func(*map(self._with_totals, expr.args))
-        return reduce(_gathered, self.totals.items(), expr) if expr.is_Add else expr
+        present = ((name, tuple(x for x in members if x not in self.absent)) for name, members in self.totals.items())
+        return reduce(_gathered, (total for total in present if len(total[1]) > 1), expr) if expr.is_Add else expr
 
     def _with_definitions(self, expr: Expr) -> Expr:
         for name, meaning in self._meanings if expr.args else ():

@@ -11,13 +11,23 @@ from sympy import Add, Expr, ImmutableMatrix, Symbol
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import irreducible_blocks
 from kermack.algebra.rational import to_rational
+from kermack.algebra.tidy import size
 from kermack.formats.claims import r0_symbol, star
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.report.document import Joined, Paragraph, Section, Text
-from kermack.report.formula import Formula, Letter, Terms, derivative, math
+from kermack.report.formula import Formula, Letter, Terms, derivative, math, starred
 from kermack.report.sections.proofs_assisted import add_descent
-from kermack.report.sections.proofs_formulas import Tidier, equalities, grouped, rows_of_sum, signed_sum
+from kermack.report.sections.proofs_formulas import (
+    Tidier,
+    all_zero,
+    equalities,
+    grouped,
+    in_order,
+    rows_of_sum,
+    signed_sum,
+)
+from kermack.theory.context import domain_of
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.verifier import Knowledge, Lemma
 from kermack.theory.proofs.verifier.extinction import Shortfall
@@ -26,6 +36,9 @@ from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
 _LARGEST_MATRIX = 6
+_LONGEST_TIDIED = 3000
+_LONGEST_COEFFICIENT = 30
+_LONGEST_TERM = 10  # that is repeated to say what its vanishing gives
 
 
 class StepWriter:
@@ -41,7 +54,9 @@ class StepWriter:
         self.section = section
         if isinstance(lines[0].step, steps.Positive):
             self.say(Message("step.positive"))
-        elif self.is_h1_due and isinstance(lines[0].step, steps.Limit):
+            section.items(self.emptiness(line.step, line.before, line.details) for line in lines)
+            return
+        if self.is_h1_due and isinstance(lines[0].step, steps.Limit):
             self.say(Message("step.h1"))
         self.is_h1_due = False
         self.lines(lines)
@@ -63,6 +78,7 @@ class StepWriter:
 
     def lines(self, lines: Iterable[Lemma]) -> None:
         for line in lines:
+            self.tidy.at(line.before)
             self.step(line.step, line.before, line.details)
 
     @singledispatchmethod
@@ -75,7 +91,7 @@ class StepWriter:
 
     @step.register
     def _conserved(self, step: steps.Conserved, known: Knowledge, _: None) -> None:
-        self.say(Message("step.conserves", total=grouped(step.total)))
+        self.say(Message("step.conserves", total=math((in_order(self.model, step.total),))))
 
     @step.register
     def _invariance(self, step: steps.Invariance, known: Knowledge, _: None) -> None:
@@ -88,20 +104,21 @@ class StepWriter:
 
     @step.register
     def _ceiling(self, step: steps.Ceiling, known: Knowledge, _: None) -> None:
-        total, equation = self.tidy.named(step.total), self.equation(known, step.total)
         if step.drift is None and known.region.holds(step.level - step.total):
-            self.say(Message("step.ceiling_wall", total=step.total, level=step.level))
-        elif step.drift is None:
+            self.say(Message("step.ceiling_wall", total=in_order(self.model, step.total), level=step.level))
+            return
+        total, equation = self.tidy.named(step.total), self.equation(known, step.total)
+        last = known.lines[-1].step
+        if step.drift is None:
             self.say(Message("step.ceiling_level", total=total, equation=equation, level=self.tidy(step.level)))
         elif not known.region.vanishes(step.drift - known.slope(step.total)):
             self.say(
                 Message("step.ceiling", total=total, equation=math(equation, "<=", self.tidy.termwise(step.drift)))
             )
+        elif isinstance(last, steps.Invariance) and last.floors and last.floors[-1].total == step.total:
+            self.say(Message("step.ceiling_again", total=total))
         else:
-            is_said = any(
-                floor.total == step.total for line in known.lines for floor in getattr(line.step, "floors", ())
-            )
-            self.say(Message("step.ceiling_again" if is_said else "step.ceiling", total=total, equation=equation))
+            self.say(Message("step.ceiling", total=total, equation=equation))
 
     @step.register
     def _bound(self, step: steps.Bound, known: Knowledge, _: None) -> None:
@@ -128,7 +145,11 @@ class StepWriter:
     @step.register
     def _limit(self, step: steps.Limit, known: Knowledge, matrix: ImmutableMatrix) -> None:
         if len(step.values) == 1:
-            left, right, _ = self.tidy.sides(known, Add(*(x - value for x, value in step.values.items())))
+            ((x, value),) = step.values.items()
+            if not known.states_in(value) and self.tidy.name_root(name := starred(x, "0"), value):
+                self.section.introduce([name], Message("symbols.proof.level"))
+                self.say(Message("step.root", name=name, value=self.tidy.named(value)))
+            left, right, _ = self.tidy.sides(known, x - value)
             gap = grouped(left) if right == 0 else math((Terms([*Add.make_args(left), -right]),))
             slope = signed_sum([(self.tidy(matrix[0]), gap)])
             moving = gap if right.has(*known.states) else grouped(left)
@@ -155,17 +176,14 @@ class StepWriter:
         self.show((v, "=", step.v.applyfunc(self.tidy)))
         self.show((g, "=", ImmutableMatrix([self.tidy.shortfall(known, step, row) for row in range(step.f.rows)])))
         r0 = r0_of(self.model)
-        value = ("=", r0.value) if known.setting.at_values and r0.value is not None else ()
-        radius = math(*(r0_symbol(self.model), *value) * is_linearised, "< 1" if step.is_strict else "<= 1")
-        self.say(
-            Message("step.h2" if is_linearised else "step.dominated", **letters),
-            Message(
-                "step.radius_r0" if is_linearised else "step.radius_below" if step.is_strict else "step.radius_at_most",
-                radius=radius,
-                **letters,
-            ),
-            Message("step.m_matrix" if step.is_strict else "step.m_matrix_below", **letters),
-        )
+        self.say(Message("step.h2" if is_linearised else "step.dominated", **letters))
+        if is_linearised and step.infected == infection(self.model).compartments:
+            value = ("=", r0.value) if known.setting.at_values and r0.value is not None else ()
+            radius = math(r0_symbol(self.model), *value, "< 1" if step.is_strict else "<= 1")
+            self.say(Message("step.radius_r0", radius=radius, **letters))
+        else:
+            self.say(Message("step.radius_below" if step.is_strict else "step.radius_at_most", **letters))
+        self.say(Message("step.m_matrix" if step.is_strict else "step.m_matrix_below", **letters))
         if not step.is_strict:
             self.at_the_threshold(step, shortfalls, letters)
         self.is_h1_due = is_linearised
@@ -224,6 +242,8 @@ class StepWriter:
                 said += [Joined(Message("step.zero.case", number=k), *sentences) for k, sentences in cases]
             elif not values:
                 said.append(Message("step.zero.absurd", premise=premise))
+            elif source is None and size(equation) > _LONGEST_TERM:
+                said.append(Message("step.zero.term", values=values))
             elif source is not None or deduction.values != {equation: 0}:
                 said.append(Message("step.zero.gives", premise=premise, values=values))
         return said
@@ -231,11 +251,12 @@ class StepWriter:
     @step.register
     def _persistence(self, step: steps.Persistence, known: Knowledge, details: tuple[Any, ...]) -> None:
         face, invasions = details
-        self.say(Message("step.face", values=math(*(part for x in step.compartments for part in (x, "=")), "0")))
+        self.say(Message("step.face", values=all_zero(step.compartments)))
         self.lines(face.lines)
         for end, matrix, negative in invasions:
             self.invasion(step, known, end, matrix, negative)
-        self.say(Message("step.persists", total=self.tidy.named(Add(*step.compartments))))
+        self.tidy.at(known)
+        self.say(Message("step.persists", total=self.tidy.total(Add(*step.compartments))))
 
     def invasion(
         self, step: steps.Persistence, known: Knowledge, face: Knowledge, matrix: ImmutableMatrix, negative: Expr | None
@@ -249,20 +270,35 @@ class StepWriter:
             return
         if matrix.rows <= _LARGEST_MATRIX:
             self.show((matrix.applyfunc(self.tidy),))
-        shown = None if negative is None else self.tidy.with_r0(face, negative)
+        shown = None if negative is None else self.coefficient(face, negative)
         is_irreducible = len(irreducible_blocks(matrix)) == 1
         self.say(
             Message("step.repels" if is_irreducible else "step.repels_blocks"),
             None if shown is None else Message("step.coefficient", coefficient=shown),
         )
 
+    def coefficient(self, known: Knowledge, expr: Expr) -> Formula | None:
+        """Its formula if that is short, and then its value if the proof is about values."""
+        expr = known.region.reduce(expr)
+        forms: list[Any] = (
+            [self.tidy.with_r0(known, expr)] if size(expr) < _LONGEST_TIDIED and expr.free_symbols else []
+        )
+        forms = [form for form in forms if size(form) <= _LONGEST_COEFFICIENT]
+        if known.setting.at_values and expr.free_symbols <= self.model.values.keys():
+            forms.append(domain_of(self.model).value(expr))
+        return math(*[part for form in forms for part in ("=", form)][1:]) if forms else None
+
     @step.register
     def _positive(self, step: steps.Positive, known: Knowledge, deductions: tuple[Deduction, ...]) -> None:
+        self.say(self.emptiness(step, known, deductions), Message("step.positive_so", name=step.compartment))
+
+    def emptiness(self, step: Any, known: Knowledge, deductions: Sequence[Deduction]) -> Text:
+        """Why a compartment cannot stay empty."""
         x = step.compartment
+        self.tidy.at(known, x)
         if len(deductions) == 2 and deductions[1].source == x and not (deductions[1].values or deductions[1].cases):
-            self.say(Message("step.positive_at_once", name=x, rate=self.tidy(deductions[1].equation)))
-        else:
-            self.say(Message("step.positive_if", name=x), *self.deductions(deductions))
+            return Message("step.positive_at_once", name=x, rate=self.tidy(deductions[1].equation))
+        return Joined(Message("step.positive_if", name=x), *self.deductions(deductions))
 
     @step.register
     def _cascade(self, step: steps.Cascade, known: Knowledge, rate: Expr) -> None:
@@ -343,10 +379,13 @@ class StepWriter:
 
 
 def _is_linearisation(known: Knowledge, step: steps.Domination) -> bool:
-    """Whether the step's F and V are those from which R0 is derived."""
+    """Whether the step's F and V are those from which R0 is derived, or a block of them."""
     r0 = r0_of(known.model)
-    if not (r0.matrices and r0.disease_free and step.infected == infection(known.model).compartments):
+    if not (
+        r0.matrices and r0.disease_free and set(step.infected) <= set(infected := infection(known.model).compartments)
+    ):
         return False
-    gaps = (*(step.f - r0.matrices.f), *(step.v - r0.matrices.v))
+    block = [infected.index(x) for x in step.infected]
+    gaps = (*(step.f - r0.matrices.f.extract(block, block)), *(step.v - r0.matrices.v.extract(block, block)))
     levels = {name: level for name, level in r0.disease_free.levels.items() if name not in known.region.ranges}
     return all(known.region.vanishes(gap.xreplace(levels)) for gap in gaps)

@@ -14,6 +14,7 @@ from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, 
 from kermack.theory.proofs.search.invariant_sets import by_kernel, candidate_totals, complements, net_terms, pivot_of
 from kermack.theory.proofs.search.trials import at_own_values, first, neat, null_vector, repeated, tried
 from kermack.theory.proofs.verifier import Knowledge
+from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.flows import connected, flows_of
 from kermack.theory.structure.infected import infection
@@ -117,9 +118,13 @@ def upper_root(known: Knowledge, quadratic: Expr, x: Symbol) -> Expr | None:
         return None
     if c == 0:
         return neat(known, -b / a)
-    middle = region.simplified(-b / (2 * a))
-    square = region.simplified(middle**2 - c / a)
-    return middle + sqrt(square) if region.holds(square, strict=True) else None
+    side = require(region.sign(a))
+    discriminant = neat(known, b) ** 2 + neat(known, -4 * a * c)
+    return (
+        (neat(known, -side * b) + sqrt(discriminant)) / (2 * side * a)
+        if region.holds(discriminant, strict=True)
+        else None
+    )
 
 
 def _relaxation(known: Knowledge, region: Region, total: Expr, member: Symbol) -> tuple[Expr, Expr] | None:

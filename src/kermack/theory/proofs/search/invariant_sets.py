@@ -9,7 +9,7 @@ from dataclasses import replace
 from sympy import Add, Expr, Pow, S, Symbol
 
 from kermack.algebra.inequalities import Region
-from kermack.algebra.matrices import components, reachable
+from kermack.algebra.matrices import components, derivative, reachable
 from kermack.model.model import Model
 from kermack.model.names import fresh_name
 from kermack.model.parts import POSITIVE
@@ -157,7 +157,8 @@ def _ceilings(known: Knowledge) -> Iterator[Ceiling]:
         yield Ceiling(total, drift=_drift(known, tuple(known.states_in(total)), total))
     for group in groups:
         total = Add(*group)
-        levels = [wall.xreplace(dict.fromkeys(group, S.Zero)) for wall in complements(known) if wall.has(*group)]
+        walls = ((wall, derivative(wall, group[0])) for wall in complements(known) if wall.has(group[0]))
+        levels = [-wall.xreplace(dict.fromkeys(group, S.Zero)) / weight for wall, weight in walls]
         capacities = [p for p in known.setting.region.ranges if known.slope(total).has(1 / p)]
         start = known.setting.region.reduce(total.xreplace(known.model.initial))
         levels += [*capacities, *_crowded_level(known, group), start, S.One]

@@ -15,7 +15,7 @@ from functools import cached_property
 from itertools import combinations, islice, product
 from typing import NamedTuple
 
-from sympy import Add, Expr, S, Symbol, log
+from sympy import Add, Expr, Mul, S, Symbol, log
 
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, jacobian, reachable
@@ -53,7 +53,7 @@ def _steps_in(known: Knowledge, forms: Forms) -> Iterator[Lyapunov]:
     expansion, orthant = VolterraTerms(known, core), _orthant(known)
     weights = None if expansion.has_a_lone_gain() else expansion.weights()
     if weights and not any(orthant.holds(-c, strict=True) for c in weights.values()):
-        yield expansion.step(Add(*(c * volterra_term(x) for x, c in weights.items())), weights)
+        yield expansion.step(expansion.function(weights), weights)
     yield from _with_squares(known, core)
 
 
@@ -70,7 +70,8 @@ def steps_for(known: Knowledge, function: Expr) -> Iterator[Lyapunov]:
         own = {x: known.rates[x] for x in known.states}
         for forms in (own, *equivalent_forms(known)):
             if weights.keys() <= forms.keys():
-                yield VolterraTerms(known, {x: forms[x] for x in weights}).step(function, weights)
+                expansion = VolterraTerms(known, {x: forms[x] for x in weights})
+                yield expansion.step(function, {x: c / expansion.scales.get(x, 1) for x, c in weights.items()})
 
 
 def exclusion_steps(known: Knowledge, winner: Sequence[Symbol], *losers: Sequence[Symbol]) -> Iterator[Lyapunov]:
@@ -81,7 +82,7 @@ def exclusion_steps(known: Knowledge, winner: Sequence[Symbol], *losers: Sequenc
     expansion = VolterraTerms(known, transmission_core(known, alone, winner))
     if not (weights := expansion.weights()):
         return
-    volterra, scale = Add(*(c * volterra_term(x) for x, c in weights.items())), next(iter(weights.values()))
+    volterra, scale = expansion.function(weights), next(iter(weights.values()))
     if not all(terms := [_loser_term(known, loser, gone, scale) for loser in losers]):
         return
     step = expansion.step(volterra, weights)
@@ -151,6 +152,11 @@ def transmission_core(known: Knowledge, forms: Forms, infected: Sequence[Symbol]
     return {x: form for x, form in forms.items() if x in needed}
 
 
+def _drivers(known: Knowledge, kernel: Expr) -> list[Symbol]:
+    """The compartments that are factors of it."""
+    return [x for x in known.states if x in Mul.make_args(kernel)]
+
+
 class Saturation(NamedTuple):
     """Quotients z_k = h u_k with one saturating factor h, where `plain` gives each z_k its u_k = x_k/x_k*.
 
@@ -172,6 +178,7 @@ class VolterraTerms:
     shares: dict[Expr, dict[Symbol, Expr]] = field(default_factory=lambda: defaultdict(dict))
     squares: dict[Symbol, Expr] = field(default_factory=dict)  # the part of x' that is a multiple of x - x*
     rates: dict[Symbol, Rewriting] = field(default_factory=dict)
+    scales: dict[Symbol, Expr] = field(default_factory=dict)  # of the terms of hosts in which the incidence saturates
 
     def __post_init__(self) -> None:
         terms = {x: by_kernel(self.known, form) for x, form in self.forms.items()}
@@ -194,11 +201,31 @@ class VolterraTerms:
         if not self._is_fed_by_hosts(x, terms):
             flows[pivot] -= Add(*flows.values())
             self.rates[x] = Rewriting(form, pivot / at_rest(pivot))
+        own = self._own_quotient(x, terms)
         for kernel, flow in flows.items():
             quotient = kernel / at_rest(kernel)
-            for z, share in ((quotient, flow), (quotient * star(x) / x, -flow)):
+            for z, share in ((quotient, flow), (quotient / own, -flow)):
                 if z != 1:
                     self.shares[z][x] = self.shares[z].get(x, S.Zero) + share
+
+    def _own_quotient(self, x: Symbol, terms: Mapping[Expr, Expr]) -> Expr:
+        """The q for which the term of x has the slope 1 - 1/q. Usually it is x/x*.
+
+        If the incidence f(x, I) saturates in its host x, it is f(x, I*)/f(x*, I*) (Korobeinikov 2007). Where 1/q is
+        linear in 1/x, as for x I/(1 + a x + b I), that term is a multiple of Volterra's.
+        """
+        known, plain, infected = self.known, x / star(x), infection(self.known.model).compartments
+        contacts = (kernel for kernel in terms if kernel.has(*infected) and x in _drivers(known, kernel))
+        quotients = {k.xreplace({y: star(y) for y in infected}) / known.at_equilibrium(k) for k in contacts}
+        if x in infected or x in self.squares or [known.states_in(q) for q in quotients] != [[x]] or plain in quotients:
+            return plain
+        if (scale := neat(known, (1 - 1 / (own := quotients.pop())) / (1 - 1 / plain))).has(x):
+            return plain
+        self.scales[x] = scale
+        return own
+
+    def function(self, weights: Mapping[Symbol, Expr]) -> Expr:
+        return Add(*(c * self.scales.get(x, 1) * volterra_term(x) for x, c in weights.items()))
 
     def _is_fed_by_hosts(self, x: Symbol, terms: Mapping[Expr, Expr]) -> bool:
         """Then every coefficient is kept, since one that the equilibrium equation replaced would be a difference."""
@@ -217,10 +244,12 @@ class VolterraTerms:
         grouped: dict[Expr, dict[Expr, Expr]] = defaultdict(dict)
         states_in = self.known.states_in
         for z in (z for z in self.shares if z.has(Add)):
-            drivers = states_in(z) if len(states_in(z)) == 1 else states_in(z.as_numer_denom()[0])
+            drivers = states_in(z) if len(states_in(z)) == 1 else _drivers(self.known, z)
             if len(drivers) == 1 and (u := drivers[0] / star(drivers[0])) in self.shares:
                 grouped[z / u][z] = u
-        closed = {h: plain for h, plain in grouped.items() if all(map(Add(*plain.values()).has, states_in(h)))}
+        closed = {
+            h: plain for h, plain in grouped.items() if all(map(Add(*plain.values(), *self.scales).has, states_in(h)))
+        }
         found = [self._saturation(factor, plain) for factor, plain in closed.items()]
         region = self.known.with_equilibrium() if found else self.known.region
         return [s for s in found if region.holds((s.inner - 1) * (s.outer - s.inner))]
