@@ -14,10 +14,10 @@ from kermack.algebra.limits import Allowance
 from kermack.algebra.work import OverBudget, budget, share
 from kermack.model.model import Model
 from kermack.theory.dynamics.kinds import dynamics_of
-from kermack.theory.proofs.certificate import Certificate, Setting
+from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.goals import Proof, proof_from
 from kermack.theory.proofs.proof import MAX_STATES
-from kermack.theory.proofs.search.contests import Fates, contested, fates_in
+from kermack.theory.proofs.search.contests import Certificates, Fates, contested, fates_in
 from kermack.theory.proofs.search.invariant_sets import feasible_set
 from kermack.theory.proofs.settings import at_values, effort_for, interior, under
 from kermack.theory.proofs.verifier import Rejected
@@ -65,11 +65,16 @@ def several_diseases(
     if not diseases(model) or not dynamics_of(model).is_flow:
         return None
     alone = tuple((d, results_of(part)) for d, part in zip(diseases(model), submodels(model), strict=True) if part)
-    endemic = [proof.certificate for _, results in alone for proof in results.proofs if proof.goal == "endemic"]
-    return SeveralDiseases(alone, _contest(model, proved, endemic, allowance))
+    certificates = {d.tag: [p.certificate for p in results.proofs if _is_about_the_values(p)] for d, results in alone}
+    return SeveralDiseases(alone, _contest(model, proved, certificates, allowance))
 
 
-def _contest(model: Model, proved: Sequence[Proof], alone: list[Certificate], allowance: Allowance) -> Rivalry | None:
+def _is_about_the_values(proof: Proof) -> bool:
+    expected = "endemic" if reproduction(proof.known.model).side == 1 else "disease-free"
+    return proof.goal == expected and proof.setting.is_met is not False
+
+
+def _contest(model: Model, proved: Sequence[Proof], alone: Certificates, allowance: Allowance) -> Rivalry | None:
     """The proof that decides the most diseases at the model's values, and for all values if that can be."""
     if model.unvalued or len(model.states) > MAX_STATES or reproduction(model).side != 1:
         return None

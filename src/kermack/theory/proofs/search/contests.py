@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.reproduction.submodels import Disease, diseases
 from kermack.theory.structure.terms import terms_of
 
+Certificates = Mapping[str, Sequence[Certificate]]  # that each sub-model converges, by the tag of its disease
+
 
 class Fates(NamedTuple):
     """The diseases whose own compartments have a positive sum on every limit set, and those in which it is zero."""
@@ -33,7 +35,7 @@ def fates_in(known: Knowledge) -> Fates:
     return Fates(persisting, tuple(d for d, total in sums if known.region.vanishes(total)))
 
 
-def contested(known: Knowledge, alone: Sequence[Certificate]) -> Knowledge:
+def contested(known: Knowledge, alone: Certificates) -> Knowledge:
     """With as many fates as are proved. The certificates of the sub-models may serve on their faces."""
     known = prepared(known)
     if any(not _spreads(d) for d in diseases(known.model)):
@@ -52,7 +54,7 @@ def _spreads(disease: Disease) -> bool:
     return (disease.strain.value or 0) > 1
 
 
-def _advances(known: Knowledge, alone: Sequence[Certificate]) -> Iterator[Knowledge | None]:
+def _advances(known: Knowledge, alone: Certificates) -> Iterator[Knowledge | None]:
     """The knowledge after one that persists has excluded the rest, or after one more has been shown to persist."""
     fates = fates_in(known)
     undecided = [d for d in diseases(known.model) if d not in (*fates.persisting, *fates.dying)]
@@ -81,29 +83,26 @@ def _carriers(known: Knowledge, disease: Disease) -> tuple[Symbol, ...]:
     return tuple(x for x in infected if x in found)
 
 
-def _face_routes(face: Knowledge, alone: Sequence[Certificate]) -> Iterator[Knowledge]:
+def _face_routes(face: Knowledge, alone: Certificates) -> Iterator[Knowledge]:
     """The result of each way to show that solutions on a face converge."""
     yield (face := settled(reduced(face)))
     fates = fates_in(face)
     residents = [d for d in diseases(face.model) if d not in fates.dying]
-    if not any(map(_spreads, residents)):
-        yield settled(without_dying_strains(face))
-        return
     inside = with_positives if fates.persisting else persistent
     with suppress(Rejected):
-        yield one_point_attracts(face, False, inside)
-    for certificate in alone:
+        is_endemic = any(map(_spreads, residents))
+        yield one_point_attracts(face, False, inside) if is_endemic else settled(without_dying_strains(face))
+    for certificate in alone.get(residents[0].tag, ()) if len(residents) == 1 else ():
         with suppress(Rejected):
-            yield settled(_replayed(face, certificate, residents, bool(fates.persisting)))
+            yield settled(_replayed(face, certificate, inside))
 
 
-def _replayed(face: Knowledge, certificate: Certificate, residents: Sequence[Disease], persists: bool) -> Knowledge:
-    """With those steps of a sub-model's proof that hold on the face."""
-    own = {x for d in residents for x in d.strain.compartments}
-    if any(isinstance(step, Persistence) and own.issuperset(step.compartments) for step in certificate.steps):
-        for step in certificate.steps:
-            if not isinstance(step, Persistence):
-                face = tried(face, step) or face
-            elif own.issuperset(step.compartments):
-                face = with_positives(face) if persists else persistent(face)
+def _replayed(face: Knowledge, certificate: Certificate, inside: Callable[[Knowledge], Knowledge]) -> Knowledge:
+    """With those steps of a sub-model's proof that hold on the face. `inside` shows that the infection persists."""
+    infected = set(infected_of(face))
+    for step in certificate.steps:
+        if not isinstance(step, Persistence):
+            face = tried(face, step) or face
+        elif infected.issuperset(step.compartments):
+            face = inside(face)
     return face
