@@ -9,15 +9,16 @@ from typing import Any
 from sympy import Add, Expr, MatrixBase, S
 from sympy.core.relational import Relational
 
+from kermack.algebra.tidy import size
 from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.notation import Notation
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
-from kermack.report.formula import math
+from kermack.report.formula import Letter, math
 from kermack.report.sections.proofs_formulas import in_order
-from kermack.report.sections.proofs_lemmas import add_lemmas
+from kermack.report.sections.proofs_lemmas import Framing, add_lemmas
 from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.reproduction import conditions_json
 from kermack.theory.context import domain_of
@@ -27,6 +28,8 @@ from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.search.symbolic import in_symbols
 from kermack.theory.proofs.theorems import GlobalResults
 from kermack.theory.reproduction.r0 import r0_of
+
+_LONGEST_CONDITION = 20
 
 
 def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False) -> None:
@@ -39,10 +42,10 @@ def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False
         report.conclude(open_question)
     if not is_brief:
         section = report.section(Message("proof.title"))
-        for proof in result.proofs:
-            add_theorem(section.section(_heading(proof)), proof, stands_alone=not r0_of(result.model).matrices)
         if open_question:
             section.say(open_question)
+        for proof in result.proofs:
+            add_theorem(section.section(_heading(proof)), proof, stands_alone=not r0_of(result.model).matrices)
 
 
 def _open_question(result: GlobalResults) -> Text:
@@ -72,7 +75,10 @@ def add_theorem(section: Section, proof: Proof, *, stands_alone: bool = True, as
     if not setting.at_values and (conditions := _conditions(setting, model)):
         scope = Message("proof.throughout.under", conditions=conditions)
     lines = proof.known.lines if as_given else in_symbols(proof.known)
-    add_lemmas(section, proof, lines, scope, statement(proof), _whether_met(proof), stands_alone=stands_alone)
+    thresholds = {name: formula for formula, name in _long_thresholds(setting).items()}
+    add_lemmas(
+        section, proof, lines, Framing(scope, Joined(statement(proof), _whether_met(proof)), thresholds, stands_alone)
+    )
 
 
 def _whether_met(proof: Proof) -> Message | None:
@@ -93,13 +99,14 @@ def statement(proof: Proof) -> Message:
     key = "disease-free_orbit" if proof.goal == "disease-free" and known.pulse else proof.goal.replace(" ", "_")
     groups = [Message("proof.some", total=in_order(known.model, Add(*group))) for group in known.present]
     starts = Message("proof.starts.some", groups=groups) if groups else Message("proof.starts.all")
-    if not (ignored := listed(proof.certificate.ignored)):
-        return Message(f"proof.says.{key}", scope=_scope(proof.setting, known.model), starts=starts)
-    key = f"{key}_of" if proof.goal in ("region", "nonnegative") else key
+    ignored = listed(proof.certificate.ignored)
+    key = f"{key}_of" if ignored and proof.goal in ("region", "nonnegative") else key
     theorem = Message(
         f"proof.says.{key}", scope=_scope(proof.setting, known.model), starts=starts, names=listed(known.states)
     )
-    return Message("proof.without", theorem=theorem, names=ignored)
+    if thresholds := list(_long_thresholds(proof.setting).values()):
+        theorem = Message("proof.at_worst", theorem=theorem, names=thresholds)
+    return Message("proof.without", theorem=theorem, names=ignored) if ignored else theorem
 
 
 def _scope(setting: Setting, model: Model) -> Message:
@@ -111,10 +118,19 @@ def _scope(setting: Setting, model: Model) -> Message:
 
 
 def _conditions(setting: Setting, model: Model) -> list[Text]:
-    conditions = (*setting.conditions, *setting.assumes)
+    names = _long_thresholds(setting)
+    conditions = tuple(
+        c.func(names[c.lhs], c.rhs) if c.lhs in names else c for c in (*setting.conditions, *setting.assumes)
+    )
     if (r0 := r0_symbol(model)).name != "R0" and (formula := r0_of(model).in_parameters) is not None:
         conditions = tuple(c.xreplace({r0: formula}) for c in conditions)  # the model has its own R0
     return _chained(conditions)
+
+
+def _long_thresholds(setting: Setting) -> dict[Expr, Letter]:
+    """A name for each sharper threshold that is too long for a sentence."""
+    sides = [c.lhs for c in setting.conditions if setting.is_met is not None and size(c.lhs) > _LONGEST_CONDITION]
+    return {side: Letter("R_max" if len(sides) == 1 else f"R_max{k}") for k, side in enumerate(sides, 1)}
 
 
 def _chained(conditions: Sequence[Relational]) -> list[Text]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from sympy import Add, Expr, Symbol
 
 from kermack.model.message import Message
-from kermack.report.document import Joined, Section, Text
-from kermack.report.formula import Formula, Terms, math
+from kermack.report.document import Section, Text
+from kermack.report.formula import Formula, Letter, Terms, math
 from kermack.report.sections.proofs_assisted import add_coefficients
 from kermack.report.sections.proofs_formulas import Tidier, all_zero, equalities, in_order
 from kermack.report.sections.proofs_steps import StepWriter
@@ -21,24 +22,30 @@ _JOINED = (_OPENING, steps.Bound, steps.Limit, steps.Positive)  # a run of one o
 _NO_CYCLES = (steps.Cascade, steps.Dulac, steps.Compound)
 
 
-def add_lemmas(
-    section: Section, proof: Proof, lines: Sequence[Lemma], scope: Text, *statement: Text, stands_alone: bool
-) -> None:
-    """Unless the section `stands_alone`, the document has already named the exit rates."""
+class Framing(NamedTuple):
+    """What is said around the lemmas."""
+
+    scope: Text
+    statement: Text
+    thresholds: Mapping[Letter, Expr]  # the names that those use
+    stands_alone: bool  # or else the document has already named the exit rates
+
+
+def add_lemmas(section: Section, proof: Proof, lines: Sequence[Lemma], framing: Framing) -> None:
     known, tidy = proof.known, Tidier(proof.known.model)
     stages = list(_stages(lines))
-    section.say(*_premises(proof, lines, tidy, scope, has_limits=len(stages) > 1))
+    section.say(*_premises(proof, lines, tidy, framing.scope, has_limits=len(stages) > 1))
     names = section.section(None)
     writer, lemmas = StepWriter(known.model, tidy), []
     for stage, after in zip(stages, [*(stage[0].before for stage in stages[1:]), known], strict=True):
         lemmas.append(lemma := section.theorem(kind="lemma" if len(stages) > 1 else "theorem"))
         writer.write(lemma, stage)  # which may name a level that the claim then uses
-        lemma.title = Joined(*statement) if len(stages) == 1 else _claim(stage, after, tidy)
+        lemma.title = framing.statement if len(stages) == 1 else _claim(stage, after, tidy)
     if len(stages) > 1:
         ending = "converges_orbit" if known.pulse else "converges"
         key = ending if known.converges and not known.oscillates else "follows"
-        section.theorem(*statement).say(Message(f"step.{key}", first=lemmas[0], last=lemmas[-1]))
-    _add_names(names, tidy, stands_alone=stands_alone)
+        section.theorem(framing.statement).say(Message(f"step.{key}", first=lemmas[0], last=lemmas[-1]))
+    _add_names(names, tidy, framing)
     for line in lines:
         if isinstance(line.step, steps.Descent):
             add_coefficients(section, line.step, line.before)
@@ -71,15 +78,20 @@ def _premises(proof: Proof, lines: Sequence[Lemma], tidy: Tidier, scope: Text, *
         yield Message("step.in_the_limit")
 
 
-def _add_names(section: Section, tidy: Tidier, *, stands_alone: bool) -> None:
+def _add_names(section: Section, tidy: Tidier, framing: Framing) -> None:
+    thresholds = [(name, "=", tidy.named(formula)) for name, formula in framing.thresholds.items()]
     totals = {name: members for name, members in tidy.named.totals.items() if name in tidy.named.used}
-    rates = {name: rate for name, rate in tidy.named.rates.items() if name in tidy.named.used and stands_alone}
+    rates = {name: rate for name, rate in tidy.named.rates.items() if name in tidy.named.used and framing.stands_alone}
     for name, members in totals.items():
         section.introduce([name], Message("region.symbol.total", names=members))
     section.introduce(map(math, rates), Message("r0.symbol.exit_rate"))
     if totals or rates:
         sums = [math(name, "=", Terms(members)) for name, members in totals.items()]
         section.say(Message("step.names", names=[*sums, *equalities(rates)]))
+    if thresholds:
+        section.introduce(framing.thresholds, Message("symbols.proof.at_worst"))
+        section.say(Message("step.at_worst"))
+        section.equations(thresholds)
 
 
 def _claim(stage: Sequence[Lemma], after: Knowledge, tidy: Tidier) -> Message:

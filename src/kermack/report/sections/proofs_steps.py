@@ -137,7 +137,7 @@ class StepWriter:
             beyond = math(left, ">" if side > 0 else "<", right)
             self.say(Message("step.bound_falls" if side > 0 else "step.bound_rises", equation=equation, beyond=beyond))
         else:
-            comparison = signed_sum([(self.tidy(step.rate), (Terms([right, -left]),))])
+            comparison = signed_sum([(self.tidy(step.rate), (Terms([right, *(-x for x in Add.make_args(left))]),))])
             self.say(Message("step.bound_rate"))
             self.show((equation, "<=" if side > 0 else ">=", comparison))
             self.say(Message("step.bound_so", bound=bound))

@@ -92,6 +92,10 @@ class _Search:
         def whole() -> Setting:
             return under(self.model, conditions, self.effort_on(goal, is_general=True))
 
+        if (
+            goal == "persistence" and not self.is_small
+        ):  # at a closed end some link is usually cut, which is dear to see
+            return self.attempt(goal, lambda: interior(self.model, whole()) or whole(), part)
         found = self.attempt(goal, whole, part)
         return found or (self.attempt(goal, lambda: interior(self.model, whole()), part) if self.thorough else None)
 

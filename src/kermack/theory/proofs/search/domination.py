@@ -121,7 +121,11 @@ class _WorstCase:
         constant, rest = _split(self.known, entry)
         if rest not in self.bounds:
             self.bounds[rest] = self._least_bound(rest)
-        return None if (found := self.bounds[rest]) is None else constant * found
+        if (found := self.bounds[rest]) is not None:
+            return constant * found
+        # No one state is the worst for all values, as where two groups are infected at rates in either order.
+        parts = [self.bound(term) for term in entry.args] if entry.is_Add else [None]
+        return None if None in parts else Add(*parts)
 
     def _least_bound(self, rate: Expr) -> Expr | None:
         """The values at the model's only sort and discard the candidates."""

@@ -18,6 +18,7 @@ from kermack.theory.proofs.search.attracting_sets import (
     settled,
     sharpenings,
     sharpest,
+    with_floors,
     with_hosts,
     with_positives,
 )
@@ -79,7 +80,7 @@ def _divides_by_an_unsettled_population(model: Model) -> bool:
 
 def attracting_region(known: Knowledge) -> Knowledge:
     require(not known.unbounded, Message("unproved.bounded", names=known.unbounded))
-    return sharpest(reduced(known))
+    return with_floors(sharpest(reduced(known)), set(known.states))[0]
 
 
 def disease_free_attracts(known: Knowledge, thorough: bool) -> Knowledge:
