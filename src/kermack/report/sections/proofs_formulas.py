@@ -143,6 +143,12 @@ class Tidier:
                 forms.append(rest * (r0_symbol(self.model) ** power - 1))
         return min(forms, key=size)
 
+    def by_powers(self, expr: Expr, x: Symbol) -> Formula:
+        """A polynomial with one coefficient for each power of x, the highest first."""
+        if not expr.is_polynomial(x):
+            return math(expr)
+        return signed_sum((self(c), x**k if k else None) for (k,), c in expr.as_poly(x).terms())
+
     def shortfall(self, known: Knowledge, step: Domination, row: int) -> Expr:
         """A row of (F - V - B) z, with the terms that share a bracket gathered: b (I + e A) (1 - S/N)."""
         weights: dict[Expr, Expr] = defaultdict(lambda: S.Zero)

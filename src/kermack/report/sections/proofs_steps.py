@@ -341,7 +341,8 @@ class StepWriter:
             self.say(Message("step.unique_exact"))
         else:
             solved = [(x, "=", self.tidy(resting.simplified(x))) for x in known.loopless if x in resting.solved]
-            left = [(g, "= 0") for g, relation in resting.facts if relation == "==" and known.states_in(g)]
+            equations = (g for g, relation in resting.facts if relation == "==" and known.states_in(g))
+            left = [(self.tidy.by_powers(g, known.states_in(g)[0]), "= 0") for g in equations]
             self.say(Message("step.unique"))
             self.show(*solved, *left)
             self.say(Message("step.descartes" if len(solved) < len(known.loopless) else "step.one_solution"))

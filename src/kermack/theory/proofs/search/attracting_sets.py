@@ -10,6 +10,7 @@ from sympy import Add, Expr, S, Symbol, sqrt
 
 from kermack.algebra.inequalities import Region
 from kermack.algebra.matrices import derivative, irreducible_blocks
+from kermack.theory.context import domain_of
 from kermack.theory.proofs.certificate import Bound, Ceiling, Entrained, Limit, Persistence, Positive, Step
 from kermack.theory.proofs.search.invariant_sets import by_kernel, candidate_totals, complements, net_terms, pivot_of
 from kermack.theory.proofs.search.trials import at_own_values, first, neat, null_vector, repeated, tried
@@ -224,7 +225,8 @@ def _floor_in_the_limit(known: Knowledge, group: tuple[Symbol, ...]) -> Bound | 
         return None
     rates = [-terms.get(x, S.Zero) for x in group]
     parts = dict.fromkeys(part for rate in rates for part in Add.make_args(rate.expand()))
-    rate = max(rates) if all(rate.is_number for rate in rates) else Add(*filter(known.region.holds, parts))
+    is_ordered = known.setting.at_values and not known.model.unvalued
+    rate = max(rates, key=domain_of(known.model).value) if is_ordered else Add(*filter(known.region.holds, parts))
     return Bound((terms[S.One] / rate - total,), rate) if rate != 0 else None
 
 
