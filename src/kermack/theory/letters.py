@@ -16,7 +16,7 @@ from kermack.theory.context import per_model
 
 Role = Literal[
     "exit_rate", "polynomial", "equilibrium", "reproduction", "direction", "characteristic", "jacobian", "factor",
-    "invasion",
+    "invasion", "weight",
 ]  # fmt: skip
 
 # Each role takes the first of its letters that is free, in this order of the roles.
@@ -30,6 +30,7 @@ _PREFERRED: dict[Role, str] = {
     "jacobian": "jel",  # abbreviations in a Jacobian
     "factor": "DMW",  # polynomials in the force of infection that recur in the endemic state
     "invasion": "UYZ",  # an invader's exit rates at another disease's equilibrium
+    "weight": "cmh",  # the long weights of a Lyapunov function
 }
 _SPARE = "BCGUWYZgnqrsuyz"
 

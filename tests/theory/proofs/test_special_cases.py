@@ -1,3 +1,4 @@
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,10 @@ from sympy import Rational, lambdify
 
 import kermack
 from kermack.algebra.limits import Allowance
+from kermack.algebra.rational import is_zero
 from kermack.algebra.work import spent
 from kermack.formats.claims import r0_symbol, star
+from kermack.report.sections.proofs_weights import with_named_weights
 from kermack.theory.proofs.certificate import Lyapunov
 from kermack.theory.proofs.proof import prove
 from kermack.theory.proofs.settings import under
@@ -87,6 +90,23 @@ def test_a_direct_route_may_stay_beside_a_vector():
     proof = special_case(model, ALLOWANCE)
     assert switched_off(proof) == {"w": "0"}
     assert_falls(model, proof)
+
+
+def test_a_leaky_vaccine_may_wane():
+    model = kermack.load(THESIS / "arino2003-vaccination.epi")
+    assert switched_off(special_case(model, ALLOWANCE)) == {"nu": "0"}  # the loss of natural immunity
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["tilahun2017-pneumonia", "dengue"])
+def test_named_weights_stand_for_those_that_were_verified(name):
+    proof = special_case(kermack.load(THESIS / f"{name}.epi"), ALLOWANCE)
+    line = next(line for line in proof.known.lines if isinstance(line.step, Lyapunov))
+    shown, names = with_named_weights(line.before, line.step)
+    pairs = [(a.weight, b.weight) for a, b in zip(shown.gaps, line.step.gaps, strict=True)]
+    for ours, verified in (*pairs, (shown.function, line.step.function)):
+        assert is_zero(reduce(lambda e, name: e.xreplace({name: names[name]}), reversed(names), ours) - verified)
+    assert names
 
 
 @pytest.mark.slow

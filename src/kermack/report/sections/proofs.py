@@ -86,7 +86,8 @@ def _whether_met(proof: Proof) -> Message | None:
     is_met, model = proof.setting.is_met, proof.known.model
     if is_met is None or model.unvalued:
         return None
-    sides = [(condition.lhs, condition.rhs) for condition in proof.setting.conditions if condition.rel_op == "<"]
+    bounds = (c for c in proof.setting.conditions if c.rel_op == "<" and proof.goal == "disease-free")
+    sides = [(condition.lhs, condition.rhs) for condition in bounds]
     domain = domain_of(model).with_values({r0_symbol(model): S(r0_of(model).value or 0)})
     values = [math(a, "<" if a < b else ">=", b) for a, b in (map(domain.value, pair) for pair in sides)]
     key = "proof.met" if is_met else "proof.not_met"

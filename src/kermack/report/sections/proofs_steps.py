@@ -27,6 +27,7 @@ from kermack.report.sections.proofs_formulas import (
     rows_of_sum,
     signed_sum,
 )
+from kermack.report.sections.proofs_weights import with_named_weights
 from kermack.theory.context import domain_of
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.verifier import Knowledge, Lemma
@@ -208,7 +209,12 @@ class StepWriter:
         is_linear = len(step.parts) > 1 and not any(map(known.states_in, gradient))
         opening = Message("step.lyapunov_linear" if is_linear else "step.lyapunov")
         self.say(Message("step.lyapunov_star") if has_stars else opening)
+        step, weights = with_named_weights(known, step)
         self.show(*rows_of_sum(math(v, "="), self.tidy.function(known, step.function)))
+        if weights:
+            self.section.introduce(map(math, weights), Message("symbols.proof.weight"))
+            self.say(Message("step.weights"))
+            self.show(*((name, "=", self.tidy.named(value)) for name, value in weights.items()))
         self.say(Message("step.derivative_gaps", g=g) if step.gaps else Message("step.derivative"))
         parts = [self.tidy.named(part) if has_stars else self.tidy.with_r0(known, part) for part in step.parts]
         terms: list[tuple[Expr, Any]] = [(-part, None) for part in parts if part != 0]

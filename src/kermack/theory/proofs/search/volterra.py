@@ -264,18 +264,21 @@ class VolterraTerms:
     def saturated(self) -> dict[Expr, Expr]:
         return {z: u for saturation in self.saturations for z, u in saturation.plain.items()}
 
-    def weights(self) -> dict[Symbol, Expr] | None:
-        """The c_i that cancel g(z) for each quotient z that grows with infection and occurs in more than one term."""
-        states, infected, saturated = list(self.forms), infected_of(self.known), self.saturated
+    def conditions(self) -> list[dict[Symbol, Expr]]:
+        """The coefficient of g(z), by weight, for each z that grows with infection and occurs in more than one term."""
+        infected, saturated = infected_of(self.known), self.saturated
         rows: dict[Expr, list[dict[Symbol, Expr]]] = defaultdict(list)
         for z, shares in self.shares.items():
             top, bottom = z.as_numer_denom()
             if top.has(*infected) and not any(factor in self.forms for factor in bottom.as_ordered_factors()):
                 rows[saturated.get(z, z)].append(shares)
         mixed = [parts for parts in rows.values() if sum(map(len, parts)) > 1]
-        matrix = [[Add(*(part.get(x, 0) for part in parts)) for x in states] for parts in mixed]
-        found = null_vector(matrix, len(states))
-        return {x: neat(self.known, c) for x, c in zip(states, found, strict=True)} if found else None
+        return [{x: Add(*(part.get(x, 0) for part in parts)) for x in self.forms} for parts in mixed]
+
+    def weights(self) -> dict[Symbol, Expr] | None:
+        """The c_i that make those coefficients zero."""
+        found = null_vector([list(row.values()) for row in self.conditions()], len(self.forms))
+        return {x: neat(self.known, c) for x, c in zip(self.forms, found, strict=True)} if found else None
 
     def step(self, function: Expr, weights: Mapping[Symbol, Expr]) -> Lyapunov:
         totals = {z: -Add(*(weights.get(x, 0) * c for x, c in shares.items())) for z, shares in self.shares.items()}

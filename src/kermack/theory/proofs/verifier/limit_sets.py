@@ -119,7 +119,9 @@ def lyapunov(known: Knowledge, step: Lyapunov) -> tuple[Knowledge, Sequence[Dedu
     require(is_zero_here(known.slope(step.function, rates) + Add(*step.parts, *differences)))
     for x in known.states if step.gaps else ():
         shares = (g.weight * (derivative(g.outer, x) / g.outer - derivative(g.inner, x) / g.inner) for g in step.gaps)
-        require(is_zero_here(Add(*shares)))
+        rest, balance = Add(*shares), known.at_equilibrium(step.rates[x].form if x in step.rates else known.rates[x])
+        is_plain = region.vanishes(rest) or region.is_analytic(region.simplified(rest / balance))  # the balance is 0
+        require(is_plain or balanced().vanishes(rest))
     for z in (z for gap in step.gaps for z in (gap.outer, gap.inner)):
         require_sign(region, z, strict=True)
         require(region.vanishes(known.at_equilibrium(z) - 1))
@@ -129,8 +131,10 @@ def lyapunov(known: Knowledge, step: Lyapunov) -> tuple[Knowledge, Sequence[Dedu
         has_sign = region.holds(expr) or (uses_equilibrium and balanced().holds(expr))
         require(has_sign)
 
+    rates |= {x: r.form - known.at_equilibrium(r.form) for x, r in step.rates.items() if r.multiplier == 0}
     zeros = Zeros(known.free, lambda expr: known.slope(expr, rates), step.target)
-    given = [(None, expr) for expr in (*step.parts, *differences)]
+    bare = ((1 if region.holds(g.weight, strict=True) else g.weight) * (g.outer - g.inner) for g in step.gaps)
+    given = [(None, expr) for expr in (*step.parts, *bare)]
     deductions = zeros.deduce(region, given)
     if deductions is None and uses_equilibrium:
         deductions = zeros.deduce(balanced(), given)
