@@ -22,7 +22,7 @@ from kermack.theory.proofs.assisted import Barrier, Multiple, Narrowing
 from kermack.theory.proofs.search.exact_weights import rounded
 from kermack.theory.proofs.verifier.subsystems import Confinement, RationalSystem
 
-_DIGITS = 11
+_DIGITS = 14
 _SLACK = 1e-8  # left over in each inequality, on a box of unit size, to pay for rounding
 _LEAST_GAIN = 0.01  # of a range, or of a lower bound
 
@@ -134,7 +134,7 @@ class _BarrierProgram:
         falling = [self._slopes / rate + self._decays, self._products, None, None]
         matrix = sparse.bmat([falling, [sparse.eye(height, count), None, -self._walls, sparse.eye(height, 1)]])
         spend(4000 + 2 * matrix.nnz)
-        sides = np.r_[-_SLACK * self._one.toarray().ravel(), row / size]
+        sides = np.r_[-_SLACK * (1 + abs(self._slopes).max() / rate / 100) * self._one.toarray().ravel(), row / size]
         ranges = [(-1e4, 1e4)] * count + [(0, None)] * (len(self.products) + walls) + [(None, None)]
         costs = np.eye(1, len(ranges), len(ranges) - 1)[0]
         tolerances = {"primal_feasibility_tolerance": 1e-10, "presolve": False}
