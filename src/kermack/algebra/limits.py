@@ -83,7 +83,9 @@ PLANE_CURVES = Allowance(40.0, "branches")
 
 # Proofs and claims. `--budget` replaces the first.
 PROOFS = Allowance(15.0)
-ASSISTED_PROOFS = 2.0  # times that, for the computer-assisted proof
+FURTHER_PROOFS = 3.0  # times that, for computer-assisted proofs and for several diseases
+SPECIAL_CASES = 0.3  # times it
+COMPETITION = Allowance(8.0)  # for which of several diseases persist
 QUICK_PROOFS = Allowance(0.2)
 PROOF_STEP = Allowance(1.0)  # or a fifth of what is left, if that is more
 PRUNING = Allowance(0.3)  # with less than this left, a longer proof will do

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import pytest
 
 import kermack
-from kermack.algebra.limits import Allowance
 from kermack.report.data import plain
 from kermack.report.document import Document, Finding
 from kermack.report.sections.proofs_diseases import add_disease_proofs, disease_proofs_json
@@ -24,7 +23,7 @@ m = 0.5; g1 = 0.5; g2 = 0.5; b1 = 5; b2 = 2; s = 1
 
 
 def contest_of(model):
-    return several_diseases(model, (), lambda _: SimpleNamespace(proofs=()), Allowance(8)).contest
+    return several_diseases(model, (), lambda _: SimpleNamespace(proofs=())).contest
 
 
 def fates(contest):
@@ -46,12 +45,12 @@ def test_both_persist_only_if_each_invades_the_other(b1, coexist):
 
 
 def test_a_model_with_one_disease_has_no_such_results():
-    assert several_diseases(kermack.load("sir-vital"), (), pytest.fail, Allowance(1)) is None
+    assert several_diseases(kermack.load("sir-vital"), (), pytest.fail) is None
 
 
 def test_a_theorem_about_a_sub_model_is_kept_apart_from_the_whole(tmp_path):
     model = kermack.load("two-strain")
-    found = several_diseases(model, (), partial(global_results, seconds=1, thorough=False), Allowance(2))
+    found = several_diseases(model, (), partial(global_results, seconds=1, thorough=False))
     reply = plain(disease_proofs_json(found), model.notation)
     assert [entry["submodel"] for entry in reply["submodel_proofs"]] == [["S", "I1"], ["S", "I2"]]
     assert all("sub-model" in proof["statement"] for entry in reply["submodel_proofs"] for proof in entry["proofs"])

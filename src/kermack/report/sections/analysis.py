@@ -15,6 +15,7 @@ from kermack.report.sections.equilibria import add_equilibria, conclude_equilibr
 from kermack.report.sections.model import add_model
 from kermack.report.sections.outbreak import add_course
 from kermack.report.sections.proofs import add_proofs, proofs_json
+from kermack.report.sections.proofs_diseases import add_disease_proofs, disease_proofs_json
 from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.runs import RunOptions, add_runs
 from kermack.report.sections.stability import add_stability
@@ -51,6 +52,8 @@ def document(
         add_elasticities(section, found.elasticities, is_brief=is_brief)
     if found.proofs is not None:
         add_proofs(report, found.proofs, is_brief=is_brief)
+    if found.proofs and found.proofs.several:
+        add_disease_proofs(report, found.proofs.several, is_brief=is_brief)
     if not is_brief:
         add_runs(report, runs, result.equilibria)
     for text in _scope(result):
@@ -147,6 +150,7 @@ def to_json(result: Analysis) -> dict[str, Any]:
         "outbreak": found.outbreak and asdict(found.outbreak),
         "solution": form and {form.compartment: formula_text(form.solution, result.model.notation)},
         **proofs_json(found.proofs),
+        **disease_proofs_json(found.proofs.several if found.proofs else None),
         "notices": [*_scope(result), *share_notices(found.model), *conservation(found.model).notices],
         "warnings": [*found.failures, *(check.text for check in found.checks if not check.agrees)],
     }

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from sympy import Add, Expr, MatrixBase, S
+from sympy import Add, Expr, S
 from sympy.core.relational import Relational
 
 from kermack.algebra.tidy import size
 from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
-from kermack.model.notation import Notation
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
 from kermack.report.formula import Letter, math
@@ -21,9 +20,10 @@ from kermack.report.sections.proofs_formulas import in_order
 from kermack.report.sections.proofs_lemmas import Framing, add_lemmas
 from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.reproduction import conditions_json
+from kermack.studies.verify.encoding import encoded
 from kermack.theory.context import domain_of
 from kermack.theory.dynamics.kinds import dynamics_of
-from kermack.theory.proofs.certificate import Setting, name_of
+from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.proof import Proof
 from kermack.theory.proofs.search.symbolic import in_symbols
 from kermack.theory.proofs.theorems import GlobalResults
@@ -159,20 +159,23 @@ def proof_json(proof: Proof) -> dict[str, Any]:
         "general": not proof.setting.at_values,
         "conditions": [formula_text(condition, notation) for condition in proof.setting.conditions],
         "assumes": conditions_json(proof.known.model, proof.setting.assumes),
+        "applies": _applies(proof),
         "method": proof.method,
-        "steps": _data(proof.certificate.steps, notation),
+        "steps": encoded(proof.certificate.steps, partial(formula_text, notation=notation)),
     }
 
 
-def _data(part: Any, notation: Notation) -> Any:
-    """A certificate's steps with their formulas as text, numbers among them, so that nothing is rounded."""
-    if is_dataclass(part):
-        entries = {field.name: _data(getattr(part, field.name), notation) for field in fields(part)}
-        return {"kind": name_of(type(part)), **entries}
-    if isinstance(part, MatrixBase):
-        return _data(part.tolist(), notation)
-    if isinstance(part, Mapping):
-        return {str(key): _data(value, notation) for key, value in part.items()}
-    if isinstance(part, tuple | list):
-        return [_data(entry, notation) for entry in part]
-    return formula_text(part, notation) if isinstance(part, Expr) else part
+def _applies(proof: Proof) -> bool | None:
+    """Whether the model's values meet the theorem's conditions. None if that is not known."""
+    setting, model = proof.setting, proof.known.model
+    if model.unvalued:
+        return None
+    if setting.at_values or setting.is_met is not None:
+        return setting.is_met is not False
+    r0 = r0_of(model)
+    values = {
+        **model.values,
+        **({} if r0.value is None else {r0_symbol(model): S.One if r0.side == 0 else S(r0.value)}),
+    }
+    truths = {model.expand(condition).xreplace(values) for condition in (*setting.conditions, *setting.assumes)}
+    return False if S.false in truths else True if truths <= {S.true} else None

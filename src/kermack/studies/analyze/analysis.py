@@ -194,7 +194,8 @@ def _proofs(whole: Model, found: Derivation, step: StepRunner, seconds: float | 
     from kermack.theory.proofs.theorems import global_results
 
     work = partial(global_results, whole, seconds=seconds or limits.QUICK_PROOFS.seconds, thorough=bool(seconds))
-    result = step("proofs", work, limits.ANY_STEP._replace(seconds=limits.ANY_STEP.seconds + (seconds or 0)))
+    further = (seconds or 0) * (2 + limits.FURTHER_PROOFS + limits.SPECIAL_CASES)
+    result = step("proofs", work, limits.ANY_STEP._replace(seconds=limits.ANY_STEP.seconds + further))
     if result and result.is_cut_short:
         omit("proofs", f"--budget {4 * seconds:g}" if seconds else "--prove")
     return result

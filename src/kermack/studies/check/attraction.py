@@ -15,7 +15,7 @@ from kermack.studies.check.verdict import ClaimContext, Ruling, fails, holds
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Invariance, Setting
 from kermack.theory.proofs.obstacles import may_oscillate, obstacle, through
-from kermack.theory.proofs.proof import Goal, Proof, prove
+from kermack.theory.proofs.proof import Goal, Proof, prove, prove_by_computer
 from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.proofs.verifier.knowledge import require
@@ -44,12 +44,26 @@ def endemic_goal(model: Model) -> Goal:
     return "endemic" if r0_of(model).disease_free else "equilibrium"
 
 
+def _attraction(case: ClaimContext, goal: Goal, setting: Setting) -> Proof:
+    """A proof that a reader can check or, failing that at the model's values, one with the computer's help."""
+    if not (case.is_one_point and dynamics_of(case.model).is_flow):
+        return prove(case.model, goal, setting)
+    try:
+        with budget(share(1 / 3)):
+            return prove(case.model, goal, setting)
+    except (Rejected, OverBudget) as plain:
+        require(not obstacle(case.model, goal), getattr(plain, "reason", None))
+        with contextlib.suppress(Rejected):
+            return prove_by_computer(case.model, goal)
+        raise
+
+
 def globally_stable(case: ClaimContext) -> Ruling:
     kind = case.claim.name
 
     def attracts(setting: Setting) -> Ruling:
         goal = "disease-free" if kind == "disease-free" else endemic_goal(case.model)
-        proof = prove(case.model, goal, setting)
+        proof = _attraction(case, goal, setting)
         if goal == "equilibrium" and not proof.has_infection:
             raise Rejected(Message("unproved.no_infection"))
         return proved(proof)
@@ -76,7 +90,7 @@ def no_cycles(case: ClaimContext) -> Ruling:
         except (Rejected, OverBudget):
             for goal in ("disease-free", endemic_goal(case.model)):
                 with contextlib.suppress(Rejected):
-                    proof = prove(case.model, goal, setting)
+                    proof = _attraction(case, goal, setting)
                     return proved(proof, everywhere=True).adding(Message("claim.cycles.converges"))
             raise
 

@@ -72,7 +72,12 @@ def write_certificate(analysis: Analysis, path: str | os.PathLike[str]) -> None:
 
 
 def proofs_of(analysis: Analysis) -> tuple[Proof, ...]:
-    return found.proofs if (found := analysis.derivation.proofs) else ()
+    """Those about the model, and then those about each disease alone."""
+    if not (found := analysis.derivation.proofs):
+        return ()
+    contest, alone = (found.several.contest, found.several.alone) if found.several else (None, ())
+    whole = (*found.proofs, *([contest.proof] if contest and contest.is_new else []))
+    return (*whole, *(proof for _, results in alone for proof in results.proofs))
 
 
 def _entry(proof: Proof) -> dict[str, Any]:

@@ -12,11 +12,14 @@ from kermack.model.model import Model
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.goals import Goal, Proof, proof_from
 from kermack.theory.proofs.search import strategies
+from kermack.theory.proofs.search.assistance import assisted
 from kermack.theory.proofs.search.attracting_sets import with_positives
+from kermack.theory.proofs.search.contests import contested
 from kermack.theory.proofs.search.invariant_sets import feasible_set
 from kermack.theory.proofs.settings import at_values
 from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
+from kermack.theory.reproduction.submodels import diseases
 from kermack.theory.structure.infected import infection
 
 __all__ = ["Goal", "Proof", "proof_from", "prove"]
@@ -49,9 +52,11 @@ def prove(model: Model, goal: Goal, setting: Setting, *, thorough: bool = True) 
 
 def prove_by_computer(model: Model, goal: Goal) -> Proof:
     """A computer-assisted proof that the stable equilibrium attracts at these values. It raises as `prove` does."""
-    from kermack.theory.proofs.search.assistance import assisted
-
     require(len(model.states) <= MAX_STATES, Message("unproved.large", limit=MAX_STATES))
-    known = strategies.prepared(feasible_set(model, at_values(model, _SOLVER_EFFORT)))
-    known = strategies.persistent(known) if goal == "endemic" else with_positives(known)
+    known = feasible_set(model, at_values(model, _SOLVER_EFFORT))
+    if goal == "endemic" and not diseases(model):
+        known = strategies.persistent(strategies.prepared(known))
+    else:
+        known = with_positives(contested(known, {}) if goal == "endemic" else strategies.prepared(known))
+    require(goal != "endemic" or known.present, Message("unproved.strains"))
     return proof_from(model, goal, assisted(known).certificate)

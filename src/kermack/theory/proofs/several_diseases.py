@@ -10,17 +10,19 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from sympy import S
 
-from kermack.algebra.limits import Allowance
+from kermack.algebra import limits
 from kermack.algebra.work import OverBudget, budget, share
 from kermack.model.model import Model
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.goals import Proof, proof_from
 from kermack.theory.proofs.proof import MAX_STATES
+from kermack.theory.proofs.search.assistance import assisted
+from kermack.theory.proofs.search.attracting_sets import with_positives
 from kermack.theory.proofs.search.contests import Certificates, Fates, contested, fates_in
 from kermack.theory.proofs.search.invariant_sets import feasible_set
 from kermack.theory.proofs.settings import at_values, effort_for, interior, under
-from kermack.theory.proofs.verifier import Rejected
+from kermack.theory.proofs.verifier import Knowledge, Rejected
 from kermack.theory.proofs.verifier.knowledge import require
 from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.shorthand import shorthand_of
@@ -52,7 +54,7 @@ class SeveralDiseases(Generic[T]):
 
 
 def several_diseases(
-    model: Model, proved: Sequence[Proof], results_of: Callable[[Model], T], allowance: Allowance
+    model: Model, proved: Sequence[Proof], results_of: Callable[[Model], T], *, may_converge: bool = False
 ) -> SeveralDiseases[T] | None:
     """None unless the model has several diseases.
 
@@ -60,13 +62,13 @@ def several_diseases(
         model: The whole model.
         proved: What is already proved of it.
         results_of: The global results of a sub-model, within a limit of its own.
-        allowance: For the proof about the whole.
+        may_converge: Whether to seek, with the computer's help, one state that attracts the whole.
     """
     if not diseases(model) or not dynamics_of(model).is_flow:
         return None
     alone = tuple((d, results_of(part)) for d, part in zip(diseases(model), submodels(model), strict=True) if part)
     certificates = {d.tag: [p.certificate for p in results.proofs if _is_about_the_values(p)] for d, results in alone}
-    return SeveralDiseases(alone, _contest(model, proved, certificates, allowance))
+    return SeveralDiseases(alone, _contest(model, proved, certificates, may_converge))
 
 
 def _is_about_the_values(proof: Proof) -> bool:
@@ -74,13 +76,15 @@ def _is_about_the_values(proof: Proof) -> bool:
     return proof.goal == expected and proof.setting.is_met is not False
 
 
-def _contest(model: Model, proved: Sequence[Proof], alone: Certificates, allowance: Allowance) -> Rivalry | None:
+def _contest(model: Model, proved: Sequence[Proof], alone: Certificates, may_converge: bool) -> Rivalry | None:
     """The proof that decides the most diseases at the model's values, and for all values if that can be."""
     if model.unvalued or len(model.states) > MAX_STATES or reproduction(model).side != 1:
         return None
 
     def searched(setting: Setting) -> Rivalry:
-        known = contested(feasible_set(model, setting), alone)
+        return finished(contested(feasible_set(model, setting), alone))
+
+    def finished(known: Knowledge) -> Rivalry:
         proof = proof_from(model, "endemic" if known.converges else "persistence", known.certificate)
         return Rivalry(proof, fates_in(proof.known), is_new=True)
 
@@ -88,12 +92,16 @@ def _contest(model: Model, proved: Sequence[Proof], alone: Certificates, allowan
         return len(contest.fates.persisting) + len(contest.fates.dying) if contest.fates.persisting else 0
 
     found = [Rivalry(p, fates_in(p.known), is_new=False) for p in proved if p.setting.at_values and p.has_infection]
-    with suppress(Rejected, OverBudget), budget(allowance):
+    with suppress(Rejected, OverBudget), budget(limits.COMPETITION):
         if max(map(decided, found), default=0) < len(diseases(model)):
-            found.append(searched(at_values(model, effort_for(allowance.seconds))))
+            found.append(searched(at_values(model, effort_for(limits.COMPETITION.seconds))))
         if max(map(decided, found)) == len(diseases(model)):
             with budget(share(1 / 3)):
                 found.insert(0, searched(interior(model, general := _in_this_order(model)) or general))
+    here = [c.proof.known for c in found if c.proof.setting.at_values and decided(c)]
+    if may_converge and here and not any(contest.proof.goal == "endemic" for contest in found):
+        with suppress(Rejected, OverBudget), budget(share(0.9)):
+            found.insert(0, finished(assisted(with_positives(here[-1]))))
     return max((contest for contest in found if decided(contest)), key=decided, default=None)
 
 

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
+from kermack.algebra import limits
 from kermack.algebra.limits import Allowance
-from kermack.algebra.work import OverBudget, attempt, budget, check, share
+from kermack.algebra.work import OverBudget, attempt, budget, check, remaining, share, spent
 from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
+from kermack.model.stages import announce
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.eradication import by_domination
 from kermack.theory.proofs.obstacles import Obstacle, may_oscillate, obstacle, of_kind
-from kermack.theory.proofs.proof import Goal, Proof, prove
+from kermack.theory.proofs.proof import Goal, Proof, prove, prove_by_computer
 from kermack.theory.proofs.search.strategies import is_past_quick_methods
 from kermack.theory.proofs.settings import at_values, effort_for, interior, under
+from kermack.theory.proofs.several_diseases import SeveralDiseases, several_diseases
+from kermack.theory.proofs.special_cases import special_case
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.reproduction.autonomous import Reproduction
 from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.reproduction.submodels import diseases
 from kermack.theory.structure.infected import infection
 
 _MOST_STATES_FOR_Z3 = 4
@@ -39,19 +45,21 @@ class GlobalResults:
     reason: Message | None
     thorough: bool
     is_cut_short: bool  # some attempt reached its limit
+    several: SeveralDiseases[GlobalResults] | None = None
 
     @property
     def is_open(self) -> bool:
-        return not self.obstacle and not any(p.goal == self.goal and _covers_the_values(p) for p in self.proofs)
+        return not self.obstacle and not _is_settled(self.proofs, self.goal)
 
 
-def _covers_the_values(proof: Proof) -> bool:
-    return proof.setting.is_met is not False
+def _is_settled(proofs: Sequence[Proof | None], goal: Goal) -> bool:
+    """Whether a proof of the goal covers the model's values."""
+    return any(proof and proof.goal == goal and proof.setting.is_met is not False for proof in proofs)
 
 
 class _Search:
     def __init__(self, model: Model, seconds: float, thorough: bool) -> None:
-        self.model, self.thorough = model, thorough
+        self.model, self.seconds, self.thorough = model, seconds, thorough
         self.effort = effort_for(seconds) if thorough else 0.0
         self.is_small = len(model.states) <= _MOST_STATES_FOR_Z3
         self.reason: Message | None = None  # of the last failure, unless that was at a limit
@@ -80,10 +88,12 @@ class _Search:
         return self.effort if self.is_small or not (is_general or goal == "disease-free") else 0.0
 
     def here(self, goal: Goal, part: float = 0.4) -> Proof | None:
+        announce(Message("stage.here", goal=Message(f"stage.goal.{goal}")))
         return self.attempt(goal, lambda: at_values(self.model, self.effort_on(goal, is_general=False)), part)
 
     def everywhere(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """On the goal's side of R0 = 1, or for any other goal throughout the ranges."""
+        announce(Message("stage.everywhere", goal=Message(f"stage.goal.{goal}")))
         r0 = r0_symbol(self.model)
         sides = {"disease-free": [r0 < 1], "endemic": [r0 > 1], "persistence": [r0 > 1]}
         healthy = r0_of(self.model).disease_free
@@ -92,12 +102,20 @@ class _Search:
         def whole() -> Setting:
             return under(self.model, conditions, self.effort_on(goal, is_general=True))
 
-        if (
-            goal == "persistence" and not self.is_small
-        ):  # at a closed end some link is usually cut, which is dear to see
+        if goal == "persistence" and not self.is_small:  # a closed end usually cuts a link, which is dear to see
             return self.attempt(goal, lambda: interior(self.model, whole()) or whole(), part)
         found = self.attempt(goal, whole, part)
         return found or (self.attempt(goal, lambda: interior(self.model, whole()), part) if self.thorough else None)
+
+    def by_computer(self, goal: Goal) -> Proof | None:
+        return self.within(1, lambda: prove_by_computer(self.model, goal))
+
+    def each_disease(self, proved: Sequence[Proof], *, is_open: bool) -> SeveralDiseases[GlobalResults] | None:
+        """The sub-models have at most half of the work that is left."""
+        count = len(diseases(self.model)) or 1
+        seconds = remaining() / (2 * count * (1 + limits.FURTHER_PROOFS + limits.SPECIAL_CASES))
+        alone = partial(global_results, seconds=seconds, thorough=True)
+        return attempt(share(1), lambda: several_diseases(self.model, proved, alone, may_converge=is_open))
 
     def widest(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """What fails at the model's values is not worth trying for all. A quick search cannot afford both."""
@@ -137,11 +155,13 @@ class _Search:
         is_plain = len(r0_of(self.model).strains) == 1 and dynamics_of(self.model).is_flow
         return is_plain and bool(attempt(share(1), lambda: is_past_quick_methods(self.model)))
 
-    def lesser(self, goal: Goal) -> Iterator[Proof | None]:
+    def lesser(self, goal: Goal, blocked: Obstacle | None) -> Iterator[Proof | None]:
         """What can be said where nothing is known to attract every solution."""
         healthy = r0_of(self.model).disease_free
         if dynamics_of(self.model).is_flow and (self.thorough or not (healthy and healthy.is_on_continuum)):
-            yield (may_oscillate(self.model) and self.here("cycle")) or self.widest("no cycles")
+            yield (may_oscillate(self.model) and self.here("cycle")) or (
+                None if blocked and blocked.is_cycle else self.widest("no cycles")
+            )
         if self.thorough:
             yield self.widest("persistence", 0.6) if goal == "endemic" else None
 
@@ -166,24 +186,70 @@ def _expected(model: Model, r0: Reproduction) -> Goal:
 
 
 def global_results(model: Model, *, seconds: float, thorough: bool) -> GlobalResults:
-    """What can be proved within `seconds` of counted work. Only a `thorough` search uses z3 or numerical searches."""
+    """What can be proved within `seconds` of counted work. Only a `thorough` search uses z3 or numerical searches.
+
+    It also has an allowance of its own for computer-assisted proofs, special cases and several diseases.
+    """
     search, r0 = _Search(model, seconds, thorough), r0_of(model)
     goal = _expected(model, r0)
-    blocked = None if goal == "equilibrium" else obstacle(model, goal)
+    blocked = obstacle(model, goal, thorough=thorough)
     with budget(Allowance(seconds)):
         is_screened = not thorough and goal == "endemic" and search.is_past_quick_methods()
     if is_screened:
         return GlobalResults(model, (), goal, blocked, None if blocked else Message("unproved.not_quick"), False, False)
-    with budget(Allowance(seconds)):
+    proofs, reason, several = (
+        _thoroughly(search, goal, blocked) if thorough else (*_quickly(search, goal, blocked), None)
+    )
+    return GlobalResults(
+        model, tuple(filter(None, proofs)), goal, blocked, reason, thorough, search.is_cut_short, several
+    )
+
+
+def _quickly(search: _Search, goal: Goal, blocked: Obstacle | None) -> tuple[list[Proof | None], Message | None]:
+    model = search.model
+    with budget(Allowance(search.seconds)):
         main = [] if blocked else search.main(goal)
-        is_settled = any(map(_covers_the_values, main))
-        reason = None if is_settled or blocked else search.reason
-        proofs: list[Proof | None] = [*main, *(() if main else search.lesser(goal))]
-        if goal != "equilibrium" and (thorough or model.unvalued):
+        reason = None if main or blocked else search.reason
+        proofs: list[Proof | None] = [*(main or search.lesser(goal, blocked))]
+        if goal != "equilibrium" and model.unvalued:
             proofs += search.other_side(goal)
-        if thorough and not any(proofs):
-            proofs.append(search.widest("region"))
-    if not (thorough or blocked or any(proofs) or model.unvalued) and goal == "disease-free" and search.is_cut_short:
-        with budget(Allowance(seconds)):  # the search for all values has left nothing for the model's own
+    if not (blocked or any(proofs) or model.unvalued) and goal == "disease-free" and search.is_cut_short:
+        with budget(Allowance(search.seconds)):  # the search for all values has left nothing for the model's own
             proofs = [search.here(goal)]
-    return GlobalResults(model, tuple(filter(None, proofs)), goal, blocked, reason, thorough, search.is_cut_short)
+    return proofs, reason
+
+
+def _thoroughly(
+    search: _Search, goal: Goal, blocked: Obstacle | None
+) -> tuple[list[Proof | None], Message | None, SeveralDiseases[GlobalResults] | None]:
+    """Proofs that a reader can check come first. The computer's help is for what they leave open."""
+    model, seconds, start = search.model, search.seconds, spent()
+    with budget(Allowance(seconds)):
+        proofs: list[Proof | None] = [*([] if blocked else search.main(goal))]
+    left, reason = Allowance(max(0, seconds + start - spent())), search.reason
+    with budget(Allowance(seconds).times(limits.FURTHER_PROOFS)):
+        is_open = not (blocked or _is_settled(proofs, goal))
+        several = search.each_disease(list(filter(None, proofs)), is_open=is_open)
+        if is_open and several and several.contest and several.contest.proof.goal == goal:
+            proofs.insert(0, several.contest.proof)
+            several = replace(several, contest=several.contest._replace(is_new=False))
+        elif is_open and several and several.contest:
+            reason = Message("unproved.assisted")
+        elif is_open and not (several and goal == "endemic") and dynamics_of(model).is_flow and not model.unvalued:
+            proofs.insert(0, search.by_computer(goal))
+            reason = search.reason if search.reason in (None, Message("unproved.assisted")) else reason
+    with budget(left):
+        if not _is_settled(proofs, goal):
+            proofs += search.lesser(goal, blocked)
+        elif goal == "endemic" and not several and all(p.method == "descent" for p in proofs if p):
+            proofs.append(search.everywhere("persistence", 0.6))
+        if goal != "equilibrium":
+            proofs += search.other_side(goal)
+    is_general = any(p and p.goal == "endemic" and not p.setting.at_values for p in proofs)
+    if not (is_general or goal == "equilibrium" or (blocked and goal == "endemic")):
+        announce(Message("stage.special_case"))
+        proofs.append(special_case(model, Allowance(seconds).times(limits.SPECIAL_CASES)))
+    if not any(proofs):
+        with budget(left):
+            proofs.append(search.widest("region"))
+    return proofs, None if blocked or _is_settled(proofs, goal) else reason, several

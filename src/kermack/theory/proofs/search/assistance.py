@@ -15,6 +15,7 @@ from kermack.algebra.polynomials import Poly, value_at
 from kermack.algebra.rational import to_rational
 from kermack.algebra.simplex import Polyhedron
 from kermack.model.message import Message
+from kermack.model.stages import announce
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
 from kermack.theory.proofs.assisted import Descent, Narrowing
 from kermack.theory.proofs.certificate import Bound, Ceiling
@@ -40,8 +41,11 @@ def assisted(known: Knowledge) -> Knowledge:
     """The knowledge that the stable equilibrium attracts. The subsystem that drives the rest is proved first."""
     require(known.pulse is None, Message("unproved.pulsed"))
     require(not known.model.unvalued, Message("unproved.values"))
+    announce(Message("stage.assisted"))
     stable = _stable_equilibrium(known)
     point = {x: rounded(stable.state.get(x.name, 0), 15) for x in known.states}
+    if (done := settled(known)).converges:
+        return done
     states = next(s for s in _subsystems(known) if settled(at_rest(known, {x: point[x] for x in s})).converges)
     require(len(states) <= _MOST_STATES, Message("unproved.assisted_size", limit=_MOST_STATES))
     known = _bounded(repeated(known, lambda known: decaying_sums(known, states)), states)

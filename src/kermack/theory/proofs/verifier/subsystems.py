@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 BITS = 320
 _MOST_FACTORS = 8
+_HUGE = 2**400
 _PIECES = 64  # of an interval, over which a curve is enclosed
 
 
@@ -59,7 +60,10 @@ class RationalSystem:
     def ratio(self, expr: Expr) -> Ratio:
         expr = self.known.region.reduce(expr).xreplace({form: name for name, form in self.curves.items()})
         require(set(Ring([expr]).generators) <= set(self.variables), Message("unproved.values"))
-        return self.ring.ratio(expr)
+        try:
+            return self.ring.ratio(expr)
+        except ZeroDivisionError:
+            raise Rejected(Message("unproved.smooth")) from None
 
     def cleared(self, expr: Expr) -> Poly:
         """`expr` times the denominator."""
@@ -92,7 +96,10 @@ class RationalSystem:
 
 def is_affine(expr: Expr) -> bool:
     ring = Ring([expr])
-    return ring.is_free and (ratio := ring.ratio(expr)).bottom.is_one() and ratio.top.total_degree() <= 1
+    try:
+        return ring.is_free and (ratio := ring.ratio(expr)).bottom.is_one() and ratio.top.total_degree() <= 1
+    except ZeroDivisionError:
+        return False
 
 
 class Confinement:
@@ -184,10 +191,16 @@ def curve_range(curve: Expr, low: fmpq, high: fmpq, x: Symbol | None = None) -> 
     try:
         with precision(64):
             values = [BallEvaluator({x: arb(a).union(arb(b))})(curve) for a, b in pairwise(ends)]
-            require(all(value.is_finite() for value in values), Message("unproved.smooth"))
-            return min(exact(v.lower()) for v in values), max(exact(v.upper()) for v in values)
+            require(all(abs(value) < _HUGE for value in values), Message("unproved.smooth"))
+            lows, highs = [v.lower() for v in values], [v.upper() for v in values]
+            return min(map(_rounded_down, lows)), -min(_rounded_down(-high) for high in highs)
     except Inconclusive:
         raise Rejected(Message("unproved.smooth")) from None
+
+
+def _rounded_down(end: arb) -> fmpq:
+    """As a fraction of bounded size, which exp(-10^12) is not."""
+    return exact(end) if abs(end) * _HUGE > 1 else fmpq(0) if end >= 0 else fmpq(-1, _HUGE)
 
 
 def exact(point: arb) -> fmpq:
