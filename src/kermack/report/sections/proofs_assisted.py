@@ -47,7 +47,7 @@ def add_descent(section: Section, step: Descent, known: Knowledge, margin: Margi
         Message("assisted.squares", count=len(step.squares)),
         Message("assisted.balls"),
     )
-    powers = step.denominator.as_powers_dict().items() if step.denominator != 1 else ()
+    powers = step.multiplier.as_powers_dict().items() if step.multiplier != 1 else ()
     weight = [part for q, k in powers for part in _quotient(list(names).index(q) + 1, k)]
     positions = [k for k, q in enumerate(step.scales, 1) if q in absent]
     norm = math("(sum _(k in", (positions,), ') y_k + sum _("other") y_k^2)') if absent else math("sum _k y_k^2")
@@ -60,11 +60,11 @@ def _quotient(k: int, power: int) -> list[Any]:
 
 
 def _names(step: Descent, known: Knowledge) -> dict[Symbol, Expr]:
-    """The quantities of the function and the denominator, as the model writes them. The coordinates are first."""
+    """The quantities of the function and its multiplier, as the model writes them. The coordinates are first."""
     used = (
         *step.scales,
         *(term.quantity for term in step.logarithmic),
-        *sorted(step.denominator.free_symbols, key=str),
+        *sorted(step.multiplier.free_symbols, key=str),
     )
     return {q: q if q in known.model.symbols.values() else _as_typed(known.model, step.quantities[q]) for q in used}
 

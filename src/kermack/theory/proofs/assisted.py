@@ -53,6 +53,7 @@ class GapBound:
 
     It is g >= k (p - q)^2, or g <= k (p - q)^2 if it `is_upper`. With the coefficients of a linear function t(y) as a
     `tangent`, it is g >= 2 t (p - q) - t^2/k, which for no coefficients is g >= 0. The verifier works out k.
+    Where the multiplier of V' clears 1/q, the first bound is the sharper g >= k (p - q)^2/q.
     """
 
     weight: Expr
@@ -66,7 +67,7 @@ class GapBound:
 class SumOfSquares:
     """A product of `walls`, times the sum of (row y)^2 and of `weights` on what else is known not to be negative.
 
-    The position after the last wall stands for the denominator.
+    The position after the last wall stands for the multiplier of V'.
     """
 
     walls: tuple[int, ...]
@@ -79,13 +80,15 @@ class Descent:
     """V is the sum of the `logarithmic` terms and of the `polynomial` in y. It falls everywhere but at one equilibrium.
 
     `point` is near that equilibrium, and has the compartments of a subsystem that stands alone. Their rates have the
-    common `denominator`, a monomial in the quantities. `scales` names the coordinates.
+    common `denominator`, a monomial in the quantities. V' is multiplied by a multiple of that, the `multiplier`, to
+    leave a polynomial. `scales` names the coordinates.
     """
 
     quantities: Mapping[Symbol, Expr]
     denominator: Expr
     point: Mapping[Symbol, Expr]
     narrowings: tuple[Narrowing, ...]
+    multiplier: Expr
     scales: Mapping[Symbol, Expr]
     logarithmic: tuple[VolterraTerm, ...]
     polynomial: tuple[Multiple, ...]

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from flint import arb, fmpq, fmpq_mat
-from sympy import Expr, S, Symbol
+from sympy import Expr, Mul, S, Symbol
 
 from kermack.algebra.balls import precision
 from kermack.algebra.matrices import derivative, reachable
@@ -17,10 +16,10 @@ from kermack.algebra.simplex import Polyhedron
 from kermack.model.message import Message
 from kermack.model.stages import announce
 from kermack.theory.equilibria.steady_states import Equilibrium, equilibria
-from kermack.theory.proofs.assisted import Descent, Narrowing
+from kermack.theory.proofs.assisted import Descent
 from kermack.theory.proofs.certificate import Bound, Ceiling
 from kermack.theory.proofs.search.attracting_sets import decaying_sums, settled
-from kermack.theory.proofs.search.barriers import Barriers, boxed
+from kermack.theory.proofs.search.barriers import Narrower
 from kermack.theory.proofs.search.exact_weights import rounded
 from kermack.theory.proofs.search.quantities import Quantities
 from kermack.theory.proofs.search.sums_of_squares import SquaresProgram
@@ -29,11 +28,11 @@ from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
 from kermack.theory.proofs.verifier.descent import at_rest, margin
 from kermack.theory.proofs.verifier.expansions import Chart, true_equilibrium
 from kermack.theory.proofs.verifier.knowledge import require
-from kermack.theory.proofs.verifier.subsystems import BITS, Confinement, RationalSystem, confinement, exact, given_walls
+from kermack.theory.proofs.verifier.subsystems import BITS, Confinement, RationalSystem, exact, given_walls
 
 _MOST_STATES = 14
 _ROUNDS = 4  # of narrowing in every direction
-_ROUNDS_FOR_TOTALS = 8
+_MOST_HOSTS = 2  # compartments by which V' may be multiplied
 _MOST_CUBIC = 8  # coordinates for which V may be cubic
 
 
@@ -113,58 +112,41 @@ def _ceilings(known: Knowledge, step: Ceiling, corner: Mapping[Symbol, Expr]) ->
 def _descent(known: Knowledge, point: Mapping[Symbol, Expr], eigenvalues: Sequence[complex]) -> Descent:
     quantities = Quantities(known, list(point))
     system = quantities.subsystem()
-    outline = Descent(quantities.forms, quantities.denominator, point, (), {}, (), (), (), ())
+    forms = (system.linear(form) for form in (*quantities.totals, *quantities.parts, *system.curves))
+    narrower = Narrower(system, _distinct(forms), _decay_rates(quantities, eigenvalues))
     with precision(BITS):
         rest = true_equilibrium(system, point)
-        for polytope, narrowings, degree in _polytopes(quantities, system, _decay_rates(quantities, eigenvalues)):
-            scales = _scales(polytope, rest)
-            chart = Chart(polytope, rest, scales)
+        for multiplier, degree in _attempts(quantities, narrower):
+            scales = _scales(narrower.polytope, rest, system.powers(multiplier))
+            chart, steps = Chart(narrower.polytope, rest, scales, multiplier), tuple(narrower.steps)
+            outline = Descent(
+                quantities.forms, quantities.denominator, point, steps, multiplier, scales, (), (), (), ()
+            )
             for step in SquaresProgram(chart, quantities.rates, degree).descents(outline):
                 with suppress(Rejected):
                     if margin(chart, step) > 0:
-                        return replace(step, narrowings=narrowings, scales=scales)
+                        return step
     raise Rejected(Message("unproved.assisted"))
 
 
-def _polytopes(
-    quantities: Quantities, system: RationalSystem, rates: Sequence[float]
-) -> Iterator[tuple[Confinement, tuple[Narrowing, ...], int]]:
-    """Each polytope on which to seek V, with the steps that lead to it and the degree of V's polynomial.
+def _attempts(quantities: Quantities, narrower: Narrower) -> Iterator[tuple[Expr, int]]:
+    """The multiplier of V' and the degree of V's polynomial for each attempt, with the polytope narrowed in between.
 
-    The totals are narrowed first, as that is often enough. Lower bounds come after upper ones, which they need.
+    Bounds on the totals are often enough. Last come dearer programs: one that is exact in the susceptible to whom the
+    immune return, and one with a cubic V.
     """
-    totals, parts = (_distinct(map(system.linear, forms)) for forms in (quantities.totals, quantities.parts))
-    curves = [system.forms[name] for name in system.curves]
-    everything = _distinct((*totals, *parts))
-    polytope = confinement(system)
-    narrowings = [Narrowing((), boxed(polytope, [*totals, *parts, *curves]))]
-    polytope = polytope.relaxed(narrowings[0].walls)
-    barriers = Barriers(rates, [*everything, *curves])
-
-    def narrow(forms: Sequence[Poly]) -> bool:
-        nonlocal polytope
-        count = len(narrowings)
-        for directions in (forms, [-form for form in forms]):
-            if narrowing := barriers.narrowing(polytope, directions):
-                narrowings.append(narrowing)
-                polytope = polytope.behind(narrowing.barriers).relaxed(narrowing.walls)
-        return len(narrowings) > count
-
-    def widths() -> list[fmpq]:
-        return [high - low for low, high in map(polytope.extent, totals)]
-
-    for _ in range(_ROUNDS_FOR_TOTALS):
-        before = widths()
-        if not narrow(totals) or all(new > old * fmpq(9, 10) for old, new in zip(before, widths(), strict=True)):
-            break
+    system, denominator = narrower.system, quantities.denominator
+    narrower.narrow_fully(_distinct(map(system.linear, quantities.totals)))
+    yield denominator, 2
     for _ in range(_ROUNDS):
-        yield polytope, tuple(narrowings), 2
-        if not narrow(everything):
+        if not narrower.narrow([form for form in narrower.forms if form not in map(system.linear, system.curves)]):
             break
-    else:
-        yield polytope, tuple(narrowings), 2
+        yield denominator, 2
+    if hosts := [x for x in quantities.refilled() if narrower.polytope.extent(system.forms[x])[0] > 0][:_MOST_HOSTS]:
+        narrower.advance((), [*system.poles, *hosts])
+        yield Mul(denominator, *hosts), 2
     if len(system.variables) <= _MOST_CUBIC:
-        yield polytope, tuple(narrowings), 3
+        yield denominator, 3
 
 
 def _distinct(forms: Iterable[Poly]) -> list[Poly]:
@@ -174,10 +156,8 @@ def _distinct(forms: Iterable[Poly]) -> list[Poly]:
 
 def _decay_rates(quantities: Quantities, eigenvalues: Sequence[complex]) -> list[float]:
     """Candidates for c in W' <= -c W: the slowest decay to x*, the exit rates, and faster ones for infection."""
-    exits, decays = (
-        [float(rate) for rate in _exit_rates(quantities)],
-        sorted(-z.real for z in eigenvalues if z.real < 0),
-    )
+    exits = [float(rate) for rate in _exit_rates(quantities)]
+    decays = sorted(-z.real for z in eigenvalues if z.real < 0)
     exits = [*decays[:1] * (not exits or decays[0] < exits[0] / 1.3), *exits]
     found = list(exits[:1])
     for rate in (*exits, *(exits[-1] * 4.0**k for k in (1, 2))):
@@ -187,13 +167,13 @@ def _decay_rates(quantities: Quantities, eigenvalues: Sequence[complex]) -> list
     return found
 
 
-def _scales(polytope: Confinement, rest: Mapping[Symbol, arb]) -> dict[Symbol, Expr]:
+def _scales(polytope: Confinement, rest: Mapping[Symbol, arb], poles: Iterable[Symbol]) -> dict[Symbol, Expr]:
     """Coordinates, with the radius of each. A denominator stands in for its largest member, to keep V' sparse."""
     system = polytope.system
     absent = [x for x in system.states if rest[x].is_zero()]
     rows: list[list[fmpq]] = []
     found = {}
-    for q in (*absent, *system.poles, *sorted(system.variables, key=lambda x: float(rest[x]))):
+    for q in (*absent, *poles, *sorted(system.variables, key=lambda x: float(rest[x]))):
         form = system.forms[q]
         if fmpq_mat([*rows, system.row(form)[1:]]).rank() > len(rows):
             rows.append(system.row(form)[1:])

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
 from itertools import combinations_with_replacement, pairwise
 from operator import mul
 
 import numpy as np
 from flint import fmpq, fmpq_mat
-from sympy import Expr, Rational
+from sympy import Expr, Rational, Symbol
 
 from kermack.algebra.polynomials import Poly
 from kermack.algebra.rational import to_fmpq
@@ -20,8 +20,9 @@ from kermack.model.evaluation import Array
 from kermack.numerics.semidefinite import sparse_matrix
 from kermack.theory.proofs.assisted import Barrier, Multiple, Narrowing
 from kermack.theory.proofs.search.exact_weights import rounded
-from kermack.theory.proofs.verifier.subsystems import Confinement, RationalSystem
+from kermack.theory.proofs.verifier.subsystems import Confinement, RationalSystem, confinement
 
+_MOST_ROUNDS = 8
 _DIGITS = 14
 _SLACK = 1e-8  # left over in each inequality, on a box of unit size, to pay for rounding
 _LEAST_GAIN = 0.01  # of a range, or of a lower bound
@@ -34,8 +35,8 @@ def _rounded_down(value: fmpq, width: fmpq) -> fmpq:
     return (value / unit).floor() * unit
 
 
-def boxed(polytope: Confinement, forms: Sequence[Poly]) -> tuple[Expr, ...]:
-    """Walls at the two ends of each form's range. Of those that the others imply, only a denominator's are kept."""
+def _boxed(polytope: Confinement, forms: Sequence[Poly], poles: Collection[Symbol]) -> tuple[Expr, ...]:
+    """Walls at the two ends of each form's range. Of those that the others imply, only those of `poles` are kept."""
     system, gens = polytope.system, polytope.system.ring.context.gens()
     closest: dict[str, Poly] = {}
     for form in (*gens, *forms):
@@ -45,41 +46,57 @@ def boxed(polytope: Confinement, forms: Sequence[Poly]) -> tuple[Expr, ...]:
             if str(normal) not in closest or constant < system.row(closest[str(normal)])[0]:
                 closest[str(normal)] = wall
     walls = list(closest.values())
-    for wall in reversed([wall for wall in walls if not _bounds_a_pole(system, wall)]):
+    for wall in reversed([wall for wall in walls if not _bounds_a_pole(system, poles, wall)]):
         least = Polyhedron([system.row(other) for other in walls if other != wall], len(gens)).least(system.row(wall))
         if least is not None and (least > 0 or (least == 0 and wall not in gens)):  # x >= 0 goes without saying there
             walls.remove(wall)
     return tuple(system.ring.expanded(wall) for wall in walls)
 
 
-def _bounds_a_pole(system: RationalSystem, wall: Poly) -> bool:
-    return any(fmpq_mat([system.row(wall)[1:], system.row(system.forms[q])[1:]]).rank() == 1 for q in system.poles)
+def _bounds_a_pole(system: RationalSystem, poles: Collection[Symbol], wall: Poly) -> bool:
+    return any(fmpq_mat([system.row(wall)[1:], system.row(system.forms[q])[1:]]).rank() == 1 for q in poles)
 
 
-def wall_products(polytope: Confinement, degree: int, general: int) -> list[tuple[int, ...]]:
-    """Products of `degree` walls. All but `general` of them bound a denominator, as that raised the degree."""
-    every = range(len(polytope.walls))
-    ends, general = (
-        [k for k in every if _bounds_a_pole(polytope.system, polytope.walls[k])] or every,
-        min(general, degree),
-    )
+def wall_products(polytope: Confinement, poles: Collection[Symbol], degree: int, general: int) -> list[tuple[int, ...]]:
+    """Products of `degree` walls. All but `general` of them bound one of the `poles`, as those raised the degree."""
+    every, general = range(len(polytope.walls)), min(general, degree)
+    ends = [k for k in every if _bounds_a_pole(polytope.system, poles, polytope.walls[k])] or every
     tails = list(combinations_with_replacement(ends, degree - general))
     products = (tuple(sorted(head + tail)) for head in combinations_with_replacement(every, general) for tail in tails)
     return list(dict.fromkeys(products))
 
 
-class Barriers:
-    """Narrows polytopes of one subsystem. It remembers which rate c served each direction best."""
+class Narrower:
+    """A `polytope` with walls along the `forms`, and the `steps` that lead to it. `rates` are candidates for c."""
 
-    def __init__(self, rates: Sequence[float], forms: Sequence[Poly]) -> None:
-        self.rates, self.forms = rates, forms
-        self._best: dict[str, int] = {}
+    def __init__(self, system: RationalSystem, forms: Sequence[Poly], rates: Sequence[float]) -> None:
+        self.system, self.forms, self.rates = system, forms, rates
+        self.polytope, self.steps = confinement(system), list[Narrowing]()
+        self._best: dict[str, int] = {}  # the rate that last served each direction
+        self.advance(())
 
-    def narrowing(self, polytope: Confinement, directions: Sequence[Poly]) -> Narrowing | None:
-        """A step that lowers the greatest value in some of the directions."""
-        program = _BarrierProgram(polytope)
-        found = tuple(filter(None, (self._barrier(program, direction) for direction in directions)))
-        return Narrowing(found, boxed(polytope.behind(found), self.forms)) if found else None
+    def advance(self, barriers: tuple[Barrier, ...], poles: Collection[Symbol] = ()) -> None:
+        behind = self.polytope.behind(barriers)
+        self.steps.append(Narrowing(barriers, _boxed(behind, self.forms, poles or self.system.poles)))
+        self.polytope = behind.relaxed(self.steps[-1].walls)
+
+    def narrow(self, forms: Sequence[Poly]) -> bool:
+        """Whether any of the ranges shrinks. Lower bounds come after upper ones, which they need."""
+        count = len(self.steps)
+        for side in (1, -1) if forms else ():
+            program = _BarrierProgram(self.polytope)
+            if found := tuple(filter(None, (self._barrier(program, side * form) for form in forms))):
+                self.advance(found)
+        return len(self.steps) > count
+
+    def narrow_fully(self, forms: Sequence[Poly]) -> None:
+        """Until no range shrinks by a tenth."""
+        for _ in range(_MOST_ROUNDS):
+            before = list(map(self.polytope.extent, forms))
+            self.narrow(forms)
+            after = zip(before, map(self.polytope.extent, forms), strict=True)
+            if all(10 * (high - low) > 9 * (top - bottom) for (bottom, top), (low, high) in after):
+                return
 
     def _barrier(self, program: _BarrierProgram, direction: Poly) -> Barrier | None:
         low, high = map(float, program.polytope.extent(direction))
@@ -108,7 +125,7 @@ class _BarrierProgram:
         walls = [self._centred(wall) for wall in polytope.walls]
         self.sizes = [max(map(abs, wall.coeffs())) for wall in walls]
         walls = [wall / size for wall, size in zip(walls, self.sizes, strict=True)]
-        self.products = wall_products(polytope, max(p.total_degree() for p in (*slopes, *decays)), 2)
+        self.products = wall_products(polytope, system.poles, max(p.total_degree() for p in (*slopes, *decays)), 2)
         products = [reduce(mul, (walls[k] for k in factors)) for factors in self.products]
         spend(sum(30 + 3 * len(p) for p in products))
         columns = sparse_matrix(

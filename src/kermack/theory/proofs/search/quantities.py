@@ -45,6 +45,12 @@ class Quantities:
     def subsystem(self) -> RationalSystem:
         return RationalSystem(self.known, self.states, self.forms, self.denominator)
 
+    def refilled(self) -> list[Symbol]:
+        """The susceptible compartments that others feed, such as the recovered."""
+        hosts = [x for x in infection(self.known.model).susceptible if x in self._rates and not self.denominator.has(x)]
+        others = self._rates.keys() - set(hosts)
+        return [x for x in hosts if any(term.has(*others) for term in _inflows(self._rates[x], x))]
+
     def _varies(self, form: Expr) -> bool:
         """Whether it is a linear function of the subsystem's state, and not constant."""
         form = self.known.region.reduce(form)

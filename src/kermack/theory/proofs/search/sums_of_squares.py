@@ -51,7 +51,7 @@ class SquaresProgram:
         for estimate in dict.fromkeys(self._estimates(poles, rates)):
             self._add(estimate)
         top = max(len(key) for u in (*self.free, *self.positive) for key in u.column if isinstance(key, tuple))
-        self.products = wall_products(chart.polytope, top - 2, degree - 1)
+        self.products = wall_products(chart.polytope, chart.poles, top - 2, degree - 1)
         self.signed = [(walls, k) for k, p in enumerate(chart.signed) for walls in self._products_for(p, top)]
 
     def _unknown(self, part: Any, piece: Expanded) -> Weight:
@@ -72,8 +72,8 @@ class SquaresProgram:
             yield GapBound(one, z * q, q, tangent=None if (z * q).is_Atom else (one,))
         for q in system.forms:
             yield from (GapBound(one, q, one), GapBound(one, q, one, is_upper=True))
-            yield from (GapBound(one, q / p, one, tangent=()) for p in system.poles if p != q)
-        yield from (GapBound(one, one, q) for q in system.poles)
+            yield from (GapBound(one, q / p, one, tangent=()) for p in self.chart.poles if p != q)
+        yield from (GapBound(one, one, q) for q in self.chart.poles)
         flows = ((q, term.as_coeff_Mul()[1]) for q, rate in rates for term in Add.make_args(rate))
         yield from (
             GapBound(one, z, one, tangent=()) for q, f in flows for z in (f, f / q) if z.is_Mul and z not in poles
@@ -101,7 +101,7 @@ class SquaresProgram:
 
     def _products_for(self, signed: BallPolynomial, top: int) -> list[tuple[int, ...]]:
         degree = top - max(map(len, signed.terms))
-        return wall_products(self.chart.polytope, degree, 2 if degree == top - 1 else 1)
+        return wall_products(self.chart.polytope, self.chart.poles, degree, 2 if degree == top - 1 else 1)
 
     def _product(self, walls: Sequence[int]) -> BallPolynomial:
         return prod((self.chart.multipliers[k] for k in walls), start=BallPolynomial.linear((), 1))

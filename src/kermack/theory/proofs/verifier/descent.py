@@ -37,7 +37,7 @@ def descent(known: Knowledge, step: Descent) -> tuple[Knowledge, Margin]:
     system = RationalSystem(known, list(step.point), step.quantities, step.denominator)
     polytope = confinement(system, step.narrowings)
     with precision(BITS):
-        chart = Chart(polytope, true_equilibrium(system, step.point), step.scales)
+        chart = Chart(polytope, true_equilibrium(system, step.point), step.scales, step.multiplier)
         least = margin(chart, step)
         require(least > 0, Message("unproved.margin"))
         stars = {q: float(value) for q, value in chart.stars.items()}
@@ -54,9 +54,9 @@ def at_rest(known: Knowledge, point: Mapping[Symbol, object]) -> Knowledge:
 
 
 def margin(chart: Chart, step: Descent) -> arb:
-    """A number m with -V' D/D* >= m (the sum of y for each absent compartment, and of y^2 for each other coordinate).
+    """A number m with -V' M/M* >= m (the sum of y for each absent compartment, and of y^2 for each other coordinate).
 
-    D is the denominator. After the sums of squares are taken off, each other term is charged to one of those, since
+    M is the multiplier. After the sums of squares are taken off, each other term is charged to one of those, since
     |y| <= 1 and |y_i y_j| <= (y_i^2 + y_j^2)/2.
     """
     rest = _lower_bound(chart, step)
@@ -75,7 +75,7 @@ def margin(chart: Chart, step: Descent) -> arb:
 
 
 def _lower_bound(chart: Chart, step: Descent) -> BallPolynomial:
-    """A polynomial below -V' D/D* on K: the estimates are taken off, and what is left of each pole is bounded below.
+    """A polynomial below -V' M/M* on K: the estimates are taken off, and what is left of each pole is bounded below.
 
     The logarithms in the estimates must cancel exactly. Every part that is taken off vanishes to second order at x*.
     So does V', but for linear terms in the absent compartments, whose face is invariant. So the terms that are dropped

@@ -1,6 +1,6 @@
 """The terms of a Lyapunov function's derivative, expanded about a true equilibrium with balls for coefficients.
 
-Use everything here inside `precision`. Each expansion is multiplied by the denominator over its value at x*.
+Use everything here inside `precision`. Each expansion is multiplied by the step's multiplier, as a monomial in the u.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _APART = 1 + fmpq(1, 10**6)
 
 @dataclass(frozen=True)
 class Expanded:
-    """A polynomial in y, plus multiples of the monomials in u whose poles the denominator does not clear."""
+    """A polynomial in y, plus multiples of the monomials in u whose poles the multiplier does not clear."""
 
     polynomial: BallPolynomial = field(default_factory=BallPolynomial)
     poles: Mapping[Expr, arb] = field(default_factory=dict)
@@ -71,8 +71,13 @@ def curvature(p: arb, q: arb) -> arb:
 class Chart:
     """Coordinates y about the equilibrium, with |y_k| <= 1 throughout the polytope."""
 
-    def __init__(self, polytope: Confinement, rest: Mapping[Symbol, arb], scales: Mapping[Symbol, Expr]) -> None:
+    def __init__(
+        self, polytope: Confinement, rest: Mapping[Symbol, arb], scales: Mapping[Symbol, Expr], multiplier: Expr
+    ) -> None:
         system = polytope.system
+        self.poles = system.powers(multiplier)
+        self._surplus = {q: self.poles.get(q, 0) - system.poles.get(q, 0) for q in system.forms}
+        require(min(self._surplus.values()) >= 0 and all(polytope.extent(system.forms[q])[0] > 0 for q in self.poles))
         require(scales.keys() <= system.forms.keys() and len(scales) == len(system.variables))
         self.polytope, self.system, self.rest = polytope, system, rest
         self.scales = {q: number(scale) for q, scale in scales.items()}
@@ -81,7 +86,7 @@ class Chart:
         for q, scale in self.scales.items():
             require(scale > 0 and all(abs(end - self.stars[q]) <= scale for end in polytope.extent(system.forms[q])))
         steps = fmpq_mat([[c / scale for c in system.row(system.forms[q])[1:]] for q, scale in self.scales.items()])
-        require(steps.det() and all(self.stars[q] > 0 for q in system.poles))
+        require(steps.det() and all(self.stars[q] > 0 for q in self.poles))
         self._inverse, self._monomials = steps.inv(), dict[Expr, Expanded]()
         # The compartments that vanish at x* are coordinates, so that those y are not negative.
         positions = {str(system.forms[q]): k for k, q in enumerate(scales)}
@@ -101,13 +106,16 @@ class Chart:
     def monomial(self, z: Expr) -> Expanded:
         """A monomial in the u."""
         if z not in self._monomials:
-            system, powers = self.system, self.system.powers(z)
-            counts = {q: powers.get(q, 0) + system.poles.get(q, 0) for q in system.forms}
+            powers = self.system.powers(z)
+            counts = {q: powers.get(q, 0) + self.poles.get(q, 0) for q in self.system.forms}
             if min(counts.values()) < 0:
                 return Expanded(poles={z: arb(1)})
-            factors = ((self.linear(system.forms[q]) * (1 / self.units[q])) ** k for q, k in counts.items() if k)
-            self._monomials[z] = Expanded(prod(factors, start=BallPolynomial.linear((), 1)))
+            self._monomials[z] = Expanded(self._product(counts))
         return self._monomials[z]
+
+    def _product(self, counts: Mapping[Symbol, int]) -> BallPolynomial:
+        factors = ((self.linear(self.system.forms[q]) * (1 / self.units[q])) ** k for q, k in counts.items() if k)
+        return prod(factors, start=BallPolynomial.linear((), 1))
 
     def cleared(self, z: Expr) -> BallPolynomial:
         require(not (piece := self.monomial(z)).poles)
@@ -144,11 +152,11 @@ class Chart:
         """Each y', except for a curve, which V may not hold."""
         system = self.system
         state = [self.linear(x) for x in system.ring.context.gens()]
-        level = value_at(system.denominator, list(self.rest.values()), arb(0))
+        factor = self._product(self._surplus) * (1 / value_at(system.denominator, list(self.rest.values()), arb(0)))
         found = {}
         for k, (q, scale) in enumerate(self.scales.items()):
             if q not in system.curves:
-                found[k] = value_at(system.slope(system.forms[q]), state, BallPolynomial()) * (1 / (level * scale))
+                found[k] = value_at(system.slope(system.forms[q]), state, BallPolynomial()) * factor * (1 / scale)
         return found
 
     def end(self, z: Expr, *, is_high: bool) -> arb:
@@ -165,8 +173,11 @@ class Chart:
     def estimate(self, estimate: GapBound) -> Expanded:
         """The larger side less the smaller, without the weight and without the logarithm."""
         p, q = estimate.top, estimate.bottom
-        self._logs(p), self._logs(q)
         found = self.monomial(p / q) - self.monomial(S.One)
+        if estimate.tangent is None and not estimate.is_upper and not self.monomial(p * p / q).poles:
+            # q times the curvature is the integral of (1 - t)/(t q + (1 - t) p), so it too falls in p and in q.
+            square = self.cleared(p * p / q) - self.cleared(p) * 2 + self.cleared(q)
+            return found - Expanded(square * (self.curvature(estimate) * self.end(q, is_high=True)))
         if estimate.tangent is None:
             square = self.cleared(p * p) - self.cleared(p * q) * 2 + self.cleared(q * q)
             return (found - Expanded(square * self.curvature(estimate))) * (-1 if estimate.is_upper else 1)
@@ -188,7 +199,7 @@ class Chart:
 
     def pole_of(self, z: Expr) -> Symbol:
         system = self.system
-        beyond = [q for q, k in system.powers(z).items() for _ in range(-k - system.poles.get(q, 0))]
+        beyond = [q for q, k in system.powers(z).items() for _ in range(-k - self.poles.get(q, 0))]
         require(len(beyond) == 1 and self.is_positive(beyond[0]))
         return beyond[0]
 
@@ -200,7 +211,7 @@ class Chart:
 
     @cached_property
     def multipliers(self) -> list[BallPolynomial]:
-        """What is not negative on the polytope: its walls, and last the denominator."""
+        """What is not negative on the polytope: its walls, and last the multiplier of V'."""
         return [*map(self.linear, self.polytope.walls), self.cleared(S.One)]
 
     @cached_property
