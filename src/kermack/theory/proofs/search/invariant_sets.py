@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 from sympy import Add, Expr, Pow, S, Symbol
 
@@ -128,12 +129,13 @@ def _floors(known: Knowledge) -> Iterator[Floor]:
 
 
 def _capacities(known: Knowledge) -> tuple[Expr, ...]:
-    """K - N for each population with N' = c (K - N)."""
+    """K - N for each population with N' <= c (K - N), where c is the least of its death rates."""
     walls = []
     for group in candidate_totals(known.model):
         terms = by_kernel(known, known.slope(Add(*group)))
-        if len(group) > 1 and terms.keys() == {S.One, *group} and len({terms[x] for x in group}) == 1:
-            walls.append(neat(known, -terms[S.One] / terms[group[0]]) - Add(*group))
+        if len(group) > 1 and terms.keys() == {S.One, *group}:
+            slowest = (terms[x] for x in group if all(known.region.holds(terms[x] - terms[y]) for y in group))
+            walls += [neat(known, -terms[S.One] / rate) - Add(*group) for rate in islice(slowest, 1)]
     return tuple(walls)
 
 
