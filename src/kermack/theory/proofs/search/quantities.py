@@ -46,10 +46,12 @@ class Quantities:
         return RationalSystem(self.known, self.states, self.forms, self.denominator)
 
     def refilled(self) -> list[Symbol]:
-        """The susceptible compartments that others feed, such as the recovered."""
-        hosts = [x for x in infection(self.known.model).susceptible if x in self._rates and not self.denominator.has(x)]
-        others = self._rates.keys() - set(hosts)
-        return [x for x in hosts if any(term.has(*others) for term in _inflows(self._rates[x], x))]
+        """The susceptible, or the bracket that stands for them, if others such as the recovered feed them."""
+        brackets = (q for bracket in self._brackets for q in bracket.free_symbols)
+        hosts = {*infection(self.known.model).susceptible, *brackets} - self.denominator.free_symbols
+        others = self._rates.keys() - hosts
+        fed = (q for q, rate in self.rates if q in hosts and any(term.has(*others) for term in _inflows(rate, q)))
+        return list(dict.fromkeys(fed))
 
     def _varies(self, form: Expr) -> bool:
         """Whether it is a linear function of the subsystem's state, and not constant."""
@@ -122,7 +124,8 @@ class Quantities:
         if self.denominator.has(q):
             yield rate
             return
-        ties = [q - form, *(x - reduce(x) for x in self._rates)]
+        brackets = (p - self.forms[p] for bracket in self._brackets for p in bracket.free_symbols)
+        ties = [q - form, *brackets, *(x - reduce(x) for x in self._rates)]
         ways = (
             (x, _expanded(x - tie / derivative(tie, x))) for tie in ties for x in self._rates if tie.has(x) and x != q
         )
