@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from sympy import Add, Expr, Le, Lt, S, Symbol
+from sympy import Add, Dummy, Expr, Le, Lt, S, Symbol
 from sympy.core.relational import Relational
 
 from kermack.algebra.domain import Domain
@@ -24,10 +24,11 @@ class Shares:
 
     ranges: dict[Symbol, Range] = field(default_factory=dict)
     joint: tuple[Relational, ...] = ()
+    implied: frozenset[Symbol] = frozenset()  # shares that those hold: p + q <= 1 gives p < 1 only if q > 0
 
     @property
     def conditions(self) -> tuple[Relational, ...]:
-        alone = (p for p in self.ranges if not any(p in Add.make_args(c.lhs) for c in self.joint))
+        alone = (p for p in self.ranges if p not in self.implied)
         return (*((Le if self.ranges[p].includes_high else Lt)(p, 1, evaluate=False) for p in alone), *self.joint)
 
 
@@ -59,5 +60,9 @@ def held_shares(brackets: Brackets) -> Shares:
         if p.declared is None and p.range.low >= 0 and any(p.symbol in Add.make_args(taken) for taken in found)
     }
     readable = (taken for taken in found if size(taken) <= _LONGEST and taken.is_rational_function())
-    joint = (Le(taken, 1, evaluate=False) for taken in readable if domain.with_ranges(ranges).sign(1 - taken) is None)
-    return Shares(ranges, tuple(joint))
+    joint = [taken for taken in readable if domain.with_ranges(ranges).sign(1 - taken) is None]
+    unsigned = (p for p in model.parameters if joint and p.range.low >= 0)
+    signed = {p.symbol: Dummy(nonnegative=True) if 0 in p.range else Dummy(positive=True) for p in unsigned}
+    rests = ((p, (taken - p).xreplace(signed)) for taken in joint for p in Add.make_args(taken) if p in ranges)
+    implied = frozenset(p for p, rest in rests if rest.is_positive or (ranges[p].includes_high and rest.is_nonnegative))
+    return Shares(ranges, tuple(Le(taken, 1, evaluate=False) for taken in joint), implied)

@@ -119,7 +119,8 @@ class Breaker:
 
     def _sides(self, row: Formula) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         cut = next((i for i, part in enumerate(row.parts) if is_relation(part)), 0)
-        cut = cut if self.width(*row.parts[:cut]) < self.line / 3 else 0
+        is_continued = row.parts[:1] == (QUAD,)
+        cut = cut if not is_continued and self.width(*row.parts[:cut]) < self.line / 3 else 0
         return row.parts[:cut], row.parts[cut:]
 
     def _packed(self, sides: Sequence[tuple[tuple[Any, ...], tuple[Any, ...]]]) -> list[DisplayLine]:

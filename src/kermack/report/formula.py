@@ -118,6 +118,13 @@ class Rounded:
     digits: int
 
 
+@dataclass(frozen=True)
+class Exact:
+    """A formula within a sentence in which no number may be rounded, such as a theorem's condition."""
+
+    inside: Formula
+
+
 def math(*parts: Any) -> Formula:
     """The formula made of these parts. A string is notation and anything else is a value, as described above."""
     return _parse(iter([item for part in parts for item in _items(part)]), "")[0]
@@ -158,7 +165,7 @@ def leaves(part: Any) -> Iterator[Any]:
     """The signs, words and values of a formula, at any depth."""
     if isinstance(part, Formula | Terms):
         inner = part.parts if isinstance(part, Formula) else part.terms
-    elif isinstance(part, Scripts | Fenced | Stacked | Small):
+    elif isinstance(part, Scripts | Fenced | Stacked | Small | Exact):
         inner = [value for value in vars(part).values() if not isinstance(value, str | None)]
     else:
         yield part

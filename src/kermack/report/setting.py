@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cache
 from numbers import Integral
 from typing import Any
 
-from sympy import Basic, Expr, MatrixBase, S, Symbol
+from sympy import Basic, Expr, MatrixBase, Number, S, Symbol
 
 from kermack.formats.infix import InfixPrinter, Precedence, Printed
 from kermack.formats.typeset import Mark, TypesetPrinter
@@ -17,6 +18,7 @@ from kermack.model.notation import Notation
 from kermack.report.catalogue import Words, unstyled
 from kermack.report.formula import (
     RELATIONS,
+    Exact,
     Fenced,
     Formula,
     Letter,
@@ -27,6 +29,7 @@ from kermack.report.formula import (
     Stacked,
     Terms,
     Word,
+    leaves,
 )
 from kermack.report.lettering import Lettering
 from kermack.report.text import Text
@@ -37,6 +40,14 @@ ASCII = {
     "⋅": "*", "×": "x", "∈": "in", "∞": "inf", "∫": "integral", "∑": "sum", "∂": "d", "∇": "grad", "‖": "||",
     "\u2003": "  ", "ℝ": "R", "′": "'",
 }  # fmt: skip
+
+
+class ExactNotation(Notation):
+    """For a section in which no number is rounded, and no list of equations or values is cut."""
+
+    @classmethod
+    def of(cls, notation: Notation) -> ExactNotation:
+        return cls(**{field.name: getattr(notation, field.name) for field in fields(notation)})
 
 
 class Setter:
@@ -54,6 +65,9 @@ class Setter:
     def __call__(self, formula: Formula | None) -> str:
         if formula is None:
             return ""
+        return self._exact(formula) if isinstance(self.printer.notation, ExactNotation) else self._row(formula)
+
+    def _row(self, formula: Formula) -> str:
         decimals = self.words.point == "," and any(map(_has_decimals, formula.parts))
         return self.printer.row([self._part(Sign(";") if decimals and p == Sign(",") else p) for p in formula.parts])
 
@@ -72,6 +86,8 @@ class Setter:
             return whole([[printer(entry) for entry in row] for row in matrix.tolist()])
         if isinstance(part, Fenced | Scripts | Stacked):
             return self._compound(part)
+        if isinstance(part, Exact):
+            return self._exact(part.inside)
         if isinstance(part, Basic):
             return printer(part)
         if isinstance(part, Integral):
@@ -80,6 +96,16 @@ class Setter:
             return printer.word("–")
         value, digits = (part.value, part.digits) if isinstance(part, Rounded) else (part, DIGITS)
         return self._number(complex(value), digits)
+
+    def _exact(self, formula: Formula) -> str:
+        """The printer is told to keep all digits only where that matters, since it then sets labels plainly too."""
+        numbers = (n for leaf in leaves(formula) if isinstance(leaf, Basic) for n in leaf.atoms(Number))
+        is_short = all(n.is_Rational and max(abs(n.p), n.q) <= 10**DIGITS for n in numbers)
+        digits, self.printer.digits = self.printer.digits, self.printer.digits if is_short else None
+        try:
+            return self._row(formula)
+        finally:
+            self.printer.digits = digits
 
     def _compound(self, part: Fenced | Scripts | Stacked) -> str:
         printer = self.printer

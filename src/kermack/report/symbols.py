@@ -73,12 +73,12 @@ def symbols_in(formula: Formula) -> list[Symbol]:
 
 def used_symbols(document: Document, words: Words) -> list[Symbol]:
     """Every symbol in the formulas and sentences of the full report, in the order of their first use."""
-    texts = (text for block in document.walk() for text in _texts(block))
+    texts = (text for block in document.walk() for text in texts_of(block))
     formulas = (span for text in texts for span in unstyled(words.spans(text)) if isinstance(span, Formula))
     return list(dict.fromkeys(x for formula in formulas for x in symbols_in(formula)))
 
 
-def _texts(block: Block) -> Iterable[Text]:
+def texts_of(block: Block) -> Iterable[Text]:
     if isinstance(block, Introduction):
         return block.symbols
     if not block.report:

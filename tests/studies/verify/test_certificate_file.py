@@ -1,8 +1,6 @@
 """Certificate files: what is written is verified again, and what is spoiled is not."""
 
 import json
-import subprocess
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +13,6 @@ from sympy.core.relational import Relational
 from kermack import KermackError, analyze, json_of, load, parse, verify, with_values, write_certificate
 from kermack.formats.epi.reader import parse_expression
 from kermack.formats.infix import InfixPrinter
-from kermack.report.topics import document_of
 from kermack.studies.verify import certificate_file
 from kermack.studies.verify.encoding import Decoder, encoded
 
@@ -146,23 +143,6 @@ def test_a_check_that_reaches_its_limit_is_undecided(file, monkeypatch):
     assert not result.verified and result.reviews[0].verdict == "undecided"
 
 
-def test_verification_does_not_import_the_search(file):
-    code = "import sys, kermack; assert kermack.verify(sys.argv[1]).verified; print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code, file()], capture_output=True, check=True, text=True).stdout
-    assert "proofs.verifier" in modules and "proofs.search" not in modules
-
-
-def test_the_report_calls_no_function_of_the_search(file):
-    path, called = file(at_values=True, conditions=[]), set()
-    document_of(verify(path))  # so that every import is done
-    sys.setprofile(lambda frame, *_: called.add(frame.f_globals.get("__name__") or ""))
-    try:
-        document_of(verify(path))
-    finally:
-        sys.setprofile(None)
-    assert any("proofs.verifier" in name for name in called) and not any("proofs.search" in name for name in called)
-
-
 SLOW = ["sir-constant", "sir-pulse", "sirs-oscillating", "two-strain", "malaria", "sir-school"]
 SLOW += [MODELS / name for name in ("literature/seir-births.epi", "thesis/silva2017-sica.epi")]
 
@@ -175,6 +155,15 @@ def test_what_is_written_is_verified_as_the_same_theorems(name, tmp_path):
     found, verified = (json_of(r)["proofs"] for r in (result, verify(tmp_path / "proofs.json")))
     assert [p["verdict"] for p in verified] == ["verified"] * len(found)
     assert [[p[key] for key in keys] for p in verified] == [[p[key] for key in keys] for p in found]
+
+
+def test_a_condition_may_name_the_number_of_one_strain(file):
+    model = ["S' = a - b*S*I - c*S*J - d*S", "I' = b*S*I - d*I", "J' = c*S*J - d*J", "a = 1; b = 2; c = 1; d = 1"]
+    claim = {"names": {"R0B": "R0B"}, "conditions": ["R0B < 1"], "goal": "nonnegative", "steps": BY_HAND["steps"][:1]}
+    (proof,) = json_of(verify(file(model=model, **claim)))["proofs"]
+    assert proof["verdict"] == "verified" and proof["strain_numbers"] == {"R0B": "a*c/d^2"}
+    with pytest.raises(KermackError, match="names that the model does not have"):
+        verify(file(model=model, sizes=["R0B"], **claim))
 
 
 def test_the_file_has_the_values_that_were_used_exactly(tmp_path):

@@ -23,6 +23,7 @@ from kermack.report.sections.structure import add_structure, share_notices, stru
 from kermack.studies.analyze.analysis import Analysis
 from kermack.studies.analyze.derivation import Derivation
 from kermack.theory.dynamics.phases import phases
+from kermack.theory.proofs.theorems import GlobalResults
 from kermack.theory.structure.totals import conservation
 
 
@@ -51,9 +52,7 @@ def document(
         reproduction.add_phases(section, found.phases, len(phases(model)))
         add_elasticities(section, found.elasticities, is_brief=is_brief)
     if found.proofs is not None:
-        add_proofs(report, found.proofs, is_brief=is_brief)
-    if found.proofs and found.proofs.several:
-        add_disease_proofs(report, found.proofs.several, is_brief=is_brief)
+        _add_global(report, found.proofs, is_brief)
     if not is_brief:
         add_runs(report, runs, result.equilibria)
     for text in _scope(result):
@@ -64,6 +63,13 @@ def document(
 
 def summary(result: Analysis, **options: Any) -> Document:
     return document(result, **options, is_brief=True)
+
+
+def _add_global(report: Document, results: GlobalResults, is_brief: bool) -> None:
+    head = report.section(None)
+    exposition = add_proofs(report, results, is_brief=is_brief)
+    if results.several:
+        add_disease_proofs(report, results.several, exposition, head, is_brief=is_brief)
 
 
 def _add_autonomous(report: Document, result: Analysis, is_brief: bool) -> None:

@@ -16,6 +16,7 @@ from kermack.report.document import Document, Section, SymbolsPlace
 from kermack.report.families import by_label
 from kermack.report.figures.flows import flow_diagram
 from kermack.report.formula import Formula, Terms, derivative, math
+from kermack.report.setting import ExactNotation
 from kermack.theory.context import domain_of
 from kermack.theory.structure.flows import arrows, pulse_flows
 from kermack.theory.structure.infected import infection
@@ -39,8 +40,8 @@ def to_json(model: Model) -> dict[str, Any]:
     }
 
 
-def add_model(report: Section, model: Model, *, summary: bool = False) -> None:
-    section = report.section(Message("model.title"))
+def add_model(report: Section, model: Model, *, summary: bool = False, is_exact: bool = False) -> None:
+    section = report.section(Message("model.title"), ExactNotation.of(model.notation) if is_exact else None)
     add_equations(section, model, summary=summary)
     add_diagram(section, model)
     _add_values(section, model, summary)
@@ -48,31 +49,35 @@ def add_model(report: Section, model: Model, *, summary: bool = False) -> None:
 
 
 def add_equations(section: Section, model: Model, *, summary: bool = False) -> None:
-    count = len(model.states)
+    count, most = len(model.states), None if _is_exact(section) else MOST_SHOWN
     unit = Message("model.unit", unit=time_unit(model.time_unit)) if model.time_unit else None
-    if model.indexed_lines and count > MOST_SHOWN // 3:
+    if most and model.indexed_lines and count > MOST_SHOWN // 3:
         section.say(Message("model.indexed", count=count), unit)
         section.verbatim("\n".join(model.indexed_lines), summary=summary)
     else:
-        section.say(Message("model.equations" if count <= MOST_SHOWN else "model.first", count=count), unit)
-        rows = [(derivative(x), "=", Terms(model.terms[x] or (Add(),))) for x in model.states[:MOST_SHOWN]]
+        section.say(Message("model.first" if most and count > most else "model.equations", count=count), unit)
+        rows = [(derivative(x), "=", Terms(model.terms[x] or (Add(),))) for x in model.states[:most]]
         section.equations(rows, summary=summary)
         if model.definitions:
             section.say(Message("model.definitions"))
-            section.equations([(d.symbol, "=", d.expr) for d in model.definitions[:MOST_SHOWN]], summary=summary)
-    for pulse in model.pulses[:MOST_SHOWN]:
+            section.equations([(d.symbol, "=", d.expr) for d in model.definitions[:most]], summary=summary)
+    for pulse in model.pulses[:most]:
         key = "model.pulse_once" if pulse.period is None else "model.pulse"
         section.say(Message(key, first=pulse.first, period=pulse.period), summary=summary)
-        section.equations(_jumps(pulse.assignments), summary=summary)
-    for trigger in model.triggers[:MOST_SHOWN]:
+        section.equations(_jumps(pulse.assignments[:most]), summary=summary)
+    for trigger in model.triggers[:most]:
         section.say(Message("model.trigger", condition=trigger.condition), summary=summary)
-        section.equations(_jumps(trigger.assignments), summary=summary)
+        section.equations(_jumps(trigger.assignments[:most]), summary=summary)
         if options := list(trigger_options(trigger)):
             section.say(Message("model.trigger_options", options=options), summary=summary)
 
 
+def _is_exact(section: Section) -> bool:
+    return isinstance(section.notation, ExactNotation)
+
+
 def _jumps(assignments: Assignments) -> list[Formula]:
-    return [math(x, "^+ =", value) for x, value in assignments[:MOST_SHOWN]]
+    return [math(x, "^+ =", value) for x, value in assignments]
 
 
 def add_diagram(section: Section, model: Model) -> None:
@@ -85,8 +90,12 @@ def add_diagram(section: Section, model: Model) -> None:
 
 
 def _add_values(section: Section, model: Model, summary: bool) -> None:
+    def shown(value: Expr | None) -> float | Expr | None:
+        is_kept = value is None or _is_exact(section) or value.free_symbols & set(model.unvalued)
+        return value if is_kept else domain_of(model).value(value)
+
     if model.parameters:
-        rows = [[p.symbol, _number(model, p.value), _range(p), p.description] for p in model.parameters]
+        rows = [[p.symbol, shown(p.value), _range(p), p.description] for p in model.parameters]
         for before, row in reversed(list(pairwise(rows))):  # the members of a family share one description
             if row[0] in model.membership and row[-1] == before[-1]:
                 row[-1] = ""
@@ -96,11 +105,11 @@ def _add_values(section: Section, model: Model, summary: bool) -> None:
         return
     if families := by_label(model):
         labels = families[0].members
-        rows = [[", ".join(k), *(_number(model, model.initial[f.members[k]]) for f in families)] for k in labels]
+        rows = [[", ".join(k), *(shown(model.initial[f.members[k]]) for f in families)] for k in labels]
         names = [", ".join(group.name for group in families[0].groups), *(Symbol(f.name) for f in families)]
         _add_table(section, names, rows, Message("model.initial"), summary)
     else:
-        rows = [[c.symbol, _number(model, model.initial[c.symbol]), c.description] for c in model.compartments]
+        rows = [[c.symbol, shown(model.initial[c.symbol]), c.description] for c in model.compartments]
         header = [Message(key) for key in ("common.compartment", "model.initial_value", "common.description")]
         _add_table(section, header, rows, Message("model.initial"), summary)
 
@@ -108,14 +117,11 @@ def _add_values(section: Section, model: Model, summary: bool) -> None:
 def _add_table(section: Section, header: list[Any], rows: list[list[Any]], caption: Message, summary: bool) -> None:
     """Add a table, cut to a readable length and without its empty columns."""
     kept = [k for k in range(len(header)) if k < 2 or any(row[k] != "" for row in rows)]
-    if len(rows) > 2 * MOST_SHOWN:
-        caption = Message("model.first_rows", caption=caption, shown=2 * MOST_SHOWN, total=len(rows))
-    shown = [[row[k] for k in kept] for row in rows[: 2 * MOST_SHOWN]]
+    most = len(rows) if _is_exact(section) else 2 * MOST_SHOWN
+    if len(rows) > most:
+        caption = Message("model.first_rows", caption=caption, shown=most, total=len(rows))
+    shown = [[row[k] for k in kept] for row in rows[:most]]
     section.table([header[k] for k in kept], shown, caption, summary=summary)
-
-
-def _number(model: Model, value: Expr | None) -> float | Expr | None:
-    return value if value is None or value.free_symbols & set(model.unvalued) else domain_of(model).value(value)
 
 
 def _range(parameter: Parameter) -> Formula | str:

@@ -1,4 +1,4 @@
-"""Global results as theorems with their proofs."""
+"""Global results as theorems with their proofs, which the search helps to put in symbols."""
 
 from __future__ import annotations
 
@@ -6,46 +6,49 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from sympy import Add, Expr, S
-from sympy.core.relational import Relational
+from sympy import S
 
-from kermack.algebra.tidy import size
 from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
-from kermack.model.model import Model
 from kermack.report.data import formula_text
 from kermack.report.document import Joined, Section, Text
-from kermack.report.formula import Letter, math
-from kermack.report.sections.proofs_formulas import in_order
-from kermack.report.sections.proofs_lemmas import Framing, add_lemmas
-from kermack.report.sections.r0_summary import listed
+from kermack.report.sections.proofs_lemmas import Exposition, add_lemmas
+from kermack.report.sections.proofs_statements import is_special_case, kind_of, statement, whether_met
+from kermack.report.sections.proofs_weights import with_named_weights
 from kermack.report.sections.reproduction import conditions_json
 from kermack.studies.verify.encoding import encoded
-from kermack.theory.context import domain_of
 from kermack.theory.dynamics.kinds import dynamics_of
-from kermack.theory.proofs.certificate import Setting
-from kermack.theory.proofs.proof import Proof
+from kermack.theory.proofs.goals import Proof
 from kermack.theory.proofs.search.symbolic import in_symbols
 from kermack.theory.proofs.theorems import GlobalResults
 from kermack.theory.reproduction.r0 import r0_of
 
-_LONGEST_CONDITION = 20
 
+def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False) -> Exposition:
+    """The conclusions, and unless the report `is_brief` a section with the proofs.
 
-def add_proofs(report: Section, result: GlobalResults, *, is_brief: bool = False) -> None:
-    """The conclusions, and unless the report `is_brief` a section with the proofs."""
-    for proof in result.proofs:
-        method = Message("proof.proved", method=Message(f"proof.method.{proof.method}"))
-        report.conclude(statement(proof), method, _whether_met(proof))
-    open_question = _open_question(result)
+    What is known or open at the model's own values comes first. It returns what later theorems may refer to.
+    """
+    open_question, contest = _open_question(result), result.several and result.several.contest
+    proofs = sorted(result.proofs, key=lambda proof: _applies(proof) is False)
+    concluded = [proof for proof in proofs if not (contest and proof is contest.proof)]
+    findings: list[Text] = [Joined(statement(p, is_brief=True), how_proved(p), whether_met(p)) for p in concluded]
     if open_question and result.thorough:
-        report.conclude(open_question)
+        findings.insert(sum(_applies(proof) is not False for proof in concluded), open_question)
+    for finding in findings:
+        report.conclude(finding)
+    exposition = Exposition(has_exit_rates=not is_brief and bool(r0_of(result.model).matrices))
     if not is_brief:
         section = report.section(Message("proof.title"))
         if open_question:
             section.say(open_question)
-        for proof in result.proofs:
-            add_theorem(section.section(_heading(proof)), proof, stands_alone=not r0_of(result.model).matrices)
+        for proof in proofs:
+            add_theorem(section.section(heading_of(proof, proofs)), proof, exposition)
+    return exposition
+
+
+def how_proved(proof: Proof) -> Message:
+    return Message("proof.proved", method=Message(f"proof.method.{proof.method}"))
 
 
 def _open_question(result: GlobalResults) -> Text:
@@ -61,86 +64,17 @@ def _open_question(result: GlobalResults) -> Text:
     return Joined(Message("proof.open", subject=subject), reason, longer)
 
 
-def _heading(proof: Proof) -> Message:
-    return Message(f"proof.heading.{proof.goal.replace(' ', '_')}")
+def heading_of(proof: Proof, proofs: Sequence[Proof]) -> Message:
+    heading = Message(f"proof.heading.{kind_of(proof)}")
+    if is_special_case(proof):
+        return Message("proof.heading.special", heading=heading)
+    has_twin = any(other.goal == proof.goal and not other.setting.at_values for other in proofs)
+    return Message("proof.heading.here", heading=heading) if proof.setting.at_values and has_twin else heading
 
 
-def add_theorem(section: Section, proof: Proof, *, stands_alone: bool = True, as_given: bool = False) -> None:
-    """The theorem, after its lemmas. Unless it `stands_alone`, the exit rates have their names already.
-
-    A proof at the model's values is shown in symbols, unless it is wanted `as_given` in its certificate.
-    """
-    setting, model = proof.setting, proof.known.model
-    scope = Message("proof.throughout.here" if setting.at_values else "proof.throughout.always")
-    if not setting.at_values and (conditions := _conditions(setting, model)):
-        scope = Message("proof.throughout.under", conditions=conditions)
-    lines = proof.known.lines if as_given else in_symbols(proof.known)
-    thresholds = {name: formula for formula, name in _long_thresholds(setting).items()}
-    add_lemmas(
-        section, proof, lines, Framing(scope, Joined(statement(proof), _whether_met(proof)), thresholds, stands_alone)
-    )
-
-
-def _whether_met(proof: Proof) -> Message | None:
-    """For a theorem whose conditions ask more than a side of R0 = 1."""
-    is_met, model = proof.setting.is_met, proof.known.model
-    if is_met is None or model.unvalued:
-        return None
-    bounds = (c for c in proof.setting.conditions if c.rel_op == "<" and proof.goal == "disease-free")
-    sides = [(condition.lhs, condition.rhs) for condition in bounds]
-    domain = domain_of(model).with_values({r0_symbol(model): S(r0_of(model).value or 0)})
-    values = [math(a, "<" if a < b else ">=", b) for a, b in (map(domain.value, pair) for pair in sides)]
-    key = "proof.met" if is_met else "proof.not_met"
-    return Message(f"{key}_as", values=values) if values else Message(key)
-
-
-def statement(proof: Proof) -> Message:
-    """The theorem. Compartments that the proof leaves out are named, since nothing is claimed about them."""
-    known = proof.known
-    key = "disease-free_orbit" if proof.goal == "disease-free" and known.pulse else proof.goal.replace(" ", "_")
-    groups = [Message("proof.some", total=in_order(known.model, Add(*group))) for group in known.present]
-    starts = Message("proof.starts.some", groups=groups) if groups else Message("proof.starts.all")
-    ignored = listed(proof.certificate.ignored)
-    key = f"{key}_of" if ignored and proof.goal in ("region", "nonnegative") else key
-    theorem = Message(
-        f"proof.says.{key}", scope=_scope(proof.setting, known.model), starts=starts, names=listed(known.states)
-    )
-    if thresholds := list(_long_thresholds(proof.setting).values()):
-        theorem = Message("proof.at_worst", theorem=theorem, names=thresholds)
-    return Message("proof.without", theorem=theorem, names=ignored) if ignored else theorem
-
-
-def _scope(setting: Setting, model: Model) -> Message:
-    if setting.at_values:
-        key = "proof.scope.here_under" if setting.assumes else "proof.scope.here"
-        return Message(key, conditions=setting.assumes)
-    conditions = _conditions(setting, model)
-    return Message("proof.scope.under", conditions=conditions) if conditions else Message("proof.scope.always")
-
-
-def _conditions(setting: Setting, model: Model) -> list[Text]:
-    names = _long_thresholds(setting)
-    conditions = tuple(
-        c.func(names[c.lhs], c.rhs) if c.lhs in names else c for c in (*setting.conditions, *setting.assumes)
-    )
-    if (r0 := r0_symbol(model)).name != "R0" and (formula := r0_of(model).in_parameters) is not None:
-        conditions = tuple(c.xreplace({r0: formula}) for c in conditions)  # the model has its own R0
-    return _chained(conditions)
-
-
-def _long_thresholds(setting: Setting) -> dict[Expr, Letter]:
-    """A name for each sharper threshold that is too long for a sentence."""
-    sides = [c.lhs for c in setting.conditions if setting.is_met is not None and size(c.lhs) > _LONGEST_CONDITION]
-    return {side: Letter("R_max" if len(sides) == 1 else f"R_max{k}") for k, side in enumerate(sides, 1)}
-
-
-def _chained(conditions: Sequence[Relational]) -> list[Text]:
-    """p > 0 and p < 1 as 0 < p < 1."""
-    lows = {
-        c.lhs: c for c in conditions if c.rel_op == ">" and any(d.lhs == c.lhs and d.rel_op == "<" for d in conditions)
-    }
-    kept = (c for c in conditions if c not in lows.values())
-    return [math(lows[c.lhs].rhs, "<", c) if c.lhs in lows and c.rel_op == "<" else c for c in kept]
+def add_theorem(section: Section, proof: Proof, exposition: Exposition | None = None) -> None:
+    """The theorem, after its lemmas. A proof at the model's values is shown in symbols."""
+    add_lemmas(section, proof, in_symbols(proof.known), exposition, with_named_weights)
 
 
 def proofs_json(result: GlobalResults | None) -> dict[str, Any]:

@@ -90,6 +90,9 @@ class Tidier:
         self.roots[roots[0]] = (name - level.xreplace({y: S.Zero})) / derivative(level, y)
         return True
 
+    def summands(self, expr: Expr) -> list[Expr]:
+        return self.model.notation.summands(expr)
+
     def total(self, total: Expr) -> Formula:
         """A sum of compartments by its name, or else in the model's order."""
         return in_order(self.model, self.named(total))
@@ -157,7 +160,8 @@ class Tidier:
             if varying != 0:
                 constant, rate = factor_terms(varying).as_independent(*known.states, as_Add=False)
                 bound = known.setting.region.simplified((step.f[row, column] - step.v[row, column] - fixed) / constant)
-                side = 1 if domain_of(self.model).value(constant) > 0 else -1
+                value = domain_of(self.model).value(constant)
+                side = -1 if value < 0 or (value == 0 and constant.could_extract_minus_sign()) else 1
                 weights[side * (self(bound) - self.named(rate))] += side * constant * x
         return Add(*(self(factor_terms(weight)) * bracket for bracket, weight in weights.items()))
 

@@ -46,7 +46,8 @@ class Namer:
         if not expr.args or not expr.has(*self.model.states):
             return expr
         expr = expr.func(*map(self._with_totals, expr.args))
-        present = ((name, tuple(x for x in members if x not in self.absent)) for name, members in self.totals.items())
+        gone = self.absent - expr.free_symbols
+        present = ((name, tuple(x for x in members if x not in gone)) for name, members in self.totals.items())
         return reduce(_gathered, (total for total in present if len(total[1]) > 1), expr) if expr.is_Add else expr
 
     def _with_definitions(self, expr: Expr) -> Expr:

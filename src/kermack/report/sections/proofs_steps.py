@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import singledispatchmethod
+from itertools import groupby
 from typing import Any
 
 from sympy import Add, Expr, ImmutableMatrix, Symbol
@@ -27,7 +28,7 @@ from kermack.report.sections.proofs_formulas import (
     rows_of_sum,
     signed_sum,
 )
-from kermack.report.sections.proofs_weights import with_named_weights
+from kermack.report.sections.proofs_sums import WeightedSum, weighted_sum
 from kermack.theory.context import domain_of
 from kermack.theory.proofs import certificate as steps
 from kermack.theory.proofs.verifier import Knowledge, Lemma
@@ -39,22 +40,30 @@ from kermack.theory.structure.infected import infection
 _LARGEST_MATRIX = 6
 _LONGEST_TIDIED = 3000
 _LONGEST_COEFFICIENT = 30
-_LONGEST_TERM = 10  # that is repeated to say what its vanishing gives
+_LONGEST_INLINE = 8  # symbols in a rate and a limit
+
+# An equal step with names for its long weights, and what they stand for.
+WeightNamer = Callable[[Knowledge, steps.Lyapunov], tuple[steps.Lyapunov, dict[Symbol, Expr]]]
 
 
 class StepWriter:
     """Writes the proofs of the lemmas of one theorem, in order."""
 
     section: Section
+    opening: Section  # before the lemma, for the definitions that its claim needs
 
-    def __init__(self, model: Model, tidy: Tidier) -> None:
-        self.model, self.tidy, self.neat = model, tidy, tidy.simplified
+    def __init__(self, model: Model, tidy: Tidier, name_weights: WeightNamer) -> None:
+        self.model, self.tidy, self.neat, self.name_weights = model, tidy, tidy.simplified, name_weights
+        self.sums: dict[int, WeightedSum] = {}  # by the identity of the step
         self.is_h1_due = False  # Castillo-Chavez, Feng and Huang's (H2) has been shown, and their (H1) not yet
 
-    def write(self, section: Section, lines: Sequence[Lemma]) -> None:
-        self.section = section
+    def write(self, section: Section, lines: Sequence[Lemma], opening: Section) -> None:
+        self.section, self.opening = section, opening
+        if isinstance(lines[0].step, steps.Positive) and len(lines) == 1:
+            self.say(Message("step.empty"), self.emptiness(lines[0].step, lines[0].before, lines[0].details))
+            return
         if isinstance(lines[0].step, steps.Positive):
-            self.say(Message("step.positive"))
+            self.say(Message("step.empty"), Message("step.positive"))
             section.items(self.emptiness(line.step, line.before, line.details) for line in lines)
             return
         if self.is_h1_due and isinstance(lines[0].step, steps.Limit):
@@ -78,9 +87,65 @@ class StepWriter:
         self.section.equations(rows, numbered=False)
 
     def lines(self, lines: Iterable[Lemma]) -> None:
+        """A run of comparisons, or of scalar limits, shares one display."""
+        for write, run in groupby(lines, self.writer_of):
+            write(list(run))
+
+    def writer_of(self, line: Lemma) -> Callable[[Sequence[Lemma]], None]:
+        step, known = line.step, line.before
+        if isinstance(step, steps.Limit) and len(step.values) == 1:
+            if id(step) not in self.sums and (found := weighted_sum(line, self.tidy, list(self.sums.values()))):
+                self.sums[id(step)] = found
+                found.define(self.opening)
+            return self.sum_limits if id(step) in self.sums else self.scalar_limits
+        if isinstance(step, steps.Bound) and step.rate is not None:
+            weights = {step.functions[0].diff(x) for x in known.states_in(step.functions[0])}
+            return self.comparisons if len(weights) == 1 else self.one_by_one
+        return self.one_by_one
+
+    def one_by_one(self, lines: Sequence[Lemma]) -> None:
         for line in lines:
             self.tidy.at(line.before)
             self.step(line.step, line.before, line.details)
+
+    def comparisons(self, lines: Sequence[Any]) -> None:
+        rows, bounds = [], []
+        for line in lines:
+            known, (function,) = line.before, line.step.functions
+            self.tidy.at(known)
+            left, right, side = self.tidy.sides(known, function)
+            comparison = signed_sum(
+                [(self.tidy(line.step.rate), (Terms([right, *(-x for x in Add.make_args(left))]),))]
+            )
+            rows.append((self.equation(known, Add(*known.states_in(function))), "<=" if side > 0 else ">=", comparison))
+            bounds.append(self.tidy.inequality(known, function))
+        self.say(Message("step.bound_rate"))
+        self.show(*rows)
+        self.say(Message("step.bound_so", bound=bounds))
+
+    def sum_limits(self, lines: Sequence[Lemma]) -> None:
+        for found in (self.sums[id(line.step)] for line in lines):
+            self.say(Message("step.sum_limit", name=found.name, slope=found.slope, value=found.level))
+
+    def scalar_limits(self, lines: Sequence[Any]) -> None:
+        rows, is_short = [], len(lines) <= 2
+        for line in lines:
+            known, ((x, value),) = line.before, line.step.values.items()
+            self.tidy.at(known)
+            if not known.states_in(value) and self.tidy.name_root(name := starred(x, "0"), value):
+                self.section.introduce([name], Message("symbols.proof.level"))
+                self.say(Message("step.root", name=name, value=self.tidy.named(value)))
+            (left, right, _), rate = self.tidy.sides(known, x - value), self.tidy(line.details[0])
+            gap = grouped(left) if right == 0 else math((Terms([*self.tidy.summands(left), -right]),))
+            moving = gap if right.has(*known.states) else grouped(left)
+            rows.append({"gap": moving, "slope": signed_sum([(rate, gap)]), "name": left, "value": right})
+            is_short &= size(rate) + size(right) <= _LONGEST_INLINE and rate.as_numer_denom()[1] == 1
+        if is_short:
+            self.say(*(Message("step.limit", **row) for row in rows))
+            return
+        self.say(Message("step.limits_in_turn", count=len(rows)))
+        self.show(*((row["gap"], "' =", row["slope"]) for row in rows))
+        self.say(Message("step.limits_in_turn_so", names=[row["name"] for row in rows]))
 
     @singledispatchmethod
     def step(self, step: steps.Step, known: Knowledge, details: Any) -> None:
@@ -127,40 +192,23 @@ class StepWriter:
         if others:
             self.say(Message("step.bounds", functions=[self.tidy.termwise(function) for function in step.functions]))
             return
-        (left, right, side), bound = self.tidy.sides(known, first), self.tidy.inequality(known, first)
+        left, right, side = self.tidy.sides(known, first)
         if len({first.diff(x) for x in known.states_in(first)}) > 1:
             w = self.letter("W", "auxiliary")
             slope = self.neat(known, known.slope(first))
             self.say(Message("step.bound", w=w, function=self.tidy.termwise(first), slope=slope))
             return
         equation = self.equation(known, Add(*known.states_in(first)))
-        if step.rate is None:
-            beyond = math(left, ">" if side > 0 else "<", right)
-            self.say(Message("step.bound_falls" if side > 0 else "step.bound_rises", equation=equation, beyond=beyond))
-        else:
-            comparison = signed_sum([(self.tidy(step.rate), (Terms([right, *(-x for x in Add.make_args(left))]),))])
-            self.say(Message("step.bound_rate"))
-            self.show((equation, "<=" if side > 0 else ">=", comparison))
-            self.say(Message("step.bound_so", bound=bound))
+        beyond = math(left, ">" if side > 0 else "<", right)
+        self.say(Message("step.bound_falls" if side > 0 else "step.bound_rises", equation=equation, beyond=beyond))
 
     @step.register
     def _limit(self, step: steps.Limit, known: Knowledge, matrix: ImmutableMatrix) -> None:
-        if len(step.values) == 1:
-            ((x, value),) = step.values.items()
-            if not known.states_in(value) and self.tidy.name_root(name := starred(x, "0"), value):
-                self.section.introduce([name], Message("symbols.proof.level"))
-                self.say(Message("step.root", name=name, value=self.tidy.named(value)))
-            left, right, _ = self.tidy.sides(known, x - value)
-            gap = grouped(left) if right == 0 else math((Terms([*Add.make_args(left), -right]),))
-            slope = signed_sum([(self.tidy(matrix[0]), gap)])
-            moving = gap if right.has(*known.states) else grouped(left)
-            self.say(Message("step.limit", gap=moving, slope=slope, name=left, value=right))
-        else:
-            w = self.letter("W", "auxiliary")
-            vector = ImmutableMatrix([x - self.tidy(value) for x, value in step.values.items()])
-            self.say(Message("step.limits", names=list(step.values)))
-            self.show((w, "' =", matrix.applyfunc(self.tidy), w, ", quad", w, "=", vector))
-            self.say(Message("step.limits_so", w=w))
+        w = self.letter("W", "auxiliary")
+        vector = ImmutableMatrix([x - self.tidy(value) for x, value in step.values.items()])
+        self.say(Message("step.limits", names=list(step.values)))
+        self.show((w, "' =", matrix.applyfunc(self.tidy), w, ", quad", w, "=", vector))
+        self.say(Message("step.limits_so", w=w))
 
     @step.register
     def _domination(self, step: steps.Domination, known: Knowledge, shortfalls: Sequence[Shortfall]) -> None:
@@ -173,8 +221,7 @@ class StepWriter:
         z, g = self.letter("Z", "infected"), self.letter("Ĝ", "shortfall")
         letters = {"f": f, "v": v, "z": z, "g": g}
         self.say(Message("step.domination", names=step.infected, **letters))
-        self.show((f, "=", step.f.applyfunc(self.tidy)))
-        self.show((v, "=", step.v.applyfunc(self.tidy)))
+        self.show((f, "=", step.f.applyfunc(self.tidy)), (v, "=", step.v.applyfunc(self.tidy)))
         self.show((g, "=", ImmutableMatrix([self.tidy.shortfall(known, step, row) for row in range(step.f.rows)])))
         r0 = r0_of(self.model)
         self.say(Message("step.h2" if is_linearised else "step.dominated", **letters))
@@ -209,7 +256,7 @@ class StepWriter:
         is_linear = len(step.parts) > 1 and not any(map(known.states_in, gradient))
         opening = Message("step.lyapunov_linear" if is_linear else "step.lyapunov")
         self.say(Message("step.lyapunov_star") if has_stars else opening)
-        step, weights = with_named_weights(known, step)
+        step, weights = self.name_weights(known, step)
         self.show(*rows_of_sum(math(v, "="), self.tidy.function(known, step.function)))
         if weights:
             self.section.introduce(map(math, weights), Message("symbols.proof.weight"))
@@ -225,39 +272,46 @@ class StepWriter:
         self.say(
             Message("step.each_term" if len(terms) > 1 else "step.one_term", v=v),
             *self.deductions(deductions),
-            Message("step.lasalle", values=equalities(step.target)),
+            Message("step.lasalle_star", names=list(step.target))
+            if len(step.target) > 2 and all(value == star(x) for x, value in step.target.items())
+            else Message("step.lasalle", values=equalities(step.target)),
         )
 
     def deductions(self, deductions: Sequence[Deduction]) -> list[Text]:
+        """A run of those that give values is one sentence."""
         said: list[Text] = []
-        for deduction in deductions:
-            values = equalities({x: self.tidy(value) for x, value in deduction.values.items()})
-            equation = self.tidy(deduction.equation)
-            if equation == 0:
-                said.append(Message("step.zero.squeezed", values=values))
-                continue
-            source = deduction.source
-            premise = (
-                math(equation, "= 0")
-                if source is None
-                else math(grouped(self.tidy.termwise(source)), "' =", equation, "= 0")
-            )
-            if deduction.cases:
-                said.append(Message("step.zero.cases", premise=premise))
-                cases = ((k, self.deductions(case)) for k, case in enumerate(deduction.cases, 1) if case)
+        shown = (d for d in deductions if d.source is not None or d.values != {d.equation: 0})
+        for kind, group in groupby(shown, _kind_of):
+            run = list(group)
+            if kind == "terms" and len(run) > 1:
+                said.append(Message("step.zero.terms", values=[value for d in run for value in self.values(d)]))
+            elif kind in ("terms", "rates"):
+                links = [Message("step.zero.link", premise=self.premise(d), values=self.values(d)) for d in run]
+                said.append(Message("step.zero.gives", links=Joined(*links, separator="; ")))
+            elif kind == "squeezed":
+                said.append(Message("step.zero.squeezed", values=[value for d in run for value in self.values(d)]))
+            elif kind == "cases":
+                said.append(Message("step.zero.cases", premise=self.premise(run[0])))
+                cases = ((k, self.deductions(case)) for k, case in enumerate(run[0].cases, 1) if case)
                 said += [Joined(Message("step.zero.case", number=k), *sentences) for k, sentences in cases]
-            elif not values:
-                said.append(Message("step.zero.absurd", premise=premise))
-            elif source is None and size(equation) > _LONGEST_TERM:
-                said.append(Message("step.zero.term", values=values))
-            elif source is not None or deduction.values != {equation: 0}:
-                said.append(Message("step.zero.gives", premise=premise, values=values))
+            else:
+                said.append(Message("step.zero.absurd", premise=self.premise(run[0])))
         return said
+
+    def values(self, deduction: Deduction) -> list[Formula]:
+        values = {x: self.tidy(value) for x, value in deduction.values.items()}
+        return [all_zero(values)] if set(values.values()) == {0} else equalities(values)
+
+    def premise(self, deduction: Deduction) -> Formula:
+        rate = () if deduction.source is None else (grouped(self.tidy.termwise(deduction.source)), "' =")
+        return math(*rate, self.tidy(deduction.equation), "= 0")
 
     @step.register
     def _persistence(self, step: steps.Persistence, known: Knowledge, details: tuple[Any, ...]) -> None:
         face, invasions = details
-        self.say(Message("step.face", values=all_zero(step.compartments)))
+        self.say(
+            Message("step.face", values=all_zero(step.compartments)), Message("step.face_first") if face.lines else None
+        )
         self.lines(face.lines)
         for end, matrix, negative in invasions:
             self.invasion(step, known, end, matrix, negative)
@@ -284,13 +338,14 @@ class StepWriter:
         )
 
     def coefficient(self, known: Knowledge, expr: Expr) -> Formula | None:
-        """Its formula if that is short, and then its value if the proof is about values."""
+        """Its formula if that is short, and then its value if the proof is about values and R0 does not show it."""
         expr = known.region.reduce(expr)
         forms: list[Any] = (
             [self.tidy.with_r0(known, expr)] if size(expr) < _LONGEST_TIDIED and expr.free_symbols else []
         )
         forms = [form for form in forms if size(form) <= _LONGEST_COEFFICIENT]
-        if known.setting.at_values and expr.free_symbols <= self.model.values.keys():
+        is_evident = any(form.has(r0_symbol(self.model)) for form in forms)
+        if known.setting.at_values and not is_evident and expr.free_symbols <= self.model.values.keys():
             forms.append(domain_of(self.model).value(expr))
         return math(*[part for form in forms for part in ("=", form)][1:]) if forms else None
 
@@ -383,6 +438,14 @@ class StepWriter:
     def _entrained(self, step: steps.Entrained, known: Knowledge, details: tuple[Expr, Expr]) -> None:
         rate, after = (self.neat(known, expr) for expr in details)
         self.say(Message("step.entrained", name=step.compartment, rate=rate, after=after))
+
+
+def _kind_of(deduction: Deduction) -> str:
+    if deduction.equation == 0:
+        return "squeezed"
+    if not deduction.values:
+        return "cases" if deduction.cases else "absurd"
+    return "terms" if deduction.source is None else "rates"
 
 
 def _is_linearisation(known: Knowledge, step: steps.Domination) -> bool:

@@ -12,16 +12,18 @@ from kermack.formats.claims import r0_symbol
 from kermack.model.message import Message
 from kermack.model.model import Model
 from kermack.model.notation import gains_and_losses
-from kermack.report.data import plain
+from kermack.report.data import formula_text, plain
 from kermack.report.document import Document, Joined, Section, Styled, Text
 from kermack.report.sections import model as model_section
-from kermack.report.sections.proofs import add_theorem, statement
+from kermack.report.sections.proofs_lemmas import add_lemmas
+from kermack.report.sections.proofs_statements import statement
 from kermack.report.sections.r0_summary import listed
 from kermack.report.sections.reproduction import conditions_json
-from kermack.report.setting import plain_text
+from kermack.report.setting import ExactNotation, plain_text
 from kermack.studies.verify.verification import Review, Verification
-from kermack.theory.proofs.certificate import name_of
+from kermack.theory.proofs.certificate import Invariance, name_of
 from kermack.theory.proofs.goals import Proof
+from kermack.theory.proofs.settings import strain_numbers
 from kermack.theory.reproduction.r0 import r0_of
 from kermack.theory.structure.infected import infection
 
@@ -37,9 +39,10 @@ def document(result: Verification, *, is_brief: bool = False) -> Document:
     else:
         report.conclude(Message("verify.all", count=len(result.reviews)))
     for model, reviews in groupby(enumerate(result.reviews, 1), key=lambda pair: pair[1].claimed.model):
-        model_section.add_model(report, model, summary=True)
+        model_section.add_model(report, model, summary=True, is_exact=True)
         for number, review in reviews:
-            _add_review(report.section(Message("verify.proof", number=number), model.notation), review, is_brief)
+            section = report.section(Message("verify.proof", number=number), ExactNotation.of(model.notation))
+            _add_review(section, review, is_brief)
     return report
 
 
@@ -59,10 +62,11 @@ def _add_review(section: Section, review: Review, is_brief: bool) -> None:
         section.say(Message("verify.feasible", conditions=walls), sizes, summary=True)
     if infected := infection(model).compartments:
         section.say(Message("verify.infected", names=listed(infected)), summary=True)
-    if (formula := _r0(proof)) is not None:
-        section.equation(r0_symbol(model), "=", formula, numbered=False, summary=True)
+    numbers = {r0_symbol(model): _r0(proof), **strain_numbers(model, proof.setting.conditions)}
+    rows = [(name, "=", formula) for name, formula in numbers.items() if formula is not None]
+    section.equations(rows, numbered=False, summary=True)
     if not is_brief:
-        add_theorem(section, proof, as_given=True)
+        add_lemmas(section.section(None, model.notation), proof, proof.known.lines)
 
 
 def _r0(proof: Proof) -> Any:
@@ -75,11 +79,10 @@ def _walls(proof: Proof) -> list[Relational]:
     """What a feasible state meets besides being non-negative. The certificate chose it, so a reader must see it."""
     known = proof.known
     assert known.feasible is not None
-    region = known.feasible
-    levels = [Eq(x, region.solved[x], evaluate=False) for x in known.states if x in region.solved]
-    positive = [Rel(x, 0, ">", evaluate=False) for x in known.states if 0 not in region.ranges[x]]
-    facts = (fact for fact in region.facts if known.states_in(fact.expr) and fact.expr not in region.solved.values())
-    return [*levels, *positive, *(Rel(*gains_and_losses(f.expr), f.relation, evaluate=False) for f in facts)]
+    solved, step = known.feasible.solved, next(s for s in proof.certificate.steps if isinstance(s, Invariance))
+    levels = (Eq(x, solved[x], evaluate=False) for x in known.states if x in solved)
+    walls = (Rel(*gains_and_losses(wall), ">=", evaluate=False) for wall in step.walls)
+    return [*levels, *walls, *(Rel(floor.total, 0, ">", evaluate=False) for floor in step.floors)]
 
 
 def _reason(review: Review) -> Text:
@@ -112,9 +115,18 @@ def _review_json(review: Review, model: Model) -> Any:
         "assumes": conditions_json(model, stated.assumes),
         "feasible": proof and conditions_json(model, _walls(proof)),
         "infected": infection(model).compartments,
-        "r0": proof and _r0(proof),
+        "r0": proof and formula_text(_r0(proof), model.notation),
+        "strain_numbers": proof and strain_numbers(model, proof.setting.conditions),
         "step": review.step,
         "reason": reason and plain_text(reason, notation=model.notation),
-        "model": model_section.to_json(model),
+        "model": _model_json(model),
     }
     return plain(reply, model.notation)
+
+
+def _model_json(model: Model) -> dict[str, Any]:
+    """With numbers as text, so that they are exact."""
+    parts = model_section.to_json(model)
+    title = parts.pop("title")
+    texts = {key: {x: formula_text(e, model.notation) for x, e in part.items()} for key, part in parts.items()}
+    return {"title": title, **texts}

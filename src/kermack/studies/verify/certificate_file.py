@@ -26,6 +26,7 @@ from kermack.model.parts import TIME
 from kermack.studies.verify.encoding import Decoder, encoded
 from kermack.theory.proofs.certificate import Step
 from kermack.theory.proofs.goals import Goal, Proof
+from kermack.theory.proofs.settings import strain_numbers
 from kermack.version import __version__
 
 if TYPE_CHECKING:
@@ -190,7 +191,8 @@ def _claimed(entry: Any, where: str, models: dict[str, Model], name: str) -> Cla
 def _check_claim(claimed: ClaimedProof, where: str) -> None:
     """A condition on a compartment or on a stray symbol would be taken as a fact, and anything could follow."""
     model = claimed.model
-    constants = {*model.symbols.values(), r0_symbol(model)} - set(model.varying)
+    numbers = {r0_symbol(model), *strain_numbers(model, claimed.conditions)}
+    constants = {*model.symbols.values(), *numbers} - set(model.varying)
     parameters = {p.symbol for p in model.parameters}
     if not all(c.free_symbols <= constants for c in claimed.conditions):
         raise KermackError(f"{where}.conditions must be about the model's constants and R0 alone.")
@@ -198,7 +200,7 @@ def _check_claim(claimed: ClaimedProof, where: str) -> None:
         raise KermackError(f"{where}.assumes must be inequalities in the model's parameters.")
     if claimed.at_values and claimed.conditions:
         raise KermackError(f"{where} is for the model's values, and so can have no conditions.")
-    if not {*model.symbols.values(), r0_symbol(model), TIME}.isdisjoint(claimed.sizes):
+    if not {*model.symbols.values(), *numbers, TIME}.isdisjoint(claimed.sizes):
         raise KermackError(f"{where}.sizes must be names that the model does not have.")
     if not set(claimed.ignored) <= set(model.states):
         raise KermackError(f"{where}.ignored must be compartments.")

@@ -14,7 +14,7 @@ from kermack.model.parts import POSITIVE, REAL, Range
 from kermack.studies.verify.certificate_file import ClaimedProof
 from kermack.theory.context import shares_of
 from kermack.theory.proofs.certificate import Setting
-from kermack.theory.proofs.settings import at_values, closed_ends, r0_formula, under
+from kermack.theory.proofs.settings import at_values, closed_ends, r0_formula, strain_numbers, under
 
 
 def stated_setting(claimed: ClaimedProof) -> Setting:
@@ -53,6 +53,7 @@ def _special_case(claimed: ClaimedProof, switched: list[Symbol]) -> Setting:
     """R0 is the model's formula, with those numbers put in."""
     model, r0 = claimed.model, r0_symbol(claimed.model)
     meanings = {r0: r0_formula(model)[0]} if any(c.has(r0) for c in claimed.conditions) else {}
+    meanings |= strain_numbers(model, claimed.conditions)
     ranges = {p.symbol: REAL if p.symbol in switched else p.range for p in model.parameters}
     region = Region(reduce(_narrowed, stated := (*claimed.conditions, *claimed.assumes), ranges))
     for c in sorted(stated, key=lambda c: (c.rel_op != "==", c.has(r0))):

@@ -38,7 +38,8 @@ _BY_WEIGHT: tuple[type, ...] = (
 class Proof:
     """A verified proof of `goal`, with the facts `known` at its end.
 
-    The goal "equilibrium" is global stability in a model that has no disease-free state or no infection.
+    The goal "equilibrium" is global stability in a model that has no disease-free state or no infection. With
+    pulses, what attracts is a periodic solution. The goal "region" is that each solution is bounded.
     """
 
     goal: Goal
@@ -68,6 +69,13 @@ class Proof:
     def has_walls(self) -> bool:
         """Whether the proof restricts the starts by more than non-negativity and the conserved totals."""
         return any(isinstance(step, Invariance) and (step.walls or step.floors) for step in self.certificate.steps)
+
+    @property
+    def is_dissipative(self) -> bool:
+        """Whether all solutions enter one bounded region. A total that merely stops rising may stay where it starts."""
+        ceilings = ((line.step, line.before) for line in self.known.lines if isinstance(line.step, steps.Ceiling))
+        is_uniform = all(s.drift is not None or before.region.holds(s.level - s.total) for s, before in ceilings)
+        return is_uniform and not self.known.unbounded
 
 
 def proof_from(model: Model, goal: Goal, certificate: Certificate) -> Proof:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from sympy import Eq, Expr, Piecewise, Pow, S, Symbol, default_sort_key
+from sympy import Eq, Expr, Gt, Piecewise, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
 
 from kermack.algebra.balls import constant_sign
@@ -17,6 +17,7 @@ from kermack.formats.claims import r0_symbol
 from kermack.model.arithmetic import subexpressions
 from kermack.model.message import Evidence, Message
 from kermack.model.model import Model
+from kermack.model.notation import gains_and_losses
 from kermack.model.parts import TIME, Range
 from kermack.theory.context import domain_of, shares_of
 from kermack.theory.dynamics.kinds import dynamics_of, opening
@@ -24,8 +25,12 @@ from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.verifier.extinction import is_regular
 from kermack.theory.proofs.verifier.knowledge import Rejected
 from kermack.theory.reproduction.assumptions import assumptions_of
+from kermack.theory.reproduction.autonomous import reproduction
 from kermack.theory.reproduction.r0 import r0_of
+from kermack.theory.reproduction.shorthand import shorthand_of
+from kermack.theory.reproduction.submodels import diseases
 from kermack.theory.structure.infected import infection
+from kermack.theory.structure.totals import conservation
 
 _MOST_MINORS = 4  # infected compartments
 
@@ -36,6 +41,16 @@ def r0_formula(model: Model) -> tuple[Expr, Mapping[Symbol, Expr]]:
     if found.evidence != Evidence.PROVED or found.in_parameters is None:
         raise Rejected(found.reason if found.formula is None and found.reason else Message("unproved.no_formula"))
     return found.in_parameters, found.disease_free.assumed if found.disease_free else {}
+
+
+def strain_numbers(model: Model, conditions: Iterable[Relational]) -> dict[Symbol, Expr]:
+    """The formula of each disease's own number, such as R0A, that the conditions name."""
+    named = {x for c in conditions for x in c.free_symbols} - {*model.symbols.values(), r0_symbol(model)}
+    if not named or not diseases(model):
+        return {}
+    whole, numbers = reproduction(model), zip(shorthand_of(model).numbers, diseases(model), strict=True)
+    formulas = {name: replace(whole, formula=d.strain.formula).in_parameters for name, d in numbers if name in named}
+    return {name: formula for name, formula in formulas.items() if formula is not None}
 
 
 def is_one_branch(model: Model, setting: Setting) -> bool:
@@ -64,7 +79,18 @@ def at_values(model: Model, effort: float = 0.0, assumes: Sequence[Relational] |
     """The setting of the model's own values. A parameter without a value stays free in its range."""
     held = tuple(c for c in assumes or shares_of(model).conditions if c.has(*model.unvalued))
     region = _given(Region(domain_of(model).ranges, (), model.values, effort), held)
-    return Setting(region, at_values=True, assumes=held)
+    return _with_a_population(model, Setting(region, at_values=True, assumes=held))
+
+
+def _with_a_population(model: Model, setting: Setting) -> Setting:
+    """The setting, assuming also that a conserved total is positive where its level, such as N - 1, may be negative."""
+    for total in (total for total in conservation(model).totals if total.level.free_symbols):
+        level, region = model.expand(total.level), setting.region
+        if all(map(region.holds, total.weights.values())) and not region.holds(level):
+            condition = Gt(*gains_and_losses(level), evaluate=False)
+            if not (region := region.given(level, ">")).is_void:
+                setting = replace(setting, region=region, assumes=(*setting.assumes, condition))
+    return setting
 
 
 def _given(region: Region, inequalities: Iterable[Relational]) -> Region:
@@ -88,7 +114,8 @@ def under(
     If they name R0, or `with_r0` is set, the equalities that R0's formula assumes are added to them. By default the
     setting `assumes` that no flow is negative and, with R0, that its disease-free state exists and is stable.
     """
-    r0, meanings = r0_symbol(model), {}
+    r0, meanings = r0_symbol(model), strain_numbers(model, conditions)
+    with_r0 = with_r0 or bool(meanings)
     conditions, below = list(conditions), (r0 < 1, r0 <= 1)
     if assumes is None:
         usual = assumptions_of(model) if with_r0 or any(c.has(r0) for c in conditions) else None
@@ -116,7 +143,8 @@ def under(
         else:
             region = region.given(gap if ">" in condition.rel_op else -gap, ">=" if "=" in condition.rel_op else ">")
         stated.append(condition)
-    return Setting(region, tuple(c for c in dict.fromkeys(conditions) if c in stated), assumes=tuple(assumes))
+    kept = tuple(c for c in dict.fromkeys(conditions) if c in stated)
+    return _with_a_population(model, Setting(region, kept, assumes=tuple(assumes)))
 
 
 def _threshold_minors(model: Model, region: Region) -> list[Expr] | None:

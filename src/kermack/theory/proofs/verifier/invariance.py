@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain, product
 
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, S, Symbol, sign
 
+from kermack.algebra.matrices import derivative
+from kermack.algebra.work import spend
 from kermack.model.message import Message
 from kermack.theory.proofs.certificate import Ceiling, Conserved, Invariance
 from kermack.theory.proofs.verifier.knowledge import Knowledge, require, require_analytic, require_sign
@@ -30,7 +34,8 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
 
     The equations are analytic on the set. Each compartment and each wall g has g' >= 0 where g = 0, and pulses keep
     g >= 0. A floor L is a sum of compartments that no pulse lowers. Wherever L <= 1, L' is at least a polynomial in
-    them with a positive constant term. So L rises wherever it is small enough, and K avoids L = 0.
+    them with a positive constant term. So L rises wherever it is small enough, and K avoids L = 0. The set is
+    not empty for any values in the setting.
     """
     region = known.region
     for wall in step.walls:
@@ -54,7 +59,34 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
         excess = known.slope(floor.total) - floor.drift
         require_sign(region if region.holds(excess) else region.given(1 - floor.total, ">="), excess)
         require_sign(region, known.jumped(floor.total) - floor.total)
+    walls = [(wall, False) for wall in (*known.states, *step.walls)] + [(floor.total, True) for floor in step.floors]
+    require(_has_a_state(known, walls), Message("verify.empty"))
     return replace(known, region=region, feasible=region, trap=region), None
+
+
+def _has_a_state(known: Knowledge, walls: Iterable[tuple[Expr, bool]]) -> bool:
+    """Whether, for all values in the setting, some state of the level set has each wall >= 0, or > 0 if it is strict.
+
+    Otherwise the region would assume something of the parameters that the theorem does not state. So signs are taken
+    from the setting alone. Fourier and Motzkin's method eliminates each compartment, or 0 is tried for it.
+    """
+    parameters = known.setting.region
+    rows = dict.fromkeys((known.region.reduce(wall), is_strict) for wall, is_strict in walls)
+    for wall in (wall for wall, _ in rows if not wall.is_Symbol):
+        constant, weights = known.linear(wall)
+        require_analytic(parameters, wall, constant, *weights.values())
+    for x in known.free:
+        sides: dict[int | None, list[tuple[Expr, bool]]] = {0: [], 1: [], -1: [], None: []}
+        for wall, is_strict in rows:
+            slope = derivative(wall, x) if wall.has(x) else S.Zero
+            side = (
+                int(sign(slope)) if slope.is_Rational else 0 if parameters.vanishes(slope) else parameters.sign(slope)
+            )
+            sides[side].append((wall.xreplace({x: S.Zero}) / (side * slope if side else 1), is_strict))
+        spend(50 * len(sides[1]) * len(sides[-1]))
+        pairs = ((low + high, a or b) for (low, a), (high, b) in product(sides[1], sides[-1]))
+        rows = dict.fromkeys(chain(*sides.values()) if sides[None] else chain(sides[0], pairs))
+    return all(parameters.holds(gap, strict=is_strict) for gap, is_strict in rows)
 
 
 def ceiling(known: Knowledge, step: Ceiling) -> tuple[Knowledge, None]:
