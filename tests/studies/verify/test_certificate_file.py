@@ -1,6 +1,7 @@
 """Certificate files: what is written is verified again, and what is spoiled is not."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -151,10 +152,16 @@ SLOW += [MODELS / name for name in ("literature/seir-births.epi", "thesis/silva2
 def test_what_is_written_is_verified_as_the_same_theorems(name, tmp_path):
     result = analyze(load(name), budget=3)
     write_certificate(result, tmp_path / "proofs.json")
-    keys = "result", "general", "conditions", "assumes"
-    found, verified = (json_of(r)["proofs"] for r in (result, verify(tmp_path / "proofs.json")))
+    keys = "result", "general", "assumes"
+    reply, verified = json_of(result), json_of(verify(tmp_path / "proofs.json"))["proofs"]
+    alone = [proof for entry in reply["submodel_proofs"] for proof in entry["proofs"]]
+    contest = [reply["competition"]] if reply["competition"] and result.derivation.proofs.several.contest.is_new else []
+    found = [*reply["proofs"], *contest, *alone]
     assert [p["verdict"] for p in verified] == ["verified"] * len(found)
-    assert [[p[key] for key in keys] for p in verified] == [[p[key] for key in keys] for p in found]
+    for ours, theirs in zip(verified, found, strict=True):
+        stated = [re.sub(r"R0[A-Z]", "R0", c) if theirs in alone else c for c in theirs["conditions"]]
+        assert ours["conditions"] == [c.replace("==", "=") for c in stated]
+        assert [ours[key] for key in keys] == [theirs[key] for key in keys]
 
 
 def test_a_condition_may_name_the_number_of_one_strain(file):
