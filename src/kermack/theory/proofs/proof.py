@@ -55,7 +55,7 @@ def prove_by_computer(model: Model, goal: Goal) -> Proof:
     require(len(model.states) <= MAX_STATES, Message("unproved.large", limit=MAX_STATES))
     known = feasible_set(model, at_values(model, _SOLVER_EFFORT))
     if goal == "endemic" and not diseases(model):
-        known = strategies.persistent(strategies.prepared(known))
+        known = strategies.with_responses(strategies.persistent(strategies.prepared(known)))
     else:
         known = with_positives(contested(known, {}) if goal == "endemic" else strategies.prepared(known))
     require(goal != "endemic" or known.present, Message("unproved.strains"))

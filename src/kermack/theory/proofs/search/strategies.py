@@ -136,6 +136,15 @@ def persistent(known: Knowledge) -> Knowledge:
     raise Rejected(Message("unproved.strains"))
 
 
+def with_responses(known: Knowledge) -> Knowledge:
+    """Add the persistence of what breeds on a persisting infection, such as immune cells, where that is proved."""
+    for x in known.free:
+        if known.region.vanishes(known.rates[x].xreplace({x: S.Zero})) and not known.region.holds(x, strict=True):
+            face = _convergent(emptied(known, [x]), False, with_positives)
+            known = (face and tried(known, Persistence((x,), face.certificate.steps))) or known
+    return known
+
+
 def one_point_attracts(known: Knowledge, thorough: bool, inside: Callable[[Knowledge], Knowledge]) -> Knowledge:
     """An equilibrium attracts globally. `inside` gives the steps that keep limit sets off the boundary."""
     require(known.pulse is None, Message("unproved.pulsed"))
