@@ -83,7 +83,7 @@ PLANE_CURVES = Allowance(40.0, "branches")
 
 # Proofs and claims. `--budget` replaces the first.
 PROOFS = Allowance(15.0)
-FURTHER_PROOFS = 3.0  # times that, for computer-assisted proofs and for several diseases
+FURTHER_PROOFS = 2.0  # times that, for computer-assisted proofs and for several diseases
 SPECIAL_CASES = 0.3  # times it
 COMPETITION = Allowance(8.0)  # for which of several diseases persist
 QUICK_PROOFS = Allowance(0.2)

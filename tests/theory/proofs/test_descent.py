@@ -74,7 +74,10 @@ def test_the_function_falls_by_the_margin_that_is_claimed(name):
     u = {q: form / (form.xreplace(rest) or 1) for q, form in forms.items()}
     y = {q: (forms[q] - forms[q].xreplace(rest)) / scale for q, scale in step.scales.items()}
     v = sum(term.weight * (u[term.quantity] - sp.log(u[term.quantity])) for term in step.logarithmic)
-    v += sum(term.weight * sp.prod(list(y.values())[k] for k in term.factors) for term in step.polynomial)
+    v += sum(
+        term.weight * sp.prod(list(y.values())[k] for k in term.factors) / term.divisor.xreplace(u)
+        for term in step.powers
+    )
     fall = -step.multiplier.xreplace(u) * sum(v.diff(x) * rate for x, rate in rates.items())
     norm = sum(value if step.point.get(q) == 0 else value**2 for q, value in y.items())
     evaluate = sp.lambdify(states, [fall / norm, *walls(line)], "mpmath")
@@ -132,8 +135,8 @@ SPOILINGS = {
         "logarithmic": tuple(t if t.quantity.name != "I" else scaled(sp.S.Half)(t) for t in s.logarithmic)
     },
     "a rate as written": lambda s: {"logarithmic": changed(s.logarithmic, lambda t: replace(t, rate=t.rate + 1))},
-    "a coefficient": lambda s: {"polynomial": changed(s.polynomial, scaled(-1))},
-    "a linear term": lambda s: {"polynomial": changed(s.polynomial, lambda t: replace(t, factors=(0,)))},
+    "a coefficient": lambda s: {"powers": changed(s.powers, scaled(-1))},
+    "a linear term": lambda s: {"powers": changed(s.powers, lambda t: replace(t, factors=(0,)))},
     "logarithms left over": lambda s: {"estimates": changed(s.estimates, scaled(1 - sp.Rational(1, 10**30)))},
     "the side of a bound": lambda s: {"estimates": changed(s.estimates, lambda e: replace(e, is_upper=not e.is_upper))},
     "the squares": lambda s: {"squares": tuple(replace(q, rows=3 * q.rows) for q in s.squares)},

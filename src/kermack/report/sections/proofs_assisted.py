@@ -39,7 +39,7 @@ def add_descent(section: Section, step: Descent, known: Knowledge, margin: Margi
         Message("assisted.barriers", count=count) if count else None,
     )
     section.add(table)
-    degree = max(len(product.factors) for product in step.polynomial)
+    degree = max(len(product.factors) for product in step.powers)
     section.say(Message("assisted.function", degree=degree))
     section.equation("L = sum _k c_k g(q_k / q_k^*) + P(y), quad g(z) = z - 1 - ln z.", numbered=False)
     section.say(
@@ -113,6 +113,6 @@ def _coefficients(step: Descent, known: Knowledge) -> Iterator[tuple[Text, Text]
     for k, q in enumerate(_names(step, known), 1):
         if q in weights:
             yield math(f"g(q_{k} / q_{k}^*)"), weights[q]
-    for product in step.polynomial:
+    for product in step.powers:
         powers = (f"y_{k + 1}" + (f"^{count}" if count > 1 else "") for k, count in Counter(product.factors).items())
         yield math(" ".join(powers)), float(product.weight)

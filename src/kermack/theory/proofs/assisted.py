@@ -10,12 +10,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sympy import Expr, ImmutableMatrix, Symbol
+from sympy import Expr, ImmutableMatrix, S, Symbol
 
 
 @dataclass(frozen=True)
 class Multiple:
-    """A weight times a product. The `factors` are positions in a list: of walls, or of coordinates."""
+    """A weight times a product of walls, given by their positions."""
 
     weight: Expr
     factors: tuple[int, ...]
@@ -48,6 +48,15 @@ class VolterraTerm:
 
 
 @dataclass(frozen=True)
+class PowerTerm:
+    """A term of a Lyapunov function: a weight times a product of coordinates, over a monomial in the u."""
+
+    weight: Expr
+    factors: tuple[int, ...]
+    divisor: Expr = S.One
+
+
+@dataclass(frozen=True)
 class GapBound:
     """A multiple of a bound on g(p/q), where p and q are the monomials `top` and `bottom` in the u.
 
@@ -77,7 +86,7 @@ class SumOfSquares:
 
 @dataclass(frozen=True)
 class Descent:
-    """V is the sum of the `logarithmic` terms and of the `polynomial` in y. It falls everywhere but at one equilibrium.
+    """V is the sum of the `logarithmic` terms and of the `powers`. It falls everywhere but at one equilibrium.
 
     `point` is near that equilibrium, and has the compartments of a subsystem that stands alone. Their rates have the
     common `denominator`, a monomial in the quantities. V' is multiplied by a multiple of that, the `multiplier`, to
@@ -91,6 +100,6 @@ class Descent:
     multiplier: Expr
     scales: Mapping[Symbol, Expr]
     logarithmic: tuple[VolterraTerm, ...]
-    polynomial: tuple[Multiple, ...]
+    powers: tuple[PowerTerm, ...]
     estimates: tuple[GapBound, ...]
     squares: tuple[SumOfSquares, ...]

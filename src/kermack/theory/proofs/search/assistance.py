@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from flint import arb, fmpq, fmpq_mat
 from sympy import Expr, Mul, S, Symbol
@@ -116,37 +117,48 @@ def _descent(known: Knowledge, point: Mapping[Symbol, Expr], eigenvalues: Sequen
     narrower = Narrower(system, _distinct(forms), _decay_rates(quantities, eigenvalues))
     with precision(BITS):
         rest = true_equilibrium(system, point)
-        for multiplier, degree in _attempts(quantities, narrower):
+        for multiplier, degree, divisors in _attempts(quantities, narrower):
             scales = _scales(narrower.polytope, rest, system.powers(multiplier))
             chart, steps = Chart(narrower.polytope, rest, scales, multiplier), tuple(narrower.steps)
             outline = Descent(
                 quantities.forms, quantities.denominator, point, steps, multiplier, scales, (), (), (), ()
             )
-            for step in SquaresProgram(chart, quantities.rates, degree).descents(outline):
+            for step in SquaresProgram(chart, quantities.rates, degree, divisors).descents(outline):
                 with suppress(Rejected):
                     if margin(chart, step) > 0:
                         return step
     raise Rejected(Message("unproved.assisted"))
 
 
-def _attempts(quantities: Quantities, narrower: Narrower) -> Iterator[tuple[Expr, int]]:
-    """The multiplier of V' and the degree of V's polynomial for each attempt, with the polytope narrowed in between.
+class _Attempt(NamedTuple):
+    """V has polynomials of the `degree` over each of the `divisors`, and V' is multiplied by the `multiplier`."""
 
-    Bounds on the totals are often enough. Last come dearer programs: one that is exact in the susceptible to whom the
-    immune return, and one with a cubic V.
+    multiplier: Expr
+    degree: int = 2
+    divisors: tuple[Expr, ...] = (S.One,)
+
+
+def _attempts(quantities: Quantities, narrower: Narrower) -> Iterator[_Attempt]:
+    """The forms of V to try, with the polytope narrowed in between. Bounds on the totals are often enough.
+
+    The dearer ones are exact in the susceptible to whom the immune return, or in proportions of a total that varies
+    much, or have a cubic V.
     """
     system, denominator = narrower.system, quantities.denominator
     narrower.narrow_fully(_distinct(map(system.linear, quantities.totals)))
-    yield denominator, 2
+    yield _Attempt(denominator)
     for _ in range(_ROUNDS):
         if not narrower.narrow([form for form in narrower.forms if form not in map(system.linear, system.curves)]):
             break
-        yield denominator, 2
-    if hosts := [x for x in quantities.refilled() if narrower.polytope.extent(system.forms[x])[0] > 0][:_MOST_HOSTS]:
-        narrower.advance((), [*system.poles, *hosts])
-        yield Mul(denominator, *hosts), 2
+        yield _Attempt(denominator)
+    hosts = [x for x in quantities.refilled() if narrower.polytope.extent(system.forms[x])[0] > 0][:_MOST_HOSTS]
+    narrower.advance((), [*system.poles, *hosts])
+    if hosts:
+        yield _Attempt(Mul(denominator, *hosts))
+    if denominator.is_Symbol:
+        yield _Attempt(Mul(denominator**2, *hosts[:1]), divisors=(S.One, denominator))
     if len(system.variables) <= _MOST_CUBIC:
-        yield denominator, 3
+        yield _Attempt(denominator, degree=3)
 
 
 def _distinct(forms: Iterable[Poly]) -> list[Poly]:

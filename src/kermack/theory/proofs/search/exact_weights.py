@@ -13,7 +13,7 @@ from sympy import Expr, Rational
 from kermack.algebra.rational import to_fmpq, to_rational
 from kermack.algebra.work import spend
 from kermack.numerics.semidefinite import Column, largest
-from kermack.theory.proofs.assisted import GapBound, Multiple, VolterraTerm
+from kermack.theory.proofs.assisted import GapBound, PowerTerm, VolterraTerm
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,15 @@ def rounded(value: float | fmpq, digits: int) -> Expr:
     return Rational(*Context(prec=digits).divide(top, bottom).as_integer_ratio())
 
 
-def exact_parts(unknowns: Sequence[Weight], digits: int, negligible: float) -> list[GapBound | VolterraTerm | Multiple]:
+def exact_parts(
+    unknowns: Sequence[Weight], digits: int, negligible: float
+) -> list[GapBound | VolterraTerm | PowerTerm]:
     """The parts of the certificate, with their weights. One that adds less than is `negligible` is left out.
 
     The flows that the poles supply are irrational. So the estimates draw a little less, by more than rounding can add.
     """
     unknowns = sorted(unknowns, key=lambda u: -abs(u.value) * float(max(map(abs, u.links.values()), default=0)))
-    is_signed = [not isinstance(u.part, VolterraTerm | Multiple) for u in unknowns]
+    is_signed = [not isinstance(u.part, VolterraTerm | PowerTerm) for u in unknowns]
     values = [to_fmpq(rounded(u.value * (abs(u.value) * largest(u.column) > negligible), 17)) for u in unknowns]
     values = _balanced([u.links for u in unknowns], values, is_signed)
     share = 1 - fmpq(10) ** (1 - digits)

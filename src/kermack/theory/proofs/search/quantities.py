@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from sympy import Add, Expr, Mul, S, Symbol
 
@@ -32,6 +32,11 @@ class Quantities:
         walls = (wall for line in known.lines if isinstance(line.step, Invariance) for wall in line.step.walls)
         self._brackets = [self._named(wall) for wall in walls if self._varies(wall)]
         self._rates = {x: _expanded(self._lettered(known.rates[x])) for x in known.states if self._varies(x)}
+        self._brackets += [
+            self._named(total)
+            for total in self._populations(infection(known.model).susceptible)
+            if self._is_one_class(total)
+        ]
         terms = (term.as_powers_dict() for x in states for term in Add.make_args(self._rates[x]))
         poles: dict[Symbol, int] = {}
         for powers in terms:
@@ -51,19 +56,26 @@ class Quantities:
         hosts = {*infection(self.known.model).susceptible, *brackets} - self.denominator.free_symbols
         others = self._rates.keys() - hosts
         fed = (q for q, rate in self.rates if q in hosts and any(term.has(*others) for term in _inflows(rate, q)))
-        return list(dict.fromkeys(fed))
+        found = list(dict.fromkeys(fed))
+        return [q for q in found if not any(self.forms[p].has(q) for p in found if p != q)]
 
     def _varies(self, form: Expr) -> bool:
         """Whether it is a linear function of the subsystem's state, and not constant."""
         form = self.known.region.reduce(form)
         return is_affine(form) and bool(used := _expanded(form).free_symbols) and used <= set(self.states)
 
-    def _populations(self) -> Iterator[Expr]:
-        for group in candidate_totals(self.known.model):
-            if len(members := [x for x in group if x in self.forms]) > 1 and not any(
-                set(group) < set(other) for other in candidate_totals(self.known.model)
-            ):
+    def _populations(self, among: Collection[Symbol] = ()) -> Iterator[Expr]:
+        """The total of each population, or of its compartments `among` these."""
+        groups = candidate_totals(self.known.model)
+        for group in (group for group in groups if not any(set(group) < set(other) for other in groups)):
+            if len(members := [x for x in group if x in self.forms and x in (among or group)]) > 1:
                 yield Add(*members)
+
+    def _is_one_class(self, total: Expr) -> bool:
+        """Whether new infections depend on these compartments through their sum alone."""
+        first, *others = total.args
+        rates = (self._rates[x] for x in infection(self.known.model).compartments if x in self._rates)
+        return not any(_with(rate, first, first - Add(*others)).has(*others) for rate in rates)
 
     def _classes(self) -> Iterator[Expr]:
         """The infected of each population, and the rest. A sum has much closer bounds than its members."""

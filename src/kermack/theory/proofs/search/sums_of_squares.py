@@ -16,7 +16,7 @@ from kermack.algebra.ball_polynomials import BallPolynomial, Indices
 from kermack.algebra.work import spend
 from kermack.model.evaluation import Array
 from kermack.numerics.semidefinite import Column, Combination, Cone, largest, widest_margin
-from kermack.theory.proofs.assisted import Descent, GapBound, Multiple, SumOfSquares, VolterraTerm
+from kermack.theory.proofs.assisted import Descent, GapBound, PowerTerm, SumOfSquares, VolterraTerm
 from kermack.theory.proofs.search.barriers import wall_products
 from kermack.theory.proofs.search.exact_weights import Weight, exact_parts, rounded
 from kermack.theory.proofs.verifier import Rejected
@@ -29,9 +29,11 @@ _NEGLIGIBLE = 1e-6  # of the margin
 
 
 class SquaresProgram:
-    """-V' = estimates + sums of squares + margin, where V has logarithmic terms and a polynomial of the `degree`."""
+    """-V' = estimates + sums of squares + margin, where V has logarithms, and polynomials over the `divisors`."""
 
-    def __init__(self, chart: Chart, rates: Sequence[tuple[Symbol, Expr]], degree: int) -> None:
+    def __init__(
+        self, chart: Chart, rates: Sequence[tuple[Symbol, Expr]], degree: int, divisors: Sequence[Expr]
+    ) -> None:
         self.chart, self.size = chart, len(chart.y)
         terms = (VolterraTerm(S.One, q, rate) for q, rate in rates)
         pieces: list[tuple[Any, Expanded]] = [
@@ -41,7 +43,8 @@ class SquaresProgram:
         moving = [k for k, q in enumerate(chart.scales) if q not in chart.system.curves]
         powers: list[Indices] = [(k,) for k in chart.absent]
         powers += [factors for k in range(2, degree + 1) for factors in combinations_with_replacement(moving, k)]
-        pieces += [(Multiple(S.One, factors), chart.power(factors)) for factors in powers]
+        others = (PowerTerm(S.One, factors, divisor) for divisor in divisors for factors in powers)
+        pieces += [(term, piece) for term in others if (piece := _accepted(chart.power, term))]
         # The equations of the poles are weighted up, or the solver's tolerance would swamp the flows at x*.
         sizes = ((largest(piece.polynomial.floats()), piece.poles.values()) for _, piece in pieces if piece.poles)
         self._emphasis = float(np.median([size / float(max(map(abs, flows))) for size, flows in sizes] or [1]))
@@ -125,7 +128,7 @@ class SquaresProgram:
             yield replace(
                 outline,
                 logarithmic=tuple(part for part in parts if isinstance(part, VolterraTerm)),
-                polynomial=tuple(part for part in parts if isinstance(part, Multiple)),
+                powers=tuple(part for part in parts if isinstance(part, PowerTerm)),
                 estimates=tuple(part for part in parts if isinstance(part, GapBound)),
                 squares=tuple(self._squares(grams, others, found.margin, digits)),
             )

@@ -84,8 +84,8 @@ def _lower_bound(chart: Chart, step: Descent) -> BallPolynomial:
     total, logarithms = Expanded(), Counter[Symbol]()
     for term in step.logarithmic:
         total += chart.logarithmic(term) * number(term.weight)
-    for product in step.polynomial:
-        total += chart.power(product.factors) * number(product.weight)
+    for power in step.powers:
+        total += chart.power(power) * number(power.weight)
     for estimate in step.estimates:
         require((weight := number(estimate.weight)) >= 0)
         total -= chart.estimate(estimate) * weight

@@ -17,9 +17,9 @@ from sympy import Add, Expr, S, Symbol
 from kermack.algebra.ball_polynomials import BallPolynomial, Indices
 from kermack.algebra.balls import BallEvaluator, Inconclusive
 from kermack.algebra.krawczyk import enclosed_zero, polished
-from kermack.algebra.polynomials import Poly, value_at
+from kermack.algebra.polynomials import Poly, times, value_at
 from kermack.model.message import Message
-from kermack.theory.proofs.assisted import GapBound, VolterraTerm
+from kermack.theory.proofs.assisted import GapBound, PowerTerm, VolterraTerm
 from kermack.theory.proofs.verifier.knowledge import Rejected, require
 from kermack.theory.proofs.verifier.subsystems import Confinement, RationalSystem, chosen, curve_range, number
 
@@ -75,9 +75,9 @@ class Chart:
         self, polytope: Confinement, rest: Mapping[Symbol, arb], scales: Mapping[Symbol, Expr], multiplier: Expr
     ) -> None:
         system = polytope.system
-        self.poles = system.powers(multiplier)
-        self._surplus = {q: self.poles.get(q, 0) - system.poles.get(q, 0) for q in system.forms}
-        require(min(self._surplus.values()) >= 0 and all(polytope.extent(system.forms[q])[0] > 0 for q in self.poles))
+        self.multiplier, self.poles = multiplier, system.powers(multiplier)
+        require(all(k > 0 and polytope.extent(system.forms[q])[0] > 0 for q, k in self.poles.items()))
+        require(all(self.poles.get(q, 0) >= k for q, k in system.poles.items()))
         require(scales.keys() <= system.forms.keys() and len(scales) == len(system.variables))
         self.polytope, self.system, self.rest = polytope, system, rest
         self.scales = {q: number(scale) for q, scale in scales.items()}
@@ -88,6 +88,7 @@ class Chart:
         steps = fmpq_mat([[c / scale for c in system.row(system.forms[q])[1:]] for q, scale in self.scales.items()])
         require(steps.det() and all(self.stars[q] > 0 for q in self.poles))
         self._inverse, self._monomials = steps.inv(), dict[Expr, Expanded]()
+        self._rates: dict[tuple[Symbol, Expr], BallPolynomial] = {}
         # The compartments that vanish at x* are coordinates, so that those y are not negative.
         positions = {str(system.forms[q]): k for k, q in enumerate(scales)}
         absent = [str(system.linear(x)) for x in system.states if rest[x].is_zero()]
@@ -110,12 +111,9 @@ class Chart:
             counts = {q: powers.get(q, 0) + self.poles.get(q, 0) for q in self.system.forms}
             if min(counts.values()) < 0:
                 return Expanded(poles={z: arb(1)})
-            self._monomials[z] = Expanded(self._product(counts))
+            factors = ((self.linear(self.system.forms[q]) * (1 / self.units[q])) ** k for q, k in counts.items() if k)
+            self._monomials[z] = Expanded(prod(factors, start=BallPolynomial.linear((), 1)))
         return self._monomials[z]
-
-    def _product(self, counts: Mapping[Symbol, int]) -> BallPolynomial:
-        factors = ((self.linear(self.system.forms[q]) * (1 / self.units[q])) ** k for q, k in counts.items() if k)
-        return prod(factors, start=BallPolynomial.linear((), 1))
 
     def cleared(self, z: Expr) -> BallPolynomial:
         require(not (piece := self.monomial(z)).poles)
@@ -138,26 +136,27 @@ class Chart:
             found += (self.monomial(flow / q) - self.monomial(flow)) * (number(c) * self.unit(flow) / self.units[q])
         return found
 
-    def power(self, factors: Indices) -> Expanded:
-        """Minus the derivative of a product of coordinates. A single one must be a compartment that vanishes at x*."""
+    def power(self, term: PowerTerm) -> Expanded:
+        """Minus the derivative, without the weight. A single factor must be a compartment that vanishes at x*."""
+        factors, powers = term.factors, self.system.powers(term.divisor)
         require(len(factors) > 1 or (factors and factors[0] in self.absent))
-        require(self._velocities.keys() >= set(factors))
+        require(all(k > 0 and q in self.poles for q, k in powers.items()))
         ys, found = chosen(self.y, factors), BallPolynomial()
-        for position, k in enumerate(factors):
-            found -= prod((*ys[:position], *ys[position + 1 :]), start=self._velocities[k])
+        for position, (q, scale) in enumerate(chosen(list(self.scales.items()), factors)):
+            found -= prod((*ys[:position], *ys[position + 1 :]), start=self._rate(q, term.divisor)) * (1 / scale)
+        for q, k in powers.items():
+            found += prod(ys, start=self._rate(q, term.divisor * q)) * (k / self.units[q])
         return Expanded(found)
 
-    @cached_property
-    def _velocities(self) -> Mapping[int, BallPolynomial]:
-        """Each y', except for a curve, which V may not hold."""
-        system = self.system
-        state = [self.linear(x) for x in system.ring.context.gens()]
-        factor = self._product(self._surplus) * (1 / value_at(system.denominator, list(self.rest.values()), arb(0)))
-        found = {}
-        for k, (q, scale) in enumerate(self.scales.items()):
-            if q not in system.curves:
-                found[k] = value_at(system.slope(system.forms[q]), state, BallPolynomial()) * factor * (1 / scale)
-        return found
+    def _rate(self, q: Symbol, divisor: Expr) -> BallPolynomial:
+        """q' over a monomial in the u, which must leave a polynomial. A curve has no such rate."""
+        if (q, divisor) not in self._rates:
+            system, below = self.system, self.system.monomial(divisor) * self.system.denominator
+            rate, remainder = divmod(times(system.slope(system.forms[q]), system.monomial(self.multiplier)), below)
+            require(remainder.is_zero())
+            state = [self.linear(x) for x in system.ring.context.gens()]
+            self._rates[q, divisor] = value_at(rate, state, BallPolynomial()) * self.unit(divisor / self.multiplier)
+        return self._rates[q, divisor]
 
     def end(self, z: Expr, *, is_high: bool) -> arb:
         """A positive bound on a monomial in the u over the polytope."""

@@ -12,7 +12,7 @@ from sympy import Expr, S, Symbol
 
 from kermack.algebra.balls import BallEvaluator, Inconclusive, precision
 from kermack.algebra.matrices import derivative
-from kermack.algebra.polynomials import Poly, times
+from kermack.algebra.polynomials import Poly, raised, times
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
 from kermack.algebra.simplex import Polyhedron
 from kermack.algebra.work import spend
@@ -54,7 +54,7 @@ class RationalSystem:
         self.forms = {name: self.linear(name if name in self.curves else form) for name, form in forms.items()}
         self.poles = self.powers(denominator)
         require(all(count > 0 for count in self.poles.values()))
-        self.denominator = reduce(times, (self.forms[q] ** k for q, k in self.poles.items()), self.ring.constant(1).top)
+        self.denominator = self.monomial(denominator)
         self.rates = {x: self.cleared(known.rates[x]) for x in states}
 
     def ratio(self, expr: Expr) -> Ratio:
@@ -86,6 +86,12 @@ class RationalSystem:
         weights = self.row(form)[1:]
         require(not any(weights[len(self.states) :]))
         return sum(w * rate for w, rate in zip(weights, self.rates.values(), strict=False))
+
+    def monomial(self, expr: Expr) -> Poly:
+        """A product of quantities."""
+        return reduce(
+            times, (raised(self.forms[q], k) for q, k in self.powers(expr).items()), self.ring.constant(1).top
+        )
 
     def powers(self, monomial: Expr) -> dict[Symbol, int]:
         """The exponents of a monomial in the quantities."""
