@@ -30,6 +30,12 @@ WANING = """
     I' = E/5 - (1/7 + 1/1000 + 1/25000)*I
     R' = I/7 - (1/180 + 1/25000)*R
 """
+SHRINKING = """
+    N = S + I + R
+    S' = 100 - 0.3*S*I/N - S/25000 + 0.003*R
+    I' = 0.3*S*I/N - (0.13 + 0.015 + 1/25000)*I
+    R' = 0.13*I - (0.003 + 1/25000)*R
+"""
 MEDIA = """
     S' = 1 - 3*S*I*exp(-M/10) - S/2
     I' = 3*S*I*exp(-M/10) - I
@@ -43,8 +49,12 @@ VECTORS = """
     Y' = X*I/(4*N) - Y/2
 """
 CASES = {"deaths": (DEATHS, "endemic"), "waning": (WANING, "endemic"), "media": (MEDIA, "endemic")}
-CASES["vectors"] = (VECTORS, "disease-free")
-NAMES = ["deaths", "vectors", *(pytest.param(name, marks=pytest.mark.slow) for name in ("waning", "media"))]
+CASES |= {"shrinking": (SHRINKING, "endemic"), "vectors": (VECTORS, "disease-free")}
+NAMES = [
+    "deaths",
+    "vectors",
+    *(pytest.param(name, marks=pytest.mark.slow) for name in ("waning", "shrinking", "media")),
+]
 
 
 @cache
@@ -136,6 +146,7 @@ SPOILINGS = {
     },
     "a rate as written": lambda s: {"logarithmic": changed(s.logarithmic, lambda t: replace(t, rate=t.rate + 1))},
     "a coefficient": lambda s: {"powers": changed(s.powers, scaled(-1))},
+    "a divisor": lambda s: {"powers": changed(s.powers, lambda t: replace(t, divisor=sp.Symbol("I")))},
     "a linear term": lambda s: {"powers": changed(s.powers, lambda t: replace(t, factors=(0,)))},
     "logarithms left over": lambda s: {"estimates": changed(s.estimates, scaled(1 - sp.Rational(1, 10**30)))},
     "the side of a bound": lambda s: {"estimates": changed(s.estimates, lambda e: replace(e, is_upper=not e.is_upper))},
@@ -173,7 +184,9 @@ def test_the_function_proves_nothing_until_the_infection_is_known_to_persist():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["dengue", "chitnis2008-malaria", "wan2007-twocities", "zhang2011-rabies"])
+@pytest.mark.parametrize(
+    "name", ["dengue", "chitnis2008-malaria", "castillo1997-twostrain-tb", "wan2007-twocities", "zhang2011-rabies"]
+)
 def test_the_endemic_state_of_a_thesis_model_is_the_one_that_runs_reach(name):
     model = kermack.load(THESIS / f"{name}.epi")
     step = next(s for s in prove_by_computer(model, "endemic").certificate.steps if isinstance(s, Descent))

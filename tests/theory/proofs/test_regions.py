@@ -74,3 +74,24 @@ def test_functions_that_are_equal_need_one_that_falls():
     known = start(kermack.parse("x' = y - x*y/2 - x/2\ny' = x - y"))
     assert tried(known, Bound((x - 1, y - 1)))
     assert not tried(known, Bound((x - S.Half, y - S.Half)))
+
+
+@pytest.mark.parametrize(("deaths", "is_kept"), [("1/2", True), ("3", False)])
+def test_a_logistic_total_stays_away_from_zero_only_if_each_member_outbreeds_its_deaths(deaths, is_kept):
+    model = kermack.parse(f"N = x + y\nx' = 3*N - (1 + N)*x - 9*x*y/N\ny' = 9*x*y/N - (1 + N + {deaths})*y")
+    known = on_level_set(model, at_values(model))
+    step = Invariance((), (Floor(x + y, known.slope(x + y).cancel()),))
+    assert bool(tried(known, step)) is is_kept
+
+
+def test_the_search_for_bounds_ends_where_the_population_dies_out():
+    model = kermack.load(THESIS.parent / "habits" / "shrinking.epi")
+    assert [proof["result"] for proof in kermack.json_of(kermack.analyze(model))["proofs"]] == ["disease-free"]
+
+
+def test_non_negativity_names_the_bound_on_the_population_that_it_needs():
+    # With y > 4 the births into x are negative, and x + y <= 2 rules that out.
+    model = kermack.parse("x' = 2*(1 - y/4) - x*y - x\ny' = y/2 + x*y - 2*y\nx(0) = 1; y(0) = 0.1")
+    (claim,) = kermack.json_of(kermack.check(model, ["nonnegative"]))["claims"]
+    assert claim["verdict"] == "holds"
+    assert "This is for starts at which" in str(claim)

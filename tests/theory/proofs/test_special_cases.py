@@ -129,3 +129,21 @@ def test_the_special_cases_of_published_models(name, expected):
     proof = special_case(model, ALLOWANCE)
     assert (proof and switched_off(proof)) == expected
     assert spent() - start < 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("latent", "returning"), [("1 - p", "0"), ("1 - p - q", "q")])
+def test_a_special_case_states_the_shares_that_it_assumes(latent, returning, tmp_path):
+    model = kermack.parse(f"""
+        N = S + E + I + R
+        S' = L - b*S*I/N - m*S
+        E' = ({latent})*b*S*I/N - (m + k)*E
+        I' = p*b*S*I/N + k*E - (m + g + d)*I
+        R' = g*I - m*R + {returning}*b*S*I/N
+        L = 10; b = 2; m = 0.1; p = 0.3; q = 0.1; k = 0.5; g = 0.3; d = 0.1
+    """)
+    result = kermack.analyze(model, prove=True)
+    (special,) = (p for p in kermack.json_of(result)["proofs"] if p["result"] == "endemic" and p["general"])
+    assert special["assumes"] in (["p < 1"], ["q < 1"])
+    kermack.write_certificate(result, tmp_path / "proofs.json")
+    assert kermack.verify(tmp_path / "proofs.json").verified

@@ -46,7 +46,8 @@ class ShownPositivity:
 
 
 def add_positivity(section: Section, model: Model, signs: Positivity) -> ShownPositivity:
-    steps, signs = None, replace(signs, walls=tuple({_wall(wall): wall for wall in signs.walls}.values()))
+    distinct = {_wall(wall): wall for wall in (*signs.walls, *signs.ceilings)}
+    steps, signs = None, replace(signs, walls=tuple(distinct.values()))
     if len(model.states) <= _MOST_FACES:
         steps = attempt(limits.WELL_POSEDNESS, lambda: (face_conditions(model, signs), smoothness(model, signs.walls)))
     for face in (face for face in (steps[0].faces if steps else ()) if not face.agrees):

@@ -96,7 +96,8 @@ def nonnegative(case: ClaimContext) -> Ruling:
         may_be_one = not all(map(setting.region.sign, exponents))  # I^p is 1 at p = 0, even where I = 0
         if found.is_proved and (found.general or case.is_one_point) and not may_be_one:
             ruling = holds(Message("claim.nonnegative.faces"))
-            return ruling.adding(Message("claim.nonnegative.walls", walls=found.walls)) if found.walls else ruling
+            walls = list(dict.fromkeys((*found.walls, *found.ceilings)))
+            return ruling.adding(Message("claim.nonnegative.walls", walls=walls)) if walls else ruling
         ruling = proved(prove(case.model, "nonnegative", setting))
         return replace(ruling, reasons=(Message("claim.nonnegative.faces"), *ruling.reasons[1:]))
 

@@ -53,7 +53,7 @@ def _growing(case: ClaimContext, model: Model) -> Ruling | None:
             if is_feasible and e.sign(model.vector_field[x].xreplace(model.values)):
                 return fails(Message("claim.bounded.counter", name=x, state=shown(e.equilibrium)))
     known = on_level_set(model, at_values(model))
-    require(positivity(model).is_proved and not positivity(model).walls)
+    require(positivity(model).is_proved and not (positivity(model).walls or positivity(model).ceilings))
     for group in (group for group in candidate_totals(model) if set(group) <= set(case.claim.compartments)):
         if ruling := _growing_without_infection(known, Add(*group)):
             return ruling

@@ -15,6 +15,7 @@ from kermack.algebra.work import OverBudget, budget, check, spent
 from kermack.formats.claims import r0_symbol
 from kermack.model.model import Model
 from kermack.model.parts import POSITIVE, REAL, TIME, Range
+from kermack.theory.context import shares_of
 from kermack.theory.dynamics.kinds import dynamics_of
 from kermack.theory.proofs.certificate import Setting
 from kermack.theory.proofs.goals import Proof
@@ -101,8 +102,12 @@ def _switched_off(model: Model, setting: Setting, switches: Switches) -> Setting
     for p, value in (equality.args for equality in equalities):
         require(p not in region.solved and not region.reduce(value).has(p))
         region = replace(region, ranges={**region.ranges, p: REAL}).fixing(p, value)
-    left = (c.xreplace(values) for c in setting.assumes)
-    assumes = tuple(c for c in left if not _is_evident(Region(region.ranges), c))
+    # p + q <= 1 implies p < 1 only while q is positive.
+    shares, declared = shares_of(model), Region({p.symbol: p.range for p in model.parameters})
+    is_touched = any(c.has(*values) for c in shares.joint)
+    stated = (*setting.assumes, *(replace(shares, implied=frozenset()).conditions if is_touched else ()))
+    left = [c for c in dict.fromkeys(c.xreplace(values) for c in stated) if not _is_evident(declared, c)]
+    assumes = tuple(c for c in left if c.rel_op != "<=" or c.strict not in left)
     return replace(setting, region=region, conditions=(*equalities, *setting.conditions), assumes=assumes)
 
 

@@ -49,6 +49,7 @@ class Positivity:
     undecided: tuple[Symbol, ...] = ()
     general: bool = False  # proved for all values in the parameters' ranges, and not only for the model's
     walls: tuple[Expr, ...] = ()  # complements such as 1 - x, which stay non-negative together with the compartments
+    ceilings: tuple[Expr, ...] = ()  # gaps such as K - N, if the proof needs the population to start within them
 
     @property
     def is_proved(self) -> bool:
@@ -70,6 +71,8 @@ def positivity(model: Model) -> Positivity:
     region = _Region(model, walls := invariant_walls(model))
     general = NonNegativity(model, general=True)
     leaks, undecided, is_general = [], [], True
+    unbounded = _Region(model, walls, is_bounded=False)
+    needs_bounds = not all(map(unbounded.keeps, walls))
     for x in (compartment.symbol for compartment in model.compartments if compartment.range.low >= 0):
         for terms, face in _changes(model, x):
             if all(_is_harmless(model, term, face, general) for term in terms):
@@ -78,13 +81,15 @@ def positivity(model: Model) -> Positivity:
             if all(_is_harmless(model, term, face, region.signs) for term in terms):
                 continue
             found = region.negative_point(Add(*terms), face)
+            needs_bounds = needs_bounds or (found == {} and unbounded.negative_point(Add(*terms), face) != {})
             if found is None or (found and region.may_be_too_large):
                 undecided.append(x)
             elif found:
                 negative = [term for term in terms if region.value(term, found) < 0]
                 blamed = Add(*negative) if face is None else gathered(model, negative)
                 leaks.append(Leak(x, blamed, found, face is None))
-    return Positivity(tuple(leaks), tuple(dict.fromkeys(undecided)), is_general, walls)
+    ceilings = tuple(region.inequalities[len(walls) :]) if needs_bounds else ()
+    return Positivity(tuple(leaks), tuple(dict.fromkeys(undecided)), is_general, walls, ceilings)
 
 
 def _changes(model: Model, x: Symbol) -> Iterator[tuple[list[Expr], Symbol | None]]:
@@ -106,16 +111,16 @@ def _starts_inside(model: Model, wall: Expr) -> bool:
 class _Region:
     """The non-negative states on the level set at which the `walls` are non-negative.
 
-    It also keeps to each population bound that the initial state meets.
+    If it `is_bounded`, it also keeps to each population bound that the initial state meets.
     """
 
-    def __init__(self, model: Model, walls: Sequence[Expr]) -> None:
-        self.model, self.walls, self.domain = model, walls, domain_of(model)
+    def __init__(self, model: Model, walls: Sequence[Expr], *, is_bounded: bool = True) -> None:
+        self.model, self.walls, self.domain, self.is_bounded = model, walls, domain_of(model), is_bounded
         self.signs = NonNegativity(model, general=False, given=walls)
 
     @cached_property
     def inequalities(self) -> list[Expr]:
-        sides = [] if is_large(self.model) else [b for b in bounds(self.model) if not b.feeders]
+        sides = [] if is_large(self.model) or not self.is_bounded else [b for b in bounds(self.model) if not b.feeders]
         gaps = [bound.limit - bound.total for bound in sides]
         return [*self.walls, *(gap for gap in gaps if _starts_inside(self.model, gap))]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from itertools import chain, permutations
+from typing import cast
 
 from sympy import Add, Expr, S, Symbol, sqrt
 
@@ -196,6 +197,7 @@ def sharpenings(known: Knowledge) -> Iterator[Knowledge]:
         steps = (step for functions in pending for step in _bounds(known, functions))
         if not (advanced := first(known, (step for step in steps if not sample or tried(sample, step)))):
             return
+        pending.remove(cast(Bound, advanced.lines[-1].step).functions)
         yield (known := advanced)
 
 

@@ -34,8 +34,8 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
 
     The equations are analytic on the set. Each compartment and each wall g has g' >= 0 where g = 0, and pulses keep
     g >= 0. A floor L is a sum of compartments that no pulse lowers. Wherever L <= 1, L' is at least a polynomial in
-    them with a positive constant term. So L rises wherever it is small enough, and K avoids L = 0. The set is
-    not empty for any values in the setting.
+    them whose constant term is positive, or is zero with all linear terms positive. So L rises wherever it is small
+    enough, and K avoids L = 0. The set is not empty for any values in the setting.
     """
     region = known.region
     for wall in step.walls:
@@ -55,7 +55,9 @@ def invariance(known: Knowledge, step: Invariance) -> tuple[Knowledge, None]:
         require(floor.drift.is_polynomial(*members) and floor.drift.free_symbols <= region.ranges.keys())
         require(set(known.states_in(floor.drift)) <= members.keys())
         require_analytic(region, floor.drift)
-        require_sign(region, supply, strict=True)
+        growth = (derivative(floor.drift, x).xreplace(dict.fromkeys(members, S.Zero)) for x in members)
+        lowest = growth if region.vanishes(supply) else [supply]
+        require(all(region.holds(c, strict=True) for c in lowest), Message("unproved.floor", total=floor.total))
         excess = known.slope(floor.total) - floor.drift
         require_sign(region if region.holds(excess) else region.given(1 - floor.total, ">="), excess)
         require_sign(region, known.jumped(floor.total) - floor.total)
