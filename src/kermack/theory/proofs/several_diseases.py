@@ -100,7 +100,7 @@ def _contest(model: Model, proved: Sequence[Proof], alone: Certificates, may_con
                 found.insert(0, searched(interior(model, general := _in_this_order(model)) or general))
     here = [c.proof.known for c in found if c.proof.setting.at_values and decided(c)]
     if may_converge and here and not any(contest.proof.goal == "endemic" for contest in found):
-        with suppress(Rejected, OverBudget), budget(share(0.9)):
+        with suppress(Rejected, OverBudget), budget(share(0.9)._replace(omits="proofs")):
             found.insert(0, finished(assisted(with_positives(here[-1]))))
     return max((contest for contest in found if decided(contest)), key=decided, default=None)
 

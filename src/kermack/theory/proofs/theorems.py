@@ -107,15 +107,21 @@ class _Search:
         found = self.attempt(goal, whole, part)
         return found or (self.attempt(goal, lambda: interior(self.model, whole()), part) if self.thorough else None)
 
-    def by_computer(self, goal: Goal) -> Proof | None:
-        return self.within(1, lambda: prove_by_computer(self.model, goal))
-
-    def each_disease(self, proved: Sequence[Proof], *, is_open: bool) -> SeveralDiseases[GlobalResults] | None:
-        """The sub-models have at most half of the work that is left."""
-        count = len(diseases(self.model)) or 1
-        seconds = remaining() / (2 * count * (1 + limits.FURTHER_PROOFS + limits.SPECIAL_CASES))
-        alone = partial(global_results, seconds=seconds, thorough=True)
-        return attempt(share(1), lambda: several_diseases(self.model, proved, alone, may_converge=is_open))
+    def further(
+        self, goal: Goal, proved: Sequence[Proof], *, is_open: bool
+    ) -> tuple[Proof | None, SeveralDiseases[GlobalResults] | None]:
+        """A proof of the goal with the computer's help, if it `is_open`, and the results for each disease."""
+        model = self.model
+        parts = 2 * max(1, len(diseases(model))) * (1 + limits.FURTHER_PROOFS + limits.SPECIAL_CASES)
+        alone = partial(global_results, seconds=remaining() / parts, thorough=True)  # half of the work, in all
+        several = attempt(share(1), lambda: several_diseases(model, proved, alone, may_converge=is_open))
+        if is_open and several and (contest := several.contest):
+            if contest.proof.goal == goal:
+                return contest.proof, replace(several, contest=contest._replace(is_new=False))
+            self.reason = Message("unproved.assisted")
+        elif is_open and not (several and goal == "endemic") and dynamics_of(model).is_flow and not model.unvalued:
+            return self.within(1, lambda: prove_by_computer(model, goal)), several
+        return None, several
 
     def widest(self, goal: Goal, part: float = 0.3) -> Proof | None:
         """What fails at the model's values is not worth trying for all. A quick search cannot afford both."""
@@ -226,18 +232,10 @@ def _thoroughly(
     model, seconds, start = search.model, search.seconds, spent()
     with budget(Allowance(seconds)):
         proofs: list[Proof | None] = [*([] if blocked else search.main(goal))]
-    left, reason = Allowance(max(0, seconds + start - spent())), search.reason
+    left, is_open = Allowance(max(0, seconds + start - spent())), not (blocked or _is_settled(proofs, goal))
     with budget(Allowance(seconds).times(limits.FURTHER_PROOFS)):
-        is_open = not (blocked or _is_settled(proofs, goal))
-        several = search.each_disease(list(filter(None, proofs)), is_open=is_open)
-        if is_open and several and several.contest and several.contest.proof.goal == goal:
-            proofs.insert(0, several.contest.proof)
-            several = replace(several, contest=several.contest._replace(is_new=False))
-        elif is_open and several and several.contest:
-            reason = Message("unproved.assisted")
-        elif is_open and not (several and goal == "endemic") and dynamics_of(model).is_flow and not model.unvalued:
-            proofs.insert(0, search.by_computer(goal))
-            reason = search.reason if search.reason in (None, Message("unproved.assisted")) else reason
+        assisted, several = search.further(goal, list(filter(None, proofs)), is_open=is_open)
+    proofs, reason = [assisted, *proofs], search.reason
     with budget(left):
         if not _is_settled(proofs, goal):
             proofs += search.lesser(goal, blocked)
@@ -248,7 +246,7 @@ def _thoroughly(
     is_general = any(p and p.goal == "endemic" and not p.setting.at_values for p in proofs)
     if not (is_general or goal == "equilibrium" or (blocked and goal == "endemic")):
         announce(Message("stage.special_case"))
-        proofs.append(special_case(model, Allowance(seconds).times(limits.SPECIAL_CASES)))
+        proofs.append(special_case(model, Allowance(seconds, "proofs").times(limits.SPECIAL_CASES)))
     if not any(proofs):
         with budget(left):
             proofs.append(search.widest("region"))
