@@ -8,7 +8,8 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesse
 # Between them these call on every dependency but Uvicorn, which the workbench's smoke check starts.
 QUICK := tests/algebra tests/cli tests/engine/test_accuracy.py tests/formats/sbml tests/formats/tables \
 	tests/formats/test_encodings.py tests/formats/test_exports.py tests/report/test_writers.py \
-	tests/studies/sensitivity tests/studies/sweep/test_cluster.py tests/theory/proofs/test_theorems.py tests/web/test_app.py
+	tests/studies/sensitivity tests/studies/sweep/test_cluster.py tests/theory/proofs/test_theorems.py \
+	tests/theory/proofs/test_descent.py tests/web/test_app.py
 
 .PHONY: demo test test-slow test-lowest lint benchmarks
 
