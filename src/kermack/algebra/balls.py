@@ -10,7 +10,7 @@ from functools import reduce
 from typing import Any
 
 import flint
-from flint import arb
+from flint import arb, fmpq
 from sympy import And, Expr, Not, Or, Piecewise, S, Symbol
 from sympy.logic.boolalg import ITE
 
@@ -30,6 +30,12 @@ def precision(bits: int) -> Iterator[None]:
     """FLINT keeps one working precision for all threads, hence the lock."""
     with _precision_lock, flint.ctx.workprec(bits):
         yield
+
+
+def midpoint(x: arb) -> fmpq:
+    """Exactly. It raises ValueError unless that is finite."""
+    mantissa, exponent = x.mid().man_exp()
+    return fmpq(mantissa) * fmpq(2) ** int(exponent)
 
 
 def ball_sign(x: arb) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 from flint import fmpq
 from sympy import Expr, Max, Mul, Pow, Rational, S, Symbol, cos, exp, log, oo, ordered, sin, tanh
 
-from kermack.algebra.balls import BallEvaluator, Inconclusive, constant_sign, precision
+from kermack.algebra.balls import BallEvaluator, Inconclusive, constant_sign, midpoint, precision
 from kermack.algebra.limits import Allowance
 from kermack.algebra.polynomials import coefficient_sign, coefficients, factorization, variables
 from kermack.algebra.rational import Ratio, Ring, is_zero, to_fmpq, to_rational
@@ -337,8 +337,6 @@ def _enclosure(number: Expr) -> Extent:
     try:
         with precision(96):
             ball = BallEvaluator({})(number)
-            ends = [end.man_exp() for end in (ball.lower(), ball.upper())]
+            return Extent(midpoint(ball.lower()), midpoint(ball.upper()), True, True)
     except (Inconclusive, ValueError):
         return Extent()
-    low, high = (fmpq(mantissa) * fmpq(2) ** int(exponent) for mantissa, exponent in ends)
-    return Extent(low, high, True, True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from flint import arb, fmpq, fmpq_mat
 from sympy import Expr, Mul, S, Symbol
 
-from kermack.algebra.balls import precision
+from kermack.algebra.balls import midpoint, precision
 from kermack.algebra.matrices import derivative, reachable
 from kermack.algebra.polynomials import Poly, value_at
 from kermack.algebra.rational import to_rational
@@ -29,7 +29,7 @@ from kermack.theory.proofs.verifier import Knowledge, Rejected, advance
 from kermack.theory.proofs.verifier.descent import at_rest, margin
 from kermack.theory.proofs.verifier.expansions import Chart, true_equilibrium
 from kermack.theory.proofs.verifier.knowledge import require
-from kermack.theory.proofs.verifier.subsystems import BITS, Confinement, RationalSystem, exact, given_walls
+from kermack.theory.proofs.verifier.subsystems import BITS, Confinement, RationalSystem, given_walls
 
 _MOST_STATES = 14
 _ROUNDS = 4  # of narrowing in every direction
@@ -80,18 +80,18 @@ def _bounded(known: Knowledge, states: Sequence[Symbol]) -> Knowledge:
     """With a number above each total, and a positive one below each denominator."""
     quantities = Quantities(known, states := [x for x in states if x in known.free])
 
-    def extent(form: Expr) -> tuple[fmpq | None, fmpq | None]:
+    def extents(*forms: Expr) -> list[tuple[fmpq | None, fmpq | None]]:
         system = RationalSystem(known, states, quantities.forms, quantities.denominator)
-        walls = [system.row(wall) for wall in given_walls(system)]
-        return Polyhedron(walls, len(system.variables)).extent(system.row(system.linear(form)))
+        polyhedron = Polyhedron([system.row(wall) for wall in given_walls(system)], len(system.variables))
+        return [polyhedron.extent(system.row(system.linear(form))) for form in forms]
 
     for step in [line.step for line in known.lines if isinstance(line.step, Ceiling)]:
-        highs = {x: extent(x)[1] for x in states}
+        highs = {x: high for x, (_, high) in zip(states, extents(*states), strict=True)}
         if step.total.has(*(x for x in states if highs[x] is None)):
             corner = {x: to_rational(high) for x, high in highs.items() if high is not None}
             known = first(known, _ceilings(known, step, corner)) or known
     for form in (quantities.forms[q] for q in sorted(quantities.denominator.free_symbols, key=str)):
-        low, high = extent(form)
+        ((low, high),) = extents(form)
         if high and not (low and low > 0):
             known = first(known, (Bound((rounded(high / 10**k, 1) - form,)) for k in (1, 2, 3, 4, 6, 9))) or known
     return known
@@ -189,6 +189,6 @@ def _scales(polytope: Confinement, rest: Mapping[Symbol, arb], poles: Iterable[S
         form = system.forms[q]
         if fmpq_mat([*rows, system.row(form)[1:]]).rank() > len(rows):
             rows.append(system.row(form)[1:])
-            centre = exact(value_at(form, list(rest.values()), arb(0)))
+            centre = midpoint(value_at(form, list(rest.values()), arb(0)))
             found[q] = rounded(max(abs(end - centre) for end in polytope.extent(form)) * fmpq(11, 10), 2)
     return found

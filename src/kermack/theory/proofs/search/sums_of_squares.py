@@ -13,6 +13,7 @@ from flint import arb, fmpq
 from sympy import Add, Expr, ImmutableMatrix, S, Symbol
 
 from kermack.algebra.ball_polynomials import BallPolynomial, Indices
+from kermack.algebra.balls import midpoint
 from kermack.algebra.work import spend
 from kermack.model.evaluation import Array
 from kermack.numerics.semidefinite import Column, Combination, Cone, largest, widest_margin
@@ -21,7 +22,6 @@ from kermack.theory.proofs.search.barriers import wall_products
 from kermack.theory.proofs.search.exact_weights import Weight, exact_parts, rounded
 from kermack.theory.proofs.verifier import Rejected
 from kermack.theory.proofs.verifier.expansions import Chart, Expanded
-from kermack.theory.proofs.verifier.subsystems import exact
 
 _DIGITS = (6, 11, 24)
 _LEAST_MARGIN = 1e-10
@@ -58,7 +58,7 @@ class SquaresProgram:
         self.signed = [(walls, k) for k, p in enumerate(chart.signed) for walls in self._products_for(p, top)]
 
     def _unknown(self, part: Any, piece: Expanded) -> Weight:
-        links: dict[Hashable, fmpq] = {z: exact(c) for z, c in piece.poles.items()}
+        links: dict[Hashable, fmpq] = {z: midpoint(c) for z, c in piece.poles.items()}
         if isinstance(part, GapBound):
             links |= {q.name: fmpq(-k) for q, k in self.chart.logarithms(part).items()}
         weighted = {key: float(c) * self._emphasis for key, c in links.items()}

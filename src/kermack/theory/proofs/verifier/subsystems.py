@@ -10,7 +10,7 @@ from typing import TypeVar
 from flint import arb, fmpq
 from sympy import Expr, S, Symbol
 
-from kermack.algebra.balls import BallEvaluator, Inconclusive, precision
+from kermack.algebra.balls import BallEvaluator, Inconclusive, midpoint, precision
 from kermack.algebra.matrices import derivative
 from kermack.algebra.polynomials import Poly, raised, times
 from kermack.algebra.rational import Ratio, Ring, to_fmpq
@@ -206,13 +206,7 @@ def curve_range(curve: Expr, low: fmpq, high: fmpq, x: Symbol | None = None) -> 
 
 def _rounded_down(end: arb) -> fmpq:
     """As a fraction of bounded size, which exp(-10^12) is not."""
-    return exact(end) if abs(end) * _HUGE > 1 else fmpq(0) if end >= 0 else fmpq(-1, _HUGE)
-
-
-def exact(point: arb) -> fmpq:
-    """The centre of a ball."""
-    mantissa, exponent = point.mid().man_exp()
-    return fmpq(mantissa) * fmpq(2) ** int(exponent)
+    return midpoint(end) if abs(end) * _HUGE > 1 else fmpq(0) if end >= 0 else fmpq(-1, _HUGE)
 
 
 def confinement(system: RationalSystem, narrowings: Sequence[Narrowing] = ()) -> Confinement:
